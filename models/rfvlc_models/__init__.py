@@ -1,0 +1,1 @@
+"""Models of problem (13), solver access, bounds and exact search."""

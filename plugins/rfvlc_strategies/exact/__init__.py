@@ -1,0 +1,1 @@
+"""Strategies and stages on general-purpose solvers."""

@@ -1,0 +1,1 @@
+"""Joint optimisation and the proved bound."""

@@ -1,0 +1,1 @@
+"""The stages and schemes of the paper."""

@@ -1,0 +1,44 @@
+"""Energy-efficient resource allocation in aggregated RF/VLC networks.
+
+The names in `__all__` are the public API. Every submodule is internal.
+"""
+
+from importlib.metadata import version
+
+from rfvlc_opt.allocation import Allocation, Link
+from rfvlc_opt.api import solve
+from rfvlc_opt.drawing import generate
+from rfvlc_opt.errors import InputError, RfvlcError, StrategyError
+from rfvlc_opt.evaluation import Evaluation, evaluate
+from rfvlc_opt.instance import Instance, Tier
+from rfvlc_opt.plugins.hooks import Register, honours, hookimpl
+from rfvlc_opt.plugins.pipeline import Pipeline
+from rfvlc_opt.plugins.registry import load_plugin
+from rfvlc_opt.problem import Outcome, Problem, State
+from rfvlc_opt.result import Result
+from rfvlc_opt.scenario import Scenario
+
+__version__ = version("rfvlc-opt")
+__all__ = [
+    "Allocation",
+    "Evaluation",
+    "InputError",
+    "Instance",
+    "Link",
+    "Outcome",
+    "Pipeline",
+    "Problem",
+    "Register",
+    "Result",
+    "RfvlcError",
+    "Scenario",
+    "State",
+    "StrategyError",
+    "Tier",
+    "evaluate",
+    "generate",
+    "honours",
+    "hookimpl",
+    "load_plugin",
+    "solve",
+]

@@ -1,0 +1,45 @@
+"""`solve`: the command of the same name, for Python."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any, Literal
+
+from rfvlc_opt.allocation import Allocation
+from rfvlc_opt.files import Source, as_instance, load_links
+from rfvlc_opt.plugins.strategy import StrategyLike, resolve
+from rfvlc_opt.problem import DEFAULT_GAP, Problem
+from rfvlc_opt.result import Result
+from rfvlc_opt.solving import require_honoured, solve_problem
+
+
+def solve(
+    source: Source = None,
+    strategy: StrategyLike = "proposed",
+    *,
+    seed: int = 0,
+    options: Mapping[str, Any] | None = None,
+    hybrid: bool = False,
+    min_served: int | Literal["all"] = 0,
+    fix: Allocation | str | PathLike[str] | None = None,
+    certify: bool = False,
+    gap: float | None = None,
+    time_limit_s: float | None = None,
+) -> Result:
+    """Solve an instance, a scenario drawn from `seed`, a file of either, or the paper's scenario.
+
+    `strategy` is a name, three stage names joined by "+", a Pipeline or a function. The other
+    arguments are those of `Problem`; `certify` adds a proved upper bound to the result.
+    """
+    resolved = resolve(strategy)
+    instance = as_instance(source, seed)
+    problem = Problem(
+        instance,
+        hybrid=hybrid,
+        min_served=instance.users if min_served == "all" else min_served,
+        fix=fix if fix is None or isinstance(fix, Allocation) else load_links(fix, instance),
+        gap=DEFAULT_GAP if gap is None else gap,
+        time_limit_s=time_limit_s,
+        seed=seed,
+    )
+    require_honoured(resolved, problem, certify, gap_given=gap is not None)
+    return solve_problem(problem, strategy, options, certify=certify)

@@ -1,0 +1,53 @@
+"""The `rfvlc-opt` command. Each subcommand has a module, which imports heavy packages late."""
+
+import importlib
+import logging
+import os
+import sys
+from typing import Any
+
+import click
+
+from rfvlc_opt.errors import RfvlcError, unknown_name
+from rfvlc_opt.plugins.registry import DISTRIBUTION, registry
+
+COMMANDS = ("solve", "generate", "check", "strategies", "gap", "study", "reproduce", "plugin")
+EXIT_FAULT, EXIT_BAD_INPUT, EXIT_NO_SOLUTION, EXIT_INTERRUPTED = 1, 2, 3, 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [*COMMANDS, *registry().components["command"]]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in COMMANDS:
+            return importlib.import_module(f"{__name__}.{cmd_name}").command
+        if cmd_name not in registry().components["command"]:
+            ctx.fail(str(unknown_name("command", cmd_name, self.list_commands(ctx))))
+        return registry().find("command", cmd_name).implementation
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except RfvlcError as error:
+            if os.environ.get("RFVLC_TRACEBACK"):
+                raise
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(EXIT_BAD_INPUT)
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(EXIT_INTERRUPTED)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name=DISTRIBUTION, prog_name=DISTRIBUTION)
+def cli() -> None:
+    """Energy-efficient resource allocation in aggregated RF/VLC networks."""
+
+
+def main() -> None:
+    logger = logging.getLogger("rfvlc")
+    logger.addHandler(logging.StreamHandler(sys.stderr))
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    cli(prog_name=DISTRIBUTION)

@@ -1,0 +1,79 @@
+"""Arguments and flags that several commands share."""
+
+from pathlib import Path
+
+import click
+
+from rfvlc_opt.plugins.registry import load_plugin
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def key_values(
+    ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]
+) -> dict[str, str]:
+    parsed = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not (equals and key.strip()):
+            raise click.BadParameter(f"'{pair}' is not KEY=VALUE")
+        parsed[key.strip()] = value.strip()
+    return parsed
+
+
+def _count_or_all(ctx: click.Context, param: click.Parameter, text: str) -> int | str:
+    if text.strip().lower() == "all":
+        return "all"
+    if not text.strip().isdecimal():
+        raise click.BadParameter(f"'{text}' is neither a count of users nor 'all'")
+    return int(text)
+
+
+def _load_plugins(ctx: click.Context, param: click.Parameter, paths: tuple[Path, ...]) -> None:
+    for path in paths:
+        load_plugin(path)
+
+
+source = click.argument("source", metavar="[INPUT]", type=FILE, required=False)
+seed = click.option(
+    "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Seed of the draw [0]."
+)
+settings = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=key_values,
+    help="Change a scenario key, as in users=50 or min_rate_bps='100 Mbps'.",
+)
+strategy_options = click.option(
+    "--option",
+    "options",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=key_values,
+    help="Set an option of the strategy; `rfvlc-opt strategies` lists them.",
+)
+plugins = click.option(
+    "--plugin",
+    multiple=True,
+    type=FILE,
+    callback=_load_plugins,
+    expose_value=False,
+    help="Load stages and strategies from this Python file.",
+)
+hybrid = click.option("--hybrid", is_flag=True, help="At most one AP of any kind for a user.")
+min_served = click.option(
+    "--min-served",
+    default="0",
+    metavar="N|all",
+    callback=_count_or_all,
+    help="Serve at least this many users.",
+)
+fix = click.option("--fix", type=FILE, help="Use only the links listed in this result file.")
+gap = click.option(
+    "--gap", type=float, metavar="G", help="Stop once proved within this share [0.001]."
+)
+time_limit = click.option(
+    "--time-limit", "time_limit_s", type=float, metavar="S", help="Stop after this many seconds."
+)

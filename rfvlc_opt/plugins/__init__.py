@@ -1,0 +1,1 @@
+"""How stages and strategies are registered, configured and composed."""

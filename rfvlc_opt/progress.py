@@ -1,0 +1,20 @@
+"""Progress lines for long searches. They go to the `rfvlc` logger, which the CLI shows."""
+
+import logging
+import time
+
+log = logging.getLogger("rfvlc.progress")
+
+
+class Heartbeat:
+    """Logs at most one line in each interval, and none for work that ends within the first."""
+
+    def __init__(self, interval_s: float = 3.0) -> None:
+        self._interval_s = interval_s
+        self._started = self._last = time.monotonic()
+
+    def __call__(self, message: str, *values: object) -> None:
+        now = time.monotonic()
+        if now - self._last >= self._interval_s:
+            self._last = now
+            log.info("%4.0f s  " + message, now - self._started, *values)

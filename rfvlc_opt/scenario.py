@@ -1,0 +1,97 @@
+"""The parameters from which networks are drawn. The defaults are the paper's."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from rfvlc_opt.errors import InputError, unknown_name
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=0)]
+PositiveCount = Annotated[int, Field(ge=1)]
+
+
+class Scenario(BaseModel):
+    """Every parameter of the paper's network. A name ends in its unit."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    users: PositiveCount = 100
+    macros: Annotated[int, Field(ge=0, le=1)] = 1
+    picos: Count = 4
+    rooms: Count = 10
+    subchannels: PositiveCount = 50
+    macro_subchannels: PositiveCount | None = None
+    pico_subchannels: PositiveCount | None = None
+    vlc_subchannels: PositiveCount | None = None
+    indoor_fraction: Share = 0.5
+    min_rate_bps: NonNegative = 50e6
+
+    rf_bandwidth_hz: Positive = 10e6
+    rf_noise_psd: Positive = 10 ** (-204 / 10)
+    shadowing_db: NonNegative = 10.0
+    rayleigh_fading: bool = True
+    square_rf_gains: bool = False
+    penetration_db_per_m: NonNegative = 0.5
+    penetration_depth_m: NonNegative = 25.0
+
+    macro_radius_m: Positive = 500.0
+    macro_min_distance_m: Positive = 35.0
+    macro_path_loss_db: float = 128.1
+    macro_path_loss_slope_db: NonNegative = 37.6
+    macro_penetration_db: NonNegative = 20.0
+    macro_max_power_w: NonNegative = 10 ** (16 / 10)
+    macro_circuit_power_w: NonNegative = 130.0
+
+    pico_radius_m: Positive = 100.0
+    pico_min_distance_m: Positive = 10.0
+    pico_path_loss_db: float = 140.7
+    pico_path_loss_slope_db: NonNegative = 36.7
+    pico_penetration_db: NonNegative = 23.0
+    pico_max_power_w: NonNegative = 1.0
+    pico_circuit_power_w: NonNegative = 6.8
+
+    room_side_m: Positive = 5.0
+    lamps_per_room: PositiveCount = 2
+    lamp_spacing_m: NonNegative = 2.5
+    lamp_height_m: Positive = 2.15
+    semi_angle_deg: Annotated[float, Field(gt=0, lt=90)] = 60.0
+    field_of_view_deg: Annotated[float, Field(gt=0, le=90)] = 70.0
+    detector_area_m2: Positive = 1e-4
+    filter_gain: Positive = 1.0
+    refractive_index: Positive = 1.5
+    responsivity: Positive = 0.53
+    los_probability_min: Share = 0.5
+    los_probability_max: Share = 1.0
+    vlc_bandwidth_hz: Positive = 20e6
+    vlc_noise_psd: Positive = 1e-21
+    vlc_max_power_w: NonNegative = 1.0
+    vlc_circuit_power_w: NonNegative = 4.0
+
+    def __init__(self, /, **settings: Any) -> None:
+        for key in settings:
+            if key not in Scenario.model_fields:
+                raise unknown_name("scenario key", key, Scenario.model_fields)
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            first = error.errors()[0]
+            if not first["loc"]:
+                raise InputError(str(first["ctx"]["error"])) from None
+            raise InputError(f"{first['loc'][0]}: {first['msg']}, not {first['input']!r}") from None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.macros + self.picos + self.rooms == 0:
+            raise ValueError("macros, picos and rooms are all 0: the network has no AP")
+        if self.los_probability_min > self.los_probability_max:
+            raise ValueError("los_probability_min: above los_probability_max")
+        if self.rooms and (self.lamps_per_room - 1) * self.lamp_spacing_m > self.room_side_m:
+            raise ValueError("lamp_spacing_m: the row of lamps is longer than room_side_m")
+        return self
+
+    def replace(self, /, **settings: Any) -> "Scenario":
+        """A copy with some keys changed, checked like a new scenario."""
+        return Scenario(**{**self.model_dump(exclude_unset=True), **settings})

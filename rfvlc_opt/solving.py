@@ -1,0 +1,145 @@
+"""Runs a strategy on a problem and scores what it returns."""
+
+import json
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from rfvlc_opt.allocation import Allocation, without_idle_links
+from rfvlc_opt.errors import InputError, StrategyError
+from rfvlc_opt.evaluation import evaluate
+from rfvlc_opt.plugins.component import Component
+from rfvlc_opt.plugins.registry import registry
+from rfvlc_opt.plugins.strategy import Strategy, StrategyLike, resolve
+from rfvlc_opt.problem import DEFAULT_GAP, Outcome, Problem, State
+from rfvlc_opt.result import Result, Status
+
+BOUND = "lagrangian"
+# The evaluator's tolerance lets an allocation pass a correct bound by about this much.
+_BOUND_SLACK = 1e-5
+
+
+def solve_problem(
+    problem: Problem,
+    strategy: StrategyLike,
+    options: Mapping[str, Any] | None = None,
+    *,
+    certify: bool = False,
+) -> Result:
+    """Run `strategy`; with `certify`, add a proved upper bound."""
+    return solve_with_state(problem, strategy, options, certify=certify)[0]
+
+
+def solve_with_state(
+    problem: Problem,
+    strategy: StrategyLike,
+    options: Mapping[str, Any] | None = None,
+    *,
+    certify: bool = False,
+) -> tuple[Result, State | None]:
+    """As `solve_problem`, and for a pipeline also the decisions of its first two stages."""
+    resolved = resolve(strategy)
+    values = resolved.parse_options(options or {})
+    require_honoured(resolved, problem, certify)
+    resolved.prepare()
+    bound = registry().find("bound", BOUND) if certify else None
+    if bound and bound.prepare:
+        bound.prepare()
+    started = time.perf_counter()
+    problem = replace(problem)  # restarts its clock
+    if problem.min_served > problem.instance.users:
+        message = f"the instance has only {problem.instance.users} users"
+        outcome, state = Outcome(None, proved_infeasible=True, message=message), None
+    else:
+        outcome, state = resolved.run(problem, values)
+    result = _score(resolved.component, problem, outcome)
+    if bound and result.status != "optimal" and not result.proved_infeasible:
+        known = result.links if result.status == "feasible" else None
+        result = _score(resolved.component, problem, _merged(outcome, bound.call(problem, known)))
+    return replace(result, runtime_s=time.perf_counter() - started), state
+
+
+def require_honoured(
+    strategy: Strategy, problem: Problem, certify: bool = False, *, gap_given: bool = False
+) -> None:
+    """Refuse a request that the strategy would ignore. With `certify` the bound takes limits."""
+    asked = {
+        "hybrid": problem.hybrid,
+        "min_served": problem.min_served > 0,
+        "fix": problem.fix is not None,
+        "gap": (gap_given or problem.gap != DEFAULT_GAP) and not certify,
+        "time_limit": problem.time_limit_s is not None and not certify,
+    }
+    for flag, wanted in asked.items():
+        if wanted and flag not in strategy.honours:
+            able = [
+                name
+                for name, component in registry().components["strategy"].items()
+                if flag in component.honours
+            ]
+            raise InputError(
+                f"strategy '{strategy.name}' cannot honour --{flag.replace('_', '-')}"
+                + (" without --certify" if flag in ("gap", "time_limit") else "")
+                + (f"; these can: {', '.join(able)}" if able else "")
+            )
+
+
+def _merged(outcome: Outcome, proof: Outcome) -> Outcome:
+    bounds = [o.upper_bound_bpj for o in (outcome, proof) if o.upper_bound_bpj is not None]
+    return replace(
+        outcome,
+        upper_bound_bpj=min(bounds, default=None),
+        proved_infeasible=proof.proved_infeasible,
+        message=proof.message if proof.proved_infeasible else outcome.message,
+        details={**outcome.details, "certificate": dict(proof.details)},
+    )
+
+
+def _score(source: Component, problem: Problem, outcome: Outcome) -> Result:
+    links = without_idle_links(outcome.allocation or Allocation())
+    scored = evaluate(problem, links)
+    efficiency, bound = scored.energy_efficiency_bpj, outcome.upper_bound_bpj
+    bound = None if bound is None or not math.isfinite(bound) else float(bound)
+    status: Status
+    if outcome.allocation is None:
+        status = "no-solution"
+    elif faults := [fault for fault in scored.violations if fault.constraint != "C8"]:
+        raise StrategyError(f"{source} returned an allocation that breaks {faults[0]}")
+    elif scored.violations:
+        status = "qos-violated"
+    elif outcome.proved_infeasible or (
+        bound is not None and bound < efficiency * (1 - _BOUND_SLACK)
+    ):
+        raise StrategyError(f"{source}: its feasible {efficiency:.8g} bit/J refutes the proof")
+    elif bound is None:
+        status = "feasible"
+    else:
+        bound = max(bound, efficiency)
+        status = "optimal" if efficiency >= bound * (1 - problem.gap) else "feasible"
+    return Result(
+        strategy=source.name,
+        status=status,
+        energy_efficiency_bpj=efficiency,
+        sum_rate_bps=scored.sum_rate_bps,
+        total_power_w=scored.total_power_w,
+        upper_bound_bpj=bound,
+        outage_users=scored.outage_users,
+        runtime_s=0.0,
+        links=links,
+        hybrid=problem.hybrid,
+        min_served=int(problem.min_served),
+        proved_infeasible=outcome.proved_infeasible,
+        message=outcome.message,
+        details=_plain(source, outcome.details),
+    )
+
+
+def _plain(source: Component, details: Mapping[str, Any]) -> dict[str, Any]:
+    """`details` as JSON would give them back; NaN and infinity become None."""
+    try:
+        text = json.dumps(dict(details), default=lambda value: value.tolist())
+    except (AttributeError, TypeError, ValueError) as error:
+        raise StrategyError(f"{source} returned details that JSON cannot hold: {error}") from None
+    return json.loads(text, parse_constant=lambda _: None)
