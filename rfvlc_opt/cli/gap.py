@@ -1,0 +1,38 @@
+"""`rfvlc-opt gap`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rfvlc_opt.cli import options as shared
+from rfvlc_opt.cli import study_options
+
+
+@click.command("gap")
+@shared.source
+@study_options.what_to_run
+@click.option("--reference", metavar="NAME", help="The strategy that proves the optimum [global].")
+@click.option(
+    "--time-limit",
+    "time_limit_s",
+    type=float,
+    metavar="S",
+    help="Seconds for each exact search; past them the gap is an interval [10].",
+)
+@click.option(
+    "--split/--no-split", default=None, help="Find in which stage a pipeline loses [on]."
+)
+@click.option("--out", type=study_options.FOLDER, help="Keep rows, figures and a report here.")
+@study_options.how_to_run
+def command(source: Path | None, out: Path | None, **arguments: Any) -> None:
+    """Measure how far strategies fall short of the proved optimum.
+
+    INPUT is a scenario, an instance or a study file. Without it the drops are small enough for
+    exact search: 6 users, 1 picocell, 1 room and 3 subchannels, unless --set says otherwise.
+    """
+    from rfvlc_opt.studies.running import folder_or_scratch, run_study
+
+    with folder_or_scratch(out) as folder:
+        results = run_study(source, folder, measure_gap=True, report=bool(out), **arguments)
+        study_options.finish(results, kept=bool(out))

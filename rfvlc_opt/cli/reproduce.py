@@ -1,0 +1,28 @@
+"""`rfvlc-opt reproduce`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rfvlc_opt.cli import options as shared
+from rfvlc_opt.cli import study_options
+from rfvlc_opt.studies.paper import FIGURES
+
+
+@click.command("reproduce", epilog="\b\nFigures:\n" + "\n".join(f"  {name}" for name in FIGURES))
+@click.argument("figures", metavar="[FIGURE]...", nargs=-1)
+@study_options.drops
+@study_options.seed
+@shared.settings
+@click.option("--out", type=study_options.FOLDER, required=True, help="The folder to fill.")
+@study_options.how_to_run
+def command(figures: tuple[str, ...], out: Path, **arguments: Any) -> None:
+    """Make the paper's result figures, and check its claims against them.
+
+    Each figure's folder gets its study file, to copy and change.
+    """
+    from rfvlc_opt.studies.paper.reproduction import reproduce
+
+    click.echo(reproduce(figures, out, **arguments))
+    click.echo(f"\nReport: {out / 'report.html'}")

@@ -1,0 +1,28 @@
+"""`rfvlc-opt study`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rfvlc_opt.cli import options as shared
+from rfvlc_opt.cli import study_options
+
+
+@click.command("study")
+@click.argument("source", metavar="[STUDY]", type=shared.FILE, required=False)
+@study_options.what_to_run
+@shared.time_limit
+@click.option("--certify", is_flag=True, default=None, help="Add a proved bound to every row.")
+@click.option("--out", type=study_options.FOLDER, required=True, help="The study's folder.")
+@study_options.how_to_run
+@click.option("--report-only", is_flag=True, help="Compute nothing: report what the folder holds.")
+def command(source: Path | None, out: Path, report_only: bool, **arguments: Any) -> None:
+    """Average strategies over many drops, and sweep parameters.
+
+    STUDY is a study file, a scenario or an instance; flags override it. Run the same command
+    again to resume, or with more drops or strategies to add to the folder.
+    """
+    from rfvlc_opt.studies.running import report_folder, run_study
+
+    study_options.finish(report_folder(out) if report_only else run_study(source, out, **arguments))

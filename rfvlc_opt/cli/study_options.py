@@ -1,0 +1,88 @@
+"""Flags that `study`, `gap` and `reproduce` share, and how these commands end."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rfvlc_opt.cli import options as shared
+from rfvlc_opt.errors import StrategyError
+
+if TYPE_CHECKING:
+    from rfvlc_opt.studies.results import Results
+
+FOLDER = click.Path(file_okay=False, path_type=Path)
+Decorator = Callable[[Any], Any]
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _axes(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    axes = shared.key_values(ctx, param, pairs)
+    if len(axes) < len(pairs):
+        raise click.BadParameter("a key is varied twice; list all its values at once")
+    return axes
+
+
+drops = click.option("--drops", type=int, metavar="N", help="Networks drawn at each point.")
+seed = click.option("--seed", type=int, metavar="N", help="Seed of the whole study [0].")
+
+what_to_run = _together(
+    click.option(
+        "--strategies",
+        multiple=True,
+        metavar="A,B",
+        callback=lambda ctx, param, lists: ",".join(lists) if lists else None,
+        help="Names, each with its own settings if wanted: proposed,proposed:hybrid.",
+    ),
+    click.option(
+        "--vary",
+        multiple=True,
+        metavar="KEY=V1,V2",
+        callback=_axes,
+        help="Sweep a scenario key, an option, hybrid or min_served. Repeat for a grid.",
+    ),
+    drops,
+    seed,
+    shared.settings,
+    shared.strategy_options,
+    shared.plugins,
+    click.option("--hybrid", is_flag=True, default=None, help="At most one AP for a user."),
+    click.option("--min-served", metavar="N|all", help="Serve at least this many users."),
+    shared.gap,
+)
+how_to_run = _together(
+    click.option("--jobs", type=int, metavar="N", help="Local worker processes [all cores]."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+    click.option(
+        "--timeout",
+        "timeout_s",
+        type=float,
+        metavar="S",
+        help="Fail a row that runs longer than this [3600, plus its time limits].",
+    ),
+    click.option(
+        "--replace",
+        is_flag=True,
+        help="If the folder holds rows made with other settings, compute them anew.",
+    ),
+)
+
+
+def finish(results: "Results", kept: bool = True) -> None:
+    """Print the summary. A study in which no row at all succeeded is an error."""
+    from rfvlc_opt.studies.output.summary import summary_text
+
+    click.echo(summary_text(results))
+    if kept:
+        click.echo(f"\nReport: {results.folder.path / 'report.html'}")
+    if results.all_failed:
+        raise StrategyError(f"every row failed, the first with: {results.failures[0].message}")

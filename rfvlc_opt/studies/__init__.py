@@ -1,0 +1,1 @@
+"""Studies: request -> plan -> rows in a folder -> tables, figures and a report."""
