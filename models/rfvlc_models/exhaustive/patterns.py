@@ -1,0 +1,98 @@
+"""The ways to fill one subchannel of APs that interfere, and the most that each can earn."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from rfvlc_models.exhaustive.links import LinkSet
+from rfvlc_opt.allocation import Link
+from rfvlc_opt.instance import Instance
+from rfvlc_opt.problem import Problem
+
+Ap = tuple[str, int]
+Slot = list[Link]  # the usable links on one subchannel of one AP
+_MAX_BOXES = 400  # for one pattern; stopping early only loosens its bound
+
+
+def slot_groups(problem: Problem) -> list[list[Slot]]:
+    """The slots that have a usable link, grouped so that no two groups interfere."""
+    groups = []
+    for name, tier in problem.instance.tiers.items():
+        usable = [problem.usable(name, ap) for ap in range(tier.aps)]
+        _, labels = connected_components(problem.can_serve(name) @ tier.reaches.T, directed=False)
+        for label, subchannel in itertools.product(np.unique(labels), range(tier.subchannels)):
+            slots = [
+                [
+                    Link(name, ap, j, subchannel)
+                    for j in usable[ap][:, subchannel].nonzero()[0].tolist()
+                ]
+                for ap in np.flatnonzero(labels == label).tolist()
+            ]
+            if any(slots):
+                groups.append([slot for slot in slots if slot])
+    return groups
+
+
+def patterns_of(slots: list[Slot]) -> list[tuple[Link, ...]]:
+    """Every choice of at most one link in each slot that gives no user two APs."""
+    patterns: list[tuple[Link, ...]] = [()]
+    for slot in slots:
+        patterns += [
+            (*pattern, link)
+            for pattern in patterns
+            for link in slot
+            if all(link.user != other.user for other in pattern)
+        ]
+    return patterns
+
+
+def alone(instance: Instance, link: Link, price: float) -> float:
+    """The most that rate − price·power reaches on a link free of interference."""
+    tier = instance.tiers[link.tier]
+    weight = float(tier.rate_weight(*link[1:4])) / math.log(2)
+    gain = tier.sinr_factor * float(tier.snr_per_watt(*link[1:4]))
+    power = float(tier.max_power_w[link.ap])
+    if price > 0:
+        power = min(power, max(0.0, weight / price - 1 / gain))
+    return weight * math.log1p(gain * power) * (1 + 1e-12) - price * power
+
+
+@dataclass
+class Entry:
+    """A pattern, and a bound on its sum rate less the price of its power."""
+
+    links: tuple[Link, ...]
+    earns: float
+    refined: bool
+
+    def refine(
+        self,
+        instance: Instance,
+        prices: Mapping[Ap, float],
+        tolerance: float,
+        tick: Callable[[], None],
+    ) -> None:
+        """Take the interference into account, by branch and bound on the powers."""
+        links = LinkSet(instance, self.links, rates=False)
+        price = np.array([prices[link[:2]] for link in self.links])
+        reached = max(alone(instance, link, prices[link[:2]]) for link in self.links)
+        closed, order = reached, itertools.count()
+        boxes = [(-self.earns, next(order), links.whole)]
+        for _ in range(_MAX_BOXES):
+            if not boxes or -boxes[0][0] <= reached + tolerance:
+                break
+            tick()
+            inherited, _, box = heapq.heappop(boxes)
+            bound, point, halves = links.above(box, price, reached + tolerance, tolerance / 4)
+            bound = min(-inherited, bound)
+            reached = max(reached, point.sum_rate_bps - price @ point.power_w)
+            for half in halves:
+                heapq.heappush(boxes, (-bound, next(order), half))
+            if not halves:
+                closed = max(closed, bound)
+        self.earns, self.refined = max(closed, -boxes[0][0] if boxes else 0.0), True

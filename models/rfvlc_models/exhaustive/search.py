@@ -1,0 +1,266 @@
+"""Enumerates the sets of links, and solves the powers of each that a bound cannot rule out."""
+
+import heapq
+import itertools
+import math
+from decimal import Decimal
+
+import numpy as np
+
+from rfvlc_models.exhaustive.links import LinkSet, Point
+from rfvlc_models.exhaustive.patterns import Ap, Entry, alone, patterns_of, slot_groups
+from rfvlc_models.tidy import without_useless_links
+from rfvlc_opt.allocation import Allocation, Link
+from rfvlc_opt.errors import InputError
+from rfvlc_opt.problem import Outcome, Problem
+from rfvlc_opt.progress import Heartbeat
+
+_FINEST_GAP = 1e-7
+_REPRICE = 1.005  # the growth in efficiency after which the patterns are priced again
+_MAX_PATTERNS = 200_000
+_MAX_GROUPS = 500  # the depth of the recursion
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+class _PricesStale(Exception):
+    pass
+
+
+def count_candidates(problem: Problem) -> int:
+    """The ways to give each subchannel of each AP to one user it can serve, or to nobody."""
+    return math.prod(
+        int(users) + 1
+        for name, tier in problem.instance.tiers.items()
+        for ap in range(tier.aps)
+        for users in problem.usable(name, ap).sum(axis=0)
+    )
+
+
+def search(problem: Problem, max_candidates: float) -> Outcome:
+    """The optimum to `problem.gap` with its bound, or the best so far if stopped."""
+    count = count_candidates(problem)
+    advice = "use 'global' or 'minlp'"
+    if count > max_candidates:
+        raise InputError(
+            f"there are {Decimal(count):.2e} ways to give out the subchannels, and the limit is "
+            f"{max_candidates:.3g}; {advice}, or raise the option max_candidates"
+        )
+    groups = slot_groups(problem)
+    patterns = sum(math.prod(len(slot) + 1 for slot in slots) for slots in groups)
+    if patterns > _MAX_PATTERNS or len(groups) > _MAX_GROUPS:
+        raise InputError(
+            f"there are {Decimal(count):.2e} ways to give out the subchannels, from "
+            f"{Decimal(patterns):.2e} patterns in {len(groups)} groups of interfering APs; the "
+            f"limits are {_MAX_PATTERNS} patterns and {_MAX_GROUPS} groups; {advice}"
+        )
+    return _Search(problem, groups).run(count)
+
+
+class _Search:
+    """Efficiency exceeds η only where sum rate − η·total power > 0, and every test here is that."""
+
+    def __init__(self, problem: Problem, groups: list[list[list[Link]]]) -> None:
+        self.problem, self.instance = problem, problem.instance
+        self.circuit_w = self.instance.circuit_power_w
+        self.gap = max(problem.gap / 2, _FINEST_GAP)
+        self.need = (self.instance.min_rate_bps * (1 - 1e-9)).tolist()
+        self.slots = [slot for slots in groups for slot in slots]
+        self.patterns = [patterns_of(slots) for slots in groups]
+        self.peak = {link: alone(self.instance, link, 0) for slot in self.slots for link in slot}
+        # From each depth on: the slots left, and the most rate they could add for each user.
+        self.slots_left = [sum(map(len, groups[depth:])) for depth in range(len(groups) + 1)]
+        self.rate_left = [[0.0] * self.instance.users]
+        for slots in reversed(groups):
+            most = [0.0] * self.instance.users
+            for link in itertools.chain(*slots):
+                most[link.user] = max(most[link.user], self.peak[link])
+            self.rate_left.insert(0, [a + b for a, b in zip(most, self.rate_left[0], strict=True)])
+
+        self.best = None if problem.min_served else Allocation()
+        self.efficiency = 0.0
+        self.budget_price: dict[Ap, float] = {}
+        self.unsettled = 0.0  # the highest bound of a box that could not be split
+        self.ceiling = math.inf  # a bound on everything, for a search that is cut short
+        self.solved: set[tuple[Link, ...]] = set()
+        self.boxes = 0
+        self.heartbeat = Heartbeat()
+
+    @property
+    def target(self) -> float:
+        """What an allocation must beat to matter."""
+        return self.efficiency / (1 - self.gap)
+
+    def run(self, candidates: int) -> Outcome:
+        stopped = ""
+        try:
+            while not stopped:
+                try:
+                    self._descend(0, (), self._price_patterns(), {}, {})
+                    stopped = "finished"
+                except _PricesStale:
+                    pass
+        except _OutOfTime:
+            stopped = "time limit"
+        except KeyboardInterrupt:
+            stopped = "interrupted"
+        finished = stopped == "finished"
+        bound = max(self.target, self.unsettled if finished else self.ceiling)
+        details = {
+            "stopped": stopped,
+            "candidates": float(candidates),
+            "power_problems": len(self.solved),
+            "boxes": self.boxes,
+        }
+        message = "" if finished else f"the search was cut short ({stopped})"
+        if self.best is not None:
+            best = without_useless_links(self.problem, self.best)
+            return Outcome(best, upper_bound_bpj=bound, message=message, details=details)
+        if finished and self.unsettled == 0:
+            message = f"no allocation serves {self.problem.min_served} users"
+            return Outcome(None, proved_infeasible=True, message=message, details=details)
+        message = f"no allocation was found, though one may exist ({stopped})"
+        return Outcome(None, upper_bound_bpj=bound, message=message, details=details)
+
+    def _tick(self) -> None:
+        if self.problem.seconds_left() == 0:
+            raise _OutOfTime
+        self.heartbeat("%d power problems: %.6g bit/J", len(self.solved), self.efficiency)
+
+    def _seat(self, link: Link) -> tuple[int, bool]:
+        """Links with the same seat must come from one AP: C6, C7 and hybrid mode."""
+        return link.user, link.tier == "vlc" and not self.problem.hybrid
+
+    def _price_patterns(self) -> float:
+        """Bound every pattern at today's prices, and return the worth of the budgets.
+
+        Any prices ≥ 0 on the budgets are valid; those of the best allocation are nearly the best.
+        """
+        self.priced_at = self.target
+        aps = {slot[0][:2] for slot in self.slots}
+        self.prices = {ap: self.target + self.budget_price.get(ap, 0.0) for ap in aps}
+        credit = sum(
+            price * float(self.instance.tiers[name].max_power_w[ap])
+            for (name, ap), price in self.budget_price.items()
+        )
+        earns = {link: alone(self.instance, link, self.prices[link[:2]]) for link in self.peak}
+        rough = self.efficiency == 0  # nothing to beat yet, so a sharper bound prunes nothing
+        self.tables = [
+            [Entry(links, sum(earns[k] for k in links), rough or len(links) < 2) for links in group]
+            for group in self.patterns
+        ]
+        for table in self.tables:
+            while not (top := max(table, key=lambda entry: entry.earns)).refined:
+                self._refine(top)
+            table.sort(key=lambda entry: -entry.earns)
+        tops = [table[0].earns for table in self.tables]
+        self.earnings_left = [sum(tops[depth:]) for depth in range(len(tops) + 1)]
+        self.ceiling = min(self.ceiling, max(self.target, (credit + sum(tops)) / self.circuit_w))
+        return credit
+
+    def _refine(self, entry: Entry) -> None:
+        tolerance = self.gap * self.target * self.circuit_w / len(self.tables)
+        entry.refine(self.instance, self.prices, tolerance, self._tick)
+
+    def _descend(
+        self,
+        depth: int,
+        links: tuple[Link, ...],
+        earned: float,
+        seats: dict[tuple[int, bool], Ap],
+        peak_rate: dict[int, float],
+    ) -> None:
+        """Try every pattern of group `depth` after `links`, the most promising first."""
+        self._tick()
+        if len(peak_rate) + self.slots_left[depth] < self.problem.min_served:
+            return
+        rate_left = self.rate_left[depth]
+        if any(rate + rate_left[user] < self.need[user] for user, rate in peak_rate.items()):
+            return
+        if depth == len(self.tables):
+            if links and links not in self.solved and not self._can_grow(links, seats):
+                self._solve_powers(LinkSet(self.instance, links, rates=True))
+                self.solved.add(links)
+            return
+        hope = earned + self.earnings_left[depth + 1]
+        for entry in self.tables[depth]:
+            if hope + entry.earns < self.target * self.circuit_w:
+                continue
+            if any(seats.get(self._seat(link), link[:2]) != link[:2] for link in entry.links):
+                continue
+            if not entry.refined:
+                self._refine(entry)
+                if hope + entry.earns < self.target * self.circuit_w:
+                    continue
+            self._descend(
+                depth + 1,
+                links + entry.links,
+                earned + entry.earns,
+                seats | {self._seat(link): link[:2] for link in entry.links},
+                peak_rate | {k.user: peak_rate.get(k.user, 0) + self.peak[k] for k in entry.links},
+            )
+
+    def _can_grow(self, links: tuple[Link, ...], seats: dict[tuple[int, bool], Ap]) -> bool:
+        """Could an empty slot be filled at no cost? The larger set covers this one, at power 0."""
+        taken, users = set(links), {link.user for link in links}
+        return any(
+            seats[seat] == link[:2]
+            if (seat := self._seat(link)) in seats
+            else link.user in users or self.need[link.user] == 0
+            for slot in self.slots
+            if taken.isdisjoint(slot)
+            for link in slot
+        )
+
+    def _solve_powers(self, links: LinkSet) -> None:
+        """Best-first branch and bound on boxes of powers, until none can beat the target."""
+        order = itertools.count()
+        boxes = [(-self.ceiling, next(order), links.whole)]
+        tries = 0
+        while boxes and -boxes[0][0] > self.target:
+            self._tick()
+            self.boxes += 1
+            inherited, _, box = heapq.heappop(boxes)
+            target, before = self.target, self.efficiency
+            cutoff = target * self.circuit_w
+            tolerance = 0.1 * self.gap * (cutoff or max(self.peak[k] for k in links.links))
+            price = np.full(len(links.links), target)
+            earns, point, halves = links.above(box, price, cutoff, tolerance)
+            if earns <= cutoff:
+                continue
+            bound = min(-inherited, earns / self.circuit_w)
+            if self._efficiency(point) > self.efficiency:
+                tries += 1
+                if point.feasible or tries.bit_count() == 1 or tries % 32 == 0:
+                    self._climb(links, point, tolerance)
+            if self.target > self.priced_at * _REPRICE:
+                raise _PricesStale
+            if self.efficiency > before and not halves:
+                halves = [box]  # once more, against the higher target
+            for half in halves:
+                heapq.heappush(boxes, (-bound, next(order), half))
+            if not halves:
+                self.unsettled = max(self.unsettled, bound)
+
+    def _efficiency(self, point: Point) -> float:
+        return point.sum_rate_bps / (self.circuit_w + float(point.power_w.sum()))
+
+    def _climb(self, links: LinkSet, point: Point, tolerance: float) -> None:
+        """Search locally from `point`, and keep what beats the best so far."""
+        reached = 0.0
+        for step in range(50):
+            efficiency = self._efficiency(point)
+            if point.feasible:
+                if efficiency > self.efficiency:
+                    self.best = links.allocation(point.power_w)
+                    self.efficiency = efficiency
+                    self.budget_price = dict(zip(links.aps, point.ap_price.tolist(), strict=True))
+                if efficiency <= reached * (1 + 0.01 * self.gap):
+                    return
+                reached = efficiency
+            elif step:
+                return
+            price = np.full(len(links.links), efficiency)
+            point = links.step_from(point.power_w, price, 0.01 * tolerance)

@@ -1,0 +1,22 @@
+"""Clears away the specks of power that interior-point methods leave on links meant to be off."""
+
+from rfvlc_opt.allocation import Allocation
+from rfvlc_opt.evaluation import evaluate
+from rfvlc_opt.problem import Problem
+
+_SPECK = 1e-4  # of the AP's budget
+
+
+def without_useless_links(problem: Problem, allocation: Allocation) -> Allocation:
+    """Drop each faint link whose loss breaks no constraint and costs no efficiency."""
+    tiers = problem.instance.tiers
+    faint = {k for k in allocation if k.power_w < _SPECK * tiers[k.tier].max_power_w[k.ap]}
+    efficiency = evaluate(problem, allocation).energy_efficiency_bpj
+    # All at once usually works, and saves an evaluation for each.
+    for dropped in (faint, *({link} for link in sorted(faint))):
+        if dropped & faint:
+            rest = Allocation(link for link in allocation if link not in dropped)
+            scored = evaluate(problem, rest)
+            if scored.feasible and scored.energy_efficiency_bpj >= efficiency:
+                allocation, efficiency, faint = rest, scored.energy_efficiency_bpj, faint - dropped
+    return allocation
