@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -29,3 +29,21 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def require_writable(path: str | os.PathLike[str], suffixes: Collection[str]) -> str:
+    """The suffix of `path` in lower case. Call it before the work whose output goes there."""
+    target = Path(path)
+    if target.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}")
+    try:
+        folder = target.resolve().parent
+        if not folder.is_dir():
+            raise InputError(f"{path}: the folder {target.parent} does not exist")
+        if target.exists() and not target.is_file():
+            raise InputError(f"{path}: exists, and is not a file")
+        if not os.access(target if target.exists() else folder, os.W_OK):
+            raise InputError(f"{path}: cannot be written: Permission denied")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    return target.suffix.lower()

@@ -1,0 +1,50 @@
+"""`rfvlc-opt check`."""
+
+from pathlib import Path
+
+import click
+
+from rfvlc_opt.cli import EXIT_FAULT
+from rfvlc_opt.cli import options as shared
+from rfvlc_opt.files import as_instance
+from rfvlc_opt.files.audit import audit
+from rfvlc_opt.files.results import read_result_fields
+from rfvlc_opt.files.text import naming, suffix_of
+
+_LINES_SHOWN = 20
+
+
+@click.command("check")
+@click.argument("source", metavar="INSTANCE", type=shared.FILE)
+@click.argument("result", type=shared.FILE)
+@shared.seed
+@shared.settings
+@shared.hybrid
+def command(source: Path, result: Path, seed: int, settings: dict[str, str], hybrid: bool) -> None:
+    """Recompute a result from its links and test every constraint.
+
+    RESULT may hold nothing but links. INSTANCE may be a scenario, with the --seed and --set
+    that were solved. Exits 1 on a broken constraint or a wrong figure.
+    """
+    instance = as_instance(source, seed, settings)
+    reported = read_result_fields(result, instance)
+    with naming(result):
+        scored, faults, admitted = audit(instance, reported, hybrid=hybrid)
+    click.echo(
+        f"{scored.energy_efficiency_bpj:.8g} bit/J = {scored.sum_rate_bps:.8g} bit/s over "
+        f"{scored.total_power_w:.8g} W; {scored.served.sum()} of {instance.users} users served"
+    )
+    for label, lines in (("Marked qos-violated", admitted), ("Fault", faults)):
+        for line in lines[:_LINES_SHOWN]:
+            click.echo(f"{label}: {line}")
+        if len(lines) > _LINES_SHOWN:
+            click.echo(f"... and {len(lines) - _LINES_SHOWN} more")
+    if (faults or admitted) and suffix_of(result) == ".mat":
+        click.echo("Indices above count from 0: add 1 for MATLAB's.")
+    if faults:
+        click.echo(f"{len(faults)} fault{'s' * (len(faults) > 1)}.")
+        raise SystemExit(EXIT_FAULT)
+    if reported.get("status") == "no-solution":
+        click.echo("No fault, but the result holds no allocation.")
+    else:
+        click.echo("Not feasible, as its status says; no other fault." if admitted else "No fault.")

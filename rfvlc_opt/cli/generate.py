@@ -1,0 +1,30 @@
+"""`rfvlc-opt generate`."""
+
+from pathlib import Path
+
+import click
+
+from rfvlc_opt.cli import options as shared
+from rfvlc_opt.errors import InputError
+from rfvlc_opt.files import INSTANCE_SUFFIXES, as_instance, require_writable, save_instance
+
+
+@click.command("generate")
+@click.argument("source", metavar="[SCENARIO]", type=shared.FILE, required=False)
+@shared.seed
+@shared.settings
+@click.option(
+    "-o", "--output", type=shared.FILE, required=True, help="The instance: .json, .npz or .mat."
+)
+def command(source: Path | None, seed: int, settings: dict[str, str], output: Path) -> None:
+    """Draw one network and save it as an instance.
+
+    Without SCENARIO, the paper's is drawn. An instance in its place is converted.
+    """
+    require_writable(output, INSTANCE_SUFFIXES)
+    if source is not None and source.resolve() == output.resolve():
+        raise InputError(f"{output}: is the input; choose another name for the output")
+    instance = as_instance(source, seed, settings)
+    save_instance(instance, output)
+    aps = ", ".join(f"{tier.aps} {name}" for name, tier in instance.tiers.items())
+    click.echo(f"Wrote {output}: {instance.users} users; APs: {aps}")

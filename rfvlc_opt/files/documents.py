@@ -1,0 +1,81 @@
+"""JSON, TOML and YAML files as plain dicts."""
+
+import json
+import re
+import tomllib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from rfvlc_opt.errors import InputError
+from rfvlc_opt.files.text import FilePath, naming, read_text, suffix_of
+from rfvlc_opt.limits import MAX_NESTING, MAX_TEXT_BYTES, MAX_TYPED_BYTES, require_nesting
+
+_LONG_DOTTED_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_NESTING}}}"""
+)
+
+
+def read_document(path: FilePath) -> dict[str, Any]:
+    """The keys and values of a file, whose suffix tells the syntax. Errors name the file."""
+    with naming(path):
+        syntax, parse, max_bytes = _SYNTAXES.get(suffix_of(path), _SYNTAXES[".json"])
+        try:
+            document = parse(read_text(path, max_bytes))
+        except InputError:
+            raise
+        except RecursionError:
+            require_nesting(MAX_NESTING + 1)
+        except ValueError as error:
+            if suffix_of(path) not in _SYNTAXES:
+                name = Path(path).suffix or "without a suffix"
+                raise InputError(f"files {name} are read as JSON, and this is not") from None
+            raise InputError(f"not valid {syntax}: {error}") from None
+        if not isinstance(document, dict):
+            raise InputError(f"expected keys with values, as in {_EXAMPLES[syntax]}")
+        _require_shallow(document, 1)
+        return document
+
+
+def _require_shallow(container: dict[str, Any] | list[Any], depth: int) -> None:
+    require_nesting(depth)
+    values = container.values() if isinstance(container, dict) else container
+    if not {dict, list}.isdisjoint(map(type, values)):  # skips rows of numbers at C speed
+        for value in values:
+            if isinstance(value, dict | list):
+                _require_shallow(value, depth + 1)
+
+
+def without_repeats(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """A dict. Parsers let the last of two equal keys win in silence; we do not."""
+    mapping: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise InputError(f"the key '{key}' is given twice")
+        mapping[key] = value
+    return mapping
+
+
+def _json(text: str) -> object:
+    return json.loads(text, object_pairs_hook=without_repeats)
+
+
+def _toml(text: str) -> object:
+    if _LONG_DOTTED_KEY.search(text):  # tomllib takes quadratic time over these
+        require_nesting(MAX_NESTING + 1)
+    return tomllib.loads(text)
+
+
+def _yaml(text: str) -> object:
+    from rfvlc_opt.files.yaml_syntax import parse
+
+    return parse(text)
+
+
+_SYNTAXES: dict[str, tuple[str, Callable[[str], object], int]] = {
+    ".json": ("JSON", _json, MAX_TEXT_BYTES),
+    ".toml": ("TOML", _toml, MAX_TYPED_BYTES),
+    ".yaml": ("YAML", _yaml, MAX_TYPED_BYTES),
+    ".yml": ("YAML", _yaml, MAX_TYPED_BYTES),
+}
+_EXAMPLES = {"JSON": '{"users": 50}', "TOML": "users = 50", "YAML": "users: 50"}

@@ -1,0 +1,97 @@
+"""What all stored formats share: forgiving key names, a format name and a version."""
+
+import difflib
+import re
+import reprlib
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from rfvlc_opt.errors import InputError, unknown_name
+from rfvlc_opt.files.documents import without_repeats
+from rfvlc_opt.units import plain_text, quantity
+
+VERSION = 1
+INSTANCE, SCENARIO, RESULT = "rfvlc-instance", "rfvlc-scenario", "rfvlc-result"
+# Keys for users' own remarks. So is any key that starts with an underscore.
+NOTE_KEYS = ("name", "title", "description", "comment", "notes", "metadata")
+_MISSPELT = 0.8  # how alike two names are when one is taken for a slip of the other
+
+
+def normal_name(name: object) -> str:
+    """ "Gain (dB)" as gain_db."""
+    return re.sub(r"[\W_]+", "_", plain_text(str(name)).lower()).strip("_")
+
+
+def fields_of(mapping: object, what: str = "the file") -> dict[str, Any]:
+    """`mapping` with normal names for keys, and without remarks."""
+    if not isinstance(mapping, Mapping):
+        raise InputError(f"{what}: expected keys with values, not {type(mapping).__name__}")
+    pairs = ((normal_name(k), v) for k, v in mapping.items() if not str(k).startswith("_"))
+    return without_repeats(pair for pair in pairs if pair[0] not in NOTE_KEYS)
+
+
+def format_of(fields: Mapping[str, Any]) -> str | None:
+    name = fields.get("format")
+    return name.strip().lower() if isinstance(name, str) else None
+
+
+def without_header(fields: Mapping[str, Any], expected: str) -> dict[str, Any]:
+    """Check `format` and `version`, which may be absent, and return the other fields."""
+    if format_of(fields) not in (None, expected):
+        raise InputError(f"format: is {reprlib.repr(fields['format'])}; expected '{expected}'")
+    version = whole_number("version", fields.get("version", VERSION))
+    if version > VERSION:
+        raise InputError(
+            f"version: {version} is newer than this rfvlc-opt reads ({VERSION}); upgrade rfvlc-opt"
+        )
+    if version < 1:
+        raise InputError("version: versions start at 1")
+    return {key: value for key, value in fields.items() if key not in ("format", "version")}
+
+
+def number(key: str, value: object) -> float:
+    """One number, perhaps typed with a unit."""
+    value = quantity(key, value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"{key}: {reprlib.repr(value)} is not a number")
+    try:
+        return float(value)
+    except OverflowError:
+        raise InputError(f"{key}: is out of range") from None
+
+
+def whole_number(key: str, value: object) -> int:
+    parsed = number(key, value)
+    if not (parsed.is_integer() and abs(parsed) < 2**53):
+        raise InputError(f"{key}: {parsed:g} is not a whole number of a usable size")
+    return int(parsed)
+
+
+def truth(key: str, value: object) -> bool:
+    text = str(value).strip().lower()
+    if text in ("true", "yes", "y", "1", "1.0"):
+        return True
+    if text in ("false", "no", "n", "0", "0.0"):
+        return False
+    raise InputError(f"{key}: {reprlib.repr(value)} is neither true nor false")
+
+
+def index_base(value: object) -> int:
+    base = whole_number("index_base", value)
+    if base not in (0, 1):
+        raise InputError(f"index_base: {base} is neither 0 nor 1")
+    return base
+
+
+def require_present(fields: Collection[str], required: Iterable[str], prefix: str = "") -> None:
+    for key in required:
+        if key not in fields:
+            raise InputError(f"{prefix}{key}: missing")
+
+
+def refuse_misspelt(what: str, given: Collection[str], known: Collection[str]) -> None:
+    """Where strange keys are let through, refuse one that resembles a known key that is absent."""
+    absent = [key for key in known if key not in given]
+    for key in given:
+        if key not in known and (near := difflib.get_close_matches(key, absent, 1, _MISSPELT)):
+            raise unknown_name(what, key, near)

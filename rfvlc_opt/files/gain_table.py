@@ -1,0 +1,208 @@
+"""An instance from a long table of gains and a scenario that gives everything else."""
+
+import logging
+import math
+from array import array
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from rfvlc_opt.arrays import Floats, Ints
+from rfvlc_opt.errors import InputError, unknown_name
+from rfvlc_opt.files.fields import truth
+from rfvlc_opt.files.instances import refuse_decibels
+from rfvlc_opt.files.tables import Table
+from rfvlc_opt.files.text import FilePath, naming
+from rfvlc_opt.instance import LINK_AXES, TIER_NAMES, Instance, Tier
+from rfvlc_opt.limits import require_network_fits
+from rfvlc_opt.scenario import Scenario, tier_sizes
+
+# The scenario keys that still matter when the gains are given.
+USED_KEYS = frozenset(
+    {"users", "macros", "picos", "rooms", "lamps_per_room", "subchannels"}
+    | {"min_rate_bps", "responsivity"}
+    | {f"{band}_{key}" for band in ("rf", "vlc") for key in ("bandwidth_hz", "noise_psd")}
+    | {
+        f"{t}_{key}"
+        for t in TIER_NAMES
+        for key in ("subchannels", "max_power_w", "circuit_power_w")
+    }
+)
+_REQUIRED = ("tier", "ap", "user")
+_COLUMNS = (*_REQUIRED, "subchannel", "gain", "gain_db", "los_probability", "in_range")
+_COUNT_KEYS = {"macro": "macros", "pico": "picos", "vlc": "rooms"}
+log = logging.getLogger("rfvlc.files")
+
+
+class _Rows(NamedTuple):
+    """The rows of one tier."""
+
+    line: Ints
+    index: Ints  # [row, axis]; without the third axis if the table has no subchannel column
+    gain: Floats
+    los_probability: Floats
+    in_range: Floats
+
+
+def read_gain_table(path: FilePath, scenario: Scenario, base: int | None) -> Instance:
+    """`base` is the first index, 0 or 1; None takes it from the table."""
+    with naming(path):
+        table = Table(path, _REQUIRED, _COLUMNS)
+        rows = _read_rows(table)
+        base = _first_index(rows) if base is None else base
+        for part in rows.values():
+            part.index[:] -= base
+            for line in part.line[(part.index < 0).any(axis=1)][:1]:
+                raise InputError(f"line {line}: has an index 0, but index_base is 1")
+        users, sizes = _sizes(rows, scenario, base)
+        require_network_fits(users, sizes)
+        tiers = [
+            _tier(name, rows[name], (aps, users, subchannels), scenario, base)
+            for name, (aps, subchannels) in sizes.items()
+        ]
+        instance = Instance(*tiers, min_rate_bps=scenario.min_rate_bps)
+    if table.others:
+        log.warning("%s: columns not used: %s", path, ", ".join(table.others))
+    if base:
+        log.info("%s counts from 1. Results count from 0, except in .mat files.", path)
+    return instance
+
+
+def _read_rows(table: Table) -> dict[str, _Rows]:
+    if ("gain" in table.columns) == ("gain_db" in table.columns):
+        raise InputError("needs exactly one of the columns gain (linear) and gain_db")
+    axes = [axis for axis in LINK_AXES if axis in table.columns]
+    if "subchannel" not in axes and table.others:
+        raise InputError(f"has no column subchannel; is '{table.others[0]}' meant to be it?")
+    indices: dict[str, array[int]] = defaultdict(lambda: array("q"))
+    values: dict[str, array[float]] = defaultdict(lambda: array("d"))
+    try:
+        for row in table:
+            name = row["tier"].lower()
+            if name not in TIER_NAMES:
+                raise unknown_name("tier", row["tier"][:40], TIER_NAMES)
+            indices[name].extend([table.line, *(table.index(row, axis) for axis in axes)])
+            values[name].extend(_values(table, row, name))
+    except InputError as error:
+        raise table.located(error) from None
+    if not indices:
+        raise InputError("has no rows below its header")
+    rows = {}
+    for name in filter(indices.__contains__, TIER_NAMES):
+        places = np.array(indices[name], np.int64).reshape(-1, 1 + len(axes))
+        rows[name] = _Rows(places[:, 0], places[:, 1:], *np.reshape(values[name], (-1, 3)).T)
+    return rows
+
+
+def _values(table: Table, row: dict[str, str], name: str) -> tuple[float, float, float]:
+    if "gain" in row:
+        gain = table.number(row, "gain")
+        if gain < 0:
+            raise InputError(f"gain: {gain:g} is negative; if it is in dB, call the column gain_db")
+    else:
+        decibels = table.number(row, "gain_db")
+        gain = math.inf if decibels > 3000 else 10 ** (decibels / 10)
+    if not math.isfinite(gain):
+        raise InputError("gain: is not a finite number")
+    los = table.number(row, "los_probability") if row.get("los_probability") else 1.0
+    if not 0 <= los <= 1:
+        raise InputError(f"los_probability: {los:g} is not between 0 and 1")
+    if los != 1 and name != "vlc":
+        raise InputError("los_probability: only the vlc tier has one; leave the cell empty")
+    return gain, los, truth("in_range", row.get("in_range") or True)
+
+
+def _first_index(rows: dict[str, _Rows]) -> int:
+    lowest = np.min([part.index.min(axis=0) for part in rows.values()], axis=0).tolist()
+    if set(lowest) not in ({0}, {1}):
+        starts = ", ".join(f"{axis} at {n}" for axis, n in zip(LINK_AXES, lowest, strict=False))
+        raise InputError(
+            f"cannot tell whether indices count from 0 or 1 (they start: {starts}); count all "
+            "alike, and set index_base in the scenario file"
+        )
+    return int(lowest[0])
+
+
+def _sizes(
+    rows: dict[str, _Rows], scenario: Scenario, base: int
+) -> tuple[int, dict[str, tuple[int, int]]]:
+    """Counts that the scenario sets are binding. The others are taken from the table."""
+    stated = scenario.model_fields_set
+
+    def count(what: str, indices: Ints, keys: list[str], value: int) -> int:
+        seen = np.unique(indices)
+        if keys := [key for key in keys if key in stated]:
+            if seen[-1] >= value:
+                raise InputError(f"has {what} {seen[-1] + base}, but {keys[0]} allows only {value}")
+            return value
+        for absent in np.flatnonzero(seen != np.arange(len(seen)))[:1]:
+            raise InputError(
+                f"has no row for {what} {absent + base}, but has one for {seen[-1] + base}; number "
+                "without gaps (APs within their tier), or set the count in the scenario file"
+            )
+        return len(seen)
+
+    everyone = np.concatenate([part.index[:, 1] for part in rows.values()])
+    sizes = {}
+    for name, (aps, subchannels) in tier_sizes(scenario).items():
+        if name not in rows:
+            if aps and _COUNT_KEYS[name] in stated:
+                raise InputError(f"has no {name} rows, but the scenario sets {_COUNT_KEYS[name]}")
+            continue
+        index = rows[name].index
+        if index.shape[1] == len(LINK_AXES):
+            keys = [f"{name}_subchannels", "subchannels"]
+            subchannels = count(f"{name} subchannel", index[:, 2], keys, subchannels)
+        sizes[name] = count(f"{name} AP", index[:, 0], [_COUNT_KEYS[name]], aps), subchannels
+    return count("user", everyone, ["users"], scenario.users), sizes
+
+
+def _tier(
+    name: str, rows: _Rows, shape: tuple[int, int, int], scenario: Scenario, base: int
+) -> Tier:
+    index = tuple(rows.index.T)
+    _require_each_once(name, rows, shape, base)
+
+    def spread(values: Floats) -> Floats:
+        full = np.zeros(shape)
+        full[index] = values if len(index) == len(shape) else values[:, None]
+        return full
+
+    in_range = np.ones(shape[:2])
+    in_range[index[:2]] = rows.in_range
+    for line in rows.line[in_range[index[:2]] != rows.in_range][:1]:
+        raise InputError(f"line {line}: in_range differs between the rows of this AP and user")
+    band = "vlc" if name == "vlc" else "rf"
+    tier = Tier(
+        name,
+        bandwidth_hz=getattr(scenario, f"{band}_bandwidth_hz"),
+        noise_psd=getattr(scenario, f"{band}_noise_psd"),
+        max_power_w=getattr(scenario, f"{name}_max_power_w"),
+        circuit_power_w=getattr(scenario, f"{name}_circuit_power_w"),
+        gain=spread(rows.gain),
+        in_range=in_range,
+        responsivity=scenario.responsivity if name == "vlc" else None,
+        los_probability=spread(rows.los_probability) if rows.los_probability.min() < 1 else None,
+    )
+    refuse_decibels(tier, rows.gain)
+    return tier
+
+
+def _require_each_once(name: str, rows: _Rows, shape: tuple[int, int, int], base: int) -> None:
+    """An AP-user pair has one row for every subchannel, or no row at all."""
+    index = tuple(rows.index.T)
+    flat = np.ravel_multi_index(index, shape[: len(index)])
+    order = np.argsort(flat, kind="stable")
+    for place in np.flatnonzero(np.diff(flat[order]) == 0)[:1]:
+        first, second = rows.line[order[place : place + 2]]
+        raise InputError(f"line {second}: is a duplicate: line {first} has the same link")
+    if len(index) == len(shape):
+        pair = flat // shape[2]
+        for row in np.flatnonzero(np.bincount(pair)[pair] < shape[2])[:1]:
+            ap, user = rows.index[row, :2] + base
+            absent = np.setdiff1d(np.arange(shape[2]), index[2][pair == pair[row]])[0] + base
+            raise InputError(
+                f"{name} AP {ap} and user {user} have no row for subchannel {absent}; list all "
+                f"{shape[2]}, with a gain of 0 where there is none"
+            )

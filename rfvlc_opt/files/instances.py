@@ -1,0 +1,214 @@
+"""Instances to and from the fields that JSON, NPZ and .mat files hold."""
+
+import json
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rfvlc_opt.arrays import Floats, frozen
+from rfvlc_opt.errors import InputError, unknown_name
+from rfvlc_opt.files.atomic import replacing, require_writable
+from rfvlc_opt.files.fields import (
+    INSTANCE,
+    VERSION,
+    fields_of,
+    number,
+    refuse_misspelt,
+    require_present,
+    without_header,
+)
+from rfvlc_opt.files.matlab import Unreadable, write_mat
+from rfvlc_opt.files.npz import write_npz
+from rfvlc_opt.files.text import FilePath
+from rfvlc_opt.instance import TIER_NAMES, Instance, Layout, Tier
+
+INSTANCE_SUFFIXES = (".json", ".npz", ".mat")
+_GROUPS = (*TIER_NAMES, "layout")
+_KEYS = (*_GROUPS, "min_rate_bps")
+_REQUIRED_TIER_KEYS = ("gain", "bandwidth_hz", "noise_psd", "max_power_w", "circuit_power_w")
+_TIER_KEYS = (*_REQUIRED_TIER_KEYS, "in_range", "responsivity", "los_probability")
+_AXES = {"gain": 3, "los_probability": 3, "in_range": 2}
+# A gain above 1 on every link is fine if noise is scaled with it, but not at an SNR of 100 dB.
+_UNREAL_SNR_PER_WATT = 1e10
+log = logging.getLogger("rfvlc.files")
+
+
+def instance_from_document(document: Mapping[str, Any], *, from_matlab: bool = False) -> Instance:
+    """From the fields of the instance format, as lists, arrays or text with units."""
+    fields = without_header(fields_of(document), INSTANCE)
+    for key in fields:
+        if key not in _KEYS:
+            raise unknown_name("key", key, _KEYS)
+    tiers = [
+        _tier(name, fields[name], from_matlab)
+        for name in TIER_NAMES
+        if not is_absent(fields.get(name))
+    ]
+    require_present(fields, ["min_rate_bps"])
+    rates = _numbers("min_rate_bps", fields["min_rate_bps"], from_matlab)
+    instance = Instance(*tiers, min_rate_bps=rates)
+    if is_absent(fields.get("layout")):
+        return instance
+    return Instance(*tiers, min_rate_bps=rates, layout=_layout(fields["layout"], instance))
+
+
+def instance_from_variables(
+    variables: Mapping[str, Any], path: FilePath, *, from_matlab: bool
+) -> Instance:
+    """From a saved workspace: structs or flat names, perhaps among variables of other kinds."""
+    fields = fields_of(variables)
+    wrappers = [v for v in fields.values() if isinstance(v, Mapping) and "min_rate_bps" in v]
+    if len(wrappers) == 1 and not any(key.startswith(TIER_NAMES) for key in fields):
+        fields = fields_of(wrappers[0])
+    document = {key: fields.pop(key) for key in ("format", "version", *_KEYS) if key in fields}
+    without_header(document, INSTANCE)
+    for key in list(fields):
+        group, _, inner = key.partition("_")
+        if group == "layout" or (group in TIER_NAMES and inner in _TIER_KEYS):
+            members = document[group] = fields_of(document.get(group, {}), group)
+            if inner in members:
+                raise InputError(f"{group}.{inner}: is given twice, once as {key}")
+            members[inner] = fields.pop(key)
+    for key, value in fields.items():
+        if key in _TIER_KEYS:
+            raise InputError(f"{key}: of which tier? Use a name such as vlc_{key}")
+        if key.endswith("_noise_psd") or (isinstance(value, Mapping) and "gain" in value):
+            raise unknown_name("tier", key.removesuffix("_noise_psd"), TIER_NAMES)
+    flat = [f"{name}_{key}" for name in TIER_NAMES for key in _TIER_KEYS]
+    found = [f"{n}_{key}" for n in TIER_NAMES if n in document for key in fields_of(document[n], n)]
+    refuse_misspelt("variable", [*document, *found, *fields], [*_KEYS, *flat])
+    instance = instance_from_document(document, from_matlab=from_matlab)
+    if fields:
+        log.warning("%s: variables not used: %s", path, ", ".join(fields))
+    return instance
+
+
+def is_absent(value: object) -> bool:
+    """None, or MATLAB's []."""
+    return value is None or (isinstance(value, np.ndarray) and value.shape == (0, 0))
+
+
+def _tier(name: str, given: object, from_matlab: bool) -> Tier:
+    fields = {key: value for key, value in fields_of(given, name).items() if not is_absent(value)}
+    for key in fields:
+        if key not in _TIER_KEYS:
+            raise unknown_name(f"{name} key", key, _TIER_KEYS)
+    require_present(fields, _REQUIRED_TIER_KEYS, f"{name}.")
+    values = {
+        key: _numbers(f"{name}.{key}", value, from_matlab, _AXES.get(key, 1))
+        for key, value in fields.items()
+    }
+    for key in ("bandwidth_hz", "noise_psd", "responsivity"):
+        if isinstance(values.get(key), np.ndarray) and values[key].size == 1:
+            values[key] = values[key].item()
+    if from_matlab:
+        _refuse_squeezed(name, fields["gain"], values)
+    tier = Tier(name, **values)
+    refuse_decibels(tier, np.asarray(values["gain"], np.float64))
+    return tier
+
+
+def _numbers(key: str, value: Any, from_matlab: bool, axes: int = 1) -> Any:
+    """A number or an array. What is neither is left for `Tier` to describe."""
+    if isinstance(value, Unreadable):
+        raise InputError(f"{key}: is a MATLAB object; use numbers, or text in single quotes")
+    if axes == 1 and isinstance(value, np.ndarray) and value.dtype.kind == "U":
+        value = value.tolist()
+    if axes == 1 and isinstance(value, list) and not any(isinstance(v, list) for v in value):
+        return np.array([number(key, item) for item in value])
+    if axes == 1 and not isinstance(value, list | np.ndarray):
+        return number(key, value)
+    if isinstance(value, list):
+        if from_matlab:
+            raise InputError(f"{key}: is a cell array; expected a numeric array")
+        try:
+            return np.array(value, np.float64)
+        except (OverflowError, TypeError, ValueError):
+            return value
+    if from_matlab and isinstance(value, np.ndarray | int | float | complex):
+        array = np.asarray(value)
+        if axes == 1:
+            return array.ravel() if array.size == max(array.shape) else array
+        return array.reshape(array.shape + (1,) * (axes - array.ndim))  # MATLAB drops these
+    return value
+
+
+def _refuse_squeezed(name: str, gain: Any, values: Mapping[str, Any]) -> None:
+    """A matrix is AP × user on one subchannel, unless it is user × subchannel for one AP."""
+    per_ap = any(np.ndim(values.get(key)) for key in ("max_power_w", "circuit_power_w"))
+    if isinstance(gain, np.ndarray) and gain.ndim == 2 and len(gain) > 1 and not per_ap:
+        rows, columns = gain.shape
+        raise InputError(
+            f"{name}.gain: is {rows}×{columns}, and its axes are ambiguous. For one AP, reshape it "
+            f"to 1×{rows}×{columns}; for {rows} APs with one subchannel, give max_power_w for each"
+        )
+
+
+def refuse_decibels(tier: Tier, gains: Floats) -> None:
+    """Path losses in dB are positive, so that no other check catches them."""
+    lowest = gains.min(initial=np.inf, where=gains > 0)
+    if 1 < lowest < np.inf and gains.max() < 1000:
+        received = lowest if tier.responsivity is None else (tier.responsivity * lowest) ** 2
+        if received > _UNREAL_SNR_PER_WATT * tier.noise_psd * tier.bandwidth_hz:
+            raise InputError(
+                f"{tier.name}.gain: values from {lowest:g} to {gains.max():g} look like a loss in "
+                "dB; give linear gains, 10^(-loss/10)"
+            )
+
+
+def _layout(given: object, instance: Instance) -> Layout:
+    fields = fields_of(given, "layout")
+    counts = {"users": instance.users, **{name: t.aps for name, t in instance.tiers.items()}}
+    places = {}
+    for name, count in counts.items():
+        try:
+            array = np.array(fields.get(f"{name}_m"), np.float64)
+        except (OverflowError, TypeError, ValueError):
+            array = np.zeros(0)
+        if array.shape != (count, 2) or not np.isfinite(array).all():
+            raise InputError(
+                f"layout.{name}_m: expected {count} rows of x and y; layout may be left out"
+            )
+        places[name] = frozen(array)
+    return Layout(places.pop("users"), places)
+
+
+def instance_to_document(instance: Instance) -> dict[str, Any]:
+    """The fields of the instance format, with arrays left as arrays."""
+    rates = instance.min_rate_bps
+    document: dict[str, Any] = {
+        "format": INSTANCE,
+        "version": VERSION,
+        "min_rate_bps": float(rates[0]) if (rates == rates[0]).all() else rates,
+    }
+    for name, tier in instance.tiers.items():
+        values = {key: getattr(tier, key) for key in _TIER_KEYS}
+        if tier.in_range.all():
+            del values["in_range"]
+        document[name] = {key: value for key, value in values.items() if value is not None}
+    if instance.layout is not None:
+        places = {"users": instance.layout.users_m, **instance.layout.aps_m}
+        document["layout"] = {f"{name}_m": array for name, array in places.items()}
+    return document
+
+
+def save_instance(instance: Instance, path: FilePath) -> None:
+    """Write a .json, .npz or .mat file, which `load` reads back exactly."""
+    suffix = require_writable(path, INSTANCE_SUFFIXES)
+    document = instance_to_document(instance)
+    with replacing(path) as scratch:
+        if suffix == ".json":
+            text = json.dumps(document, default=_as_lists, separators=(",", ":"))
+            scratch.write_text(text + "\n", encoding="utf-8")
+        else:
+            (write_npz if suffix == ".npz" else write_mat)(scratch, document)
+
+
+def _as_lists(array: Floats) -> list[Any]:
+    if array.ndim < 3:
+        return array.tolist()
+    # Most rows of a lamp are zeros. As integers they take a quarter of the memory when read.
+    zeros = [0] * array.shape[2]
+    return [[row.tolist() if row.any() else zeros for row in ap] for ap in array]

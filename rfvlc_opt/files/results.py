@@ -1,0 +1,220 @@
+"""Results to and from JSON, .mat and CSV files."""
+
+import csv
+import dataclasses
+import json
+import reprlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from rfvlc_opt.allocation import Allocation, Link, require_links_exist
+from rfvlc_opt.errors import InputError, unknown_name
+from rfvlc_opt.files.atomic import replacing, require_writable
+from rfvlc_opt.files.csv_cells import as_cell, from_cell
+from rfvlc_opt.files.documents import read_document
+from rfvlc_opt.files.fields import (
+    RESULT,
+    VERSION,
+    fields_of,
+    index_base,
+    number,
+    refuse_misspelt,
+    require_present,
+    truth,
+    whole_number,
+    without_header,
+)
+from rfvlc_opt.files.instances import is_absent
+from rfvlc_opt.files.matlab import read_mat, write_mat
+from rfvlc_opt.files.tables import TABLE_SUFFIXES, Table
+from rfvlc_opt.files.text import FilePath, naming, suffix_of
+from rfvlc_opt.instance import LINK_AXES, Instance
+from rfvlc_opt.result import Result, Status
+
+RESULT_SUFFIXES = (".json", ".mat", ".csv")
+FIGURES = ("energy_efficiency_bpj", "sum_rate_bps", "total_power_w")
+_REQUIRED = ("strategy", "status", *FIGURES, "outage_users", "runtime_s")
+_LINK_KEYS = ("tier", *LINK_AXES)
+
+
+def result_to_document(result: Result) -> dict[str, Any]:
+    """The fields of the result format, ready for `json.dumps`."""
+    document = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    document["links"] = [link._asdict() for link in result.links]
+    return {"format": RESULT, "version": VERSION, **document}
+
+
+def save_result(result: Result, path: FilePath) -> None:
+    """Write a .json, .mat or .csv file. Indices count from 1 in .mat, and from 0 in the others."""
+    suffix = require_writable(path, RESULT_SUFFIXES)
+    write = {".json": _write_json, ".mat": _write_mat, ".csv": _write_csv}[suffix]
+    with replacing(path) as scratch:
+        write(scratch, result_to_document(result))
+
+
+def _write_json(path: Path, document: dict[str, Any]) -> None:
+    path.write_text(json.dumps(document, indent=1) + "\n", encoding="utf-8")
+
+
+def _write_mat(path: Path, document: dict[str, Any]) -> None:
+    def column(values: list[Any], dtype: type = float) -> Any:
+        return np.array(values, dtype).reshape(-1, 1)
+
+    links = {key: [link[key] for link in document["links"]] for key in Link._fields}
+    # Doubles throughout: MATLAB rounds whatever is multiplied by an integer type.
+    variables = {k: float(v) if type(v) is int else v for k, v in document.items()}
+    variables |= {key: np.zeros((0, 0)) for key, value in document.items() if value is None}
+    variables |= {
+        "index_base": 1.0,
+        "outage_users": column(document["outage_users"]) + 1,
+        "details": json.dumps(document["details"]),
+        "links": {
+            "tier": column(links["tier"], object),
+            **{axis: column(links[axis]) + 1 for axis in LINK_AXES},
+            "power_w": column(links["power_w"]),
+        },
+    }
+    write_mat(path, variables)
+
+
+def _write_csv(path: Path, document: dict[str, Any]) -> None:
+    """A row for each link. The figures of the whole result fill further cells of the first."""
+    first, *others = document.pop("links") or [{}]
+    del document["details"]
+    document["outage_users"] = " ".join(map(str, document["outage_users"]))
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.DictWriter(stream, [*Link._fields, *document])
+        writer.writeheader()
+        writer.writerows([first | {key: as_cell(v) for key, v in document.items()}, *others])
+
+
+def load_result(path: FilePath) -> Result:
+    """Read a result as it was saved. Its figures are not recomputed: `evaluate` does that."""
+    fields = read_result_fields(path)
+    with naming(path):
+        require_present(fields, _REQUIRED)
+    return Result(**{"upper_bound_bpj": None, **fields})
+
+
+def load_links(path: FilePath, instance: Instance) -> Allocation:
+    """The links of a file for `--fix`, where powers may be left out."""
+    return read_result_fields(path, instance, with_powers=False)["links"]
+
+
+def read_result_fields(
+    path: FilePath, instance: Instance | None = None, *, with_powers: bool = True
+) -> dict[str, Any]:
+    """`links` and whichever other fields of `Result` the file has, with indices from 0."""
+    suffix = suffix_of(path)
+    with naming(path):
+        read = read_mat if suffix == ".mat" else _read_csv if suffix in TABLE_SUFFIXES else None
+        given = without_header(fields_of((read or read_document)(path)), RESULT)
+        # Other tools may add figures of their own, so only what looks like a slip is refused.
+        refuse_misspelt("key", given, [*_PARSERS, "links", "outage_users", "index_base"])
+        require_present(given, ["links"])
+        given = {key: value for key, value in given.items() if not is_absent(value)}
+        base = index_base(given.get("index_base", int(suffix == ".mat")))
+        fields = {key: parse(key, given[key]) for key, parse in _PARSERS.items() if key in given}
+        if "outage_users" in given:
+            users = _as_list(given["outage_users"])
+            fields["outage_users"] = [_index("outage_users", user, base) for user in users]
+        fields["links"] = _links(given.get("links", []), base, with_powers)
+        if instance is not None:
+            require_links_exist(instance, fields["links"])
+    return fields
+
+
+def _read_csv(path: FilePath) -> dict[str, Any]:
+    summary_keys = ["format", "version", "index_base", "outage_users", *_PARSERS]
+    table = Table(path, _LINK_KEYS, [*Link._fields, *summary_keys])
+    document: dict[str, Any] = {"links": []}
+    try:
+        for row in table:
+            cells: dict[str, Any] = {key: from_cell(text) for key, text in row.items() if text}
+            cells |= {k: table.number(row, k) for k in cells if k in (*_NUMBERS, "power_w")}
+            if any(key in cells for key in Link._fields):
+                link = {axis: table.index(row, axis) for axis in LINK_AXES}
+                document["links"].append({k: cells[k] for k in Link._fields if k in cells} | link)
+            for key in filter(cells.__contains__, summary_keys):
+                if document.setdefault(key, cells[key]) != cells[key]:
+                    raise InputError(f"{key}: differs from an earlier row")
+    except InputError as error:
+        raise table.located(error) from None
+    if "outage_users" in table.columns and "status" in document:
+        document["outage_users"] = document.get("outage_users", "").split()
+    return document
+
+
+def _links(given: object, base: int, with_powers: bool) -> Allocation:
+    if isinstance(given, Mapping):  # columns, as MATLAB keeps them
+        columns = {key: _as_list(column) for key, column in fields_of(given).items()}
+        require_present(columns, _LINK_KEYS, "links.")
+        if len({len(column) for column in columns.values()}) > 1:
+            raise InputError("links: its columns differ in length")
+        given = [
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ]
+    if not isinstance(given, list):
+        raise InputError("links: expected a list of links (from a MATLAB table, table2struct)")
+    links = []
+    for place, entry in enumerate(given, base):
+        prefix = f"links[{place}]."
+        fields = fields_of(entry, prefix[:-1])
+        require_present(fields, Link._fields if with_powers else _LINK_KEYS, prefix)
+        ap, user, subchannel = (_index(prefix + axis, fields[axis], base) for axis in LINK_AXES)
+        power_w = number(f"{prefix}power_w", fields["power_w"]) if with_powers else 0.0
+        tier = _text(f"{prefix}tier", fields["tier"]).strip().lower()
+        links.append(Link(tier, ap, user, subchannel, power_w))
+    return Allocation(links)
+
+
+def _as_list(value: Any) -> list[Any]:
+    if isinstance(value, np.ndarray):
+        return value.ravel().tolist()
+    return value if isinstance(value, list) else [value]
+
+
+def _index(key: str, value: object, base: int) -> int:
+    index = whole_number(key, value)
+    if base and index < base:
+        raise InputError(f"{key}: is {index}, but this file counts from 1; or set index_base to 0")
+    return index - base
+
+
+def _text(key: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{key}: {reprlib.repr(value)} is not text")
+    return value
+
+
+def _status(key: str, value: object) -> str:
+    status = _text(key, value).strip().lower()
+    if status not in get_args(Status):
+        raise unknown_name(key, value, get_args(Status))
+    return status
+
+
+def _details(key: str, value: object) -> dict[str, Any]:
+    try:
+        details = json.loads(value) if isinstance(value, str) else value
+    except (RecursionError, ValueError):
+        details = None
+    if not isinstance(details, dict):
+        raise InputError(f"{key}: expected keys with values, or JSON text of them")
+    return details
+
+
+_NUMBERS = (*FIGURES, "upper_bound_bpj", "runtime_s")
+_PARSERS: dict[str, Callable[[str, Any], Any]] = {
+    "strategy": _text,
+    "status": _status,
+    **dict.fromkeys(_NUMBERS, number),
+    "hybrid": truth,
+    "min_served": whole_number,
+    "proved_infeasible": truth,
+    "message": _text,
+    "details": _details,
+}

@@ -1,0 +1,111 @@
+"""CSV files as spreadsheets save them: any delimiter, a title, blank rows, decimal commas."""
+
+import csv
+import itertools
+import re
+import reprlib
+from collections.abc import Collection, Iterator, Mapping
+
+from rfvlc_opt.errors import InputError
+from rfvlc_opt.files.fields import normal_name, refuse_misspelt, require_present
+from rfvlc_opt.files.text import FilePath, read_text
+from rfvlc_opt.limits import MAX_TEXT_BYTES
+from rfvlc_opt.units import plain_text
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_DELIMITERS = ",;\t| "
+_HEADER_WITHIN_LINES = 100
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+class Table:
+    """Rows by column name. Columns that are not `known` are passed over and listed in `others`."""
+
+    def __init__(self, path: FilePath, required: Collection[str], known: Collection[str]) -> None:
+        self._text = read_text(path, MAX_TEXT_BYTES)
+        self.line, self._delimiter, self._header = self._find_header(required)
+        names = [normal_name(cell) for cell in self._header]
+        refuse_misspelt("column", names, known)
+        require_present(names, required, "column ")
+        for name in known:
+            if names.count(name) > 1:
+                raise InputError(f"the column {name} is given twice")
+        self.columns = {name: names.index(name) for name in known if name in names}
+        self.others = [name for name in names if name and name not in known]
+        self._line_of_mark: dict[str, int] = {}
+
+    def _lines(self) -> Iterator[str]:
+        return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", self._text))
+
+    def _find_header(self, required: Collection[str]) -> tuple[int, str, list[str]]:
+        """The line and the delimiter that give most of the required names."""
+        best, found = 0, None
+        for number, line in enumerate(itertools.islice(self._lines(), _HEADER_WITHIN_LINES), 1):
+            for delimiter in _DELIMITERS if len(line) < csv.field_size_limit() else "":
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+                # A title may well hold the same words with spaces between them.
+                score = len(set(required) & set(map(normal_name, cells))) - 0.5 * (delimiter == " ")
+                if score >= best and score > 0 and not (found and score == best == len(required)):
+                    best, found = score, (number, delimiter, cells)
+        if found is None:
+            raise InputError(f"no header row with the columns {', '.join(required)}")
+        return found
+
+    def __iter__(self) -> Iterator[dict[str, str]]:
+        """The rows that hold data. `line` follows along, for messages."""
+        header_line, width = self.line, len(self._header)
+        lines = itertools.islice(self._lines(), header_line, None)
+        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
+        needed = max(self.columns.values()) + 1
+        try:
+            for cells in reader:
+                self.line = header_line + reader.line_num
+                filled = "".join(cells).strip()
+                if not filled or cells[0].startswith("#") or cells == self._header:
+                    continue
+                if "".join(cells[width:]).strip():
+                    raise InputError(
+                        f"has {len(cells)} cells under a header of {width}; with decimal commas, "
+                        "separate the cells by semicolons"
+                    )
+                cells += [""] * (needed - len(cells))
+                yield {name: cells[column].strip() for name, column in self.columns.items()}
+        except csv.Error as error:
+            raise InputError(f"is not CSV: {error}") from None
+
+    def number(self, row: Mapping[str, str], column: str) -> float:
+        """One cell as a number. A file may use decimal points or decimal commas, not both."""
+        text = plain_text(row[column])
+        if "," in text and self._delimiter != ";" and _THOUSANDS.fullmatch(text):
+            raise InputError(f"{column}: the comma in '{text}' may mark thousands or decimals")
+        try:
+            value = float(text.replace(",", "."))
+        except ValueError:
+            cause = f"{reprlib.repr(text)} is not a number" if text else "is empty"
+            if re.search(r"\d[ij]\)?$", text):
+                cause = f"'{text}' is complex; give power gains, |h|², not amplitudes"
+            elif text.lower().endswith("db"):
+                cause += "; put plain numbers of decibels in a column called gain_db"
+            raise InputError(f"{column}: {cause}") from None
+        for mark, other in (".,", ",."):
+            if mark in text:
+                self._line_of_mark.setdefault(mark, self.line)
+                if other in self._line_of_mark:
+                    raise InputError(
+                        f"{column}: '{text}' has '{mark}' where line {self._line_of_mark[other]} "
+                        f"has '{other}'; use one decimal mark, and none for thousands"
+                    )
+        return value
+
+    def index(self, row: Mapping[str, str], column: str) -> int:
+        """One cell as a whole number from 0 up."""
+        text = plain_text(row[column])
+        # "1.000" is left out: it is one to some and a thousand to others.
+        if not (match := re.fullmatch(r"\+?(\d{1,15})(?:[.,](?:00?|0{4,}))?", text)):
+            cause = f"{reprlib.repr(text)} is not a whole number from 0 up" if text else "is empty"
+            raise InputError(f"{column}: {cause}")
+        return int(match[1])
+
+    def located(self, error: InputError) -> InputError:
+        """`error`, with the line that was read last."""
+        return InputError(f"line {self.line}: {error}")
