@@ -1,0 +1,226 @@
+"""The convex step at fixed prices: one small problem for each subchannel of each group.
+
+With y fixed at the powers p₀, and t = √(p / p₀), the quadratic transform gives link i
+
+    u_i = 1 + sinr_i · (2 t_i − noise_i − Σ_k part_ik · t_k²)
+
+in place of 1 + SINR. `sinr` is its value at p₀; `noise` and `part` are the shares of noise and
+of each interferer in its denominator. A block maximises Σ worth_i · ln u_i − Σ cost_k · t_k².
+Every innermost loop runs along the subchannels, so that it compiles to vector instructions.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rfvlc_models.jit import kernel
+from rfvlc_opt.arrays import Floats
+from rfvlc_strategies.paper.links import Links
+
+_NEWTON_LIMIT = 200
+_FULL_STEP_BELOW = 0.3
+_SOLVED_BELOW = 1e-4  # the step that follows leaves about the square of this
+
+
+class Blocks(NamedTuple):
+    """The transform and the solver's state. Arrays are shaped like `Links.gain` or `.cross`."""
+
+    share: Floats
+    sinr: Floats
+    noise: Floats
+    part: Floats  # like cross
+    t: Floats
+    worth: Floats
+    cost: Floats
+    excess: Floats  # u − 1
+    slope: Floats  # like cross: ∂ ln u_i / ∂ t_k
+    factor: Floats  # like cross: Cholesky factor of the negated Hessian, diagonal inverted
+    step: Floats
+    spare: Floats  # [2·rows + 2, columns]
+
+    @classmethod
+    def empty(cls, links: Links) -> "Blocks":
+        rows, columns = links.gain.shape
+        shapes = dict.fromkeys(cls._fields, links.gain.shape)
+        shapes.update(dict.fromkeys(("part", "slope", "factor"), links.cross.shape))
+        shapes["spare"] = (2 * rows + 2, columns)
+        return cls(*map(np.zeros, shapes.values()))
+
+
+@kernel
+def transform(links: Links, share: Floats, blocks: Blocks) -> None:
+    """Fix y at the powers `share`, equation (23), and start from t = 1."""
+    noise, part, columns = blocks.noise, blocks.part, share.shape[1]
+    for group in range(len(links.first_row) - 1):
+        first, end = links.first_row[group], links.first_row[group + 1]
+        for i in range(first, end):
+            pair = links.first_pair[group] + (i - first) * (end - first) - first
+            for s in range(columns):
+                noise[i, s] = 1.0
+            for k in range(first, end):
+                for s in range(columns):
+                    noise[i, s] += links.cross[pair + k, s] * share[k, s]
+            for s in range(columns):
+                noise[i, s] = 1 / noise[i, s]
+                blocks.sinr[i, s] = links.gain[i, s] * share[i, s] * noise[i, s]
+                blocks.share[i, s] = share[i, s]
+                blocks.t[i, s] = 1.0
+            for k in range(first, end):
+                for s in range(columns):
+                    part[pair + k, s] = links.cross[pair + k, s] * share[k, s] * noise[i, s]
+
+
+@kernel
+def _subtract_product(out: Floats, o: int, left: Floats, i: int, right: Floats, k: int) -> None:
+    for s in range(out.shape[1]):
+        out[o, s] -= left[i, s] * right[k, s]
+
+
+@kernel
+def _scale(out: Floats, o: int, by: Floats, i: int) -> None:
+    for s in range(out.shape[1]):
+        out[o, s] *= by[i, s]
+
+
+@kernel
+def _forward(factor: Floats, pair: int, size: int, vector: Floats, first: int) -> None:
+    """Overwrite the rows of `vector` from `first` with L⁻¹ times them."""
+    for i in range(size):
+        for k in range(i):
+            _subtract_product(vector, first + i, factor, pair + i * size + k, vector, first + k)
+        _scale(vector, first + i, factor, pair + i * size + i)
+
+
+@kernel
+def _update_excess(blocks: Blocks, first: int, pair: int, size: int) -> None:
+    t, excess, part = blocks.t, blocks.excess, blocks.part
+    for i in range(first, first + size):
+        for s in range(t.shape[1]):
+            excess[i, s] = 2 * t[i, s] - blocks.noise[i, s]
+        for k in range(first, first + size):
+            if k != i:
+                ik = pair + (i - first) * size + k - first
+                for s in range(t.shape[1]):
+                    excess[i, s] -= part[ik, s] * t[k, s] ** 2
+        _scale(excess, i, blocks.sinr, i)
+
+
+@kernel
+def _newton_direction(blocks: Blocks, first: int, pair: int, size: int) -> None:
+    """Fill `slope`, `factor` and `step`. Row i of `spare` is left with 2·sinr_i / u_i."""
+    t, part, worth, step = blocks.t, blocks.part, blocks.worth, blocks.step
+    slope, factor, pull, columns = blocks.slope, blocks.factor, blocks.spare, blocks.t.shape[1]
+    for i in range(size):
+        for s in range(columns):
+            pull[i, s] = 2 * blocks.sinr[first + i, s] / (1 + blocks.excess[first + i, s])
+    for k in range(size):
+        row, kk = first + k, pair + k * size + k
+        for s in range(columns):
+            factor[kk, s] = 2 * blocks.cost[row, s]
+            slope[kk, s] = pull[k, s]
+        for i in range(size):
+            if i != k:
+                ik = pair + i * size + k
+                for s in range(columns):
+                    harm = pull[i, s] * part[ik, s]
+                    factor[kk, s] += worth[first + i, s] * harm
+                    slope[ik, s] = -harm * t[row, s]
+        for s in range(columns):
+            step[row, s] = worth[row, s] * pull[k, s] - t[row, s] * factor[kk, s]
+        for j in range(k + 1):
+            kj = pair + k * size + j
+            if j < k:
+                for s in range(columns):
+                    factor[kj, s] = 0.0
+    for k in range(size):
+        for j in range(k + 1):
+            kj = pair + k * size + j
+            for i in range(size):
+                ik, ij = pair + i * size + k, pair + i * size + j
+                for s in range(columns):
+                    factor[kj, s] += worth[first + i, s] * slope[ik, s] * slope[ij, s]
+            for i in range(j):
+                _subtract_product(factor, kj, factor, kj - j + i, factor, pair + j * size + i)
+            if j < k:
+                _scale(factor, kj, factor, pair + j * size + j)
+            else:
+                for s in range(columns):
+                    factor[kj, s] = 1 / math.sqrt(factor[kj, s]) if factor[kj, s] > 0 else 0.0
+    _forward(factor, pair, size, step, first)
+    for k in range(size - 1, -1, -1):
+        for i in range(k + 1, size):
+            _subtract_product(step, first + k, factor, pair + i * size + k, step, first + i)
+        _scale(step, first + k, factor, pair + k * size + k)
+
+
+@kernel
+def solve_group(blocks: Blocks, first: int, pair: int, size: int) -> None:
+    """Maximise all blocks of one group by Newton's method, from the present `t`.
+
+    Each −ln u_i is self-concordant. So with δ the step's largest local norm in any of them, the
+    fraction 1 / (1 + δ) keeps every u_i positive and always ascends: no line search is needed.
+    """
+    step, spare, columns = blocks.step, blocks.spare, blocks.t.shape[1]
+    linear, curved, norm = size, size + 1, size + 2
+    _update_excess(blocks, first, pair, size)
+    for _ in range(_NEWTON_LIMIT):
+        _newton_direction(blocks, first, pair, size)
+        for s in range(columns):
+            spare[norm, s] = 0.0
+        for i in range(size):
+            for s in range(columns):
+                spare[linear, s] = spare[curved, s] = 0.0
+            for k in range(size):
+                ik = pair + i * size + k
+                for s in range(columns):
+                    spare[linear, s] += blocks.slope[ik, s] * step[first + k, s]
+                    spare[curved, s] += blocks.part[ik, s] * step[first + k, s] ** 2
+            for s in range(columns):
+                squared = spare[linear, s] ** 2 + spare[i, s] * spare[curved, s]
+                spare[norm, s] = max(spare[norm, s], squared)
+        unsolved = 0
+        for s in range(columns):
+            delta = math.sqrt(spare[norm, s])
+            unsolved += delta > _SOLVED_BELOW
+            spare[norm, s] = -1.0 if delta < _FULL_STEP_BELOW else -1 / (1 + delta)
+        for k in range(first, first + size):
+            _subtract_product(blocks.t, k, spare, norm, step, k)
+        _update_excess(blocks, first, pair, size)
+        if unsolved == 0:
+            break
+
+
+@kernel
+def add_curvature(links: Links, blocks: Blocks, group: int, hessian: Floats) -> None:
+    """Add one group's part of the dual Hessian G·A⁻¹·Gᵀ, up to symmetrising by H + Hᵀ.
+
+    A is a block's negated Hessian. G holds the gradients of its APs' unspent budgets (the first
+    rows of `hessian`) and of its users' rates (the rows after those).
+    """
+    first, pair = links.first_row[group], links.first_pair[group]
+    size = links.first_row[group + 1] - first
+    rows, columns = blocks.t.shape
+    whitened, product = np.zeros((2 * size * size, columns)), blocks.spare
+    for i in range(size):
+        row, of_rate = first + i, (size + i) * size
+        for s in range(columns):
+            whitened[i * size + i, s] = -2 * blocks.share[row, s] * blocks.t[row, s]
+        for k in range(size):
+            for s in range(columns):
+                whitened[of_rate + k, s] = (
+                    links.weight[row, s] * blocks.slope[pair + i * size + k, s]
+                )
+    for a in range(2 * size):
+        _forward(blocks.factor, pair, size, whitened, a * size)
+        for b in range(a + 1):
+            for s in range(columns):
+                product[size, s] = 0.0
+            # A budget's gradient, and so its whitened form, is zero before its own row.
+            for k in range(a if a < size else b if b < size else 0, size):
+                _subtract_product(product, size, whitened, a * size + k, whitened, b * size + k)
+            half = 0.5 if a == b else 1.0
+            for s in range(columns):
+                i = first + a if a < size else rows + links.user[first + a - size, s]
+                j = first + b if b < size else rows + links.user[first + b - size, s]
+                hessian[i, j] -= half * product[size, s]
