@@ -43,7 +43,8 @@ def checked(
     if raw.ndim != len(axes) or (shape is not None and raw.shape != shape):
         sizes = f" of shape {shape}" if shape else ""
         raise InputError(f"{field}: has shape {raw.shape}; expected {wanted}{sizes}")
-    array = raw.astype(np.float64, copy=False)
+    with np.errstate(all="ignore"):
+        array = raw.astype(np.float64, copy=False)
     for bad, cause in (
         (~np.isfinite(array), "not a finite number"),
         (array < 0, "negative; values are linear, not in dB"),

@@ -12,9 +12,12 @@ from numpy.typing import ArrayLike
 
 from rfvlc_opt.arrays import Bools, Floats, Ints, checked, frozen
 from rfvlc_opt.errors import InputError, unknown_name
+from rfvlc_opt.limits import MAX_MAGNITUDE, require_network_fits
 
 TIER_NAMES = ("macro", "pico", "vlc")
 LINK_AXES = ("ap", "user", "subchannel")
+REQUIRED_TIER_KEYS = ("bandwidth_hz", "noise_psd", "max_power_w", "circuit_power_w", "gain")
+TIER_KEYS = (*REQUIRED_TIER_KEYS, "in_range", "responsivity", "los_probability")
 _MAX_SNR = 1e30
 
 
@@ -22,10 +25,25 @@ class _Immutable:
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"an instance is read-only: cannot set '{name}'")
 
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"an instance is read-only: cannot delete '{name}'")
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Unpickled arrays are writable again.
         for name, value in state.items():
             self.__dict__[name] = frozen(value) if isinstance(value, np.ndarray) else value
+
+
+def _one_or_each(field: str, value: ArrayLike, axis: str, count: int) -> Floats:
+    if np.isscalar(value) or getattr(value, "shape", None) == ():
+        return frozen(np.full(count, checked(field, value, (), at_most=MAX_MAGNITUDE)))
+    values = checked(field, value, (axis,), at_most=MAX_MAGNITUDE)
+    if len(values) != count:
+        raise InputError(
+            f"{field}: has length {len(values)}, but the {axis} axis of gain has length {count}; "
+            "the axes of gain are [ap][user][subchannel]"
+        )
+    return frozen(values.copy())
 
 
 class Tier(_Immutable):
@@ -76,16 +94,16 @@ class Tier(_Immutable):
                 raise InputError(f"{name}.{key}: only the vlc tier has one")
 
         def scalar(key: str, value: float) -> float:
-            return float(checked(f"{name}.{key}", value, (), positive=True))
+            return float(checked(f"{name}.{key}", value, (), positive=True, at_most=MAX_MAGNITUDE))
 
         def for_each_ap(key: str, value: ArrayLike) -> Floats:
-            values = np.full(aps, value) if np.isscalar(value) else value
-            return frozen(checked(f"{name}.{key}", values, ("ap",), (aps,)).copy())
+            return _one_or_each(f"{name}.{key}", value, "ap", aps)
 
         gains = checked(f"{name}.gain", gain, LINK_AXES)
         if gains.size == 0:
             raise InputError(f"{name}.gain: empty; leave out a tier that has no APs")
         aps, users, subchannels = gains.shape
+        require_network_fits(users, {name: (aps, subchannels)})
         reached = gains.any(axis=2)
         row = np.zeros((aps, users), np.int64)
         row[reached] = np.arange(1, reached.sum() + 1)
@@ -118,7 +136,7 @@ class Tier(_Immutable):
             _los_rows=los,
         )
         with np.errstate(all="ignore"):
-            peak = self._snr_rows.max() * self.max_power_w.max()
+            peak = self._snr_rows.max() * max(self.max_power_w.max(), 1 / MAX_MAGNITUDE)
         if not peak <= _MAX_SNR:
             raise InputError(f"{name}.gain: gives an SNR above 300 dB; check it and noise_psd")
 
@@ -199,14 +217,14 @@ class Instance(_Immutable):
                     f"{tier.name}.gain: has {tier.users} users, but {tiers[0].name}.gain has "
                     f"{users}; the axes are [ap][user][subchannel]"
                 )
-        rates = np.full(users, min_rate_bps) if np.isscalar(min_rate_bps) else min_rate_bps
+        require_network_fits(users, {tier.name: (tier.aps, tier.subchannels) for tier in tiers})
         self.__dict__.update(
             _tiers={name: by_name[name] for name in TIER_NAMES if name in by_name},
-            min_rate_bps=frozen(checked("min_rate_bps", rates, ("user",), (users,)).copy()),
+            min_rate_bps=_one_or_each("min_rate_bps", min_rate_bps, "user", users),
             layout=layout,
             users=users,
         )
-        if self.circuit_power_w == 0:
+        if self.circuit_power_w < 1 / MAX_MAGNITUDE:
             raise InputError(
                 "circuit_power_w: zero for every AP; bits per joule then peak at no power at all"
             )

@@ -1,3 +1,49 @@
+"""`rfvlc-opt plugin new` and `rfvlc-opt plugin test`."""
+
+from pathlib import Path
+from typing import Any
+
 import click
 
-command = click.Command("plugin")
+from rfvlc_opt.cli import EXIT_FAULT
+from rfvlc_opt.cli import options as shared
+from rfvlc_opt.plugins.conformance.checks import DEFAULT_MAX_GAP, examine, subjects
+from rfvlc_opt.plugins.scaffold import write_package
+
+
+@click.group("plugin")
+def command() -> None:
+    """Start a plugin of your own, or test one."""
+
+
+@command.command("new")
+@click.argument("name")
+def new(name: str) -> None:
+    """Write a package to ./NAME that registers a strategy NAME."""
+    for path in write_package(name, Path()):
+        click.echo(f"Wrote {path}")
+    click.echo(f"\nNext:\n  pip install -e ./{name}\n  rfvlc-opt plugin test {name}")
+
+
+@command.command("test")
+@click.argument("strategy")
+@shared.plugins
+@shared.strategy_options
+@click.option(
+    "--max-gap",
+    type=float,
+    default=DEFAULT_MAX_GAP,
+    metavar="G",
+    help=f"Largest mean gap to the optimum that passes [{DEFAULT_MAX_GAP}].",
+)
+@click.option("--allow-qos-violated", is_flag=True, help="For a scheme that ignores minimum rates.")
+def test(strategy: str, options: dict[str, str], **limits: Any) -> None:
+    """Try a strategy, or one stage, on ordinary and edge cases.
+
+    Reports feasibility, repeatability, independence of units and the gap to the proved optimum.
+    Exits 1 on a fault.
+    """
+    reports = [examine(subject, options, **limits) for subject in subjects(strategy)]
+    click.echo("\n\n".join(map(str, reports)))
+    if not all(report.passed for report in reports):
+        raise SystemExit(EXIT_FAULT)

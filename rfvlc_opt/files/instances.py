@@ -22,13 +22,10 @@ from rfvlc_opt.files.fields import (
 from rfvlc_opt.files.matlab import Unreadable, write_mat
 from rfvlc_opt.files.npz import write_npz
 from rfvlc_opt.files.text import FilePath
-from rfvlc_opt.instance import TIER_NAMES, Instance, Layout, Tier
+from rfvlc_opt.instance import REQUIRED_TIER_KEYS, TIER_KEYS, TIER_NAMES, Instance, Layout, Tier
 
 INSTANCE_SUFFIXES = (".json", ".npz", ".mat")
-_GROUPS = (*TIER_NAMES, "layout")
-_KEYS = (*_GROUPS, "min_rate_bps")
-_REQUIRED_TIER_KEYS = ("gain", "bandwidth_hz", "noise_psd", "max_power_w", "circuit_power_w")
-_TIER_KEYS = (*_REQUIRED_TIER_KEYS, "in_range", "responsivity", "los_probability")
+_KEYS = (*TIER_NAMES, "layout", "min_rate_bps")
 _AXES = {"gain": 3, "los_probability": 3, "in_range": 2}
 # A gain above 1 on every link is fine if noise is scaled with it, but not at an SNR of 100 dB.
 _UNREAL_SNR_PER_WATT = 1e10
@@ -66,17 +63,17 @@ def instance_from_variables(
     without_header(document, INSTANCE)
     for key in list(fields):
         group, _, inner = key.partition("_")
-        if group == "layout" or (group in TIER_NAMES and inner in _TIER_KEYS):
+        if group == "layout" or (group in TIER_NAMES and inner in TIER_KEYS):
             members = document[group] = fields_of(document.get(group, {}), group)
             if inner in members:
                 raise InputError(f"{group}.{inner}: is given twice, once as {key}")
             members[inner] = fields.pop(key)
     for key, value in fields.items():
-        if key in _TIER_KEYS:
+        if key in TIER_KEYS:
             raise InputError(f"{key}: of which tier? Use a name such as vlc_{key}")
         if key.endswith("_noise_psd") or (isinstance(value, Mapping) and "gain" in value):
             raise unknown_name("tier", key.removesuffix("_noise_psd"), TIER_NAMES)
-    flat = [f"{name}_{key}" for name in TIER_NAMES for key in _TIER_KEYS]
+    flat = [f"{name}_{key}" for name in TIER_NAMES for key in TIER_KEYS]
     found = [f"{n}_{key}" for n in TIER_NAMES if n in document for key in fields_of(document[n], n)]
     refuse_misspelt("variable", [*document, *found, *fields], [*_KEYS, *flat])
     instance = instance_from_document(document, from_matlab=from_matlab)
@@ -93,9 +90,9 @@ def is_absent(value: object) -> bool:
 def _tier(name: str, given: object, from_matlab: bool) -> Tier:
     fields = {key: value for key, value in fields_of(given, name).items() if not is_absent(value)}
     for key in fields:
-        if key not in _TIER_KEYS:
-            raise unknown_name(f"{name} key", key, _TIER_KEYS)
-    require_present(fields, _REQUIRED_TIER_KEYS, f"{name}.")
+        if key not in TIER_KEYS:
+            raise unknown_name(f"{name} key", key, TIER_KEYS)
+    require_present(fields, REQUIRED_TIER_KEYS, f"{name}.")
     values = {
         key: _numbers(f"{name}.{key}", value, from_matlab, _AXES.get(key, 1))
         for key, value in fields.items()
@@ -184,7 +181,7 @@ def instance_to_document(instance: Instance) -> dict[str, Any]:
         "min_rate_bps": float(rates[0]) if (rates == rates[0]).all() else rates,
     }
     for name, tier in instance.tiers.items():
-        values = {key: getattr(tier, key) for key in _TIER_KEYS}
+        values = {key: getattr(tier, key) for key in TIER_KEYS}
         if tier.in_range.all():
             del values["in_range"]
         document[name] = {key: value for key, value in values.items() if value is not None}

@@ -1,8 +1,10 @@
 """One registered stage or strategy: its options, the flags it honours, and calling it safely."""
 
 import inspect
+import os
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, get_type_hints
@@ -10,9 +12,13 @@ from typing import Any, NamedTuple, get_type_hints
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from rfvlc_opt.errors import InputError, RfvlcError, StrategyError
+from rfvlc_opt.units import quantity
 
+_CORE_FOLDER = f"{Path(__file__).parents[1]}{os.sep}"
 # What a stage honours merely by keeping to the decisions of the stages before it.
 _IMPLIED_FLAGS = {"subchannel stage": {"hybrid"}, "power stage": {"hybrid", "fix"}}
+# What NumPy, dataclasses and mapping proxies say when they are written to.
+_SIGNS_OF_WRITING = ("read-only", "WRITEABLE", "cannot assign to field", "'mappingproxy' object")
 
 
 class Option(NamedTuple):
@@ -25,11 +31,23 @@ class Option(NamedTuple):
     def parse(self, value: object) -> Any:
         """`value`, perhaps text from the command line, as the option's type."""
         config = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
-        try:
-            return TypeAdapter(self.annotation, config=config).validate_python(value)
-        except ValidationError as error:
-            cause = error.errors()[0]["msg"]
-            raise InputError(f"option {self.name}: {cause}, not {value!r}") from None
+        adapter = TypeAdapter(self.annotation, config=config)
+        causes = []
+        for reading in _readings(self.name, value):
+            try:
+                return adapter.validate_python(reading)
+            except ValidationError as error:
+                causes.append(error.errors()[0]["msg"])
+        raise InputError(f"option {self.name}: {causes[0]}, not {value!r}")
+
+
+def _readings(name: str, value: object) -> Iterator[object]:
+    """`value` as it is, then what text may stand for: None, or a number such as 1e3 or 20 dBm."""
+    yield value
+    if isinstance(value, str) and value.lower() in ("none", "null"):
+        yield None
+    with suppress(InputError):
+        yield quantity(name, value)
 
 
 @dataclass(frozen=True)
@@ -79,14 +97,18 @@ class Component:
             kind = InputError if isinstance(error, InputError) else StrategyError
             raise kind(f"{self}: {error}") from error
         except (Exception, SystemExit) as error:
-            wrote = "read-only" in str(error) or "cannot assign to field" in str(error)
+            wrote = any(sign in str(error) for sign in _SIGNS_OF_WRITING)
             verb = "tried to write to its read-only input; copy it first" if wrote else "failed"
-            raise StrategyError(f"{self} {verb}: {describe_exception(error)}") from error
+            code = getattr(self.implementation, "__code__", None)
+            cause = describe_exception(error, code.co_filename if code else None)
+            raise StrategyError(f"{self} {verb}: {cause}") from error
 
 
-def describe_exception(error: BaseException) -> str:
-    """One line: the type, the message, and the innermost place."""
-    frames = traceback.extract_tb(error.__traceback__)
-    frames = [frame for frame in frames if not frame.filename.startswith("<frozen")]  # type: ignore[assignment]
+def describe_exception(error: BaseException, own_file: str | None = None) -> str:
+    """One line: the type, the message, and the innermost place, in `own_file` if it can be."""
+    stack = traceback.extract_tb(error.__traceback__)
+    frames = [frame for frame in stack if frame.filename == own_file] or [
+        frame for frame in stack if not frame.filename.startswith(("<frozen", _CORE_FOLDER))
+    ]
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{'' if isinstance(error, SyntaxError) else place}"

@@ -6,6 +6,7 @@ import logging
 import re
 import sys
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import cache, partial
 from os import PathLike
 from pathlib import Path
@@ -48,7 +49,8 @@ class Registry:
     def add(self, load: Callable[[], object], origin: str, version: str) -> None:
         """Register all that one plugin offers, or raise and register nothing."""
         try:
-            offered = _components_of(load(), origin, version)
+            with redirect_stdout(sys.stderr):  # standard output may be promised to --json
+                offered = _components_of(load(), origin, version)
         except (Exception, SystemExit) as error:
             cause = error if isinstance(error, RfvlcError) else describe_exception(error)
             raise InputError(f"plugin {origin} was not loaded: {cause}") from error
@@ -71,9 +73,9 @@ class Registry:
             module = ModuleType(f"rfvlc_plugin_{version}")
             module.__file__ = str(path)
             sys.modules[module.__name__] = module  # dataclasses and type hints look it up
+            if str(path.parent) not in sys.path:
+                sys.path.append(str(path.parent))  # for its helpers; last, so it hides nothing
             exec(compile(source, path, "exec"), module.__dict__)
-            if not any(hasattr(value, f"{hooks.PROJECT}_impl") for value in vars(module).values()):
-                raise InputError("it has no function marked @hookimpl")
             return module
 
         before = self.components
@@ -99,7 +101,12 @@ def _components_of(plugin: object, origin: str, version: str) -> list[Component]
             raise unknown_name("hook", name, KIND_OF_HOOK)
         if name in KIND_OF_HOOK and not marked:
             raise InputError(f"{name} lacks the @hookimpl decorator")
-    manager.register(plugin)
+    if origin != DISTRIBUTION and not any(hasattr(plugin, hook) for hook in KIND_OF_HOOK):
+        raise InputError("it has no function marked @hookimpl, such as register_strategies")
+    try:
+        manager.register(plugin)
+    except pluggy.PluginValidationError:
+        raise InputError("a hook must take one parameter, called 'register'") from None
     found: list[Component] = []
 
     def register(
@@ -107,6 +114,8 @@ def _components_of(plugin: object, origin: str, version: str) -> list[Component]
     ) -> None:
         if not (isinstance(name, str) and re.fullmatch(r"\w[\w-]*", name)):
             raise InputError(f"{kind} name {name!r} may hold only letters, digits, - and _")
+        if prepare is not None:  # so that a failure in it names the plugin too
+            prepare = Component(kind, name, prepare, origin).call
         component = Component(kind, name, implementation, origin, version, prepare)
         if not (kind == "strategy" and isinstance(implementation, Pipeline)):
             if not callable(implementation):

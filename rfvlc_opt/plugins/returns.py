@@ -1,6 +1,7 @@
 """Checks what a stage or strategy returned, and names it when that is wrong."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,13 @@ def outcome(source: Component, problem: Problem, value: object) -> Outcome:
     if not (isinstance(value, Outcome) and isinstance(value.allocation, Allocation | None)):
         found = type(value).__name__
         raise StrategyError(f"{source} returned {found}; expected an Allocation or an Outcome")
+    for key, kind, expected in (
+        ("upper_bound_bpj", (Real, type(None)), "a number or None"),
+        ("proved_infeasible", (bool, np.bool_), "True or False"),
+        ("message", (str,), "text"),
+    ):
+        if not isinstance(getattr(value, key), kind):
+            raise StrategyError(f"{source} returned an Outcome whose {key} is not {expected}")
     if value.allocation is not None:
         try:
             require_links_exist(problem.instance, value.allocation)
