@@ -7,3 +7,4 @@ from rfvlc_strategies.exact import strategies
 @hookimpl
 def register_strategies(register: Register) -> None:
     register("exhaustive", strategies.exhaustive, prepare=strategies.load_exhaustive)
+    register("minlp", strategies.minlp, prepare=strategies.load_pyomo)

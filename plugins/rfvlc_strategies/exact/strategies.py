@@ -1,5 +1,7 @@
 """The two strategies that prove an optimum."""
 
+import contextlib
+import importlib
 from functools import cache
 from typing import Annotated
 
@@ -26,3 +28,20 @@ def load_exhaustive() -> None:
         "macro", bandwidth_hz=1, noise_psd=1, max_power_w=1, circuit_power_w=1, gain=[[[1]]]
     )
     exhaustive(Problem(Instance(tier, min_rate_bps=0)))
+
+
+@honours(*FLAGS)
+def minlp(problem: Problem, *, solver: str = "scip") -> Outcome:
+    """Problem (13) in Pyomo, solved globally by SCIP or by another solver. Small networks."""
+    from rfvlc_models import solvers
+    from rfvlc_models.minlp.model import formulate
+    from rfvlc_models.minlp.solving import optimise
+
+    solvers.require(solver)
+    return optimise(formulate(problem), problem, solver)
+
+
+def load_pyomo() -> None:
+    importlib.import_module("rfvlc_models.minlp.solving")
+    with contextlib.suppress(ImportError):  # a binary of Ipopt may stand in for it
+        importlib.import_module("casadi")

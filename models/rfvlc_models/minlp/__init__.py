@@ -1,0 +1,1 @@
+"""Problem (13) and its subproblems as Pyomo models."""

@@ -1,0 +1,71 @@
+"""The model for users: build it, add to it, solve it."""
+
+from dataclasses import replace
+from os import PathLike
+from typing import Literal
+
+import pyomo.environ as pyo
+
+from rfvlc_models import solvers
+from rfvlc_models.minlp.model import Model, formulate, origin_of
+from rfvlc_models.minlp.solving import optimise
+from rfvlc_opt.allocation import Allocation
+from rfvlc_opt.errors import InputError
+from rfvlc_opt.files import Source, as_instance, load_links
+from rfvlc_opt.plugins.hooks import FLAGS, honours
+from rfvlc_opt.problem import DEFAULT_GAP, Outcome, Problem
+from rfvlc_opt.result import Result
+from rfvlc_opt.solving import solve_problem
+
+
+def build_model(
+    source: Source | Problem = None,
+    *,
+    seed: int = 0,
+    hybrid: bool = False,
+    min_served: int | Literal["all"] = 0,
+    fix: Allocation | str | PathLike[str] | None = None,
+    all_links: bool = False,
+) -> Model:
+    """Problem (13) as a Pyomo ConcreteModel. The arguments are those of `rfvlc_opt.solve`.
+
+    `source` may also be a Problem. Links that are out of range, not in `fix` or without gain get
+    variables only with `all_links`.
+    """
+    if isinstance(source, Problem):
+        if hybrid or min_served or fix is not None:
+            raise InputError("a Problem has its own hybrid, min_served and fix")
+        return formulate(source, all_links=all_links)
+    instance = as_instance(source, seed)
+    problem = Problem(
+        instance,
+        hybrid=hybrid,
+        min_served=instance.users if min_served == "all" else min_served,
+        fix=fix if fix is None or isinstance(fix, Allocation) else load_links(fix, instance),
+    )
+    return formulate(problem, all_links=all_links)
+
+
+def solve_model(
+    model: Model,
+    *,
+    solver: str = "scip",
+    gap: float = DEFAULT_GAP,
+    time_limit_s: float | None = None,
+) -> Result:
+    """Solve a model from `build_model`, with whatever was added to it, and evaluate the answer.
+
+    The result meets the added constraints, and its bound is for the model as it stands. The
+    model is left holding the result's values.
+    """
+    posed = origin_of(model).problem
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if [(o.expr is model.eta, o.sense) for o in objectives] != [(True, pyo.maximize)]:
+        raise InputError("the objective was changed; solve such a model with Pyomo itself")
+    solvers.require(solver)
+
+    @honours(*FLAGS)
+    def minlp(request: Problem) -> Outcome:
+        return optimise(model, request, solver, edited=True)
+
+    return solve_problem(replace(posed, gap=gap, time_limit_s=time_limit_s), minlp)

@@ -1,0 +1,28 @@
+"""Access to general-purpose solvers. Each answers with a `Report` and prints nothing."""
+
+from typing import Any
+
+from pyomo.common.errors import InfeasibleConstraintException
+
+from rfvlc_models.solvers import ipopt, others, scip
+from rfvlc_models.solvers.report import Limits, Report
+
+_OWN_ROUTES = {"scip": scip, "ipopt": ipopt}
+
+
+def require(name: str) -> None:
+    """Raise unless the solver is there."""
+    if name in _OWN_ROUTES:
+        _OWN_ROUTES[name].origin()
+    else:
+        others.find(name)
+
+
+def run(name: str, model: Any, limits: Limits) -> Report:
+    """Solve a Pyomo model that maximises. A point that is found replaces the model's values."""
+    if name not in _OWN_ROUTES:
+        return others.solve(name, model, limits)
+    try:
+        return _OWN_ROUTES[name].solve(model, limits)
+    except InfeasibleConstraintException:  # fixed variables alone break a constraint
+        return Report("infeasible", bound=-float("inf") if name == "scip" else None)

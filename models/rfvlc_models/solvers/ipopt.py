@@ -1,0 +1,150 @@
+"""Ipopt: the IDAES binary, or one on PATH, or else the one inside CasADi's wheel."""
+
+import importlib.metadata
+import importlib.util
+import math
+import os
+import shutil
+import subprocess
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
+
+from rfvlc_models.solvers import nl
+from rfvlc_models.solvers.report import Limits, Report, Stop, describe_exit
+from rfvlc_opt.errors import InputError
+
+_GRACE_S = 2.0
+_WHEEL_STOPS: dict[str, Stop] = {
+    "Solve_Succeeded": "finished",
+    "Solved_To_Acceptable_Level": "finished",
+    "Search_Direction_Becomes_Too_Small": "finished",
+    "Infeasible_Problem_Detected": "infeasible",
+    "Maximum_CpuTime_Exceeded": "time limit",
+    "NonIpopt_Exception_Thrown": "interrupted",
+}
+
+
+def _idaes_folder() -> Path:
+    """Where `idaes get-extensions` puts its binaries. Importing IDAES to ask takes seconds."""
+    if "IDAES_DATA" in os.environ:
+        return Path(os.environ["IDAES_DATA"], "bin")
+    if os.name == "nt":
+        return Path(os.environ.get("LOCALAPPDATA", ""), "idaes", "bin")
+    return Path("~/.idaes/bin").expanduser()
+
+
+def _execute(command: list[str], seconds: float, folder: Path | None = None) -> tuple[int, str]:
+    environment = dict(os.environ)
+    if Path(command[0]).parent == _idaes_folder():  # its libraries lie beside it
+        folders = [str(_idaes_folder()), environment.get("LD_LIBRARY_PATH", "")]
+        environment["LD_LIBRARY_PATH"] = os.pathsep.join(filter(None, folders))
+    done = subprocess.run(
+        command,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        cwd=folder,
+        env=environment,
+        timeout=seconds if math.isfinite(seconds) else None,
+    )
+    return done.returncode, done.stdout + done.stderr
+
+
+@cache
+def _fault_of(binary: str) -> str:
+    try:
+        status, output = _execute([binary, "--version"], 10)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return str(error)
+    return describe_exit(status, output) if status else ""
+
+
+def _binaries() -> list[str]:
+    found = (shutil.which("ipopt", path=_idaes_folder()), shutil.which("ipopt"))
+    return list(dict.fromkeys(str(Path(binary).absolute()) for binary in found if binary))
+
+
+def _binary() -> str | None:
+    return next((binary for binary in _binaries() if not _fault_of(binary)), None)
+
+
+def origin() -> str:
+    """Where Ipopt comes from, and which binaries do not start. Raises if there is none."""
+    broken = "".join(f"; {b} does not start ({_fault_of(b)})" for b in _binaries() if _fault_of(b))
+    if binary := _binary():
+        return f"the binary {binary}{broken}"
+    if importlib.util.find_spec("casadi") is None:
+        raise InputError(f"Ipopt is missing: pip install casadi, or idaes get-extensions{broken}")
+    return f"the wheel CasADi {importlib.metadata.version('casadi')}{broken}"
+
+
+def solve(model: Any, limits: Limits) -> Report:
+    """A local optimum near the model's values. Integer variables are treated as continuous."""
+    origin()
+    options: dict[str, Any] = {
+        "print_level": 0,
+        "sb": "yes",
+        "tol": 1e-8,
+        "constr_viol_tol": limits.tolerance / 10,
+        "acceptable_constr_viol_tol": limits.tolerance,
+        "bound_relax_factor": 0.0,  # a power below 0 times a large gain is outside the logarithm
+        "bound_push": 1e-8,
+        "bound_frac": 1e-8,
+        "mu_init": 1e-3,
+        "max_iter": 1000,
+    }
+    if math.isfinite(limits.seconds):
+        options["max_cpu_time"] = max(limits.seconds, 1e-3)
+    with nl.written(model) as (path, variables):
+        try:
+            if binary := _binary():
+                stopped, said, point = _run_binary(binary, path, options, limits.seconds)
+            else:
+                stopped, said, point = _run_wheel(path, options)
+        except KeyboardInterrupt:
+            return Report("interrupted")
+        except subprocess.TimeoutExpired:
+            return Report("time limit")
+        except Exception as error:  # CasADi and the reader of .sol files raise many kinds
+            cause = str(error).strip().rpartition("\n")[2]
+            return Report("failed", message=f"Ipopt failed ({type(error).__name__}: {cause})")
+    if has_point := len(point) == len(variables) and bool(np.isfinite(point).all()):
+        nl.assign(variables, point)
+    elif stopped == "finished":
+        stopped, said = "failed", "it returned no point"
+    return Report(stopped, has_point, message=f"Ipopt failed ({said})" * (stopped == "failed"))
+
+
+def _run_binary(
+    binary: str, path: Path, options: dict[str, Any], seconds: float
+) -> tuple[Stop, str, list[float]]:
+    path.with_name("ipopt.opt").write_text("".join(f"{k} {v}\n" for k, v in options.items()))
+    command = [binary, path.name, "-AMPL", "option_file_name=ipopt.opt"]
+    status, output = _execute(command, seconds + _GRACE_S, path.parent)
+    if status < 0 or not path.with_suffix(".sol").exists():
+        return "failed", f"{binary}: {describe_exit(status, output)}", []
+    with path.with_suffix(".sol").open() as stream:
+        answer = parse_asl_sol_file(stream)
+    stops: dict[int, Stop] = {0: "finished", 1: "finished", 2: "infeasible"}  # AMPL's hundreds
+    stopped = stops.get(answer.solve_code // 100, "failed")
+    if stopped == "failed" and "time" in answer.message.lower():
+        stopped = "time limit"
+    return stopped, " ".join(answer.message.split()), answer.primals
+
+
+def _run_wheel(path: Path, options: dict[str, Any]) -> tuple[Stop, str, list[float]]:
+    import casadi
+
+    read = casadi.NlpBuilder()
+    read.import_nl(str(path))
+    program = {"x": casadi.vertcat(*read.x), "f": read.f, "g": casadi.vertcat(*read.g)}
+    quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+    solver = casadi.nlpsol("ipopt", "ipopt", program, {"expand": True, "ipopt": options, **quiet})
+    answer = solver(x0=read.x_init, lbx=read.x_lb, ubx=read.x_ub, lbg=read.g_lb, ubg=read.g_ub)
+    said = solver.stats()["return_status"]
+    return _WHEEL_STOPS.get(said, "failed"), said, answer["x"].full().ravel().tolist()

@@ -1,0 +1,65 @@
+"""A script that runs SCIP on an .nl file, and reports each step forward as a line of JSON.
+
+The first line of its input is the request. It ends when that input closes, so it never outlives
+the process that waits for it.
+"""
+
+import json
+import os
+import signal
+import sys
+import threading
+import time
+from typing import Any
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    request = json.loads(sys.stdin.readline())
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+    import pyscipopt
+
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(request["path"])
+    scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
+    scip.setParams(request["parameters"])
+    by_name = {variable.name: variable for variable in scip.getVars()}
+    variables = [by_name[name] for name in request["names"]]
+    if None not in request["start"]:
+        start = scip.createSol()
+        for variable, value in zip(variables, request["start"], strict=True):
+            start[variable] = value
+        scip.addSol(start)  # SCIP checks it, and drops it if it is infeasible
+    told_at = 0.0
+
+    def tell(with_point: bool, **news: Any) -> None:
+        nonlocal told_at
+        told_at = time.monotonic()
+        if with_point and scip.getNSols():
+            best = scip.getBestSol()
+            news.update(point=[best[v] for v in variables], value=scip.getSolObjVal(best))
+        print(json.dumps({"bound": scip.getDualbound(), **news}), file=answers, flush=True)
+
+    def on_event(_: Any, event: Any) -> None:
+        found = event.getType() == pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND
+        if found or time.monotonic() - told_at > 0.2:
+            tell(found)
+
+    events = pyscipopt.SCIP_EVENTTYPE
+    scip.attachEventHandlerCallback(on_event, [events.BESTSOLFOUND, events.DUALBOUNDIMPROVED])
+    scip.optimizeNogil()
+    tell(True, status=scip.getStatus())
+    os._exit(0)
+
+
+def _exit_with_parent() -> None:
+    sys.stdin.read()
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    main()
