@@ -19,6 +19,15 @@ def kernel(function: Function) -> Function:
         return numba.njit(error_model="numpy")(function)
 
 
+def inner_kernel(function: Function) -> Function:
+    """For small functions that only kernels call and that allocate nothing.
+
+    They skip reference counting, which otherwise costs more than their arithmetic.
+    """
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", **options)(function)
+
+
 class _CompileNotice(event.Listener):
     """Explains the pause of a first run, once."""
 

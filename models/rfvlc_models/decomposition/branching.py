@@ -1,0 +1,142 @@
+"""Ways to split a region in two, so that a given mixture lies in neither half."""
+
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from rfvlc_models.decomposition.blocks import Blocks
+from rfvlc_models.decomposition.lagrangian import Region
+from rfvlc_models.decomposition.mixture import NEGLIGIBLE, Mixture, largest_in_each
+from rfvlc_models.decomposition.network import OFF, Network
+
+
+class Decision(NamedTuple):
+    """One half of a split. With `yes` and without, by kind:
+
+    user: it is served; it is not. pair: its user has no other of that family; not this one.
+    link: its slot has no other; not this one. power: the slot has at least `level`; at most.
+    """
+
+    kind: Literal["user", "pair", "link", "power"]
+    subject: int
+    yes: bool
+    level: float = 0.0
+
+    def opposite(self) -> "Decision":
+        return self._replace(yes=not self.yes)
+
+
+class Split(NamedTuple):
+    """`likely` is the half that the mixture leans to, by the share `lean`."""
+
+    likely: Decision
+    lean: float
+    rate_at_stake: float
+
+
+def narrowed(network: Network, region: Region, decisions: Iterable[Decision]) -> Region:
+    radio = network.radio
+    allowed, must_serve, low, high = (array.copy() for array in region)
+    users, pairs = np.ones(network.users, bool), np.ones(len(network.pair_ap), bool)
+    for kind, subject, yes, level in decisions:
+        if kind == "user":
+            must_serve[subject] |= yes
+            users[subject] &= yes
+        elif kind == "pair":
+            _choose(pairs, network.pair_family == network.pair_family[subject], subject, yes)
+        elif kind == "link":
+            ap, q = divmod(network.link_slot[subject], network.shape[1])
+            _choose(allowed, slice(*radio.first_link[ap, q : q + 2]), subject, yes)
+        elif yes:
+            low.flat[subject] = max(low.flat[subject], level)
+        else:
+            high.flat[subject] = min(high.flat[subject], level)
+    return Region(allowed & users[radio.user] & pairs[radio.pair], must_serve, low, high)
+
+
+def _choose(allowed: np.ndarray, rivals: np.ndarray | slice, subject: int, yes: bool) -> None:
+    stays = yes and allowed[subject]
+    if yes:
+        allowed[rivals] = False
+    allowed[subject] = stays
+
+
+def splits(blocks: Blocks, region: Region, mixture: Mixture) -> list[Split]:
+    """All splits of the coarsest kind that has any. None are left if the mixture is a plan."""
+    return (
+        _partly_served(region, mixture)
+        or _shared_users(mixture)
+        or _shared_slots(mixture) + _mixed_powers(blocks, mixture)
+    )
+
+
+def _partly_served(region: Region, mixture: Mixture) -> list[Split]:
+    network, met = mixture.network, mixture.need_met
+    partly = (met > NEGLIGIBLE) & (met < 1 - NEGLIGIBLE) & ~region.must_serve
+    carried = np.bincount(network.radio.user[mixture.links], mixture.rate, network.users)
+    # Where users are counted, turning one away can only be made up for by another.
+    return [
+        Split(
+            Decision("user", user, met[user] > 0.5 or network.problem.min_served > 0),
+            met[user] if network.problem.min_served else max(met[user], 1 - met[user]),
+            carried[user] * (1 - met[user]),
+        )
+        for user in np.flatnonzero(partly).tolist()
+    ]
+
+
+def _shared_users(mixture: Mixture) -> list[Split]:
+    network = mixture.network
+    carried = np.bincount(network.radio.pair[mixture.links], mixture.rate, len(network.pair_ap))
+    pairs = np.arange(len(carried))
+    return _contested("pair", pairs, network.pair_family, mixture.association, carried)
+
+
+def _shared_slots(mixture: Mixture) -> list[Split]:
+    slots = mixture.network.link_slot[mixture.links]
+    return _contested("link", mixture.links, slots, mixture.held, mixture.rate)
+
+
+def _contested(
+    kind: Literal["pair", "link"],
+    subjects: np.ndarray,
+    prize: np.ndarray,
+    share: np.ndarray,
+    rate: np.ndarray,
+) -> list[Split]:
+    """A split on the main holder of each prize that has several."""
+    main = largest_in_each(prize, share)
+    rest = np.bincount(prize, share)[prize[main]] - share[main]
+    at_stake = np.bincount(prize, rate)[prize[main]] - rate[main]
+    return [
+        Split(Decision(kind, int(subjects[main[i]]), True), 1 - rest[i], at_stake[i])
+        for i in np.flatnonzero(rest > NEGLIGIBLE)
+    ]
+
+
+def _mixed_powers(blocks: Blocks, mixture: Mixture) -> list[Split]:
+    """Blocks whose links carry more by taking turns than they would at their mean powers."""
+    radio, columns = blocks.network.radio, mixture.columns
+    partial = (mixture.share < 1 - NEGLIGIBLE) & (blocks.aps[columns.block] != OFF)[:, 1:].any(
+        axis=1
+    )
+    found = []
+    for block in np.unique(columns.block[partial]):
+        own = columns.block == block
+        share, link, power = mixture.share[own], columns.link[own], columns.power[own]
+        mean = share @ power
+        at_mean = blocks.columns(columns.block[own], link, np.broadcast_to(mean, power.shape))
+        busy = np.maximum(share @ (link != OFF), NEGLIGIBLE)
+        loss = np.maximum(share @ columns.rate[own] - share @ at_mean.rate / busy, 0).sum()
+        if loss > 1e-7:
+            aps = blocks.aps[block][blocks.aps[block] != OFF]
+            reach = radio.heard[radio.row[link[link != OFF]][:, None] + aps].max(axis=0)
+            mean_log = share @ np.log1p(reach * power[:, : len(aps)])
+            a = int(np.argmax(np.log1p(reach * mean[: len(aps)]) - mean_log))
+            level = float(np.expm1(mean_log[a]) / reach[a])
+            above = share[power[:, a] > level].sum()
+            if NEGLIGIBLE < above < 1 - NEGLIGIBLE:
+                decision = Decision("power", int(blocks.slots[block, a]), above > 0.5, level)
+                found.append(Split(decision, max(above, 1 - above), loss))
+    return found

@@ -1,0 +1,160 @@
+"""Branch and price: keeps the best allocation found and a proved bound on all the others."""
+
+import heapq
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rfvlc_models.decomposition.blocks import Blocks
+from rfvlc_models.decomposition.branching import Decision, narrowed, splits
+from rfvlc_models.decomposition.lagrangian import Multipliers, Region
+from rfvlc_models.decomposition.local_search import local_search, search_near
+from rfvlc_models.decomposition.master import Master, Optimum
+from rfvlc_models.decomposition.network import Network
+from rfvlc_models.decomposition.polishing import Solution, better, polish
+from rfvlc_models.decomposition.relaxation import Relaxation, relax
+from rfvlc_opt.progress import Heartbeat
+
+# The bound covers the evaluator's tolerance, so it cannot come much closer than this.
+_SMALLEST_GAP = 1e-5
+_DIVE_STEPS = 200
+
+
+class _Node(NamedTuple):
+    negative_bound: float
+    serial: int
+    decisions: tuple[Decision, ...]
+
+
+class Search:
+    """`best` and `bound` are valid at every moment, so the search may be interrupted."""
+
+    def __init__(self, network: Network, gap: float) -> None:
+        self.network, self.gap = network, max(gap, _SMALLEST_GAP)
+        self.best: Solution | None = None
+        self.bound = math.inf
+        self.nodes = 0
+        self._whole = Region.whole(network)
+        self._heartbeat = Heartbeat()
+
+    @property
+    def cutoff(self) -> float:
+        """A region whose bound is below this holds nothing that is still wanted."""
+        return self.best.efficiency / (1 - 0.999 * self.gap) if self.best else 0.0
+
+    @property
+    def finished(self) -> bool:
+        return self.bound < self.cutoff or self.network.problem.seconds_left() == 0
+
+    def offer(self, solution: Solution | None) -> None:
+        self.best = better(self.best, solution)
+
+    def search_locally(self) -> float:
+        """Returns the share of efficiency lost to the minimum rates: 1 if nothing was found."""
+        solution, self._start = local_search(self.network)
+        self.offer(solution)
+        return 1 - solution.efficiency / self._start.efficiency if solution else 1.0
+
+    def relax_root(self, largest_cluster: int) -> None:
+        """Bound the whole problem, pricing at most this many APs together."""
+        self.blocks = Blocks(self.network, largest_cluster)
+        self._master = Master(self.blocks)
+        efficiency, plan = self._start
+        self._master.add(self.blocks.columns_of(plan, (1.0, 0.8, 1.25)))
+        if self.best:
+            self._master.add(self.blocks.columns_of(self.best.plan))
+        guess = Multipliers.of_prices(self.network, efficiency, plan.price)
+        self._root = self._relax(self._whole, self.bound, self._precision, guess, is_root=True)
+        if not self.finished and self._root.optimum:
+            self._round(self._root.optimum, thoroughly=True)
+
+    def _precision(self, bound: float) -> float:
+        return max(0.1 * self.gap * bound, 0.03 * (bound - self.cutoff) if self.best else 0.0)
+
+    def _rough_precision(self, bound: float) -> float:
+        excess = bound - self.cutoff if self.best else 0.01 * bound
+        return max(0.1 * self.gap * bound, 0.3 * excess)
+
+    def _relax(self, region, bound, precision, guess=None, is_root=False) -> Relaxation:  # type: ignore[no-untyped-def]
+        for relaxation in relax(self._master, region, bound, self.cutoff, precision, guess):
+            if is_root:
+                self.bound = relaxation.bound
+            unit = self.network.rate_unit_bps
+            best = self.best.efficiency * unit if self.best else math.nan
+            self._heartbeat(
+                "best %.6g, bound %.6g bit/J, %d nodes", best, self.bound * unit, self.nodes
+            )
+        return relaxation
+
+    def _round(self, optimum: Optimum, thoroughly: bool = False) -> None:
+        plan = optimum.mixture.rounded()
+        multipliers = optimum.multipliers
+        plan.price[:] = multipliers.efficiency + multipliers.budget / np.maximum(
+            self.network.radio.budget, 1e-300
+        )
+        if thoroughly:
+            self.offer(search_near(self.network, plan.copy()))
+        self.offer(polish(self.network, plan))
+
+    def dive(self) -> None:
+        """Look for a good allocation by taking the likeliest decisions, several at a time."""
+        region, (bound, optimum) = self._whole, self._root
+        for _ in range(_DIVE_STEPS):
+            if optimum is None or self.finished or optimum.efficiency <= self.cutoff:
+                return
+            options = sorted(splits(self.blocks, region, optimum.mixture), key=lambda s: -s.lean)
+            likely = [split.likely for split in options]
+            if not likely:
+                return
+            batches = [likely[: len(likely) // 3]] if len(likely) >= 6 else []
+            for decisions in [*batches, likely[:1], [likely[0].opposite()]]:
+                inside = narrowed(self.network, region, decisions)
+                trial = self._relax(inside, bound, lambda b: 1e-3 * b)
+                if trial.bound >= self.cutoff and trial.optimum and trial.optimum.feasible:
+                    region, (bound, optimum) = inside, trial
+                    self._round(trial.optimum)
+                    break
+            else:
+                return
+
+    def branch(self, max_nodes: float = math.inf) -> None:
+        """Split the region with the highest bound, until the gap is met."""
+        serial = itertools.count()
+        open_nodes = [_Node(-self.bound, 0, ())]
+        closed = -math.inf  # the highest bound among the regions that are done with
+        while open_nodes and self.nodes < max_nodes and not self.finished:
+            node = heapq.heappop(open_nodes)
+            if -node.negative_bound < self.cutoff:
+                self.bound = max(closed, -node.negative_bound)
+                return
+            self.nodes += 1
+            self._master.forget(keep=max(500, 10 * self.blocks.count))
+            region = narrowed(self.network, self._whole, node.decisions)
+            bound, decision = self._explore(region, -node.negative_bound)
+            if decision is None:
+                closed = max(closed, bound)
+            else:
+                for half in (decision.opposite(), decision):
+                    heapq.heappush(
+                        open_nodes, _Node(-bound, -next(serial), (*node.decisions, half))
+                    )
+            self.bound = max(closed, -open_nodes[0].negative_bound) if open_nodes else closed
+
+    def _explore(self, region: Region, bound: float) -> tuple[float, Decision | None]:
+        """The region's bound, and how to split it unless it is done with."""
+        may_serve = region.may_serve(self.network)
+        if (
+            region.must_serve & ~may_serve
+        ).any() or may_serve.sum() < self.network.problem.min_served:
+            return -math.inf, None
+        for precision in (self._rough_precision, lambda b: 0.01 * self.gap * b):
+            bound, optimum = self._relax(region, bound, precision)
+            if bound < self.cutoff or optimum is None:
+                break
+            self._round(optimum)
+            options = splits(self.blocks, region, optimum.mixture)
+            if options and bound >= self.cutoff:
+                return bound, max(options, key=lambda split: split.rate_at_stake).likely
+        return bound, None

@@ -1,0 +1,109 @@
+"""The ways in: each spends a different effort on the same search."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+from rfvlc_models.decomposition.network import flatten
+from rfvlc_models.decomposition.polishing import Solution, polish, rates
+from rfvlc_models.decomposition.search import Search
+from rfvlc_opt.allocation import Allocation
+from rfvlc_opt.problem import DEFAULT_GAP, Outcome, Problem
+from rfvlc_opt.samples import tiny_problem
+
+_CLUSTER = 4  # APs priced together at first; the cost grows exponentially with it
+_FEW_LINKS = 400  # up to here, a little branching takes only milliseconds
+_RATE_LOSS = 3e-3  # where minimum rates cost the local search more, the LP does better
+
+
+def search_locally(problem: Problem) -> Outcome:
+    """Local search alone."""
+    return _run(problem, DEFAULT_GAP, Search.search_locally)
+
+
+def search_quickly(problem: Problem) -> Outcome:
+    """Local search, helped by the LP where that is known to be weak."""
+
+    def steps(search: Search) -> None:
+        if search.search_locally() > _RATE_LOSS or _is_small(search):
+            search.relax_root(_CLUSTER)
+            search.dive()
+            if search.best is None:
+                search.branch(100)
+
+    return _run(problem, DEFAULT_GAP, steps)
+
+
+def prove_bound(problem: Problem, known: Allocation | None) -> Outcome:
+    """A bound, with a limited effort. A feasible allocation, if `known`, lets it stop sooner."""
+
+    def steps(search: Search) -> None:
+        network = search.network
+        if known is not None:
+            plan = network.plan(known)
+            search.offer(Solution(rates(network, plan)[0], plan))
+        search.search_locally()
+        search.relax_root(_CLUSTER)
+        if not search.blocks.exact and not search.finished:
+            search.relax_root(3 * _CLUSTER if _is_small(search) else _CLUSTER + 2)
+        if _is_small(search):
+            search.branch(100)
+
+    return _run(problem, problem.gap, steps)
+
+
+def search_globally(problem: Problem) -> Outcome:
+    """Branch and price until the gap is met or time runs out."""
+
+    def steps(search: Search) -> None:
+        search.search_locally()
+        cluster = 3 * _CLUSTER if _is_small(search) else _CLUSTER
+        while True:
+            search.relax_root(cluster)
+            if search.best is None or not _is_small(search):
+                search.dive()
+            if search.blocks.exact or search.finished:
+                break
+            cluster += cluster // 2
+        search.branch()
+
+    return _run(problem, problem.gap, steps)
+
+
+def _is_small(search: Search) -> bool:
+    return len(search.network.radio.user) <= _FEW_LINKS
+
+
+def _run(problem: Problem, gap: float, steps: Callable[[Search], object]) -> Outcome:
+    network = flatten(problem)
+    search = Search(network, gap)
+    reachable = len(set(network.pair_user.tolist()))
+    if reachable < problem.min_served:
+        return Outcome(
+            None, proved_infeasible=True, message=f"only {reachable} users can be reached"
+        )
+    if reachable == 0:
+        return Outcome(Allocation(), upper_bound_bpj=0.0)
+    search.offer(polish(network, network.empty_plan()))
+    details: dict[str, object] = {}
+    try:
+        steps(search)
+    except KeyboardInterrupt:
+        details["stopped"] = "interrupted"
+    if problem.seconds_left() == 0:
+        details["stopped"] = "time limit"
+    details["nodes"] = search.nodes
+    bound = search.bound * network.rate_unit_bps if math.isfinite(search.bound) else None
+    if search.best:
+        return Outcome(network.allocation(search.best.plan), upper_bound_bpj=bound, details=details)
+    wish = f"allocation that serves {problem.min_served} users"
+    if search.bound < 0:
+        return Outcome(None, proved_infeasible=True, message=f"there is no {wish}", details=details)
+    message = f"no {wish} was found, but one may exist"
+    return Outcome(None, upper_bound_bpj=bound, message=message, details=details)
+
+
+@cache
+def load_kernels() -> None:
+    """Compile the kernels, or read them from the cache, by solving a tiny problem."""
+    search_globally(tiny_problem("plain", 0))
