@@ -20,16 +20,15 @@ from rfvlc_opt.cli import study_options
     metavar="S",
     help="Seconds for each exact search; past them the gap is an interval [10].",
 )
-@click.option(
-    "--split/--no-split", default=None, help="Find in which stage a pipeline loses [on]."
-)
+@click.option("--split/--no-split", default=None, help="Find in which stage a pipeline loses [on].")
 @click.option("--out", type=study_options.FOLDER, help="Keep rows, figures and a report here.")
 @study_options.how_to_run
 def command(source: Path | None, out: Path | None, **arguments: Any) -> None:
     """Measure how far strategies fall short of the proved optimum.
 
-    INPUT is a scenario, an instance or a study file. Without it the drops are small enough for
-    exact search: 6 users, 1 picocell, 1 room and 3 subchannels, unless --set says otherwise.
+    INPUT is a scenario, an instance or a study file. Without it, and unless users, picos, rooms
+    or subchannels is set or varied, the drops are small enough for exact search: 6 users,
+    1 picocell, 1 room and 3 subchannels. Otherwise they are the paper's.
     """
     from rfvlc_opt.studies.running import folder_or_scratch, run_study
 

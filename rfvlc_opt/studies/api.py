@@ -1,0 +1,61 @@
+"""`study`: the commands `study` and `gap`, for Python."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Literal
+
+from rfvlc_opt.files import Source
+from rfvlc_opt.plugins.strategy import StrategyLike
+from rfvlc_opt.studies.measures import MEASURES
+
+if TYPE_CHECKING:
+    import pandas
+
+Entry = StrategyLike | Mapping[str, Any]
+log = logging.getLogger("rfvlc.studies")
+
+
+def study(
+    source: Source = None,
+    strategies: Entry | Iterable[Entry] | None = None,
+    *,
+    vary: Mapping[str, Any] | None = None,
+    drops: int | None = None,
+    seed: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    hybrid: bool | None = None,
+    min_served: int | Literal["all"] | None = None,
+    certify: bool | None = None,
+    gap: float | None = None,
+    time_limit_s: float | None = None,
+    reference: StrategyLike | None = None,
+    out: str | PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    timeout_s: float | None = None,
+    replace: bool = False,
+    progress: bool = True,
+) -> "pandas.DataFrame":
+    """Run strategies on the same drops at every point of `vary`; return the rows of results.csv.
+
+    `source` is a study file or anything that `solve` takes. `strategies` lists names, Pipelines
+    and functions, or maps labels to them. With `reference`, such as "global", it is a gap study.
+    With `out`, the rows, figures and report are kept there, and the same call resumes. An
+    argument left at None takes its value from the study file, or else its default.
+    """
+    arguments = dict(locals())
+    import pandas
+
+    from rfvlc_opt.studies.output.results_csv import columns, records
+    from rfvlc_opt.studies.output.summary import failures_text
+    from rfvlc_opt.studies.running import folder_or_scratch, run_study
+
+    for name in ("source", "out", "progress"):
+        del arguments[name]
+    with folder_or_scratch(out) as folder:
+        results = run_study(source, folder, report=out is not None, quiet=not progress, **arguments)
+        if results.failures:
+            log.warning("%s", failures_text(results))
+        rows = pandas.DataFrame(records(results), columns=columns(results.design))
+    return rows.astype({name: float for name in MEASURES if rows[name].dtype == object})

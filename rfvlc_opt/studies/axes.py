@@ -1,0 +1,98 @@
+"""What a study sweeps. Each value of an axis is a case: some keys, each with one value."""
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+from rfvlc_opt.errors import InputError, unknown_name
+from rfvlc_opt.scenario import Scenario
+from rfvlc_opt.studies.measures import COLUMNS
+from rfvlc_opt.studies.request import FLAGS, canonical_key
+from rfvlc_opt.studies.series import Series, parse_flag
+
+OPTION_PREFIX = "option."
+
+
+class Settings(NamedTuple):
+    """Keys sorted by what they change."""
+
+    scenario: dict[str, Any]
+    flags: dict[str, Any]
+    options: dict[str, Any]
+
+    def then(self, later: "Settings") -> "Settings":
+        return Settings(*(first | second for first, second in zip(self, later, strict=True)))
+
+
+class Sweep(NamedTuple):
+    """`values` is what tables show for each case: a parsed value, or the case's name."""
+
+    key: str
+    values: list[Any]
+    cases: list[Settings]
+
+
+def parse_sweeps(
+    vary: Mapping[str, Any], series: Sequence[Series], base: Mapping[str, Any]
+) -> list[Sweep]:
+    """From a list of values for each key, or from named cases that each set several keys."""
+    cases = {key: _cases(key, given, series) for key, given in vary.items()}
+    # Some keys are valid only together, so a value is read beside the first of every other axis.
+    first = reduce(Settings.then, (own[0] for own in cases.values()), Settings({**base}, {}, {}))
+    sweeps, claimed = [], set[str]()
+    for key, given in vary.items():
+        named = isinstance(given, Mapping)
+        values = [*map(str, given)] if named else [_shown(c, series, first) for c in cases[key]]
+        if len({repr(value) for value in values}) < len(values):
+            raise InputError(f"vary {key}: a value is listed twice")
+        changed = {name for case in cases[key] for part in case for name in part}
+        for name in changed & claimed:
+            raise InputError(f"vary {key}: {name} is varied by another axis too")
+        claimed |= changed
+        sweeps.append(Sweep(key, values, cases[key]))
+    return sweeps
+
+
+def _cases(key: str, given: Any, series: Sequence[Series]) -> list[Settings]:
+    if key in COLUMNS:
+        raise InputError(
+            f"vary {key}: results.csv has such a column; for an option write {OPTION_PREFIX}{key}"
+        )
+    if not given:
+        raise InputError(f"vary {key}: no values")
+    if not isinstance(given, Mapping):
+        return [_sorted_out({key: value}, series) for value in given]
+    for name, case in given.items():
+        if not isinstance(case, Mapping):
+            raise InputError(
+                f"vary {key}: the case '{name}' must be a table of keys and values; in TOML, "
+                "put quotes around a key that holds a dot"
+            )
+    return [_sorted_out(case, series) for case in given.values()]
+
+
+def _sorted_out(case: Mapping[str, Any], series: Sequence[Series]) -> Settings:
+    settings = Settings({}, {}, {})
+    option_keys = frozenset().union(*(one.option_keys for one in series))
+    for typed, value in case.items():
+        key = canonical_key(typed)
+        if key in Scenario.model_fields:
+            settings.scenario[key] = value
+        elif key in FLAGS:
+            settings.flags[key] = parse_flag(key, value)
+        elif (option := key.removeprefix(OPTION_PREFIX)) in option_keys:
+            settings.options[option] = value
+        else:
+            raise unknown_name("key to vary", key, {*Scenario.model_fields, *FLAGS, *option_keys})
+    return settings
+
+
+def _shown(case: Settings, series: Sequence[Series], others: Settings) -> Any:
+    """The one value of a case, as the scenario or the strategy will read it."""
+    for key, value in case.scenario.items():
+        return getattr(Scenario(**{**others.scenario, key: value}), key)
+    for key, value in case.options.items():
+        owner = next(one.resolved for one in series if key in one.option_keys)
+        parsed = owner.options[owner.option_name(key)].parse(value)
+        return parsed if isinstance(parsed, str | int | float | None) else str(parsed)
+    return next(iter(case.flags.values()))

@@ -1,0 +1,140 @@
+"""One row's work: draw a network, run a strategy, keep the figures."""
+
+import random
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from rfvlc_opt.allocation import NOBODY, Allocation, Link
+from rfvlc_opt.drawing import generate
+from rfvlc_opt.instance import Instance
+from rfvlc_opt.plugins.hooks import FLAGS, honours
+from rfvlc_opt.plugins.registry import registry
+from rfvlc_opt.plugins.strategy import StrategyLike, resolve
+from rfvlc_opt.problem import DEFAULT_GAP, Outcome, Problem, State
+from rfvlc_opt.result import Result
+from rfvlc_opt.scenario import Scenario
+from rfvlc_opt.solving import BOUND, solve_problem, solve_with_state
+
+Row = dict[str, Any]
+FAILED = "failed"
+FEASIBLE = ("optimal", "feasible")
+
+
+def drop_seed(study_seed: int, drop: int) -> int:
+    """The seed of a drop at every point. 48 bits, which a spreadsheet keeps exactly."""
+    return int(np.random.SeedSequence([study_seed, drop]).generate_state(1, np.uint64)[0] >> 16)
+
+
+def failed_row(message: str, traceback: str = "") -> Row:
+    return {"status": FAILED, "message": message, "traceback": traceback}
+
+
+@dataclass(frozen=True)
+class Job:
+    """A strategy on a scenario, for any drop.
+
+    `is_reference`: add the proved bound if the strategy ends without a proof. `split_with`: the
+    exact job that re-solves a pipeline's answer, to find in which stage it loses.
+    """
+
+    source: Scenario | Instance
+    strategy: StrategyLike
+    options: Mapping[str, Any] = field(default_factory=dict)
+    flags: Mapping[str, Any] = field(default_factory=dict)
+    is_reference: bool = False
+    split_with: "Job | None" = None
+
+    def problem(self, instance: Instance, seed: int) -> Problem:
+        min_served = self.flags.get("min_served", 0)
+        return Problem(
+            instance,
+            hybrid=self.flags.get("hybrid", False),
+            min_served=instance.users if min_served == "all" else min_served,
+            gap=self.flags.get("gap", DEFAULT_GAP),
+            time_limit_s=self.flags.get("time_limit_s"),
+            seed=seed,
+        )
+
+    def prepare(self) -> None:
+        """Import and compile, so that this does not count towards the time-out."""
+        resolve(self.strategy).prepare()
+        if self.flags.get("certify") and (prepare := registry().find("bound", BOUND).prepare):
+            prepare()
+        if self.split_with:
+            self.split_with.prepare()
+
+    def run(self, seed: int) -> Row:
+        # Strategies that use the global generators are then repeatable too.
+        random.seed(seed)
+        np.random.seed(seed % 2**32)
+        instance = generate(self.source, seed) if isinstance(self.source, Scenario) else self.source
+        problem = self.problem(instance, seed)
+        certify = self.flags.get("certify", False)
+        result, state = solve_with_state(problem, self.strategy, self.options, certify=certify)
+        if self.is_reference and result.status != "optimal" and not result.proved_infeasible:
+            result = _with_bound(problem, result)
+        row = _row(instance, result)
+        if self.split_with and state and result.status in FEASIBLE:
+            row |= _split(self.split_with, problem, result.links, state)
+        return row
+
+
+def _row(instance: Instance, result: Result) -> Row:
+    row: Row = {
+        "status": result.status,
+        "energy_efficiency_bpj": result.energy_efficiency_bpj,
+        "sum_rate_bps": result.sum_rate_bps,
+        "total_power_w": result.total_power_w,
+        "served": instance.users - len(result.outage_users),
+        "outage": len(result.outage_users),
+        "upper_bound_bpj": result.upper_bound_bpj,
+        "runtime_s": result.runtime_s,
+        "proved_infeasible": result.proved_infeasible or None,
+        "message": result.message or None,
+    }
+    history = result.details.get("history_bpj")
+    if isinstance(history, list) and history and all(isinstance(v, float) for v in history):
+        row |= {"rounds": len(history), "history_bpj": history}
+    return {key: value for key, value in row.items() if value is not None}
+
+
+def _with_bound(problem: Problem, result: Result) -> Result:
+    """`result` with the bound of `--certify`, which gets a time limit of its own."""
+
+    @honours(*FLAGS)
+    def reference(problem: Problem) -> Outcome:
+        links = None if result.status == "no-solution" else result.links
+        return Outcome(links, upper_bound_bpj=result.upper_bound_bpj, message=result.message)
+
+    bounded = solve_problem(problem, reference, certify=True)
+    return replace(bounded, runtime_s=result.runtime_s + bounded.runtime_s)
+
+
+def _split(exact: Job, problem: Problem, links: Allocation, state: State) -> Row:
+    """The best efficiency on a pipeline's own links, and on any links under its assignment."""
+    # Admission control may move a subchannel after the stage that gave it out.
+    final, _ = links.to_grids(problem.instance)
+    own, assigned = [], []
+    for name, tier in problem.instance.tiers.items():
+        grid = np.where(final[name] == NOBODY, state.subchannels[name], final[name])
+        taken = np.argwhere(grid != NOBODY).tolist()
+        own += [Link(name, ap, int(grid[ap, n]), n) for ap, n in taken]
+        pairs = {(ap, int(grid[ap, n])) for ap, n in taken}
+        pairs |= {(ap, user) for ap, user in np.argwhere(state.assignment[name]).tolist()}
+        assigned += [
+            Link(name, *pair, n) for pair in sorted(pairs) for n in range(tier.subchannels)
+        ]
+    free = exact.problem(problem.instance, problem.seed)
+    results = [
+        solve_problem(replace(free, fix=Allocation(allowed)), exact.strategy, exact.options)
+        for allowed in (own, assigned)
+    ]
+    values = [r.energy_efficiency_bpj if r.status in FEASIBLE else 0.0 for r in results]
+    return {
+        "best_powers_bpj": values[0],
+        "best_subchannels_bpj": values[1],
+        "split_proved": all(result.status == "optimal" for result in results),
+    }

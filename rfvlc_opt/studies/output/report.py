@@ -1,0 +1,109 @@
+"""Writes a study's figures, tables and its one-file report."""
+
+import base64
+import json
+from collections.abc import Iterable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from rfvlc_opt.files.atomic import write_text
+from rfvlc_opt.plugins.registry import DISTRIBUTION
+from rfvlc_opt.studies.design import Design
+from rfvlc_opt.studies.job import FAILED
+from rfvlc_opt.studies.measures import EFFICIENCY, MEASURES
+from rfvlc_opt.studies.output import FIGURE_FOLDER, LATEX, REPORT, tables
+from rfvlc_opt.studies.output.figures import save_panels
+from rfvlc_opt.studies.output.latex import table_latex
+from rfvlc_opt.studies.output.results_csv import write_statistics
+from rfvlc_opt.studies.output.summary import network_text
+from rfvlc_opt.studies.output.tables import Table
+from rfvlc_opt.studies.output.traces import MAX_SLICES, panels
+from rfvlc_opt.studies.results import MISSING, Results
+
+
+class Picture(NamedTuple):
+    caption: str
+    png: Path
+
+    @property
+    def data_uri(self) -> str:
+        return "data:image/png;base64," + base64.b64encode(self.png.read_bytes()).decode()
+
+
+def write_report(results: Results) -> list[Picture]:
+    design, path = results.design, results.folder.path
+    write_statistics(results)
+    drawn = panels(results)
+    save_panels(drawn, path / FIGURE_FOLDER)
+    pictures = [Picture(p.caption, path / FIGURE_FOLDER / f"{p.name}.png") for p in drawn]
+    charted = list(dict.fromkeys(c.y for c in design.charts if c.y in MEASURES)) or [EFFICIENCY]
+    main = tables.main_tables(results)
+    printed = main if design.measures_gap else [tables.wide_table(results, y) for y in charted]
+    write_text(path / LATEX, "\n".join(table_latex(table) for table in printed))
+    further = [tables.means_table(results)] if design.measures_gap else []
+    further += [tables.differences_table(results, name) for name in charted]
+    render(
+        "study.html",
+        path / REPORT,
+        title=design.title,
+        subtitle=network_text(results),
+        alerts=alerts(results),
+        pictures=pictures,
+        tables=[table for table in (*main, *further) if table.rows],
+        failures=results.failures,
+        settings=[_strategies_table(design), _network_table(design)],
+    )
+    return pictures
+
+
+def render(template: str, path: Path, **values: Any) -> None:
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = environment.get_template(template).render(version=version(DISTRIBUTION), **values)
+    write_text(path, page.encode(errors="replace").decode())
+
+
+def alerts(results: Results) -> list[str]:
+    tally, axes, found = results.tally, results.design.axes, []
+    if tally[FAILED]:
+        found.append(f"{tally[FAILED]} of {tally.total()} rows failed and are left out.")
+    if tally[MISSING]:
+        found.append(f"Not finished: {tally[MISSING]} of {tally.total()} rows have not run.")
+    if axes and len(results.design.points) // len(axes[0].values) > MAX_SLICES:
+        found.append(
+            f"Only the first {MAX_SLICES} combinations of the other varied keys are drawn."
+        )
+    return found
+
+
+def _strategies_table(design: Design) -> Table:
+    table = Table("Strategies", ["Label", "Code", "Settings"], "lll")
+    rows = [(curve.label, curve.cells) for curve in design.curves]
+    references = [key for curve in design.curves for key in curve.references]
+    for label, keys in rows + [("Reference", references)] * bool(references):
+        definitions = [design.definitions[key] for key in keys]
+        code = "; ".join(f"{name}: {v}" for name, v in definitions[0]["versions"].items())
+        table.rows.append([label, code, _settings(d["flags"] | d["options"] for d in definitions)])
+    return table
+
+
+def _settings(at_each_point: Iterable[dict[str, Any]]) -> str:
+    points = list(at_each_point)
+    texts = []
+    for name in dict.fromkeys(name for settings in points for name in settings):
+        values = {json.dumps(settings.get(name)) for settings in points}
+        texts.append(f"{name} = {values.pop()}" if len(values) == 1 else f"{name} varies")
+    return ", ".join(texts)
+
+
+def _network_table(design: Design) -> Table:
+    rows = [[key, str(value)] for key, value in design.network.items() if value is not None]
+    return Table("Network", ["Key", "Value"], "ll", rows)

@@ -1,0 +1,59 @@
+"""Tables as plain text, for the terminal."""
+
+import textwrap
+
+from rfvlc_opt.studies.folder import RESULTS
+from rfvlc_opt.studies.job import FAILED
+from rfvlc_opt.studies.output.tables import Table, main_tables
+from rfvlc_opt.studies.results import Results
+
+_MAX_ROWS, _NOTE_WIDTH = 60, 100
+
+
+def table_text(table: Table) -> str:
+    rows = table.rows[:_MAX_ROWS]
+    widths = [
+        max(*map(len, title.split()), *(len(row[i]) for row in rows), min(len(title), 11))
+        for i, title in enumerate(table.header)
+    ]
+    titles = [
+        textwrap.wrap(title, width) for title, width in zip(table.header, widths, strict=True)
+    ]
+    depth = max(map(len, titles))
+    header = zip(*([""] * (depth - len(lines)) + lines for lines in titles), strict=True)
+    lines = [
+        "  ".join(
+            text.ljust(width) if side == "l" else text.rjust(width)
+            for text, width, side in zip(row, widths, table.align, strict=True)
+        ).rstrip()
+        for row in (*header, ["-" * width for width in widths], *rows)
+    ]
+    if len(table.rows) > len(rows):
+        lines.append(f"... and {len(table.rows) - len(rows)} more rows")
+    notes = [textwrap.fill(note, _NOTE_WIDTH) for note in table.notes]
+    return "\n".join([table.caption, *lines, *notes])
+
+
+def summary_text(results: Results) -> str:
+    parts = [network_text(results), *(table_text(table) for table in main_tables(results))]
+    if results.failures:
+        parts.append(failures_text(results))
+    return "\n\n".join(parts)
+
+
+def network_text(results: Results) -> str:
+    """Such as "20 drops; users 100, picos 4, rooms 10, subchannels 50"."""
+    design = results.design
+    keys = ("instance", "users", "picos", "rooms", "subchannels")
+    sizes = ", ".join(f"{key} {design.network[key]}" for key in keys if key in design.network)
+    drops = f"{design.drops} drop{'s' * (design.drops > 1)} from seed {design.seed}"
+    return f"{drops}; {sizes}" if sizes else drops
+
+
+def failures_text(results: Results) -> str:
+    lines = [
+        f"Failed rows: {results.tally[FAILED]}. Running again retries them; {RESULTS} has their "
+        "tracebacks."
+    ]
+    lines += [f"  {f.rows} of {f.strategy}: {f.message}" for f in results.failures[:5]]
+    return "\n".join(lines)

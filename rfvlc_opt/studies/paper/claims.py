@@ -1,0 +1,241 @@
+"""Each claim of the paper's results section, as a check on the data of its figure."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rfvlc_opt.studies.estimates import estimate
+from rfvlc_opt.studies.gaps import gaps_of
+from rfvlc_opt.studies.measures import EFFICIENCY
+from rfvlc_opt.studies.output.tables import percent, with_margin
+from rfvlc_opt.studies.paper import causes
+from rfvlc_opt.studies.paper.evidence import (
+    Evidence,
+    Verdict,
+    about,
+    above,
+    all_of,
+    grid,
+    in_units,
+    mean,
+    positive,
+    slows,
+    trend,
+)
+from rfvlc_opt.studies.paper.labels import BASELINE, HYBRID, NAIVE, ONCE, PROPOSED
+from rfvlc_opt.studies.results import Results
+
+RATE, OUTAGE = "sum_rate_bps", "outage"
+_RISES, _FALLS = 1, -1
+_ALL = (PROPOSED, ONCE, BASELINE, NAIVE, HYBRID)
+_THREE = (PROPOSED, BASELINE, NAIVE)
+
+
+class Claim(NamedTuple):
+    """`cause` gives measurements that bear on the claim, shown unless it held."""
+
+    figure: str
+    text: str
+    check: Callable[[Results], Evidence]
+    cause: Callable[[Results], str] | None = None
+
+
+class Finding(NamedTuple):
+    figure: str
+    claim: str
+    verdict: Verdict
+    numbers: str
+    cause: str
+
+
+def findings(figure: str, results: Results) -> list[Finding]:
+    found = []
+    own = [results.cell(c, p) for c in results.design.curves for p in range(len(c.cells))]
+    left_out = sum(cell.left_out.total() for cell in own)
+    remark = f" The figure leaves out {left_out} rows." if left_out else ""
+    for claim in CLAIMS:
+        if claim.figure == figure:
+            verdict, numbers = claim.check(results)
+            cause = claim.cause(results) if claim.cause and verdict != "held" else ""
+            found.append(Finding(figure, claim.text, verdict, f"{numbers}.{remark}", cause))
+    return found
+
+
+def _settles(results: Results) -> Evidence:
+    rounds = grid(results, PROPOSED, "rounds")[0]
+    definition = results.design.definitions[results.design.curves[0].cells[0]]
+    limit, run = definition["options"]["max_rounds"], rounds[~np.isnan(rounds)]
+    stopped = int((run < limit).sum())
+    verdict: Verdict = "held" if 0 < stopped == len(run) else "undecided"
+    return Evidence(
+        verdict, f"{stopped} of {len(run)} drops stop before the limit of {limit} rounds"
+    )
+
+
+def _six_rounds(results: Results) -> Evidence:
+    rounds = grid(results, PROPOSED, "rounds")[0]
+    found = estimate(rounds)
+    spread = f"from {np.fmin.reduce(rounds):g} to {np.fmax.reduce(rounds):g}"
+    return Evidence(about(found.low, found.high, 6), f"{in_units(rounds, 'rounds')}, {spread}")
+
+
+def _five_percent(results: Results) -> Evidence:
+    curve = results.design.curves[0]
+    gaps = [gaps_of(results, curve, point) for point in range(len(curve.cells))]
+    exact = all(one.is_exact for one in gaps)
+    lows = np.array([one.low for one in gaps])
+    highs = lows if exact else np.array([one.high for one in gaps])
+    low, high = estimate(lows.mean(axis=0)), estimate(highs.mean(axis=0))
+    text = f"{with_margin(low, 0.01)}%" + ("" if exact else f" to {with_margin(high, 0.01)}%")
+    kept = lows[~np.isnan(lows)]
+    if len(kept):
+        text += f"; median {percent(float(np.median(kept)))}, worst {percent(kept.max())}"
+    return Evidence(about(low.low, high.high, 0.05), f"Mean gap {text}")
+
+
+def _copes_better(results: Results) -> Evidence:
+    rates, parts = results.design.axes[0].values, []
+    for rate in (125e6, rates[-1]):
+        own, other = (grid(results, label, EFFICIENCY) for label in (PROPOSED, BASELINE))
+        lost, others = (values[0] - values[rates.index(rate)] for values in (own, other))
+        both = f"{in_units(lost, EFFICIENCY)} against {in_units(others, EFFICIENCY)}"
+        text = f"Lost up to {rate / 1e6:g} Mbit/s: {both}"
+        parts.append(Evidence(positive((others - lost)[None]), text))
+    return all_of(parts)
+
+
+def _ignores_min_rate(results: Results) -> Evidence:
+    values = grid(results, NAIVE, EFFICIENCY)
+    change = float(np.fmax.reduce(np.abs(values - values[0]), axis=None))
+    verdict: Verdict = "undecided" if np.isnan(change) else "not held" if change else "held"
+    level = f"{mean(values) / 1e6:.4g} Mbit/J"
+    return Evidence(verdict, f"{level}; the largest change on any drop is {change:g} bit/J")
+
+
+def _both_above(measure: str, other: str) -> Callable[[Results], Evidence]:
+    return lambda r: all_of([above(r, measure, label, other) for label in (PROPOSED, ONCE)])
+
+
+CLAIMS = (
+    Claim("convergence", "The iterative scheme converges.", _settles),
+    Claim("convergence", "It takes about 6 rounds.", _six_rounds, causes.first_round),
+    Claim("gap", "It is about 5% below the optimum on average.", _five_percent, causes.losses),
+    Claim(
+        "efficiency-users",
+        "Both proposed schemes are more efficient than the baseline.",
+        _both_above(EFFICIENCY, BASELINE),
+    ),
+    Claim(
+        "efficiency-users",
+        "SCG-SCG-EPA is the least efficient.",
+        lambda r: all_of([above(r, EFFICIENCY, label, NAIVE) for label in _ALL if label != NAIVE]),
+    ),
+    Claim(
+        "efficiency-users",
+        "Iterating is more efficient than one pass.",
+        lambda r: above(r, EFFICIENCY, PROPOSED, ONCE),
+        causes.iterating,
+    ),
+    Claim(
+        "efficiency-users",
+        "Aggregated is more efficient than hybrid, with both proposed schemes.",
+        _both_above(EFFICIENCY, HYBRID),
+        causes.hybrid,
+    ),
+    Claim(
+        "efficiency-users",
+        "The aggregated baseline too is more efficient than hybrid.",
+        lambda r: above(r, EFFICIENCY, BASELINE, HYBRID),
+        causes.hybrid,
+    ),
+    Claim(
+        "efficiency-users",
+        "Efficiency rises with the number of users, for all schemes.",
+        lambda r: trend(r, EFFICIENCY, _RISES, *_ALL),
+    ),
+    Claim("efficiency-users", "That rise slows.", lambda r: slows(r, EFFICIENCY, 100, *_ALL)),
+    Claim(
+        "sum-rate-users",
+        "Both proposed schemes carry more than the baseline.",
+        _both_above(RATE, BASELINE),
+    ),
+    Claim(
+        "sum-rate-users",
+        "Both carry more than SCG-SCG-EPA.",
+        _both_above(RATE, NAIVE),
+        causes.power_spent,
+    ),
+    Claim(
+        "sum-rate-users",
+        "Iterating carries more than one pass.",
+        lambda r: above(r, RATE, PROPOSED, ONCE),
+        causes.iterating,
+    ),
+    Claim(
+        "sum-rate-users",
+        "Aggregated carries more than hybrid, with both proposed schemes.",
+        _both_above(RATE, HYBRID),
+        causes.hybrid,
+    ),
+    Claim(
+        "sum-rate-users",
+        "The sum rate rises with the number of users, for all four schemes.",
+        lambda r: trend(r, RATE, _RISES, ONCE, *_THREE),
+    ),
+    Claim(
+        "sum-rate-users",
+        "The baseline's rise slows after 140 users.",
+        lambda r: slows(r, RATE, 140, BASELINE),
+    ),
+    Claim(
+        "min-rate",
+        "Efficiency falls as the minimum rate rises, for the proposed scheme and the baseline.",
+        lambda r: trend(r, EFFICIENCY, _FALLS, PROPOSED, BASELINE),
+        causes.admission,
+    ),
+    Claim(
+        "min-rate",
+        "The proposed scheme loses less than the baseline, above all up to 125 Mbit/s.",
+        _copes_better,
+        causes.admission,
+    ),
+    Claim("min-rate", "SCG-SCG-EPA does not depend on the minimum rate.", _ignores_min_rate),
+    Claim(
+        "line-of-sight",
+        "Efficiency rises with the probability of line of sight, for all schemes.",
+        lambda r: trend(r, EFFICIENCY, _RISES, *_THREE),
+    ),
+    Claim(
+        "line-of-sight",
+        "The proposed scheme is the most efficient of the three in every class.",
+        lambda r: above(r, EFFICIENCY, *_THREE),
+    ),
+    Claim(
+        "outage-users",
+        "SCG-SCG-EPA has the most users in outage.",
+        lambda r: above(r, OUTAGE, NAIVE, PROPOSED, BASELINE, HYBRID),
+        causes.strongest_gain,
+    ),
+    Claim(
+        "outage-users",
+        "Hybrid has more outage than the proposed scheme and the baseline.",
+        lambda r: above(r, OUTAGE, HYBRID, PROPOSED, BASELINE),
+        causes.strongest_gain,
+    ),
+    Claim(
+        "outage-users",
+        "The baseline has less outage than the proposed scheme.",
+        lambda r: above(r, OUTAGE, PROPOSED, BASELINE),
+    ),
+    Claim(
+        "outage-users",
+        "Outage rises with the number of users, for all schemes.",
+        lambda r: trend(r, OUTAGE, _RISES, *_THREE, HYBRID),
+    ),
+    Claim(
+        "circuit-power",
+        "Efficiency falls as circuit power rises, for all schemes.",
+        lambda r: trend(r, EFFICIENCY, _FALLS, *_THREE),
+    ),
+)

@@ -1,0 +1,211 @@
+"""Turns a request into cells: one strategy at one point, to be run on every drop.
+
+A cell's key is a digest of all that its numbers depend on. Rows are stored under that key, so
+rows made with other settings cannot be taken for its own, and equal cells are computed once.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from importlib.metadata import version
+from typing import Any
+
+from rfvlc_opt.drawing import generate
+from rfvlc_opt.errors import InputError, unknown_name
+from rfvlc_opt.files import as_input
+from rfvlc_opt.instance import Instance
+from rfvlc_opt.plugins.registry import DISTRIBUTION, registry
+from rfvlc_opt.samples import TINY
+from rfvlc_opt.scenario import Scenario
+from rfvlc_opt.solving import BOUND, require_honoured
+from rfvlc_opt.studies import identity
+from rfvlc_opt.studies.axes import Settings, Sweep, parse_sweeps
+from rfvlc_opt.studies.design import Axis, Curve, Design, points_of
+from rfvlc_opt.studies.job import Job
+from rfvlc_opt.studies.measures import EFFICIENCY, HISTORY, MEASURES
+from rfvlc_opt.studies.request import FLAGS, MAX_CELLS, MAX_ROWS, Chart, Request
+from rfvlc_opt.studies.series import Series, parse_flag, parse_series
+
+DEFAULT_DROPS = 20
+SMALL_DROPS = TINY.replace(users=6, subchannels=3)
+REFERENCE_TIME_LIMIT_S = 10.0
+_SIZE_KEYS = {"users", "picos", "rooms", "subchannels"}
+_SEARCH_LIMITS = {"gap": "gap", "time_limit_s": "time_limit"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    design: Design
+    jobs: dict[str, Job]
+    timeout_s: float | None
+
+
+def make_plan(request: Request) -> Plan:
+    """Check the whole request, so that no fault in it shows only hours into the run."""
+    series = _parse_all_series(request)
+    _require_within_limits(request, len(series))
+    base = _base_input(request)
+    base_keys = base.model_dump(exclude_unset=True) if isinstance(base, Scenario) else {}
+    sweeps = parse_sweeps(request.vary, series, base_keys)
+    common = _common_settings(request, series)
+    cells = _Cells(request.seed)
+    reference = None if request.reference is None else parse_series(request.reference)
+    curves = [Curve(label=one.label, cells=[]) for one in series]
+    for point in points_of([len(sweep.values) for sweep in sweeps]):
+        cases = (sweep.cases[index] for sweep, index in zip(sweeps, point, strict=True))
+        settings = reduce(Settings.then, cases, common)
+        source = _source_at(request, base, settings.scenario)
+        for one, curve in zip(series, curves, strict=True):
+            job = _job(source, one, settings, reference is not None)
+            if reference:
+                exact = _reference_job(job, reference, settings)
+                curve.references.append(cells.add(exact, reference))
+                if request.split and one.resolved.stages and "fix" in reference.resolved.honours:
+                    job = replace(job, split_with=exact)
+            curve.cells.append(cells.add(job, one, *curve.references[-1:]))
+    design = Design(
+        title=request.title or ("Gap to the optimum" if reference else "Study"),
+        seed=request.seed,
+        drops=request.drops or (DEFAULT_DROPS if isinstance(base, Scenario) else 1),
+        network=_network(base, sweeps),
+        axes=[
+            Axis(key=s.key, values=s.values, label=request.axis_labels.get(s.key, ""))
+            for s in sweeps
+        ],
+        curves=curves,
+        charts=_charts(request),
+        definitions=cells.definitions,
+    )
+    return Plan(design, cells.jobs, request.timeout_s)
+
+
+def _parse_all_series(request: Request) -> list[Series]:
+    series = [parse_series(entry) for entry in request.strategies]
+    labels = [one.label for one in series]
+    if not series:
+        raise InputError("strategies: none is listed")
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"strategies: '{label}' is listed twice; give each its own label")
+    return series
+
+
+def _require_within_limits(request: Request, series: int) -> None:
+    cells = series * math.prod(len(values) for values in request.vary.values())
+    if cells > MAX_CELLS:
+        raise InputError(f"vary: more than the limit of {MAX_CELLS:,} pairs of point and strategy")
+    if (rows := cells * (request.drops or DEFAULT_DROPS)) > MAX_ROWS:
+        raise InputError(f"drops: the study has {rows:,} rows; the limit is {MAX_ROWS:,}")
+
+
+def _base_input(request: Request) -> Scenario | Instance:
+    sized = _SIZE_KEYS & {*request.scenario, *request.vary}
+    small = request.reference is not None and request.input is None and not sized
+    return as_input(SMALL_DROPS if small else request.input, request.scenario)
+
+
+def _source_at(
+    request: Request, base: Scenario | Instance, varied: Mapping[str, Any]
+) -> Scenario | Instance:
+    if isinstance(base, Instance) and varied:  # a table of gains takes more keys than an instance
+        return as_input(request.input, {**request.scenario, **varied})
+    return as_input(base, varied)
+
+
+def _common_settings(request: Request, series: Sequence[Series]) -> Settings:
+    known = frozenset().union(*(one.option_keys for one in series))
+    for key in request.options.keys() - known:
+        raise unknown_name("option", key, known)
+    given = {name: getattr(request, name) for name in FLAGS}
+    flags = {name: parse_flag(name, value) for name, value in given.items() if value is not None}
+    return Settings({}, flags, request.options)
+
+
+def _job(source: Scenario | Instance, series: Series, settings: Settings, in_gap: bool) -> Job:
+    """In a gap study the search limits are the reference's; a strategy takes those it can."""
+    flags = _limits_it_takes(series, settings.flags) if in_gap else settings.flags
+    options = {key: value for key, value in settings.options.items() if key in series.option_keys}
+    resolved = series.resolved
+    named = {resolved.option_name(k): v for k, v in (*options.items(), *series.options.items())}
+    flags = {
+        name: value for name, value in (flags | series.flags).items() if value or name == "gap"
+    }
+    return Job(source, series.strategy, named, flags)
+
+
+def _limits_it_takes(series: Series, flags: Mapping[str, Any]) -> dict[str, Any]:
+    refused = {name for name, flag in _SEARCH_LIMITS.items() if flag not in series.resolved.honours}
+    limited = {"time_limit_s": REFERENCE_TIME_LIMIT_S, **flags}
+    return {name: value for name, value in limited.items() if name not in refused}
+
+
+def _reference_job(job: Job, reference: Series, settings: Settings) -> Job:
+    """The exact search for the problem that `job` solves."""
+    flags = {name: settings.flags[name] for name in _SEARCH_LIMITS if name in settings.flags}
+    flags |= {name: job.flags[name] for name in ("hybrid", "min_served") if name in job.flags}
+    return replace(_job(job.source, reference, Settings({}, flags, {}), True), is_reference=True)
+
+
+class _Cells:
+    """Collects jobs under the digests of their definitions."""
+
+    def __init__(self, seed: int) -> None:
+        self.jobs: dict[str, Job] = {}
+        self.definitions: dict[str, dict[str, Any]] = {}
+        self._shared = {"seed": seed, DISTRIBUTION: version(DISTRIBUTION)}
+        self._defaults = identity.digest(Scenario().model_dump())
+        self._versions: dict[int, dict[str, str]] = {}
+        self._probe = generate(TINY)
+
+    def add(self, job: Job, series: Series, reference: str | None = None) -> str:
+        resolved, certify = series.resolved, job.flags.get("certify", False)
+        problem = job.problem(self._probe, 0)
+        require_honoured(resolved, problem, certify, gap_given="gap" in job.flags)
+        if certify:
+            registry().find("bound", BOUND)
+        if id(series) not in self._versions:
+            self._versions[id(series)] = identity.versions(resolved)
+        options = resolved.parse_options(job.options)
+        definition = {
+            **self._shared,
+            "network": self._network(job.source),
+            "strategy": resolved.name,
+            "versions": self._versions[id(series)],
+            "options": {name: identity.storable(value) for name, value in options.items()},
+            "flags": dict(job.flags),
+            **({"is_reference": True} if job.is_reference else {}),
+            **({"split_with": reference} if job.split_with else {}),
+        }
+        key = identity.digest(definition)
+        self.jobs[key], self.definitions[key] = job, definition
+        return key
+
+    def _network(self, source: Scenario | Instance) -> dict[str, Any]:
+        if isinstance(source, Instance):
+            return {"instance": identity.instance_fingerprint(source)}
+        return {"defaults": self._defaults, **source.model_dump(exclude_defaults=True)}
+
+
+def _network(base: Scenario | Instance, sweeps: Sequence[Sweep]) -> dict[str, Any]:
+    if isinstance(base, Instance):
+        return {"instance": f"{base!r} {identity.instance_fingerprint(base)}"}
+    varied = {key for sweep in sweeps for case in sweep.cases for key in case.scenario}
+    return base.model_dump(exclude=varied)
+
+
+def _charts(request: Request) -> list[Chart]:
+    for key in request.axis_labels.keys() - request.vary.keys() - Scenario.model_fields.keys():
+        raise InputError(f"axis_labels: {unknown_name('varied key', key, request.vary)}")
+    for chart in request.figures:
+        if chart.y not in (*MEASURES, HISTORY):
+            raise InputError(
+                f"figures: y: {unknown_name('measure', chart.y, (*MEASURES, HISTORY))}"
+            )
+        if chart.x is not None and chart.x not in (*request.vary, *MEASURES):
+            raise InputError(
+                f"figures: x: {unknown_name('axis', chart.x, (*request.vary, *MEASURES))}"
+            )
+    if request.figures or request.reference is not None:
+        return request.figures
+    return [Chart(y=EFFICIENCY), Chart(y="sum_rate_bps"), Chart(y="outage")]

@@ -1,0 +1,161 @@
+"""What a user asks of a study, gathered from a study file, flags or Python arguments."""
+
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from rfvlc_opt.errors import InputError, unknown_name
+from rfvlc_opt.files import Source, read_document
+from rfvlc_opt.files.fields import fields_of, format_of, normal_name, without_header
+from rfvlc_opt.files.text import naming, suffix_of
+from rfvlc_opt.plugins.registry import load_plugin
+from rfvlc_opt.scenario import Scenario
+
+FORMAT = "rfvlc-study"
+MAX_DROPS, MAX_CELLS, MAX_ROWS = 1_000_000, 20_000, 10_000_000
+# Settings that change the problem or the search for any strategy, as in `solve`.
+FLAGS = ("hybrid", "min_served", "certify", "gap", "time_limit_s")
+_DOCUMENT_SUFFIXES = (".toml", ".yaml", ".yml", ".json")
+
+
+class Chart(BaseModel):
+    """One figure: the mean of `y` against a varied key, or against the mean of a measure."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    y: str
+    x: str | None = None
+
+
+class Request(BaseModel):
+    """The keys of a study file. `reference` makes it a gap study."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    title: str = ""
+    input: Any = None
+    scenario: dict[str, Any] = {}
+    strategies: list[Any] = ["proposed"]
+    vary: dict[str, Any] = {}
+    options: dict[str, Any] = {}
+    drops: Annotated[int, Field(ge=1, le=MAX_DROPS)] | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
+    plugins: list[str] = []
+    timeout_s: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    hybrid: Any = None
+    min_served: Any = None
+    certify: Any = None
+    gap: Any = None
+    time_limit_s: Any = None
+    reference: Any = None
+    split: bool = True
+    axis_labels: dict[str, str] = {}
+    figures: list[Chart] = []
+
+    @field_validator("strategies", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> list[Any]:
+        if isinstance(value, Mapping):
+            return [
+                {"label": label, **(entry if isinstance(entry, Mapping) else {"strategy": entry})}
+                for label, entry in value.items()
+            ]
+        return listed(value)
+
+    @field_validator("vary")
+    @classmethod
+    def _values_as_lists(cls, vary: dict[str, Any]) -> dict[str, Any]:
+        return {key: v if isinstance(v, Mapping) else listed(v) for key, v in vary.items()}
+
+    @field_validator("plugins", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
+
+def listed(value: Any) -> list[Any]:
+    """The items of a list, an array or comma-separated text; anything else is a list of one."""
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Iterable):
+        items = islice(value, MAX_CELLS + 1)  # enough to be refused, even if it never ends
+        return [item.item() if hasattr(item, "dtype") else item for item in items]
+    return [value]
+
+
+def canonical_key(key: object) -> str:
+    """A key as typed in a flag or a file, in its one spelling."""
+    name = str(key).strip()
+    plain = normal_name(name)
+    plain = {"time_limit": "time_limit_s", "timeout": "timeout_s"}.get(plain, plain)
+    known = (Request.model_fields, Scenario.model_fields, ("label", "strategy"))
+    return plain if any(plain in names for names in known) else name
+
+
+def gather(source: Source, arguments: Mapping[str, Any]) -> Request:
+    """The request in `source`, if that is a study file, overridden by the arguments given."""
+    given = {key: value for key, value in arguments.items() if value is not None}
+    request = _validated({"scenario": given.pop("settings", {}), **given})
+    for key in request.scenario.keys() & request.vary.keys():
+        raise InputError(f"{key}: is both set and varied")
+    if not isinstance(source, str | PathLike) or (stored := read_study_file(Path(source))) is None:
+        return request.model_copy(update={"input": source})
+    update = {key: getattr(request, key) for key in request.model_fields_set}
+    pinned = {*request.scenario, *request.options, *(set(FLAGS) & request.model_fields_set)}
+    update["vary"] = {k: v for k, v in stored.vary.items() if k not in pinned} | request.vary
+    update["scenario"] = stored.scenario | request.scenario
+    update["options"] = stored.options | request.options
+    update["figures"] = request.figures or [
+        Chart(y=chart.y) if chart.x in pinned else chart for chart in stored.figures
+    ]
+    return stored.model_copy(update=update)
+
+
+def read_study_file(path: Path) -> Request | None:
+    """The request in a study file, with its plugins loaded. None for a scenario or an instance."""
+    if suffix_of(path) not in _DOCUMENT_SUFFIXES:
+        return None
+    document = read_document(path)
+    with naming(path):
+        fields = {canonical_key(key): value for key, value in fields_of(document).items()}
+        kind = format_of(fields)
+        if kind != FORMAT and (kind or not fields.keys() & Request.model_fields.keys()):
+            return None
+        # Other formats drop a title as a remark. Here it heads the report.
+        fields |= {name: v for k, v in document.items() if (name := normal_name(k)) == "title"}
+        request = _validated(without_header(fields, FORMAT))
+    for plugin in request.plugins:
+        load_plugin(_beside(path, plugin))
+    if request.input is not None:
+        request.input = _beside(path, str(request.input))
+    return request
+
+
+def _beside(path: Path, name: str) -> Path:
+    return path.parent / name.strip().replace("\\", "/")
+
+
+def _validated(document: Mapping[str, Any]) -> Request:
+    for key in document.keys() - Request.model_fields.keys():
+        if key in Scenario.model_fields:
+            raise InputError(f"{key}: a scenario key belongs under [scenario] or [vary]")
+        raise unknown_name("study key", key, Request.model_fields)
+    try:
+        request = Request(**{key: value for key, value in document.items() if value is not None})
+    except ValidationError as error:
+        first = error.errors()[0]
+        field = ".".join(str(part) for part in first["loc"])
+        raise InputError(f"{field}: {first['msg']}, not {first['input']!r}") from None
+    for table in (request.scenario, request.vary, request.axis_labels):
+        entries = {canonical_key(key): value for key, value in table.items()}
+        if len(entries) < len(table):
+            raise InputError(f"one of {', '.join(table)} is given twice")
+        table.clear()
+        table.update(entries)
+    return request

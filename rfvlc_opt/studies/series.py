@@ -1,0 +1,81 @@
+"""One strategy with settings of its own: a curve in a figure."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+from rfvlc_opt.errors import InputError
+from rfvlc_opt.plugins.strategy import Strategy, StrategyLike, resolve
+from rfvlc_opt.scenario import Scenario
+from rfvlc_opt.studies.request import FLAGS, canonical_key
+
+_FLAG_TYPES: dict[str, tuple[TypeAdapter[Any], str]] = {
+    "hybrid": (TypeAdapter(bool), "true or false"),
+    "certify": (TypeAdapter(bool), "true or false"),
+    "min_served": (
+        TypeAdapter(Annotated[int, Field(ge=0)] | Literal["all"]),
+        "a count of users or 'all'",
+    ),
+    "gap": (TypeAdapter(Annotated[float, Field(ge=0, lt=1)]), "a share below 1 (0.01 is 1%)"),
+    "time_limit_s": (TypeAdapter(Annotated[float, Field(gt=0, le=1e6)]), "a number of seconds"),
+}
+
+
+def parse_flag(name: str, value: object) -> Any:
+    adapter, expected = _FLAG_TYPES[name]
+    try:
+        return adapter.validate_python(value.strip().lower() if isinstance(value, str) else value)
+    except ValidationError:
+        raise InputError(f"{name}: {value!r} is not {expected}") from None
+
+
+@dataclass(frozen=True)
+class Series:
+    """`flags` and `options` are its own: they win over the study's, varied or not."""
+
+    label: str
+    strategy: StrategyLike
+    flags: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def resolved(self) -> Strategy:
+        return resolve(self.strategy)
+
+    @cached_property
+    def option_keys(self) -> frozenset[str]:
+        """Every way to name one of its options."""
+        names = self.resolved.options
+        return frozenset({*names, *(name.rpartition(".")[2] for name in names)})
+
+
+def parse_series(entry: Any) -> Series:
+    """From "name:flag:option=value", a function, a Pipeline, or a table with a `strategy`."""
+    table = dict(entry) if isinstance(entry, Mapping) else {"strategy": entry}
+    settings = {canonical_key(key): value for key, value in table.items()}
+    if "strategy" not in settings:
+        raise InputError(f"strategies: the entry {entry!r} names no strategy")
+    strategy, label = settings.pop("strategy"), settings.pop("label", None)
+    if isinstance(strategy, str):
+        strategy, *parts = (part.strip() for part in strategy.split(":"))
+        typed = (part.partition("=") for part in parts)
+        settings = {canonical_key(k): v.strip() if eq else True for k, eq, v in typed} | settings
+    options = settings.pop("options", {})
+    if not isinstance(options, Mapping):
+        raise InputError(
+            f"strategies: options must be a table of names and values, not {options!r}"
+        )
+    flags = {name: parse_flag(name, settings.pop(name)) for name in FLAGS if name in settings}
+    resolved, options = resolve(strategy), {**settings, **options}
+    for key in settings.keys() & Scenario.model_fields.keys() - resolved.options.keys():
+        raise InputError(f"{key}: all strategies see the same drops; set or vary it for the study")
+    resolved.parse_options(options)
+    if label is None:
+        own = (
+            key if value is True else f"{key}={value}" for key, value in (flags | options).items()
+        )
+        label = ":".join([resolved.name, *own])
+    return Series(str(label), strategy, flags, options)

@@ -1,0 +1,139 @@
+"""Where tasks run: on this machine's cores, or on a Dask cluster."""
+
+import logging
+import math
+import os
+import secrets
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Protocol
+
+from rfvlc_opt.errors import InputError, RfvlcError
+from rfvlc_opt.studies.job import Row, failed_row
+from rfvlc_opt.studies.workers.process import end_session, run_task
+from rfvlc_opt.studies.workers.task import Session, Task, new_session
+
+MAX_JOBS = 1024
+log = logging.getLogger("rfvlc.studies")
+
+
+class Pool(Protocol):
+    def capacity(self) -> int:
+        """How many tasks can run at once just now."""
+
+    def submit(self, task: Task) -> Any:
+        """A future with `add_done_callback`."""
+
+    def row(self, future: Any) -> Row:
+        """What a finished future holds."""
+
+    def close(self) -> None: ...
+
+
+@contextmanager
+def open_pool(jobs: int | None, scheduler: str | None, origins: set[str]) -> Iterator[Pool]:
+    """`origins` names the plugins in use. No process starts before the first task."""
+    if jobs is not None and scheduler:
+        raise InputError("--jobs sets local processes; with --scheduler the cluster decides")
+    if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= MAX_JOBS):
+        raise InputError(f"jobs: {jobs!r} is not a number of processes from 1 to {MAX_JOBS}")
+    session = new_session(secrets.token_hex(8), origins)
+    pool = DaskPool(session, scheduler) if scheduler else LocalPool(session, jobs or usable_cores())
+    try:
+        yield pool
+    finally:
+        pool.close()
+
+
+def usable_cores() -> int:
+    """The cores that a batch system or a container lets this process use."""
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cores = min(cores, math.ceil(int(quota) / int(period)))
+    return cores
+
+
+class LocalPool:
+    """A thread for each child process, which only waits for it."""
+
+    def __init__(self, session: Session, jobs: int) -> None:
+        self._session, self._jobs = session, jobs
+        self._threads = ThreadPoolExecutor(jobs)
+
+    def capacity(self) -> int:
+        return self._jobs
+
+    def submit(self, task: Task) -> Any:
+        return self._threads.submit(run_task, self._session, task)
+
+    def row(self, future: Any) -> Row:
+        try:
+            return future.result()
+        except OSError as error:
+            raise RfvlcError(f"a worker process cannot be started: {error}") from None
+
+    def close(self) -> None:
+        end_session(self._session.token)
+        self._threads.shutdown(cancel_futures=True)
+
+
+class DaskPool:
+    """Each thread of a Dask worker drives a child process, as a local thread would."""
+
+    def __init__(self, session: Session, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError(
+                '--scheduler needs Dask: install the extra, with pip install ".[dask]"'
+            ) from None
+        self._session, self._address = session, address
+        try:
+            self._client = distributed.Client(address, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"scheduler {address}: cannot connect: {error}") from None
+        self._had_workers = True
+
+    def _lost(self) -> RfvlcError:
+        return RfvlcError(
+            f"scheduler {self._address}: the connection was lost; the finished rows are kept, "
+            "and the same command resumes"
+        )
+
+    def capacity(self) -> int:
+        if self._client.status != "running":
+            raise self._lost()
+        try:
+            threads = sum(self._client.nthreads().values())
+        except (OSError, AttributeError):
+            raise self._lost() from None
+        if not threads and self._had_workers:
+            log.warning("The cluster at %s has no workers; waiting for some.", self._address)
+        self._had_workers = bool(threads)
+        return max(threads, 1)
+
+    def submit(self, task: Task) -> Any:
+        if self._client.status != "running":
+            raise self._lost()
+        return self._client.submit(run_task, self._session, task, pure=False)
+
+    def row(self, future: Any) -> Row:
+        if future.status == "error":  # such as a task whose workers kept dying
+            error = future.exception()
+            return failed_row(f"Dask: {type(error).__name__}: {error}")
+        try:
+            return future.result()
+        except Exception:
+            raise self._lost() from None
+
+    def close(self) -> None:
+        if self._client.status == "running":
+            with suppress(Exception):
+                self._client.run(end_session, self._session.token, on_error="ignore")
+        with suppress(Exception):
+            self._client.close(timeout=5)

@@ -1,0 +1,155 @@
+"""The parent's side of the child processes: starting, feeding, watching and ending them."""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+
+from rfvlc_opt.studies.job import Row, failed_row
+from rfvlc_opt.studies.workers.task import Session, Task
+
+_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
+_PREPARATION_S = 900.0  # for imports and compilation, which the child's own watchdog leaves out
+_ABANDONED_S = 600.0
+_LOG_TAIL_BYTES = 8000
+_POLL_S = 0.5
+
+
+class Child:
+    """One process, which runs one task at a time."""
+
+    def __init__(self, session: Session) -> None:
+        self.token = session.token
+        self.idle_since: float | None = None
+        self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
+        self._replies: queue.SimpleQueue[Row | None] = queue.SimpleQueue()
+        environment = {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
+        environment |= {"VECLIB_MAXIMUM_THREADS": "1", "PYTHONHASHSEED": "0"}
+        # Its own process group: a strategy that met Ctrl-C would return a half-made answer.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-m", f"{__package__}.child"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=os.environ | environment,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        threading.Thread(target=self._listen, daemon=True).start()
+        self._send(session)
+
+    def _listen(self) -> None:
+        assert self._process.stdout
+        with suppress(Exception), self._process.stdout as replies:
+            while True:
+                self._replies.put(pickle.load(replies))
+        self._replies.put(None)
+
+    def _send(self, message: Session | Task) -> None:
+        assert self._process.stdin
+        with suppress(OSError, ValueError):  # a dead child is reported by `run`
+            pickle.dump(message, self._process.stdin)
+            self._process.stdin.flush()
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def run(self, task: Task) -> Row:
+        deadline = time.monotonic() + task.timeout_s + _PREPARATION_S
+        self._send(task)
+        while True:
+            try:
+                row = self._replies.get(timeout=_POLL_S)
+            except queue.Empty:
+                if self.alive and time.monotonic() < deadline:
+                    continue
+                row = None
+            if row is None:
+                return self._post_mortem(task, overdue=time.monotonic() >= deadline)
+            self._log.truncate(0)
+            return row
+
+    def _post_mortem(self, task: Task, overdue: bool) -> Row:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(_POLL_S)
+        self.kill()
+        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - _LOG_TAIL_BYTES))
+        output = self._log.read().decode(errors="replace").strip("\0")
+        code = self._process.returncode
+        if overdue or (code == 1 and "Timeout (" in output):
+            return failed_row(f"timed out after {task.timeout_s:g} s", output)
+        cause = f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit status {code}"
+        return failed_row(f"the worker process died ({cause})", output)
+
+    def kill(self) -> None:
+        """End it, and any solver that it started."""
+        with suppress(OSError):
+            if sys.platform == "win32":
+                self._process.kill()
+            else:
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+
+    def release(self) -> None:
+        assert self._process.stdin
+        with suppress(OSError):
+            self._process.stdin.close()
+        self._log.close()
+
+
+_children: list[Child] = []
+_ended: set[str] = set()
+_lock = threading.Lock()
+
+
+def run_task(session: Session, task: Task) -> Row:
+    """Run a task in an idle child of this session, or in a new one. Any thread may call it."""
+    child = _take(session)
+    if child is None:
+        return failed_row("the study has ended")
+    try:
+        return child.run(task)
+    finally:
+        with _lock:
+            child.idle_since = time.monotonic()
+            _sweep()
+
+
+def _take(session: Session) -> Child | None:
+    with _lock:
+        _sweep()
+        if session.token in _ended:
+            return None
+        for child in _children:
+            if child.token == session.token and child.idle_since is not None:
+                child.idle_since = None
+                return child
+        _children.append(Child(session))
+        return _children[-1]
+
+
+def _sweep() -> None:
+    """Forget dead children, and end those of a client that went without a word."""
+    for child in [child for child in _children if child.idle_since is not None]:
+        if child.alive and time.monotonic() - (child.idle_since or 0) > _ABANDONED_S:
+            child.kill()
+        if not child.alive:
+            child.release()
+            _children.remove(child)
+
+
+def end_session(token: str) -> None:
+    """Kill this session's children, busy or idle."""
+    with _lock:
+        _ended.add(token)
+        for child in _children:
+            if child.token == token and child.alive:
+                child.kill()
+        _sweep()

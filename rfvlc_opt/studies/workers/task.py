@@ -1,0 +1,61 @@
+"""What travels to a worker. Users' code is held as bytes, which only the child process opens."""
+
+import hashlib
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import cloudpickle
+
+from rfvlc_opt.errors import InputError
+from rfvlc_opt.plugins.registry import registry
+from rfvlc_opt.plugins.strategy import resolve
+from rfvlc_opt.studies.job import Job
+
+
+class Session(NamedTuple):
+    """What a child is started with. Children are never shared between sessions."""
+
+    token: str
+    search_path: tuple[str, ...]
+    plugin_files: tuple[tuple[str, bytes], ...]
+
+
+class Task(NamedTuple):
+    """`versions` are those in the cell's definition: a child that has others refuses the task."""
+
+    job: bytes
+    versions: Mapping[str, str]
+    seed: int
+    timeout_s: float
+
+
+def pack(job: Job) -> bytes:
+    try:
+        return cloudpickle.dumps(job)
+    except Exception as error:
+        name = resolve(job.strategy).name
+        raise InputError(f"strategy '{name}' cannot be sent to a worker process: {error}") from None
+
+
+def new_session(token: str, needed: set[str]) -> Session:
+    """With the source of each plugin file, as it was loaded. `needed` holds origins in use."""
+    components = (c for kind in registry().components.values() for c in kind.values())
+    loaded = {component.origin: component.version for component in components}
+    files = []
+    for path in registry().files:
+        source = source_if_unchanged(path, loaded.get(str(path), ""))
+        if source is not None:
+            files.append((str(path), source))
+        elif str(path) in needed:
+            raise InputError(f"plugin {path}: changed or went since it was loaded; load it again")
+    return Session(token, tuple(str(Path(entry).absolute()) for entry in sys.path), tuple(files))
+
+
+def source_if_unchanged(path: Path, version: str) -> bytes | None:
+    try:
+        source = path.read_bytes()
+    except OSError:
+        return None
+    return source if hashlib.sha256(source).hexdigest().startswith(version) else None
