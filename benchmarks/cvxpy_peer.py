@@ -15,9 +15,18 @@ from scipy import sparse
 
 from rfvlc_opt import Outcome, Pipeline, Problem, State
 from rfvlc_opt.arrays import Floats
+from rfvlc_strategies.paper.dual import ACCURACY
 from rfvlc_strategies.paper.front import best_of_front
 from rfvlc_strategies.paper.links import Links
 from rfvlc_strategies.paper.power import POINTS, TOLERANCE
+
+CLARABEL_SETTINGS = {
+    "tol_feas": ACCURACY,
+    "tol_gap_rel": ACCURACY,
+    "max_threads": 1,
+    # The model is scaled already. Clarabel's own rescaling more than doubles its iterations.
+    "equilibrate_enable": False,
+}
 
 
 class CvxpySteps:
@@ -69,7 +78,7 @@ class CvxpySteps:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
-                problem.solve(solver=cp.CLARABEL, tol_feas=1e-7, tol_gap_rel=1e-7, max_threads=1)
+                problem.solve(solver=cp.CLARABEL, **CLARABEL_SETTINGS)
             except cp.SolverError:
                 return None
         if ratio.value is None:

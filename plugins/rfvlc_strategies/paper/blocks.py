@@ -18,7 +18,8 @@ from rfvlc_models.jit import kernel
 from rfvlc_opt.arrays import Floats
 from rfvlc_strategies.paper.links import Links
 
-_NEWTON_LIMIT = 200
+_NEWTON_LIMIT = 40
+_DECADES = 16
 _FULL_STEP_BELOW = 0.3
 _SOLVED_BELOW = 1e-4  # the step that follows leaves about the square of this
 
@@ -155,11 +156,11 @@ def _newton_direction(blocks: Blocks, first: int, pair: int, size: int) -> None:
 
 
 @kernel
-def solve_group(blocks: Blocks, first: int, pair: int, size: int) -> None:
-    """Maximise all blocks of one group by Newton's method, from the present `t`.
+def _newton(blocks: Blocks, first: int, pair: int, size: int) -> bool:
+    """Damped Newton steps from the present `t`. True if every block of the group converged.
 
-    Each −ln u_i is self-concordant. So with δ the step's largest local norm in any of them, the
-    fraction 1 / (1 + δ) keeps every u_i positive and always ascends: no line search is needed.
+    Each −ln u_i is self-concordant. So with δ the step's largest local norm in any of them, a
+    fraction up to 1 / (1 + δ) keeps every u_i positive and ascends: no line search is needed.
     """
     step, spare, columns = blocks.step, blocks.spare, blocks.t.shape[1]
     linear, curved, norm = size, size + 1, size + 2
@@ -178,17 +179,46 @@ def solve_group(blocks: Blocks, first: int, pair: int, size: int) -> None:
                     spare[curved, s] += blocks.part[ik, s] * step[first + k, s] ** 2
             for s in range(columns):
                 squared = spare[linear, s] ** 2 + spare[i, s] * spare[curved, s]
-                spare[norm, s] = max(spare[norm, s], squared)
+                spare[norm, s] = spare[norm, s] if squared <= spare[norm, s] else squared
         unsolved = 0
         for s in range(columns):
             delta = math.sqrt(spare[norm, s])
-            unsolved += delta > _SOLVED_BELOW
-            spare[norm, s] = -1.0 if delta < _FULL_STEP_BELOW else -1 / (1 + delta)
+            unsolved += not delta <= _SOLVED_BELOW
+            spare[norm, s] = -1.0 if delta < _FULL_STEP_BELOW else -1 / (1 + 1.2 * delta)
         for k in range(first, first + size):
             _subtract_product(blocks.t, k, spare, norm, step, k)
         _update_excess(blocks, first, pair, size)
         if unsolved == 0:
-            break
+            return True
+    return False
+
+
+@kernel
+def solve_group(blocks: Blocks, first: int, pair: int, size: int) -> bool:
+    """Maximise all blocks of one group. False if that failed.
+
+    Where one link is worth far more than another, Newton's method can creep along the edge
+    u = 0. It then starts afresh with an equal weight added to all links, and shrinks that weight.
+    """
+    if _newton(blocks, first, pair, size):
+        return True
+    worth, cost, columns = blocks.worth, blocks.cost, blocks.t.shape[1]
+    own_worth, own_cost = np.zeros((size, columns)), np.zeros((size, columns))
+    largest = np.zeros(columns)
+    for i in range(size):
+        for s in range(columns):
+            own_worth[i, s], own_cost[i, s] = worth[first + i, s], cost[first + i, s]
+            largest[s] = max(largest[s], own_worth[i, s] + own_cost[i, s])
+            blocks.t[first + i, s] = 1.0
+    solved = False
+    for decade in range(_DECADES + 1):
+        added = 10.0**-decade if decade < _DECADES else 0.0
+        for i in range(size):
+            for s in range(columns):
+                worth[first + i, s] = own_worth[i, s] + added * largest[s]
+                cost[first + i, s] = own_cost[i, s] + added * largest[s]
+        solved = _newton(blocks, first, pair, size)
+    return solved
 
 
 @kernel

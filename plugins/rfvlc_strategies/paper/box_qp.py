@@ -42,7 +42,7 @@ def _slope(hessian: Floats, gradient: Floats, x: Floats, slope: Floats) -> None:
 
 @kernel
 def minimise_in_box(hessian: Floats, gradient: Floats, low: Floats, high: Floats) -> Floats:
-    """Minimise g·x + x·H·x / 2 over low ≤ x ≤ high, where H is positive definite and low ≤ 0 ≤ high.
+    """Minimise g·x + x·H·x / 2 over low ≤ x ≤ high, for H positive definite, low ≤ 0 ≤ high.
 
     Guesses the active bounds and corrects the guess. That can cycle; coordinate descent then
     takes over, which always lowers the objective.

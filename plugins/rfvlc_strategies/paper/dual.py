@@ -36,7 +36,7 @@ class Goal(NamedTuple):
 
 @kernel
 def _respond(links: Links, blocks: Blocks, goal: Goal, price: Floats, slack: Floats) -> float:
-    """Solve the blocks at `price`, fill `slack`, and return the dual function."""
+    """Solve the blocks at `price`, fill `slack`, and return the dual function (∞ on failure)."""
     rows, columns = links.gain.shape
     for row in range(rows):
         for s in range(columns):
@@ -45,7 +45,9 @@ def _respond(links: Links, blocks: Blocks, goal: Goal, price: Floats, slack: Flo
             blocks.cost[row, s] = blocks.share[row, s] * (goal.cost[row] + price[row])
     for group in range(len(links.first_row) - 1):
         first = links.first_row[group]
-        solve_group(blocks, first, links.first_pair[group], links.first_row[group + 1] - first)
+        size = links.first_row[group + 1] - first
+        if not solve_group(blocks, first, links.first_pair[group], size):
+            return math.inf
     for user in range(len(links.need)):
         slack[rows + user] = -links.need[user]
     value = sum_rate = 0.0
@@ -87,6 +89,8 @@ def solve_dual(links: Links, blocks: Blocks, goal: Goal, price: Floats) -> int:
     slack, low, high, before = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
     hessian = np.empty((size, size))
     value = _respond(links, blocks, goal, price, slack)
+    if not math.isfinite(value):
+        return -1
     for iteration in range(_NEWTON_LIMIT):
         solved = True
         for i in range(size):
