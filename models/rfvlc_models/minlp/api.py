@@ -60,7 +60,9 @@ def solve_model(
     """
     posed = origin_of(model).problem
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if [(o.expr is model.eta, o.sense) for o in objectives] != [(True, pyo.maximize)]:
+    if [(o.expr is model.energy_efficiency_bpj, o.sense) for o in objectives] != [
+        (True, pyo.maximize)
+    ]:
         raise InputError("the objective was changed; solve such a model with Pyomo itself")
     solvers.require(solver)
 

@@ -4,8 +4,6 @@ import itertools
 import math
 from typing import Any
 
-import pyomo.environ as pyo
-
 from rfvlc_models.minlp.network import Channel, Index, grouped
 
 _MAX_ROWS = 30_000  # of each kind: past this they slow a solver more than they help it
@@ -13,7 +11,6 @@ _TANGENTS = 12
 
 
 def add_cuts(m: Any, channel: dict[Index, Channel]) -> None:
-    m.cuts = pyo.ConstraintList()
     for pair in m.pairs:
         m.cuts.add(m.x[pair] <= m.a[pair[2]])
     tangents = min(_TANGENTS, _MAX_ROWS // max(1, len(channel)))

@@ -6,13 +6,17 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from rfvlc_models import solvers
 from rfvlc_models.minlp import network
 from rfvlc_models.minlp.cuts import add_cuts
 from rfvlc_models.minlp.network import Channel, Index, grouped
+from rfvlc_models.solvers.report import Limits, Report
 from rfvlc_opt.errors import InputError
+from rfvlc_opt.limits import require_at_most
 from rfvlc_opt.problem import Problem
 
 Model = Any  # a Pyomo ConcreteModel, whose components are dynamic
+MAX_LINKS = 200_000
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,9 @@ def rows(relations: Mapping[Any, Any]) -> Any:
     return pyo.Constraint(list(relations), rule=dict(relations))
 
 
-def formulate(problem: Problem, *, all_links: bool = False) -> Model:
+def formulate(problem: Problem, *, all_links: bool = False, cuts: bool = True) -> Model:
     """The MINLP. Links that cannot be used get variables only with `all_links`."""
+    require_at_most("links of the Pyomo model", network.count_links(problem, all_links), MAX_LINKS)
     usable = network.usable_links(problem)
     channel = network.channels(problem, network.every_link(problem) if all_links else usable)
     ceiling = network.efficiency_ceiling(problem, {link: channel[link] for link in usable})
@@ -50,8 +55,22 @@ def formulate(problem: Problem, *, all_links: bool = False) -> Model:
     _add_rates(m)
     _add_objective(m)
     _add_constraints(m)
-    add_cuts(m, channel)
+    m.cuts = pyo.ConstraintList()
+    if cuts:
+        add_cuts(m, channel)
     return m
+
+
+def run_scaled(model: Model, solver: str, limits: Limits) -> Report:
+    """Run a solver on an objective of about 100, not in bit/J. The bound is in bit/J."""
+    model.objective.set_value(model.eta)
+    try:
+        report = solvers.run(solver, model, limits)
+    finally:
+        model.objective.set_value(model.energy_efficiency_bpj)
+    if report.bound is None:
+        return report
+    return report._replace(bound=report.bound * origin_of(model).unit_bpj)
 
 
 def _add_variables(m: Model) -> None:
@@ -107,7 +126,7 @@ def _add_objective(m: Model) -> None:
         expr=m.eta * m.overhead <= m.sum_rate_bps / (origin.unit_bpj * circuit_w)
     )
     m.energy_efficiency_bpj = pyo.Expression(expr=origin.unit_bpj * m.eta)
-    m.objective = pyo.Objective(expr=m.eta, sense=pyo.maximize)
+    m.objective = pyo.Objective(expr=m.energy_efficiency_bpj, sense=pyo.maximize)
 
 
 def _add_constraints(m: Model) -> None:

@@ -49,6 +49,14 @@ def grouped(links: Iterable[Index], key: Callable[[Index], Key]) -> dict[Key, li
     return dict(groups)
 
 
+def count_links(problem: Problem, unusable_too: bool) -> int:
+    return sum(
+        tier.users * tier.subchannels if unusable_too else int(problem.usable(name, ap).sum())
+        for name, tier in problem.instance.tiers.items()
+        for ap in range(tier.aps)
+    )
+
+
 def usable_links(problem: Problem) -> list[Index]:
     """The links that are in range, allowed, and able to carry bits."""
     return [

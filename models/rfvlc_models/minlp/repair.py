@@ -5,11 +5,10 @@ from collections.abc import Mapping
 import pyomo.environ as pyo
 from pyomo.util.subsystems import TemporarySubsystemManager
 
-from rfvlc_models import solvers
-from rfvlc_models.minlp.model import Model, origin_of
+from rfvlc_models.minlp.model import Model, origin_of, run_scaled
 from rfvlc_models.minlp.network import Index, grouped
 from rfvlc_models.minlp.values import load_allocation
-from rfvlc_models.solvers.report import Limits
+from rfvlc_models.solvers.report import Limits, Report
 from rfvlc_opt.allocation import Allocation, Link
 from rfvlc_opt.evaluation import evaluate
 from rfvlc_opt.problem import Problem
@@ -65,7 +64,7 @@ def read_point(model: Model) -> Allocation:
     return within_budgets(origin.problem, {link: model.p[link].value for link in links})
 
 
-def polish(model: Model, allocation: Allocation, seconds: float) -> Allocation:
+def polish(model: Model, allocation: Allocation, seconds: float) -> tuple[Allocation, Report]:
     """The same links, with powers from Ipopt under all the model's constraints, a user's too."""
     origin = origin_of(model)
     held = [(v, v.value) for v in model.component_data_objects(pyo.Var) if v.fixed]
@@ -88,7 +87,8 @@ def polish(model: Model, allocation: Allocation, seconds: float) -> Allocation:
         if variable.is_integer() and variable.value is not None:
             variable.set_value(round(variable.value))
     with TemporarySubsystemManager(to_fix=fixed, to_deactivate=idle):
-        report = solvers.run("ipopt", model, Limits(seconds=seconds, tolerance=1e-8))
+        report = run_scaled(model, "ipopt", Limits(seconds=seconds, tolerance=1e-8))
     if report.stopped == "interrupted":
         raise KeyboardInterrupt
-    return within_budgets(origin.problem, {link: model.p[link].value for link in sorted(on)})
+    power = {link: model.p[link].value for link in sorted(on)}
+    return within_budgets(origin.problem, power), report

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from rfvlc_models import solvers
 from rfvlc_models.minlp import repair
-from rfvlc_models.minlp.model import Model, origin_of
+from rfvlc_models.minlp.model import Model, origin_of, run_scaled
 from rfvlc_models.minlp.values import broken_rows, load_allocation, outside_bounds
 from rfvlc_models.solvers.report import Limits, Report
 from rfvlc_models.tidy import without_useless_links
@@ -85,10 +85,10 @@ def optimise(model: Model, request: Problem, solver: str, *, edited: bool = Fals
                 report = Report("time limit")
                 break
             best.load()
-            report = solvers.run(solver, model, limits._replace(seconds=request.seconds_left()))
+            report = run_scaled(model, solver, limits._replace(seconds=request.seconds_left()))
             objected = report.has_point and _mend(model, best, request, report)
             if report.bound is not None:
-                bound = min(bound, report.bound * origin.unit_bpj * (1 + _MARGIN))
+                bound = min(bound, report.bound * (1 + _MARGIN))
             if bound < best.efficiency:  # refuted, so the solver has met numerical trouble
                 bound = math.inf
                 report = Report("failed", message=f"{solver} gave a bound that is wrong")
@@ -123,7 +123,7 @@ def _mend(model: Model, best: _Best, request: Problem, report: Report) -> bool:
     objected = best.offer([point, repair.without_short_users(problem, point)])
     if len(point) and report.stopped != "interrupted":
         with contextlib.suppress(InputError):  # no Ipopt
-            polished = repair.polish(model, point, request.seconds_left() + _POLISH_S)
+            polished, _ = repair.polish(model, point, request.seconds_left() + _POLISH_S)
             objected |= best.offer([polished, repair.without_short_users(problem, polished)])
     if best.allocation is not None:
         best.offer([without_useless_links(problem, best.allocation)])

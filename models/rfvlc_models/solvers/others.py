@@ -15,6 +15,11 @@ from rfvlc_opt.errors import InputError, unknown_name
 
 # Only these search a nonconvex model globally. Any other solver's "bound" may be a local one.
 GLOBAL = ("scip_direct", "scip_persistent", "gurobi_direct_minlp", "baron")
+_CURES = {
+    "highs": "pip install highspy",
+    "scip_direct": "pip install pyscipopt",
+    "scip_persistent": "pip install pyscipopt",
+}
 _STOPS: dict[str, Stop] = {
     "convergenceCriteriaSatisfied": "finished",
     "optimal": "finished",
@@ -37,9 +42,8 @@ def find(name: str) -> Any:
         if solver.available() if name in ModernFactory else solver.available(exception_flag=False):
             return solver
     if name in ModernFactory or name in pyo.SolverFactory:
-        raise InputError(
-            f"solver '{name}' is not installed; `rfvlc-opt doctor` lists those that are"
-        )
+        cure = _CURES.get(name, "install it, or put its executable on PATH")
+        raise InputError(f"solver '{name}' is missing: {cure}")
     raise unknown_name("solver", name, {*ModernFactory, *pyo.SolverFactory})
 
 

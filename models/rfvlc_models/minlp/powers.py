@@ -1,0 +1,27 @@
+"""The power subproblem: problem (13) with its binary variables fixed, solved locally by Ipopt."""
+
+import math
+from dataclasses import replace
+
+from rfvlc_models.minlp.model import formulate
+from rfvlc_models.minlp.repair import polish
+from rfvlc_models.tidy import without_useless_links
+from rfvlc_opt.allocation import Allocation
+from rfvlc_opt.errors import StrategyError
+from rfvlc_opt.evaluation import evaluate
+from rfvlc_opt.problem import Outcome, Problem
+
+
+def improve_powers(problem: Problem, start: Allocation) -> Outcome:
+    """A local optimum on the links of `start`, which must be feasible. Never worse than it."""
+    model = formulate(replace(problem, fix=start, min_served=0), cuts=False)
+    found, report = polish(model, start, math.inf)
+    if report.stopped == "failed" and not report.has_point:
+        raise StrategyError(report.message)
+    before, after = evaluate(problem, start), evaluate(problem, found)
+    better = after.feasible and after.energy_efficiency_bpj >= before.energy_efficiency_bpj
+    message = report.message
+    if not after.feasible or (report.stopped != "finished" and not better):
+        message = f"{message or 'Ipopt ended at no feasible point'}; its start was kept"
+    best = without_useless_links(problem, found if better else start)
+    return Outcome(best, message=message, details={"ipopt": report.stopped})
