@@ -8,6 +8,7 @@ The model is vectorised and sparse, and every variable and row is scaled to abou
 """
 
 import warnings
+from contextlib import suppress
 
 import cvxpy as cp
 import numpy as np
@@ -20,13 +21,10 @@ from rfvlc_strategies.paper.front import best_of_front
 from rfvlc_strategies.paper.links import Links
 from rfvlc_strategies.paper.power import POINTS, TOLERANCE
 
-CLARABEL_SETTINGS = {
-    "tol_feas": ACCURACY,
-    "tol_gap_rel": ACCURACY,
-    "max_threads": 1,
-    # The model is scaled already. Clarabel's own rescaling more than doubles its iterations.
-    "equilibrate_enable": False,
-}
+ACCURATE = {"tol_feas": ACCURACY, "tol_gap_rel": ACCURACY, "max_threads": 1}
+# The model is scaled already, so Clarabel is about twice as fast without these two. Where that
+# fails, the step is solved again with them.
+FAST = {**ACCURATE, "equilibrate_enable": False, "iterative_refinement_enable": False}
 
 
 class CvxpySteps:
@@ -74,13 +72,11 @@ class CvxpySteps:
         return ratio, self.of_user @ nats, (self.of_ap * start) @ ratio <= 1
 
     def solve(self, objective, constraints, share: Floats, ratio: cp.Variable) -> Floats | None:
-        problem = cp.Problem(objective, constraints)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                problem.solve(solver=cp.CLARABEL, **CLARABEL_SETTINGS)
-            except cp.SolverError:
-                return None
+        for settings in (FAST, ACCURATE):
+            with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
+                cp.Problem(objective, constraints).solve(solver=cp.CLARABEL, **settings)
+            if ratio.value is not None:
+                break
         if ratio.value is None:
             return None
         reached = np.zeros_like(share)

@@ -1,6 +1,7 @@
 """`rfvlc-opt solve`."""
 
 import json
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,27 @@ import click
 from rfvlc_opt.api import solve
 from rfvlc_opt.cli import EXIT_NO_SOLUTION
 from rfvlc_opt.cli import options as shared
-from rfvlc_opt.files import as_instance, result_to_document
+from rfvlc_opt.cli.stdout import divert_stdout_at_exit, stdout_to_stderr
+from rfvlc_opt.cli.summary import summary
+from rfvlc_opt.errors import InputError
+from rfvlc_opt.files import (
+    RESULT_SUFFIXES,
+    as_instance,
+    require_writable,
+    result_to_document,
+    save_result,
+)
 
 
-@click.command("solve")
+class _Solve(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        # --plugin runs a user's code while the arguments are still being read.
+        quiet = "--json" in args and not set(ctx.help_option_names) & set(args)
+        with stdout_to_stderr() if quiet else nullcontext():
+            return super().parse_args(ctx, args)
+
+
+@click.command("solve", cls=_Solve)
 @shared.source
 @click.option("--strategy", default="proposed", metavar="NAME", help="A name, or stages as a+b+c.")
 @shared.seed
@@ -27,6 +45,8 @@ from rfvlc_opt.files import as_instance, result_to_document
 @shared.gap
 @shared.time_limit
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+@click.option("-o", "--output", type=shared.FILE, help="Save the result to this file.")
+@click.option("--plot", type=shared.FILE, help="Draw the result in a .png, .pdf or .svg file.")
 def command(
     source: Path | None,
     seed: int,
@@ -34,13 +54,37 @@ def command(
     options: dict[str, str],
     solver: str | None,
     as_json: bool,
+    output: Path | None,
+    plot: Path | None,
     **request: Any,
 ) -> None:
-    """Allocate APs, subchannels and powers in one network."""
-    instance = as_instance(source, seed, settings)
+    """Allocate APs, subchannels and powers in one network.
+
+    INPUT is an instance (gains given) or a scenario (gains drawn from --seed). Without it, the
+    paper's scenario is solved. The default strategy is `proposed`.
+    """
+    if output:
+        require_writable(output, RESULT_SUFFIXES)
+        if source and source.exists() and output.exists() and output.samefile(source):
+            raise InputError(f"{output}: is the input; the result would overwrite it")
+    if plot:
+        from rfvlc_opt.plotting.result import plot_result
+        from rfvlc_opt.plotting.style import SUFFIXES
+
+        require_writable(plot, SUFFIXES)
     if solver:
         options["solver"] = solver
-    result = solve(instance, seed=seed, options=options, **request)
-    click.echo(json.dumps(result_to_document(result)) if as_json else result)
+    with stdout_to_stderr() if as_json else nullcontext():
+        instance = as_instance(source, seed, settings)
+        result = solve(instance, seed=seed, options=options, **request)
+    try:
+        if output:
+            save_result(result, output)
+        if plot:
+            plot_result(instance, result, plot)
+    finally:  # a full disk must not cost the result
+        click.echo(json.dumps(result_to_document(result)) if as_json else summary(instance, result))
+        if as_json:
+            divert_stdout_at_exit()
     if result.status == "no-solution":
         raise SystemExit(EXIT_NO_SOLUTION)

@@ -3,14 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from rfvlc_opt.errors import InputError
-from rfvlc_opt.files.atomic import replacing
+from rfvlc_opt.files.atomic import replacing, require_writable
 
 COLUMN_WIDTH_IN, PAGE_WIDTH_IN = 3.5, 7.16
 # Without a date, the same figure gives the same file.
@@ -60,17 +58,9 @@ def series_style(index: int) -> dict[str, Any]:
     }
 
 
-def figure_suffix(path: str | PathLike[str]) -> str:
-    """The suffix of `path`, or an error if no figure can be saved under it."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"{path}: a figure's name must end in one of {', '.join(SUFFIXES)}")
-    return suffix
-
-
 def save_figure(figure: Figure, path: str | PathLike[str], dpi: int = 200) -> None:
     """Write the figure whole or not at all, in the format that the suffix names."""
-    suffix = figure_suffix(path)
+    suffix = require_writable(path, SUFFIXES)
     with replacing(path) as scratch:
         figure.savefig(scratch, format=suffix[1:], dpi=dpi, metadata=_METADATA[suffix])
 

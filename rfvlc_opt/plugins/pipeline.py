@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfvlc_opt.allocation import Allocation
+from rfvlc_opt.arrays import frozen
 from rfvlc_opt.evaluation import evaluate
 from rfvlc_opt.plugins import returns
 from rfvlc_opt.plugins.component import Component
@@ -37,8 +38,8 @@ class BoundStage(NamedTuple):
 
 def first_state(problem: Problem) -> State:
     """Equal power on every subchannel, and nothing decided."""
-    tiers = problem.instance.tiers
-    return State(mean_power_w={name: t.max_power_w / t.subchannels for name, t in tiers.items()})
+    tiers = problem.instance.tiers.items()
+    return State(mean_power_w={name: frozen(t.max_power_w / t.subchannels) for name, t in tiers})
 
 
 def run_pipeline(
@@ -90,5 +91,5 @@ def _same(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
 
 def _next_state(problem: Problem, allocation: Allocation) -> State:
     _, power_w = allocation.to_grids(problem.instance)
-    mean_power_w = {name: grid.mean(axis=1) for name, grid in power_w.items()}
+    mean_power_w = {name: frozen(grid.mean(axis=1)) for name, grid in power_w.items()}
     return State(mean_power_w=mean_power_w, previous=allocation)

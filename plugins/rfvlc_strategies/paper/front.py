@@ -51,7 +51,7 @@ def best_of_front(
         centre, spacing = max(front, key=efficiency), 1 / (points * 2**level)
         for fraction in (centre + spacing, centre - spacing):
             if 0 < fraction < 1:
-                add(fraction)
+                add(round(fraction, 12))
     best = max(front, key=efficiency)
     details = {
         "max_sum_rate_bps": top.sum_rate * table.rate_unit_bps,
