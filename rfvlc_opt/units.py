@@ -58,6 +58,8 @@ _LONGEST = 100
 def plain_text(text: str) -> str:
     """Without the typographic forms that word processors put in: −, ², no-break spaces."""
     if not text.isascii():
+        # Normalising alone would turn 10² into 102.
+        text = re.sub(r"(?<=\d)(?=[⁻⁺⁰¹²³⁴-⁹])", "^", text)
         text = unicodedata.normalize("NFKC", text).translate(str.maketrans("−–μ", "--u", "\u200b"))
     return text.strip()
 

@@ -11,6 +11,7 @@ from rfvlc_opt.errors import InputError
 from rfvlc_opt.files.text import FilePath, naming, read_text, suffix_of
 from rfvlc_opt.limits import MAX_NESTING, MAX_TEXT_BYTES, MAX_TYPED_BYTES, require_nesting
 
+_ODD_SPACES = str.maketrans("\xa0\u202f", "  ")  # text pasted from a paper or a web page has them
 _LONG_DOTTED_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_NESTING}}}"""
 )
@@ -63,13 +64,18 @@ def _json(text: str) -> object:
 def _toml(text: str) -> object:
     if _LONG_DOTTED_KEY.search(text):  # tomllib takes quadratic time over these
         require_nesting(MAX_NESTING + 1)
-    return tomllib.loads(text)
+    try:
+        return tomllib.loads(text.translate(_ODD_SPACES))
+    except tomllib.TOMLDecodeError as error:
+        if not re.match("Expected newline|Invalid value|Unclosed array", str(error)):
+            raise
+        raise ValueError(f'{error}; names and units need quotes, as in "50 Mbps"') from None
 
 
 def _yaml(text: str) -> object:
     from rfvlc_opt.files.yaml_syntax import parse
 
-    return parse(text)
+    return parse(text.translate(_ODD_SPACES))
 
 
 _SYNTAXES: dict[str, tuple[str, Callable[[str], object], int]] = {

@@ -8,6 +8,7 @@ from typing import Any
 
 from rfvlc_opt.errors import InputError, unknown_name
 from rfvlc_opt.files.documents import without_repeats
+from rfvlc_opt.instance import TIER_NAMES
 from rfvlc_opt.units import plain_text, quantity
 
 VERSION = 1
@@ -18,7 +19,7 @@ _MISSPELT = 0.8  # how alike two names are when one is taken for a slip of the o
 
 
 def normal_name(name: object) -> str:
-    """ "Gain (dB)" as gain_db."""
+    """The key that a heading stands for: Gain (dB) gives gain_db."""
     return re.sub(r"[\W_]+", "_", plain_text(str(name)).lower()).strip("_")
 
 
@@ -74,6 +75,15 @@ def truth(key: str, value: object) -> bool:
     if text in ("false", "no", "n", "0", "0.0"):
         return False
     raise InputError(f"{key}: {reprlib.repr(value)} is neither true nor false")
+
+
+def tier_name(value: object) -> str:
+    name = plain_text(value).lower() if isinstance(value, str) else value
+    if isinstance(name, str) and not name:
+        raise InputError("tier: is empty")
+    if not (isinstance(name, str) and name in TIER_NAMES):
+        raise unknown_name("tier", reprlib.repr(value).strip("'"), TIER_NAMES)
+    return name
 
 
 def index_base(value: object) -> int:

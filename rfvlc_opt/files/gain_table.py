@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rfvlc_opt.arrays import Floats, Ints
-from rfvlc_opt.errors import InputError, unknown_name
-from rfvlc_opt.files.fields import truth
+from rfvlc_opt.errors import InputError
+from rfvlc_opt.files.fields import tier_name, truth
 from rfvlc_opt.files.instances import refuse_decibels
 from rfvlc_opt.files.tables import Table
 from rfvlc_opt.files.text import FilePath, naming
@@ -79,9 +79,7 @@ def _read_rows(table: Table) -> dict[str, _Rows]:
     values: dict[str, array[float]] = defaultdict(lambda: array("d"))
     try:
         for row in table:
-            name = row["tier"].lower()
-            if name not in TIER_NAMES:
-                raise unknown_name("tier", row["tier"][:40], TIER_NAMES)
+            name = tier_name(row["tier"])
             indices[name].extend([table.line, *(table.index(row, axis) for axis in axes)])
             values[name].extend(_values(table, row, name))
     except InputError as error:
@@ -105,7 +103,8 @@ def _values(table: Table, row: dict[str, str], name: str) -> tuple[float, float,
         gain = math.inf if decibels > 3000 else 10 ** (decibels / 10)
     if not math.isfinite(gain):
         raise InputError("gain: is not a finite number")
-    los = table.number(row, "los_probability") if row.get("los_probability") else 1.0
+    has_los = row.get("los_probability") or ("los_probability" in row and name == "vlc")
+    los = table.number(row, "los_probability") if has_los else 1.0
     if not 0 <= los <= 1:
         raise InputError(f"los_probability: {los:g} is not between 0 and 1")
     if los != 1 and name != "vlc":

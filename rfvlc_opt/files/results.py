@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import json
+import math
 import reprlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -23,6 +24,7 @@ from rfvlc_opt.files.fields import (
     number,
     refuse_misspelt,
     require_present,
+    tier_name,
     truth,
     whole_number,
     without_header,
@@ -96,6 +98,9 @@ def load_result(path: FilePath) -> Result:
     fields = read_result_fields(path)
     with naming(path):
         require_present(fields, _REQUIRED)
+        for key in _NUMBERS:
+            if not math.isfinite(fields.get(key, 0)):
+                raise InputError(f"{key}: is not a finite number")
     return Result(**{"upper_bound_bpj": None, **fields})
 
 
@@ -166,8 +171,9 @@ def _links(given: object, base: int, with_powers: bool) -> Allocation:
         require_present(fields, Link._fields if with_powers else _LINK_KEYS, prefix)
         ap, user, subchannel = (_index(prefix + axis, fields[axis], base) for axis in LINK_AXES)
         power_w = number(f"{prefix}power_w", fields["power_w"]) if with_powers else 0.0
-        tier = _text(f"{prefix}tier", fields["tier"]).strip().lower()
-        links.append(Link(tier, ap, user, subchannel, power_w))
+        if not math.isfinite(power_w):
+            raise InputError(f"{prefix}power_w: is not a finite number")
+        links.append(Link(tier_name(fields["tier"]), ap, user, subchannel, power_w))
     return Allocation(links)
 
 

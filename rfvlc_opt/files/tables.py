@@ -24,7 +24,8 @@ class Table:
     def __init__(self, path: FilePath, required: Collection[str], known: Collection[str]) -> None:
         self._text = read_text(path, MAX_TEXT_BYTES)
         self.line, self._delimiter, self._header = self._find_header(required)
-        names = [normal_name(cell) for cell in self._header]
+        spelling = {name.replace("_", ""): name for name in known}
+        names = [spelling.get(n.replace("_", ""), n) for n in map(normal_name, self._header)]
         refuse_misspelt("column", names, known)
         require_present(names, required, "column ")
         for name in known:
