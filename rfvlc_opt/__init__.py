@@ -10,13 +10,16 @@ from rfvlc_opt.api import solve
 from rfvlc_opt.drawing import generate
 from rfvlc_opt.errors import InputError, RfvlcError, StrategyError
 from rfvlc_opt.evaluation import Evaluation, evaluate
+from rfvlc_opt.files import load, load_result, save_instance, save_result
 from rfvlc_opt.instance import Instance, Tier
+from rfvlc_opt.plugins.conformance import assert_conforms
 from rfvlc_opt.plugins.hooks import Register, honours, hookimpl
 from rfvlc_opt.plugins.pipeline import Pipeline
 from rfvlc_opt.plugins.registry import load_plugin
 from rfvlc_opt.problem import Outcome, Problem, State
 from rfvlc_opt.result import Result
 from rfvlc_opt.scenario import Scenario
+from rfvlc_opt.studies.api import study
 
 __version__ = version("rfvlc-opt")
 __all__ = [
@@ -35,10 +38,16 @@ __all__ = [
     "State",
     "StrategyError",
     "Tier",
+    "assert_conforms",
     "evaluate",
     "generate",
     "honours",
     "hookimpl",
+    "load",
     "load_plugin",
+    "load_result",
+    "save_instance",
+    "save_result",
     "solve",
+    "study",
 ]

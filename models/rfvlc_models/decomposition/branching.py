@@ -65,15 +65,16 @@ def _choose(allowed: np.ndarray, rivals: np.ndarray | slice, subject: int, yes: 
 def splits(blocks: Blocks, region: Region, mixture: Mixture) -> list[Split]:
     """All splits of the coarsest kind that has any. None are left if the mixture is a plan."""
     return (
-        _partly_served(region, mixture)
+        _partly_served(region, mixture, NEGLIGIBLE)
         or _shared_users(mixture)
         or _shared_slots(mixture) + _mixed_powers(blocks, mixture)
+        or _partly_served(region, mixture, 0.0)  # a near miss can be a miss all the same
     )
 
 
-def _partly_served(region: Region, mixture: Mixture) -> list[Split]:
+def _partly_served(region: Region, mixture: Mixture, margin: float) -> list[Split]:
     network, met = mixture.network, mixture.need_met
-    partly = (met > NEGLIGIBLE) & (met < 1 - NEGLIGIBLE) & ~region.must_serve
+    partly = (met > margin) & (met < 1 - margin) & ~region.must_serve
     carried = np.bincount(network.radio.user[mixture.links], mixture.rate, network.users)
     # Where users are counted, turning one away can only be made up for by another.
     return [

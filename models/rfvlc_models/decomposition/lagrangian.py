@@ -15,8 +15,8 @@ from rfvlc_opt.arrays import Bools, Floats
 from rfvlc_opt.evaluation import TOLERANCE
 
 _ROUNDING = 1e-10  # allowance for floating-point error, relative to the terms summed
-_PATIENCE = 20_000
-_CHUNK = 256  # blocks between looks at the clock
+_PATIENCE = 3000
+_CHUNK = 128  # blocks between looks at the clock
 
 
 class Region(NamedTuple):

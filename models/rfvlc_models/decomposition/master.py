@@ -20,7 +20,7 @@ _NO_ROW = -1
 # Keeps the rows s ≤ x slack where x is 1. Their multipliers are then as low as they can be,
 # which spares pricing many rounds. The bound is computed without it.
 _LEEWAY = 1e-6
-_FIRST_PENALTY = 300.0
+_FIRST_PENALTY = 15.0  # about the rate of a few good links
 
 
 class Optimum(NamedTuple):
@@ -31,7 +31,8 @@ class Optimum(NamedTuple):
 
 
 class Master:
-    def __init__(self, blocks: Blocks) -> None:
+    def __init__(self, blocks: Blocks, typical_efficiency: float) -> None:
+        self.typical_efficiency = typical_efficiency
         self.blocks, network = blocks, blocks.network
         self.network = network
         users, aps, pairs = network.users, network.shape[0], len(network.pair_ap)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfvlc_models.decomposition.network import OFF, Network, Plan
-from rfvlc_models.decomposition.powers import measure, polish_powers
+from rfvlc_models.decomposition.powers import measure, polish_powers, scale_rates
 from rfvlc_opt.arrays import Floats
 
 _ROUNDS = 80
@@ -51,7 +51,27 @@ def polish(network: Network, plan: Plan) -> Solution | None:
     spent, budget = plan.power.sum(axis=1), network.radio.budget
     over = spent > budget
     plan.power[over] *= (budget[over] / spent[over])[:, None]
-    efficiency, _ = polish_powers(
+    start = plan.power.copy()
+    efficiency, rested = polish_powers(
         network.radio, plan, need, network.circuit_power, slots[order], first_slot, _ROUNDS
     )
-    return Solution(efficiency, plan) if efficiency >= 0 else None
+    solution = Solution(efficiency, plan) if efficiency >= 0 else None
+    if rested:
+        return solution
+    return better(solution, _nudge(network, plan.copy()._replace(power=start), need))
+
+
+def _nudge(network: Network, plan: Plan, need: Floats) -> Solution | None:
+    """Make nearly feasible powers feasible: users with rate to spare give up as little as will do.
+
+    Water-filling can circle where rates and budgets are tight at once. This cannot.
+    """
+    user_rate = rates(network, plan)[1]
+    if not user_rate[network.radio.user[plan.link[plan.link != OFF]]].all():
+        return None
+    least = need * (1 + 1e-9) / np.where(user_rate > 0, user_rate, 1)
+    for kept in (1.0, 0.9999, 0.999, 0.99, 0.9, 0.5, 0.01):
+        trial = plan.copy()
+        if scale_rates(network.radio, trial, np.maximum(least, kept)):
+            return Solution(rates(network, trial)[0], trial)
+    return None

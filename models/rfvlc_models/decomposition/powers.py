@@ -195,6 +195,41 @@ def polish_powers(
     return best, rested
 
 
+@kernel
+def scale_rates(radio: Radio, plan: Plan, factor: Floats) -> bool:
+    """Set the least powers that multiply each user's rates by its factor, if budgets allow.
+
+    This is the Foschini-Miljanic iteration: each link in turn meets its target SINR.
+    """
+    aps, subchannels = plan.link.shape
+    target = np.zeros((aps, subchannels))  # power for each unit of noise
+    for ap in range(aps):
+        for q in range(subchannels):
+            link = plan.link[ap, q]
+            if link != OFF:
+                rate = slot_rate(radio, plan, ap, q) * factor[radio.user[link]]
+                target[ap, q] = math.expm1(rate / radio.weight[link]) / radio.gain[link]
+    for q in range(subchannels):
+        for step in range(2001):
+            change = 0.0
+            for ap in range(aps):
+                if target[ap, q] > 0:
+                    power = target[ap, q] * noise_at(radio, plan.power, plan.link[ap, q], ap, q)
+                    if step == 2000 or not power < 2 * radio.budget[ap]:
+                        return False
+                    change = max(change, abs(1 - plan.power[ap, q] / power))
+                    plan.power[ap, q] = power
+            if change < 1e-10:
+                break
+    for ap in range(aps):
+        spent = 0.0
+        for q in range(subchannels):
+            spent += plan.power[ap, q]
+        if spent > radio.budget[ap] * (1 + 1e-9):
+            return False
+    return True
+
+
 @inner_kernel
 def _holds(slots: Ints, ap: int, subchannels: int) -> bool:
     for slot in slots:  # noqa: SIM110 (Numba has no generator expressions)

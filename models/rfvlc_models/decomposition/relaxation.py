@@ -9,8 +9,10 @@ from rfvlc_models.decomposition.master import Master, Optimum
 
 _MAX_PENALTY = 1e8
 _ROUNDS = 300
-# Pricing this far from the best multipliers towards the LP's damps the swings of the latter.
+# Pricing only this far from the best multipliers towards the LP's damps the latter's swings.
 _STEP = 0.6
+
+Precision = Callable[[float], float]
 
 
 class Relaxation(NamedTuple):
@@ -25,17 +27,16 @@ def relax(
     region: Region,
     bound: float,
     cutoff: float,
-    precision: Callable[[float], float],
+    precision: Precision,
     guess: Multipliers | None = None,
 ) -> Iterator[Relaxation]:
-    """Lower `bound`, yielding at least once and after each improvement.
+    """Lower `bound`, yielding at least once and after each step.
 
     It ends when the bound is below `cutoff`, or when the LP shows that it will not get there
     and that it cannot fall by more than `precision(bound)`.
     """
-    network = master.network
     master.restrict(region)
-    efficiency = cutoff
+    efficiency = cutoff or master.typical_efficiency
     optimum = None if guess else _solve(master, efficiency)
     centre, centre_bound, step = guess, math.inf, 1.0
     yield Relaxation(bound, optimum)
@@ -44,29 +45,32 @@ def relax(
             multipliers, distance = centre, math.inf
         else:
             multipliers = (centre or optimum.multipliers).towards(optimum.multipliers, step)
-            distance, efficiency = bound - optimum.efficiency, max(cutoff, optimum.efficiency)
+            distance = bound - optimum.efficiency
             if optimum.feasible and optimum.efficiency > cutoff and distance <= precision(bound):
                 return
+            # Penalties can drive the LP's value to zero, which would leave power without a price.
+            floor = 0.0 if optimum.feasible else 0.5 * master.typical_efficiency
+            efficiency = max(cutoff or floor, optimum.efficiency)
         if multipliers is None:
             return
-        scale = min(bound, max(efficiency, 1e-3 / network.circuit_power))
-        finest = 0.3 * precision(scale)
-        tolerance = max(finest, min(0.1 * distance, 1e-3 * scale))
+        finest = 0.3 * precision(min(bound, 2 * efficiency))
+        tolerance = max(finest, 0.1 * distance if distance < math.inf else 1e-3 * efficiency)
         known = master.known_columns()
         value, columns = upper_bound(master.blocks, region, multipliers, known, tolerance)
         if value < centre_bound:
             centre_bound, centre = value, multipliers
         bound = min(bound, value)
         yield Relaxation(bound, optimum)
-        if bound < cutoff or network.problem.seconds_left() == 0:
+        if bound < cutoff or master.network.problem.seconds_left() == 0:
             return
-        if optimum is not None and step == 1 and len(columns.block) == 0:
-            if not optimum.feasible and master.penalty < _MAX_PENALTY:
-                master.penalty *= 10
-            elif abs(multipliers.efficiency - efficiency) <= finest and (
-                tolerance == finest or bound - optimum.efficiency > 0.5 * distance
-            ):
-                return
+        if optimum is not None:
+            stalled = step == 1 and len(columns.block) == 0
+            near = value - optimum.efficiency < 0.003 * efficiency
+            if not optimum.feasible and (stalled or near) and master.penalty < _MAX_PENALTY:
+                master.penalty *= 5
+            elif stalled and abs(multipliers.efficiency - efficiency) <= finest:
+                if tolerance == finest or bound - optimum.efficiency > 0.5 * distance:
+                    return
         step = _STEP if len(columns.block) else 1.0
         master.add(columns)
         optimum = _solve(master, efficiency)

@@ -14,7 +14,7 @@ from rfvlc_models.decomposition.local_search import local_search, search_near
 from rfvlc_models.decomposition.master import Master, Optimum
 from rfvlc_models.decomposition.network import Network
 from rfvlc_models.decomposition.polishing import Solution, better, polish
-from rfvlc_models.decomposition.relaxation import Relaxation, relax
+from rfvlc_models.decomposition.relaxation import Precision, Relaxation, relax
 from rfvlc_opt.progress import Heartbeat
 
 # The bound covers the evaluator's tolerance, so it cannot come much closer than this.
@@ -60,13 +60,13 @@ class Search:
     def relax_root(self, largest_cluster: int) -> None:
         """Bound the whole problem, pricing at most this many APs together."""
         self.blocks = Blocks(self.network, largest_cluster)
-        self._master = Master(self.blocks)
         efficiency, plan = self._start
+        self._master = Master(self.blocks, efficiency)
         self._master.add(self.blocks.columns_of(plan, (1.0, 0.8, 1.25)))
         if self.best:
             self._master.add(self.blocks.columns_of(self.best.plan))
         guess = Multipliers.of_prices(self.network, efficiency, plan.price)
-        self._root = self._relax(self._whole, self.bound, self._precision, guess, is_root=True)
+        self._root = self._relax(self._whole, self.bound, self._precision, guess)
         if not self.finished and self._root.optimum:
             self._round(self._root.optimum, thoroughly=True)
 
@@ -77,7 +77,10 @@ class Search:
         excess = bound - self.cutoff if self.best else 0.01 * bound
         return max(0.1 * self.gap * bound, 0.3 * excess)
 
-    def _relax(self, region, bound, precision, guess=None, is_root=False) -> Relaxation:  # type: ignore[no-untyped-def]
+    def _relax(
+        self, region: Region, bound: float, precision: Precision, guess: Multipliers | None = None
+    ) -> Relaxation:
+        is_root, penalty = guess is not None, self._master.penalty
         for relaxation in relax(self._master, region, bound, self.cutoff, precision, guess):
             if is_root:
                 self.bound = relaxation.bound
@@ -86,17 +89,20 @@ class Search:
             self._heartbeat(
                 "best %.6g, bound %.6g bit/J, %d nodes", best, self.bound * unit, self.nodes
             )
+        if not is_root:  # a penalty raised to refute one region would unsettle the next
+            self._master.penalty = penalty
         return relaxation
 
     def _round(self, optimum: Optimum, thoroughly: bool = False) -> None:
-        plan = optimum.mixture.rounded()
-        multipliers = optimum.multipliers
-        plan.price[:] = multipliers.efficiency + multipliers.budget / np.maximum(
-            self.network.radio.budget, 1e-300
+        network, multipliers = self.network, optimum.multipliers
+        plan, budget = optimum.mixture.rounded(), network.radio.budget
+        plan.price[:] = multipliers.efficiency + multipliers.budget / np.where(
+            budget > 0, budget, 1
         )
         if thoroughly:
-            self.offer(search_near(self.network, plan.copy()))
-        self.offer(polish(self.network, plan))
+            self.offer(search_near(network, plan.copy()))
+        plan.boost[:] += multipliers.rate / np.where(network.need > 0, network.need, np.inf)
+        self.offer(polish(network, plan))
 
     def dive(self) -> None:
         """Look for a good allocation by taking the likeliest decisions, several at a time."""
