@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from os import PathLike
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,7 +19,7 @@ from rfvlc_opt.result import Result
 _COLOUR = dict(zip(TIER_NAMES, COLOURS, strict=False))
 _MARKER = dict(zip(TIER_NAMES, "^sD", strict=True))
 _LABEL = dict(zip(TIER_NAMES, ("Macro", "Pico", "VLC"), strict=True))
-_EFFICIENCY = "Energy efficiency (Mbit/J)"
+_STAR: dict[str, Any] = {"marker": "*", "linestyle": "", "color": COLOURS[1], "markersize": 11}
 _FRONT_KEYS = ("lambda", "sum_rate_bps", "total_power_w", "energy_efficiency_bpj")
 
 
@@ -33,8 +34,8 @@ def plot_result(instance: Instance, result: Result, path: str | PathLike[str]) -
     if len(front):
         panels.append(partial(_draw_front, front))
     history = _recorded(result, "history_bpj", float)
-    if len(history):
-        panels.append(partial(_draw_history, history, result.upper_bound_bpj))
+    if len(history) > 1 or (len(history) and len(front)):
+        panels.append(partial(_draw_history, history, result))
     rows = (len(panels) + 1) // 2
     with styled_figure(PAGE_WIDTH_IN, 3.5 + 2.3 * (rows - 1)) as figure:
         grid = figure.add_gridspec(rows, 2, height_ratios=(3, 2)[:rows])
@@ -121,18 +122,20 @@ def _draw_front(front: Floats, axes: Axes) -> None:
     best = efficiency.argmax()
     axes.plot(power, rate / 1e9, "o-", color="black", label="Pareto front")
     label = f"Most efficient, λ = {fraction[best]:.3g}"
-    axes.plot(power[best], rate[best] / 1e9, "*", color=COLOURS[1], markersize=11, label=label)
+    axes.plot(power[best], rate[best] / 1e9, label=label, **_STAR)
     axes.set(xlabel="Total power (W)", ylabel="Sum rate (Gbit/s)")
     axes.ticklabel_format(useOffset=False)
     axes.legend(loc="lower right")
 
 
-def _draw_history(history: Floats, bound: float | None, axes: Axes) -> None:
+def _draw_history(history: Floats, result: Result, axes: Axes) -> None:
     rounds = np.arange(1, len(history) + 1)
     axes.plot(rounds, history / 1e6, "o-", color="black", label="Each round")
-    if bound is not None:
+    kept = np.abs(history - result.energy_efficiency_bpj).argmin()
+    axes.plot(kept + 1, history[kept] / 1e6, label="Returned", **_STAR)
+    if (bound := result.upper_bound_bpj) is not None:
         axes.axhline(bound / 1e6, color=COLOURS[1], linestyle="--", label="Proved bound")
-        axes.legend()
-    axes.set(xlabel="Round", ylabel=_EFFICIENCY, xlim=(0.5, len(history) + 0.5))
+    axes.legend()
+    axes.set(xlabel="Round", ylabel="Energy efficiency (Mbit/J)", xlim=(0.5, len(history) + 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.ticklabel_format(useOffset=False)

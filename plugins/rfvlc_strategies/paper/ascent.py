@@ -17,7 +17,7 @@ _STEP_LIMIT = 500
 _MET = 1 - TOLERANCE / 2
 _LEAST_SHARE = 1e-40  # a fading link stops here, short of underflow
 _PENALTY = 100  # a user left with nothing costs this many times the network's whole rate
-_STUCK = 0.05  # of a user's shortfall: to gain less than this in a step is to be stuck
+_STUCK = 0.01  # a user is stuck if a step adds less than this share of its rate and shortfall
 
 
 class Point(NamedTuple):
@@ -66,7 +66,8 @@ class Ascent:
                 break
             old, point = point, new
             if short.any():
-                if np.all((new.rate - old.rate <= _STUCK * (need - new.rate))[short]):
+                scale = np.minimum(need - new.rate, new.rate)
+                if np.all((new.rate - old.rate <= _STUCK * scale)[short]):
                     break
             elif was_feasible and new.sum_rate - old.sum_rate <= self._tolerance * new.sum_rate:
                 break

@@ -28,31 +28,25 @@ class NewtonSteps:
 
     def __init__(self, links: Links) -> None:
         self._links, self._blocks = links, Blocks.empty(links)
-        self._rows = len(links.gain)
-        self._rate_prices: Floats | None = None
-        self._power_prices: Floats | None = None
-        self.iterations = 0
+        self._rows, self._constraints = len(links.gain), len(links.gain) + len(links.need) + 1
+        self._prices: dict[str, Floats] = {}
 
     def most_rate(self, share: Floats, penalty: Floats) -> Floats | None:
-        rows = self._rows
         response = self._fix_y(share)
-        ceiling = np.concatenate([np.full(rows, np.inf), penalty, [0.0]])
-        if self._rate_prices is None:
-            self._rate_prices = np.zeros(len(ceiling))
-            self._rate_prices[:rows] = response
-        goal = Goal(1.0, _TIE_BREAK * response + 1e-100, 0.0, ceiling)
-        return self._solve(goal, self._rate_prices)
+        ceiling = np.concatenate([np.full(self._rows, np.inf), penalty, [0.0]])
+        guess = np.zeros(self._constraints)
+        guess[: self._rows] = response
+        cost = _TIE_BREAK * np.where(response > 0, response, 1)  # an AP may have lost all its users
+        return self._solve("rate", Goal(1.0, cost, 0.0, ceiling), guess)
 
     def least_power(self, share: Floats, target: float) -> Floats | None:
-        links, rows = self._links, self._rows
+        links = self._links
         watts_per_rate = links.budget_w @ share.sum(axis=1) / self._fix_y(share).sum()
-        ceiling = np.full(rows + len(links.need) + 1, np.inf)
-        ceiling[rows:-1][links.need == 0] = 0
-        if self._power_prices is None:
-            self._power_prices = np.zeros(len(ceiling))
-            self._power_prices[-1] = watts_per_rate
+        ceiling, guess = np.full(self._constraints, np.inf), np.zeros(self._constraints)
+        ceiling[self._rows : -1][links.need == 0] = 0
+        guess[-1] = watts_per_rate
         goal = Goal(_TIE_BREAK * watts_per_rate, links.budget_w, target, ceiling)
-        return self._solve(goal, self._power_prices)
+        return self._solve("power", goal, guess)
 
     def _fix_y(self, share: Floats) -> Floats:
         """Returns [row]: the rate that a relative rise in power would bring, interference aside."""
@@ -60,10 +54,11 @@ class NewtonSteps:
         sinr = self._blocks.sinr
         return (self._links.weight * sinr / (1 + sinr)).sum(axis=1)
 
-    def _solve(self, goal: Goal, prices: Floats) -> Floats | None:
-        iterations = solve_dual(self._links, self._blocks, goal, prices)
-        if iterations < 0:
-            self._rate_prices = self._power_prices = None
-            return None
-        self.iterations += iterations
-        return self._blocks.share * self._blocks.t**2
+    def _solve(self, kind: str, goal: Goal, guess: Floats) -> Floats | None:
+        starts = [self._prices.pop(kind), guess] if kind in self._prices else [guess]
+        for prices in starts:
+            if solve_dual(self._links, self._blocks, goal, prices) >= 0:
+                self._prices[kind] = prices
+                return self._blocks.share * self._blocks.t**2
+            self._blocks.t.fill(1)
+        return None

@@ -12,7 +12,7 @@ from rfvlc_strategies.paper.ascent import Ascent
 from rfvlc_strategies.paper.convex_step import Steps
 from rfvlc_strategies.paper.links import Links, Table
 
-_REFINEMENTS = 5  # each halves the spacing of λ around the best point
+_REFINEMENTS = 7  # each halves the spacing of λ around the best point
 
 
 def best_of_front(
