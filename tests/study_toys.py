@@ -1,0 +1,63 @@
+"""Cheap strategies for the tests of studies, loaded as a plugin file.
+
+TOYS_FOLDER names a folder through which a test watches and steers them, so that their code and
+options, and with these the identity of their rows, stay the same.
+"""
+
+import ctypes
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+
+from rfvlc_opt import Allocation, Link, Outcome, honours, hookimpl
+
+
+def _steering(name):
+    return Path(os.environ.get("TOYS_FOLDER", "nowhere"), name)
+
+
+@honours("hybrid")
+def single(problem, *, share: float = 0.5):
+    """The strongest macro link alone, with a share of the budget."""
+    if _steering("").exists():
+        with _steering("calls").open("a") as calls:
+            calls.write(f"{os.getpid()} {os.getppid()} {problem.seed}\n")
+        while _steering("hold").exists() and _calls() > int(_steering("hold").read_text() or 0):
+            time.sleep(0.01)
+    macro = problem.instance.tiers["macro"]
+    user, subchannel = np.unravel_index(macro.gain[0].argmax(), macro.gain[0].shape)
+    return Allocation([Link("macro", 0, user, subchannel, share * macro.max_power_w[0])])
+
+
+def _calls():
+    return len(_steering("calls").read_text().splitlines())
+
+
+def noisy(problem):
+    """Prints, and draws from NumPy's global generator."""
+    print("chatter")
+    return single(problem, share=np.random.uniform(0.1, 1))
+
+
+def faulty(problem, *, fault: str = "raise"):
+    """Goes wrong on odd seeds, until the file `mended` exists."""
+    if problem.seed % 2 and not _steering("mended").exists():
+        if fault == "segfault":
+            ctypes.string_at(0)
+        elif fault == "exit":
+            os._exit(7)
+        elif fault == "hang":
+            ctypes.PyDLL(None).sleep(600)  # holds the GIL, as compiled code does
+        elif fault == "give-up":
+            return Outcome(None)
+        raise ZeroDivisionError("<b>bad luck</b>")
+    return single(problem)
+
+
+@hookimpl
+def register_strategies(register):
+    register("single", single)
+    register("noisy", noisy)
+    register("faulty", faulty)

@@ -1,0 +1,121 @@
+"""The verdicts on the paper's claims, and `reproduce` on a tiny network."""
+
+import numpy as np
+import pytest
+
+from rfvlc_opt.studies.folder import Folder
+from rfvlc_opt.studies.paper import FIGURES
+from rfvlc_opt.studies.paper.claims import CLAIMS, findings
+from rfvlc_opt.studies.paper.evidence import about, positive
+from rfvlc_opt.studies.paper.reproduction import study_file
+from rfvlc_opt.studies.plan import make_plan
+from rfvlc_opt.studies.request import gather
+from rfvlc_opt.studies.results import Results
+from study_support import invoke, read_csv
+
+NOISE = np.tile([-1.0, 1.0], 5)
+
+
+@pytest.mark.parametrize(
+    ("means", "verdict"),
+    [
+        ([2, 2, 2], "held"),
+        ([0.1, 2, 2], "held"),
+        ([-0.1, 2, 2], "undecided"),
+        ([0.1, 0.1, 0.1], "undecided"),
+        ([-2, 9, 9], "not held"),
+        ([-2, -2, -2], "not held"),
+        ([np.nan, 2, 2], "undecided"),
+    ],
+)
+def test_a_claimed_order(means, verdict):
+    assert positive(np.array(means)[:, None] + NOISE) == verdict
+
+
+def test_no_difference_is_not_a_win_and_one_drop_decides_nothing():
+    assert positive(np.zeros((2, 5))) == "not held"
+    assert positive(np.ones((2, 1))) == "undecided"
+
+
+def test_about():
+    intervals = [(4, 6), (2, 6), (8, 9), (1, 2), (np.nan, np.nan)]
+    verdicts = ["held", "undecided", "not held", "not held", "undecided"]
+    assert [about(*interval, 5) for interval in intervals] == verdicts
+
+
+def invented(figure, folder, value):
+    """The verdicts on rows whose every measure is `value(label, point)`, with a little noise."""
+    design, rng = (
+        make_plan(gather(study_file(figure), {"drops": 5})).design,
+        np.random.default_rng(0),
+    )
+    folder.mkdir()
+    stored = Folder(folder)
+    with stored.writing(design):
+        for curve in design.curves:
+            for (point, drop), noise in np.ndenumerate(rng.normal(0, 0.01, (len(curve.cells), 5))):
+                names = (
+                    "energy_efficiency_bpj",
+                    "sum_rate_bps",
+                    "outage",
+                    "served",
+                    "total_power_w",
+                )
+                figures = dict.fromkeys(names, value(curve.label, point) + noise)
+                stored.append(
+                    {"cell": curve.cells[point], "drop": drop, "status": "feasible", **figures}
+                )
+    return {finding.verdict for finding in findings(figure, Results(stored))}
+
+
+BEST_FIRST = [
+    "Joint",
+    "Proposed",
+    "Proposed, one pass",
+    "Baseline",
+    "Proposed, hybrid",
+    "SCG-SCG-EPA",
+]
+MOST_OUTAGE_FIRST = ["SCG-SCG-EPA", "Proposed, hybrid", "Proposed", "Baseline", "Joint"]
+
+
+@pytest.mark.parametrize(
+    ("figure", "order", "direction"),
+    [
+        ("efficiency-users", BEST_FIRST, 1),
+        ("sum-rate-users", BEST_FIRST, 1),
+        ("line-of-sight", BEST_FIRST, 1),
+        ("circuit-power", BEST_FIRST, -1),
+        ("outage-users", MOST_OUTAGE_FIRST, 1),
+    ],
+)
+def test_claims_hold_on_data_as_the_paper_tells_it_and_fail_on_its_mirror(
+    tmp_path, figure, order, direction
+):
+    def told(label, point):
+        return direction * 10 * point**0.5 - order.index(label)
+
+    assert invented(figure, tmp_path / "a", lambda *at: 100 + told(*at)) == {"held"}
+    assert invented(figure, tmp_path / "b", lambda *at: 100 - told(*at)) == {"not held"}
+
+
+def test_all_nine_figures_come_out(tmp_path):
+    tiny = ["--set=users=6", "--set=picos=1", "--set=rooms=1", "--set=subchannels=3"]
+    result = invoke("reproduce", *tiny, "--drops=2", "--jobs=1", "--out", tmp_path)
+    assert result.exit_code == 0, result.stderr
+    assert "Failed" not in result.stdout
+    assert len(FIGURES) == 9
+    for name in FIGURES:
+        assert list((tmp_path / name / "figures").glob("*.pdf")), name
+        assert (tmp_path / name / f"{name}.toml").read_bytes() == study_file(name).read_bytes()
+    claims = read_csv(tmp_path / "claims.csv")
+    assert [claim["claim"] for claim in claims] == [claim.text for claim in CLAIMS]
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") >= 9
+    # The same rows, run time and all: they were computed once.
+    shared = [read_csv(tmp_path / name / "results.csv") for name in FIGURES[2:4]]
+    assert shared[0] == shared[1]
+
+
+def test_an_unknown_figure_is_refused(tmp_path):
+    result = invoke("reproduce", "convergance", "--out", tmp_path)
+    assert (result.exit_code, "did you mean 'convergence'" in result.stderr) == (2, True)
