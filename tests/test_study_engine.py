@@ -127,7 +127,8 @@ NOTEBOOK = """
 
 
 def notebook(share, cell_name):
-    namespace = {"__name__": "__main__"}
+    # `tiers` is also the name of an attribute that the functions read.
+    namespace = {"__name__": "__main__", "tiers": cell_name}
     exec(compile(textwrap.dedent(NOTEBOOK.format(share=share)), cell_name, "exec"), namespace)
     return {"mine": namespace["idea"], "staged": Pipeline("scg", "scg", namespace["halved"])}
 

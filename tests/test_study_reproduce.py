@@ -71,12 +71,12 @@ def invented(figure, folder, value):
 BEST_FIRST = [
     "Joint",
     "Proposed",
-    "Proposed, one pass",
+    "Proposed (one pass)",
     "Baseline",
-    "Proposed, hybrid",
+    "Proposed (hybrid)",
     "SCG-SCG-EPA",
 ]
-MOST_OUTAGE_FIRST = ["SCG-SCG-EPA", "Proposed, hybrid", "Proposed", "Baseline", "Joint"]
+MOST_OUTAGE_FIRST = ["SCG-SCG-EPA", "Proposed (hybrid)", "Proposed", "Baseline", "Joint"]
 
 
 @pytest.mark.parametrize(

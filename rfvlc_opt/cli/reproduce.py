@@ -24,5 +24,5 @@ def command(figures: tuple[str, ...], out: Path, **arguments: Any) -> None:
     """
     from rfvlc_opt.studies.paper.reproduction import reproduce
 
-    click.echo(reproduce(figures, out, **arguments))
-    click.echo(f"\nReport: {out / 'report.html'}")
+    study_options.echo(reproduce(figures, out, **arguments))
+    study_options.echo(f"\nReport: {out / 'report.html'}")

@@ -1,5 +1,6 @@
 """Flags that `study`, `gap` and `reproduce` share, and how these commands end."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -77,12 +78,18 @@ how_to_run = _together(
 )
 
 
+def echo(text: str) -> None:
+    """Print, even where the encoding lacks a character, as Windows' does for a pipe."""
+    encoding = sys.stdout.encoding or "utf-8"
+    click.echo(text.replace("−", "-").encode(encoding, "replace").decode(encoding))
+
+
 def finish(results: "Results", kept: bool = True) -> None:
     """Print the summary. A study in which no row at all succeeded is an error."""
     from rfvlc_opt.studies.output.summary import summary_text
 
-    click.echo(summary_text(results))
+    echo(summary_text(results))
     if kept:
-        click.echo(f"\nReport: {results.folder.path / 'report.html'}")
+        echo(f"\nReport: {results.folder.path / 'report.html'}")
     if results.all_failed:
         raise StrategyError(f"every row failed, the first with: {results.failures[0].message}")

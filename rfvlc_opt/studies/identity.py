@@ -1,6 +1,7 @@
 """Digests that tell whether code or data is still what a stored row was made with."""
 
 import dataclasses
+import dis
 import functools
 import hashlib
 import json
@@ -22,6 +23,7 @@ from rfvlc_opt.plugins.strategy import Strategy
 
 UNREGISTERED = Component.origin
 _PLUGIN_MODULE = "rfvlc_plugin_"
+_GLOBAL_READS = ("LOAD_GLOBAL", "LOAD_NAME")
 _OWN_PACKAGES = ("rfvlc_opt", "rfvlc_models", "rfvlc_strategies")
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
@@ -170,8 +172,10 @@ def _parts(value: Any) -> list[Any]:
 
 
 def _names(code: CodeType) -> list[str]:
+    """The global names that it reads. `co_names` would add those of attributes."""
+    own = {step.argval for step in dis.get_instructions(code) if step.opname in _GLOBAL_READS}
     inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return sorted({*code.co_names}.union(*inner))
+    return sorted(own.union(*inner))
 
 
 def _is_library(module_name: str | None) -> bool:

@@ -145,9 +145,10 @@ def _samples(results: Results, curve: Curve, points: list[int], name: str) -> li
 
 def _remarks(results: Results, points: list[int]) -> str:
     cells = [results.cell(curve, point) for curve in results.design.curves for point in points]
-    remarks = f". Mean of {results.design.drops} drops, with its 95% confidence interval."
+    drops = results.design.drops
+    remarks = f". Mean of {drops} drops, with its 95% confidence interval." if drops > 1 else "."
     if left_out := sum(cell.left_out.total() for cell in cells):
-        remarks += f" Leaves out {left_out} of {len(cells) * results.design.drops} rows."
+        remarks += f" Leaves out {left_out} of {len(cells) * drops} rows."
     if any(cell.has_status(QOS_VIOLATED).any() for cell in cells):
         remarks += " * Breaks a minimum rate on some drops."
     return remarks

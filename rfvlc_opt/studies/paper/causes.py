@@ -47,6 +47,14 @@ def hybrid(results: Results) -> str:
     )
 
 
+def fairness(results: Results) -> str:
+    own, naive = (mean(grid(results, label, "served"), 1)[-1] for label in (BASELINE, NAIVE))
+    return (
+        f"With the most users the baseline serves {own:.0f} and SCG-SCG-EPA {naive:.0f}. The "
+        "baseline pays for that with subchannels given to weak users."
+    )
+
+
 def power_spent(results: Results) -> str:
     own, naive = (mean(grid(results, label, "total_power_w")) for label in (PROPOSED, NAIVE))
     return (

@@ -53,12 +53,12 @@ def findings(figure: str, results: Results) -> list[Finding]:
     found = []
     own = [results.cell(c, p) for c in results.design.curves for p in range(len(c.cells))]
     left_out = sum(cell.left_out.total() for cell in own)
-    remark = f" The figure leaves out {left_out} rows." if left_out else ""
+    remark = f"\nThe figure leaves out {left_out} rows." if left_out else ""
     for claim in CLAIMS:
         if claim.figure == figure:
             verdict, numbers = claim.check(results)
             cause = claim.cause(results) if claim.cause and verdict != "held" else ""
-            found.append(Finding(figure, claim.text, verdict, f"{numbers}.{remark}", cause))
+            found.append(Finding(figure, claim.text, verdict, numbers + remark, cause))
     return found
 
 
@@ -68,8 +68,12 @@ def _settles(results: Results) -> Evidence:
     limit, run = definition["options"]["max_rounds"], rounds[~np.isnan(rounds)]
     stopped = int((run < limit).sum())
     verdict: Verdict = "held" if 0 < stopped == len(run) else "undecided"
+    history = results.histories(results.design.curves[0], 0)
+    swing = percent(float(np.fmax.reduce(1 - history[:, -1] / history.max(axis=1))))
     return Evidence(
-        verdict, f"{stopped} of {len(run)} drops stop before the limit of {limit} rounds"
+        verdict,
+        f"{stopped} of {len(run)} drops stop before the limit of {limit} rounds, the last round "
+        f"at most {swing} below the best",
     )
 
 
@@ -130,6 +134,7 @@ CLAIMS = (
         "efficiency-users",
         "SCG-SCG-EPA is the least efficient.",
         lambda r: all_of([above(r, EFFICIENCY, label, NAIVE) for label in _ALL if label != NAIVE]),
+        causes.fairness,
     ),
     Claim(
         "efficiency-users",

@@ -15,16 +15,18 @@ from rfvlc_opt.studies.results import Results
 Verdict = Literal["held", "not held", "undecided"]
 ABOUT = 0.5  # "about x" is read as x ± half of x
 METHOD = (
-    "Every comparison is made on the same drops. A claim has held if its mean is on the claimed "
-    "side at every point, and the 95% interval of the average over the points is too. It has not "
-    "held if the interval of that average, or of some point (widened for the number of points), "
-    "lies wholly on the other side, or if there is no difference at all. “About x” has held if "
-    "the 95% interval lies within half of x from x, and not if it lies wholly outside. Anything "
-    "else is undecided, and more drops may decide it."
+    "Every comparison is made on the same drops. A claim has held if the 95% interval of its "
+    "average over the points lies on the claimed side, and no point's mean on the other. It has "
+    "not held if that interval, or some point's (widened for the number of points), lies wholly "
+    "on the other side, or if there is no difference at all. “About x” has held if the 95% "
+    "interval lies between 0.5x and 1.5x, and not if it lies wholly outside. Anything else is "
+    "undecided, and more drops may decide it."
 )
 
 
 class Evidence(NamedTuple):
+    """`numbers` has a line for each comparison."""
+
     verdict: Verdict
     numbers: str
 
@@ -49,7 +51,7 @@ def positive(differences: Floats) -> Verdict:
     points = [estimate(row, widened) for row in differences]
     if overall.high <= 0 or any(point.high < 0 for point in points):
         return "not held"
-    return "held" if overall.low > 0 and all(point.mean > 0 for point in points) else "undecided"
+    return "held" if overall.low > 0 and all(point.mean >= 0 for point in points) else "undecided"
 
 
 def about(low: float, high: float, claimed: float) -> Verdict:
@@ -63,9 +65,13 @@ def about(low: float, high: float, claimed: float) -> Verdict:
 def all_of(parts: Sequence[Evidence]) -> Evidence:
     verdicts = {part.verdict for part in parts}
     ranked: tuple[Verdict, ...] = ("not held", "undecided", "held")
-    mixed = len(verdicts) > 1
-    texts = [f"{part.numbers} ({part.verdict})" if mixed else part.numbers for part in parts]
-    return Evidence(next(verdict for verdict in ranked if verdict in verdicts), "; ".join(texts))
+    texts = [
+        part.numbers
+        if len(verdicts) == 1 or "\n" in part.numbers
+        else f"{part.numbers}: {part.verdict}"
+        for part in parts
+    ]
+    return Evidence(next(verdict for verdict in ranked if verdict in verdicts), "\n".join(texts))
 
 
 def in_units(values: Floats, measure: str, sign: str = "") -> str:
@@ -114,4 +120,4 @@ def slows(results: Results, measure: str, knee: float, *labels: str) -> Evidence
         rates = f"{mean(early) / shown.scale:.2g}, then {mean(late) / shown.scale:.2g}"
         parts.append(Evidence(positive((early - late)[None]), f"{label}: {rates}"))
     verdict, numbers = all_of(parts)
-    return Evidence(verdict, f"{shown.unit} for each further user. {numbers}")
+    return Evidence(verdict, f"{shown.unit} for each further user:\n{numbers}")

@@ -1,7 +1,7 @@
 """The labels of the paper's schemes in the study files."""
 
 PROPOSED = "Proposed"
-ONCE = "Proposed, one pass"
+ONCE = "Proposed (one pass)"
 BASELINE = "Baseline"
 NAIVE = "SCG-SCG-EPA"
-HYBRID = "Proposed, hybrid"
+HYBRID = "Proposed (hybrid)"

@@ -135,5 +135,10 @@ class DaskPool:
         if self._client.status == "running":
             with suppress(Exception):
                 self._client.run(end_session, self._session.token, on_error="ignore")
+        # Closing while it tries to reconnect makes Dask log a traceback of no use to the user.
+        chatter = logging.getLogger("distributed.client")
+        level = chatter.level
+        chatter.setLevel(logging.CRITICAL)
         with suppress(Exception):
             self._client.close(timeout=5)
+        chatter.setLevel(level)
