@@ -20,6 +20,7 @@ Spread = Annotated[float, Field(ge=0, le=100)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=0)]
 PositiveCount = Annotated[int, Field(ge=1)]
+_SMALLEST = 1e-200
 
 
 class Scenario(BaseModel):
@@ -130,7 +131,10 @@ def _parsed(key: str, value: object) -> object:
         raise InputError(f"{key}: {value} is not a number")
     if field.default is None and isinstance(value, str) and value.lower() in ("none", "null"):
         return None
-    return quantity(key, value)
+    number = quantity(key, value)
+    if isinstance(number, float) and 0 < number < _SMALLEST:
+        raise InputError(f"{key}: {number:g} is too close to zero to compute with")
+    return number
 
 
 def _described(fault: Mapping[str, Any], settings: Mapping[str, Any]) -> str:

@@ -73,7 +73,9 @@ def test_files_as_matlab_saves_them(tmp_path_factory, instance, save, arrange):
 
 @pytest.mark.parametrize("joint", "_./")
 def test_npz_with_flat_names_among_other_arrays(tmp_path, joint):
-    np.savez(tmp_path / "a.npz", snr_db=[1, 2], **flattened(sample("instance.json"), joint))
+    np.savez(
+        tmp_path / "a.npz", rf_noise_psd=1, gain=2, **flattened(sample("instance.json"), joint)
+    )
     assert plain(load(tmp_path / "a.npz")) == sample("instance.json")
 
 
@@ -91,14 +93,15 @@ def test_matlab_sparse_matrices_empty_fields_and_units(tmp_path):
         ({"macro_gain": np.full((3, 5), 1e-9)}, "ambiguous.*1×3×5"),
         ({"macro_gain": np.full((1, 3), 1e-5j)}, "complex"),
         ({"pico_in_rnage": np.ones((2, 3))}, "did you mean 'pico_in_range'"),
-        ({"los_probability": np.ones((4, 3, 2))}, "of which tier"),
+        ({"in_range": np.ones((2, 3))}, "of which tier"),
+        ({"femto_gain": 1.0, "femto_noise_psd": 1.0}, "unknown tier 'femto'"),
         ({"femto": {"gain": 1.0}}, "unknown tier 'femto'"),
         ({"pico": {"gain": 1.0}}, "given twice"),
     ],
 )
 def test_doubtful_workspaces(tmp_path, change, cause):
     variables = flattened(as_matlab_holds_it(sample("instance.json")))
-    if "pico_in_rnage" in change:
+    if change.keys() & {"pico_in_rnage", "in_range"}:
         del variables["pico_in_range"]
     scipy.io.savemat(tmp_path / "a.mat", variables | change)
     with pytest.raises(InputError, match=cause):

@@ -58,6 +58,7 @@ def test_the_papers_figures_typed_with_units_are_the_defaults():
         ("rf_noise_psd", -174, "-174 dBm/Hz"),
         ("rf_noise_psd", "10^-21", "unit"),
         ("refractive_index", "10²", "number"),
+        ("pico_max_power_w", 5e-324, "too close to zero"),
         ("users", "1,000", "comma"),
         ("users", True, "not a number"),
         ("users", "2.5", "integer"),

@@ -6,7 +6,7 @@ import click
 
 from rfvlc_opt.cli import EXIT_FAULT
 from rfvlc_opt.cli import options as shared
-from rfvlc_opt.files import as_instance
+from rfvlc_opt.files import as_input, as_instance
 from rfvlc_opt.files.audit import audit
 from rfvlc_opt.files.results import read_result_fields
 from rfvlc_opt.files.text import naming, suffix_of
@@ -26,7 +26,8 @@ def command(source: Path, result: Path, seed: int, settings: dict[str, str], hyb
     RESULT may hold nothing but links. INSTANCE may be a scenario, with the --seed and --set
     that were solved. Exits 1 on a broken constraint or a wrong figure.
     """
-    instance = as_instance(source, seed, settings)
+    loaded = as_input(source, settings)
+    instance = as_instance(loaded, seed)
     reported = read_result_fields(result, instance)
     with naming(result):
         scored, faults, admitted = audit(instance, reported, hybrid=hybrid)
@@ -42,6 +43,10 @@ def command(source: Path, result: Path, seed: int, settings: dict[str, str], hyb
     if (faults or admitted) and suffix_of(result) == ".mat":
         click.echo("Indices above count from 0: add 1 for MATLAB's.")
     if faults:
+        if loaded is not instance:
+            click.echo(
+                f"The gains were drawn from seed {seed}; it must be the seed that was solved."
+            )
         click.echo(f"{len(faults)} fault{'s' * (len(faults) > 1)}.")
         raise SystemExit(EXIT_FAULT)
     if reported.get("status") == "no-solution":

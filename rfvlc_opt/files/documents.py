@@ -23,14 +23,14 @@ def read_document(path: FilePath) -> dict[str, Any]:
         syntax, parse, max_bytes = _SYNTAXES.get(suffix_of(path), _SYNTAXES[".json"])
         try:
             document = parse(read_text(path, max_bytes))
-        except InputError:
-            raise
         except RecursionError:
             require_nesting(MAX_NESTING + 1)
         except ValueError as error:
             if suffix_of(path) not in _SYNTAXES:
-                name = Path(path).suffix or "without a suffix"
-                raise InputError(f"files {name} are read as JSON, and this is not") from None
+                name = Path(path).suffix or "no suffix"
+                raise InputError(f"a file with {name} is read as JSON here: {error}") from None
+            if isinstance(error, InputError):
+                raise
             raise InputError(f"not valid {syntax}: {error}") from None
         if not isinstance(document, dict):
             raise InputError(f"expected keys with values, as in {_EXAMPLES[syntax]}")

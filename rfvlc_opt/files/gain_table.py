@@ -39,7 +39,7 @@ class _Rows(NamedTuple):
     """The rows of one tier."""
 
     line: Ints
-    index: Ints  # [row, axis]; without the third axis if the table has no subchannel column
+    places: Ints  # [row, axis]; without the third axis if the table has no subchannel column
     gain: Floats
     los_probability: Floats
     in_range: Floats
@@ -52,8 +52,8 @@ def read_gain_table(path: FilePath, scenario: Scenario, base: int | None) -> Ins
         rows = _read_rows(table)
         base = _first_index(rows) if base is None else base
         for part in rows.values():
-            part.index[:] -= base
-            for line in part.line[(part.index < 0).any(axis=1)][:1]:
+            part.places[:] -= base
+            for line in part.line[(part.places < 0).any(axis=1)][:1]:
                 raise InputError(f"line {line}: has an index 0, but index_base is 1")
         users, sizes = _sizes(rows, scenario, base)
         require_network_fits(users, sizes)
@@ -79,7 +79,7 @@ def _read_rows(table: Table) -> dict[str, _Rows]:
     values: dict[str, array[float]] = defaultdict(lambda: array("d"))
     try:
         for row in table:
-            name = tier_name(row["tier"])
+            name = row["tier"] if row["tier"] in TIER_NAMES else tier_name(row["tier"])
             indices[name].extend([table.line, *(table.index(row, axis) for axis in axes)])
             values[name].extend(_values(table, row, name))
     except InputError as error:
@@ -109,11 +109,11 @@ def _values(table: Table, row: dict[str, str], name: str) -> tuple[float, float,
         raise InputError(f"los_probability: {los:g} is not between 0 and 1")
     if los != 1 and name != "vlc":
         raise InputError("los_probability: only the vlc tier has one; leave the cell empty")
-    return gain, los, truth("in_range", row.get("in_range") or True)
+    return gain, los, not row.get("in_range") or truth("in_range", row["in_range"])
 
 
 def _first_index(rows: dict[str, _Rows]) -> int:
-    lowest = np.min([part.index.min(axis=0) for part in rows.values()], axis=0).tolist()
+    lowest = np.min([part.places.min(axis=0) for part in rows.values()], axis=0).tolist()
     if set(lowest) not in ({0}, {1}):
         starts = ", ".join(f"{axis} at {n}" for axis, n in zip(LINK_AXES, lowest, strict=False))
         raise InputError(
@@ -142,14 +142,14 @@ def _sizes(
             )
         return len(seen)
 
-    everyone = np.concatenate([part.index[:, 1] for part in rows.values()])
+    everyone = np.concatenate([part.places[:, 1] for part in rows.values()])
     sizes = {}
     for name, (aps, subchannels) in tier_sizes(scenario).items():
         if name not in rows:
             if aps and _COUNT_KEYS[name] in stated:
                 raise InputError(f"has no {name} rows, but the scenario sets {_COUNT_KEYS[name]}")
             continue
-        index = rows[name].index
+        index = rows[name].places
         if index.shape[1] == len(LINK_AXES):
             keys = [f"{name}_subchannels", "subchannels"]
             subchannels = count(f"{name} subchannel", index[:, 2], keys, subchannels)
@@ -160,7 +160,7 @@ def _sizes(
 def _tier(
     name: str, rows: _Rows, shape: tuple[int, int, int], scenario: Scenario, base: int
 ) -> Tier:
-    index = tuple(rows.index.T)
+    index = tuple(rows.places.T)
     _require_each_once(name, rows, shape, base)
 
     def spread(values: Floats) -> Floats:
@@ -190,7 +190,7 @@ def _tier(
 
 def _require_each_once(name: str, rows: _Rows, shape: tuple[int, int, int], base: int) -> None:
     """An AP-user pair has one row for every subchannel, or no row at all."""
-    index = tuple(rows.index.T)
+    index = tuple(rows.places.T)
     flat = np.ravel_multi_index(index, shape[: len(index)])
     order = np.argsort(flat, kind="stable")
     for place in np.flatnonzero(np.diff(flat[order]) == 0)[:1]:
@@ -199,7 +199,7 @@ def _require_each_once(name: str, rows: _Rows, shape: tuple[int, int, int], base
     if len(index) == len(shape):
         pair = flat // shape[2]
         for row in np.flatnonzero(np.bincount(pair)[pair] < shape[2])[:1]:
-            ap, user = rows.index[row, :2] + base
+            ap, user = rows.places[row, :2] + base
             absent = np.setdiff1d(np.arange(shape[2]), index[2][pair == pair[row]])[0] + base
             raise InputError(
                 f"{name} AP {ap} and user {user} have no row for subchannel {absent}; list all "

@@ -68,18 +68,25 @@ def instance_from_variables(
             if inner in members:
                 raise InputError(f"{group}.{inner}: is given twice, once as {key}")
             members[inner] = fields.pop(key)
-    for key, value in fields.items():
-        if key in TIER_KEYS:
-            raise InputError(f"{key}: of which tier? Use a name such as vlc_{key}")
-        if key.endswith("_noise_psd") or (isinstance(value, Mapping) and "gain" in value):
-            raise unknown_name("tier", key.removesuffix("_noise_psd"), TIER_NAMES)
-    flat = [f"{name}_{key}" for name in TIER_NAMES for key in TIER_KEYS]
-    found = [f"{n}_{key}" for n in TIER_NAMES if n in document for key in fields_of(document[n], n)]
-    refuse_misspelt("variable", [*document, *found, *fields], [*_KEYS, *flat])
+    _refuse_near_misses(fields, document)
     instance = instance_from_document(document, from_matlab=from_matlab)
     if fields:
         log.warning("%s: variables not used: %s", path, ", ".join(fields))
     return instance
+
+
+def _refuse_near_misses(others: Mapping[str, Any], document: Mapping[str, Any]) -> None:
+    """Stop at a leftover variable that was probably meant to be part of the instance."""
+    tiers = [name for name in TIER_NAMES if not is_absent(document.get(name))]
+    found = [f"{name}_{key}" for name in tiers for key in fields_of(document[name], name)]
+    for key, value in others.items():
+        if key in TIER_KEYS and not any(f"{name}_{key}" in found for name in tiers):
+            raise InputError(f"{key}: of which tier? Use a name such as vlc_{key}")
+        name = key.removesuffix("_gain")
+        if f"{name}_noise_psd" in others or (isinstance(value, Mapping) and "gain" in value):
+            raise unknown_name("tier", name, TIER_NAMES)
+    flat = [f"{name}_{key}" for name in TIER_NAMES for key in TIER_KEYS]
+    refuse_misspelt("variable", [*document, *found, *others], [*_KEYS, *flat])
 
 
 def is_absent(value: object) -> bool:
@@ -134,7 +141,7 @@ def _numbers(key: str, value: Any, from_matlab: bool, axes: int = 1) -> Any:
 
 def _refuse_squeezed(name: str, gain: Any, values: Mapping[str, Any]) -> None:
     """A matrix is AP × user on one subchannel, unless it is user × subchannel for one AP."""
-    per_ap = any(np.ndim(values.get(key)) for key in ("max_power_w", "circuit_power_w"))
+    per_ap = any(np.ndim(values[key]) for key in ("max_power_w", "circuit_power_w"))
     if isinstance(gain, np.ndarray) and gain.ndim == 2 and len(gain) > 1 and not per_ap:
         rows, columns = gain.shape
         raise InputError(

@@ -101,7 +101,8 @@ def load_result(path: FilePath) -> Result:
         for key in _NUMBERS:
             if not math.isfinite(fields.get(key, 0)):
                 raise InputError(f"{key}: is not a finite number")
-    return Result(**{"upper_bound_bpj": None, **fields})
+    fields.setdefault("upper_bound_bpj", None)
+    return Result(**fields)
 
 
 def load_links(path: FilePath, instance: Instance) -> Allocation:

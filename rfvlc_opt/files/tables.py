@@ -10,11 +10,13 @@ from rfvlc_opt.errors import InputError
 from rfvlc_opt.files.fields import normal_name, refuse_misspelt, require_present
 from rfvlc_opt.files.text import FilePath, read_text
 from rfvlc_opt.limits import MAX_TEXT_BYTES
+from rfvlc_opt.progress import Heartbeat
 from rfvlc_opt.units import plain_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _DELIMITERS = ",;\t| "
 _HEADER_WITHIN_LINES = 100
+_LINES_PER_BEAT = 10_000
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -40,7 +42,7 @@ class Table:
 
     def _find_header(self, required: Collection[str]) -> tuple[int, str, list[str]]:
         """The line and the delimiter that give most of the required names."""
-        best, found = 0, None
+        best, found = 0.0, None
         for number, line in enumerate(itertools.islice(self._lines(), _HEADER_WITHIN_LINES), 1):
             for delimiter in _DELIMITERS if len(line) < csv.field_size_limit() else "":
                 cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -57,10 +59,13 @@ class Table:
         header_line, width = self.line, len(self._header)
         lines = itertools.islice(self._lines(), header_line, None)
         reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
+        heartbeat = Heartbeat()
         needed = max(self.columns.values()) + 1
         try:
             for cells in reader:
                 self.line = header_line + reader.line_num
+                if self.line % _LINES_PER_BEAT == 0:
+                    heartbeat("read %d lines", self.line)
                 filled = "".join(cells).strip()
                 if not filled or cells[0].startswith("#") or cells == self._header:
                     continue
@@ -100,9 +105,11 @@ class Table:
 
     def index(self, row: Mapping[str, str], column: str) -> int:
         """One cell as a whole number from 0 up."""
-        text = plain_text(row[column])
+        text = row[column]
+        if text.isdecimal() and len(text) < 16:
+            return int(text)
         # "1.000" is left out: it is one to some and a thousand to others.
-        if not (match := re.fullmatch(r"\+?(\d{1,15})(?:[.,](?:00?|0{4,}))?", text)):
+        if not (match := re.fullmatch(r"\+?(\d{1,15})(?:[.,](?:00?|0{4,}))?", plain_text(text))):
             cause = f"{reprlib.repr(text)} is not a whole number from 0 up" if text else "is empty"
             raise InputError(f"{column}: {cause}")
         return int(match[1])

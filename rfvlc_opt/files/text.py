@@ -48,7 +48,7 @@ def read_text(path: FilePath, max_bytes: int) -> str:
             require_at_most("size in bytes", len(data), max_bytes)
     text = _decoded(data).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError("is not a text file; from a spreadsheet, save it as CSV")
+        raise InputError("is not text; from a spreadsheet, export CSV, and from NumPy, use savez")
     if not text or text.isspace():
         raise InputError("is empty")
     return text.replace("\r\n", "\n").replace("\r", "\n")

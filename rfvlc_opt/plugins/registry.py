@@ -43,6 +43,12 @@ class Registry:
     def find(self, kind: str, name: str) -> Component:
         if name in self.components[kind]:
             return self.components[kind][name]
+        for other in STAGE_KINDS:
+            if name in self.components[other]:
+                raise InputError(
+                    f"'{name}' is no {kind}, but one of the {other}s; join stages as "
+                    "ASSIGNMENT+SUBCHANNEL+POWER, as in matching+scg+epa"
+                )
         error = unknown_name(kind, name, self.components[kind])
         raise InputError("; ".join([str(error), *self.faults]))
 
@@ -101,7 +107,7 @@ def _components_of(plugin: object, origin: str, version: str) -> list[Component]
             raise unknown_name("hook", name, KIND_OF_HOOK)
         if name in KIND_OF_HOOK and not marked:
             raise InputError(f"{name} lacks the @hookimpl decorator")
-    if origin != DISTRIBUTION and not any(hasattr(plugin, hook) for hook in KIND_OF_HOOK):
+    if not any(hasattr(plugin, hook) for hook in KIND_OF_HOOK):
         raise InputError("it has no function marked @hookimpl, such as register_strategies")
     try:
         manager.register(plugin)

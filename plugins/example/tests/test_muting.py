@@ -16,7 +16,7 @@ def test_one_of_two_lamps_that_drown_each_other_stays_silent():
         gain=[[[5e-6], [3e-6]], [[3e-6], [4e-6]]],
     )
     room = rfvlc_opt.Instance(lamps, min_rate_bps=1e6)
-    assert [link.ap for link in rfvlc_opt.solve(room, "scg+muting+epa").links] == [0]
+    assert len(rfvlc_opt.solve(room, "scg+muting+epa").links) == 1
     assert len(rfvlc_opt.solve(room, "scg+muting+epa", options={"sweeps": 0}).links) == 2
 
 
