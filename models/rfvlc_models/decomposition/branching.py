@@ -1,6 +1,7 @@
 """Ways to split a region in two, so that a given mixture lies in neither half."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,6 +10,10 @@ from rfvlc_models.decomposition.blocks import Blocks
 from rfvlc_models.decomposition.lagrangian import Region
 from rfvlc_models.decomposition.mixture import NEGLIGIBLE, Mixture, largest_in_each
 from rfvlc_models.decomposition.network import OFF, Network
+
+
+# Before a split has been tried: the share of the open gap that it is expected to close.
+_PRIOR = {"user": 1.0, "pair": 1.0, "link": 0.5, "power": 0.1}
 
 
 class Decision(NamedTuple):
@@ -62,14 +67,44 @@ def _choose(allowed: np.ndarray, rivals: np.ndarray | slice, subject: int, yes: 
     allowed[subject] = stays
 
 
-def splits(blocks: Blocks, region: Region, mixture: Mixture) -> list[Split]:
-    """All splits of the coarsest kind that has any. None are left if the mixture is a plan."""
-    return (
-        _partly_served(region, mixture, NEGLIGIBLE)
-        or _shared_users(mixture)
-        or _shared_slots(mixture) + _mixed_powers(blocks, mixture)
-        or _partly_served(region, mixture, 0.0)  # a near miss can be a miss all the same
+def splits(blocks: Blocks, region: Region, mixture: Mixture) -> Iterator[list[Split]]:
+    """The splits of each kind that has any, coarsest first. A mixture with none is a plan."""
+    finders = (
+        lambda: _partly_served(region, mixture, NEGLIGIBLE),
+        lambda: _shared_users(mixture),
+        lambda: _shared_slots(mixture),
+        lambda: _mixed_powers(blocks, mixture),
     )
+    any_found = False
+    for find in finders:
+        if found := find():
+            any_found = True
+            yield found
+    if not any_found and (near_misses := _partly_served(region, mixture, 0.0)):
+        yield near_misses
+
+
+class Pseudocosts:
+    """Picks the split whose halves have lowered the LP's value most, on average, so far."""
+
+    def __init__(self) -> None:
+        self._seen: dict[tuple[str, int, bool], tuple[float, int]] = {}
+
+    def record(self, decision: Decision, fall: float) -> None:
+        total, count = self._seen.get(decision[:3], (0.0, 0))
+        self._seen[decision[:3]] = total + max(fall, 0.0), count + 1
+
+    def choose(self, options: Iterable[list[Split]], typical_fall: float) -> Decision | None:
+        def promise(split: Split) -> float:
+            product = 1.0
+            for half in (split.likely, split.likely.opposite()):
+                total, count = self._seen.get(half[:3], (0.0, 0))
+                prior = min(split.rate_at_stake / 0.3, 1) * typical_fall * _PRIOR[half.kind]
+                product *= (total + prior) / (count + 1) + 1e-3 * typical_fall
+            return product
+
+        best = max(itertools.chain(*options), key=promise, default=None)
+        return best.likely if best else None
 
 
 def _partly_served(region: Region, mixture: Mixture, margin: float) -> list[Split]:
@@ -135,9 +170,11 @@ def _mixed_powers(blocks: Blocks, mixture: Mixture) -> list[Split]:
             reach = radio.heard[radio.row[link[link != OFF]][:, None] + aps].max(axis=0)
             mean_log = share @ np.log1p(reach * power[:, : len(aps)])
             a = int(np.argmax(np.log1p(reach * mean[: len(aps)]) - mean_log))
-            level = float(np.expm1(mean_log[a]) / reach[a])
+            # Low in the range, for rates change fastest there. A share that is missing is idle.
+            least = power[:, a].min() if share.sum() > 1 - NEGLIGIBLE else 0.0
+            level = float(0.75 * least + 0.25 * power[:, a].max())
             above = share[power[:, a] > level].sum()
-            if NEGLIGIBLE < above < 1 - NEGLIGIBLE:
-                decision = Decision("power", int(blocks.slots[block, a]), above > 0.5, level)
+            if 0 < above < 1 - 0.1 * NEGLIGIBLE:
+                decision = Decision("power", int(blocks.slots[block, a]), bool(above > 0.5), level)
                 found.append(Split(decision, max(above, 1 - above), loss))
     return found

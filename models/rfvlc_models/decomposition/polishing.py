@@ -6,11 +6,9 @@ import numpy as np
 
 from rfvlc_models.decomposition.network import OFF, Network, Plan
 from rfvlc_models.decomposition.powers import measure, polish_powers, scale_rates
-from rfvlc_opt.arrays import Floats
+from rfvlc_opt.arrays import Floats, Ints
 
 _ROUNDS = 80
-# What a user without a minimum rate is given when it has to count as served.
-_TOKEN_RATE = 1e-7
 
 
 class Solution(NamedTuple):
@@ -39,37 +37,41 @@ def switch_off(plan: Plan, slots: np.ndarray) -> None:
 
 def polish(network: Network, plan: Plan) -> Solution | None:
     """Lift every user with a link to its minimum rate, or return None. `plan` is changed."""
+    radio, min_served = network.radio, network.problem.min_served
     slots = np.flatnonzero(plan.link != OFF)
-    holders = network.radio.user[plan.link.ravel()[slots]]
+    holders = radio.user[plan.link.ravel()[slots]]
     order = np.argsort(holders, kind="stable")
     first_slot = np.searchsorted(holders[order], np.arange(network.users + 1))
-    need, min_served = network.need, network.problem.min_served
     if np.count_nonzero(np.diff(first_slot)) < min_served:
         return None
-    if min_served:
-        need = np.where(need > 0, need, _TOKEN_RATE)
-    spent, budget = plan.power.sum(axis=1), network.radio.budget
-    over = spent > budget
-    plan.power[over] *= (budget[over] / spent[over])[:, None]
-    start = plan.power.copy()
-    efficiency, rested = polish_powers(
-        network.radio, plan, need, network.circuit_power, slots[order], first_slot, _ROUNDS
+    spent = plan.power.sum(axis=1)
+    over = spent > radio.budget
+    plan.power[over] *= (radio.budget[over] / spent[over])[:, None]
+    start = plan.copy()
+    efficiency = polish_powers(
+        radio, plan, network.need, network.circuit_power, slots[order], first_slot, _ROUNDS
     )
     solution = Solution(efficiency, plan) if efficiency >= 0 else None
-    if rested:
-        return solution
-    return better(solution, _nudge(network, plan.copy()._replace(power=start), need))
+    if efficiency < rates(network, start)[0] * (1 - 1e-5):
+        solution = better(solution, _nudge(network, start, holders))
+    if solution and min_served:
+        # A user without a minimum rate counts as served with any rate at all, so a trace of
+        # power will do. It moves other rates by far less than the evaluator's tolerance.
+        silent = holders[rates(network, solution.plan)[1][holders] == 0]
+        trace = 1e-10 * min(1 / radio.heard.max(), radio.budget[network.pair_ap].min())
+        solution.plan.power.flat[slots[np.isin(holders, silent)]] = trace
+    return solution
 
 
-def _nudge(network: Network, plan: Plan, need: Floats) -> Solution | None:
+def _nudge(network: Network, plan: Plan, holders: Ints) -> Solution | None:
     """Make nearly feasible powers feasible: users with rate to spare give up as little as will do.
 
     Water-filling can circle where rates and budgets are tight at once. This cannot.
     """
     user_rate = rates(network, plan)[1]
-    if not user_rate[network.radio.user[plan.link[plan.link != OFF]]].all():
+    if (user_rate[holders] < 0.5 * network.need[holders]).any():
         return None
-    least = need * (1 + 1e-9) / np.where(user_rate > 0, user_rate, 1)
+    least = network.need * (1 + 1e-9) / np.where(user_rate > 0, user_rate, 1)
     for kept in (1.0, 0.9999, 0.999, 0.99, 0.9, 0.5, 0.01):
         trial = plan.copy()
         if scale_rates(network.radio, trial, np.maximum(least, kept)):

@@ -149,16 +149,16 @@ def polish_powers(
     user_slots: Ints,
     first_slot: Ints,
     rounds: int,
-) -> tuple[float, bool]:
+) -> float:
     """Dinkelbach steps on fixed links, whose users must each reach `need`.
 
     Returns the efficiency of the best feasible powers, which are left in `plan`, or -1 if none
-    were met; and whether the steps came to rest.
+    were met.
     """
     aps, subchannels = plan.link.shape
     harms, kept = np.zeros((aps, subchannels)), np.zeros((aps, subchannels))
     user_rate = np.zeros(len(need))
-    best, previous, margin, rested = -1.0, -1.0, 1e-6, False
+    best, previous, margin = -1.0, -1.0, 1e-6
     for step in range(rounds + 1):
         rate, power = measure(radio, plan, user_rate)
         efficiency = rate / (circuit_power + power)
@@ -192,7 +192,7 @@ def polish_powers(
     if best >= 0:
         _copy(kept, plan.power)
         measure(radio, plan, user_rate)
-    return best, rested
+    return best
 
 
 @kernel

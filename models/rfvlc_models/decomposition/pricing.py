@@ -17,7 +17,7 @@ _DEPTH = 400
 # Columns of the table of candidates. From NOISE on they are rewritten for each box.
 WEIGHT, GAIN, PRICE, FEE, BONUS, NEED, NOISE, SLOPE, WORTH, OFFSET, VALUE = range(11)
 # Columns of the table of APs.
-LOW, HIGH, HARM, BEST, POWER, RATE, ERROR, REACH, NEW_LOW, NEW_HIGH = range(10)
+LOW, HIGH, HARM, BEST, POWER, RATE, ERROR, REACH, NEW_LOW, NEW_HIGH, LIMIT, LIFTED = range(12)
 AP, USER, LINK = range(3)
 
 
@@ -73,7 +73,7 @@ def price_blocks(
         np.empty((most, 11)),
         np.empty((most, 3), np.int64),
         np.empty((most, width)),
-        np.empty((width, 10)),
+        np.empty((width, 12)),
         np.empty(width, np.int64),
         np.empty((width, width)),
         np.empty(most, np.int64),
@@ -121,7 +121,14 @@ def _gather(radio: Radio, prices: Prices, members: Ints, size: int, q: int, box:
             box.alive[count] = count
             count += 1
         box.aps[a, LOW], box.aps[a, HIGH], box.aps[a, HARM] = low, max(low, min(high, useful)), 0.0
+        box.aps[a, LIMIT] = high
     return count
+
+
+@inner_kernel
+def _power_for_need(data: Floats, c: int) -> float:
+    """For each unit of noise."""
+    return math.expm1(min(data[c, NEED] / data[c, WEIGHT], 600.0)) / data[c, GAIN]
 
 
 @inner_kernel
@@ -129,9 +136,7 @@ def _linearise(data: Floats, c: int, low: float, high: float, loudest: float, ha
     """Bound min(rate, need) by θ·rate + (1 − θ)·need. Any θ in [0, 1] is valid; pick a good one."""
     weight, bonus, need, theta = data[c, WEIGHT], data[c, BONUS], data[c, NEED], 0.0
     if bonus > 0:
-        reach = (
-            math.expm1(min(need / weight, 600.0)) / data[c, GAIN]
-        )  # power for each unit of noise
+        reach = _power_for_need(data, c)
         if reach * data[c, NOISE] >= high:
             theta = 1.0
         elif reach * loudest > low:
@@ -202,26 +207,59 @@ def _chord(data: Floats, c: int, power: float, spread: float) -> float:
 
 
 @inner_kernel
-def _true_worth(box: _Box, size: int) -> float:
-    """The worth of the chosen links and powers; minus infinity if two serve one user."""
-    data, aps, total = box.data, box.aps, 0.0
+def _noise(box: _Box, size: int, c: int, powers: int) -> float:
+    noise = 1.0
+    for b in range(size):
+        noise += box.heard[c, b] * box.aps[b, powers]
+    return noise
+
+
+@inner_kernel
+def _record(box: _Box, size: int, powers: int, known: Floats, index: int, found: Columns) -> None:
+    """Store the chosen links, at the powers in that field, if they are the best so far."""
+    data, aps, worth = box.data, box.aps, 0.0
     for a in range(size):
-        c, noise = box.chosen[a], 1.0
+        c = box.chosen[a]
         aps[a, RATE] = 0.0
-        if c == OFF:
-            continue
-        for b in range(size):
-            noise += box.heard[c, b] * aps[b, POWER]
-            if (
-                b < a
-                and box.chosen[b] != OFF
-                and box.names[box.chosen[b], USER] == box.names[c, USER]
+        if c != OFF:
+            sinr = data[c, GAIN] * aps[a, powers] / _noise(box, size, c, powers)
+            rate = aps[a, RATE] = data[c, WEIGHT] * math.log1p(sinr)
+            worth += rate + data[c, BONUS] * min(rate, data[c, NEED])
+            worth -= data[c, PRICE] * aps[a, powers] + data[c, FEE]
+    if worth > known[index]:
+        known[index] = worth
+        for a in range(size):
+            c = box.chosen[a]
+            found.link[index, a] = OFF if c == OFF else box.names[c, LINK]
+            found.power[index, a], found.rate[index, a] = aps[a, powers], aps[a, RATE]
+
+
+@inner_kernel
+def _lift(box: _Box, size: int) -> bool:
+    """Fill LIFTED: links that aim at their need get the power for it, under the true noise."""
+    data, aps, lifted = box.data, box.aps, False
+    for a in range(size):
+        aps[a, LIFTED] = aps[a, POWER]
+    for _ in range(4):
+        for a in range(size):
+            c = box.chosen[a]
+            if c != OFF and data[c, WEIGHT] < data[c, WORTH] < data[c, WEIGHT] * (
+                1 + data[c, BONUS]
             ):
-                total = -math.inf
-        rate = aps[a, RATE] = data[c, WEIGHT] * math.log1p(data[c, GAIN] * aps[a, POWER] / noise)
-        total += rate + data[c, BONUS] * min(rate, data[c, NEED])
-        total -= data[c, PRICE] * aps[a, POWER] + data[c, FEE]
-    return total
+                power = _power_for_need(data, c) * _noise(box, size, c, LIFTED)
+                aps[a, LIFTED], lifted = min(max(power, aps[a, LOW]), aps[a, LIMIT]), True
+    return lifted
+
+
+@inner_kernel
+def _twice_served(box: _Box, size: int) -> int:
+    """An AP whose chosen user is another's too, or OFF."""
+    for a in range(size):
+        for b in range(a):
+            c, other = box.chosen[a], box.chosen[b]
+            if c != OFF and other != OFF and box.names[c, USER] == box.names[other, USER]:
+                return a
+    return OFF
 
 
 @inner_kernel
@@ -276,9 +314,6 @@ def _blame(box: _Box, size: int) -> tuple[int, bool]:
             continue
         added = spread = common = 0.0
         for b in range(size):
-            other = box.chosen[b]
-            if b != a and other != OFF and box.names[other, USER] == box.names[c, USER]:
-                return a, True
             added += box.heard[c, b] * (aps[b, POWER] - aps[b, LOW])
             common += box.slopes[a, b] * (aps[b, POWER] - aps[b, LOW])
             spread += box.heard[c, b] * (aps[b, HIGH] - aps[b, LOW])
@@ -290,11 +325,16 @@ def _blame(box: _Box, size: int) -> tuple[int, bool]:
         rate = aps[a, RATE]
         kink = (data[c, WORTH] / data[c, WEIGHT] - 1) * rate + data[c, OFFSET] + data[c, FEE]
         kink = max(kink - data[c, BONUS] * min(rate, data[c, NEED]), 0.0)
+        if data[c, WORTH] > data[c, WEIGHT]:  # a miss of the need costs only what mending it would
+            kink = min(kink, data[c, WORTH] / data[c, WEIGHT] * abs(rate - data[c, NEED]))
         mixed = along_chord - data[c, SLOPE] * added
-        aps[a, ERROR] += mixed + 0.5 * kink
+        # The error at the kink goes to whichever range moves the SINR more.
+        own_range = (aps[a, HIGH] - aps[a, LOW]) / (aps[a, HIGH] + 1e-300)
+        own_kink = kink if own_range > spread / (data[c, NOISE] + spread) else 0.0
+        aps[a, ERROR] += mixed + own_kink
         for b in range(size if spread > 0 else 0):
             share = box.heard[c, b] * (aps[b, HIGH] - aps[b, LOW]) / spread
-            aps[b, ERROR] += share * (lost - along_chord + kink + 0.5 * mixed)
+            aps[b, ERROR] += share * (lost - along_chord + kink - own_kink + 0.5 * mixed)
         if data[c, SLOPE] * added - common > user_error:
             user_ap, user_error = a, data[c, SLOPE] * added - common
     power_ap, power_error = OFF, 0.0
@@ -327,17 +367,14 @@ def _search(
         if explored % patience == 0:
             tolerance *= 2
         bound = _bound(box, size, count)
-        if bound > known[index]:
-            worth = _true_worth(box, size)
-            if worth > known[index]:
-                known[index] = worth
-                for a in range(size):
-                    c = box.chosen[a]
-                    found.link[index, a] = OFF if c == OFF else names[c, LINK]
-                    found.power[index, a], found.rate[index, a] = aps[a, POWER], aps[a, RATE]
+        clash = _twice_served(box, size)
+        if bound > known[index] and clash == OFF:
+            if _lift(box, size):
+                _record(box, size, LIFTED, known, index, found)
+            _record(box, size, POWER, known, index, found)  # last: `_blame` reads its rates
         enough, ap, on_user = known[index] + tolerance, OFF, False
         if bound > enough and waiting < _DEPTH:
-            ap, on_user = _blame(box, size)
+            ap, on_user = _blame(box, size) if clash == OFF else (clash, True)
         if ap == OFF:
             discarded = max(discarded, bound)
             if waiting == 0:

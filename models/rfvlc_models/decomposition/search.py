@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rfvlc_models.decomposition.blocks import Blocks
-from rfvlc_models.decomposition.branching import Decision, narrowed, splits
+from rfvlc_models.decomposition.branching import Decision, Pseudocosts, narrowed, splits
 from rfvlc_models.decomposition.lagrangian import Multipliers, Region
 from rfvlc_models.decomposition.local_search import local_search, search_near
 from rfvlc_models.decomposition.master import Master, Optimum
 from rfvlc_models.decomposition.network import Network
 from rfvlc_models.decomposition.polishing import Solution, better, polish
 from rfvlc_models.decomposition.relaxation import Precision, Relaxation, relax
+from rfvlc_opt.evaluation import TOLERANCE
 from rfvlc_opt.progress import Heartbeat
 
 # The bound covers the evaluator's tolerance, so it cannot come much closer than this.
@@ -26,6 +27,7 @@ class _Node(NamedTuple):
     negative_bound: float
     serial: int
     decisions: tuple[Decision, ...]
+    parent_value: float  # of the LP
 
 
 class Search:
@@ -36,13 +38,19 @@ class Search:
         self.best: Solution | None = None
         self.bound = math.inf
         self.nodes = 0
+        # An allocation that serves anybody reaches this, so a lower bound leaves only the empty one.
+        least_rate = network.need[network.pair_user].min() * (1 - 3 * TOLERANCE)
+        self.least_efficiency = least_rate / (network.circuit_power + network.radio.budget.sum())
         self._whole = Region.whole(network)
         self._heartbeat = Heartbeat()
+        self._pseudocosts = Pseudocosts()
 
     @property
     def cutoff(self) -> float:
         """A region whose bound is below this holds nothing that is still wanted."""
-        return self.best.efficiency / (1 - 0.999 * self.gap) if self.best else 0.0
+        if self.best is None:
+            return 0.0
+        return max(self.best.efficiency / (1 - 0.999 * self.gap), self.least_efficiency)
 
     @property
     def finished(self) -> bool:
@@ -110,8 +118,8 @@ class Search:
         for _ in range(_DIVE_STEPS):
             if optimum is None or self.finished or optimum.efficiency <= self.cutoff:
                 return
-            options = sorted(splits(self.blocks, region, optimum.mixture), key=lambda s: -s.lean)
-            likely = [split.likely for split in options]
+            options = next(splits(self.blocks, region, optimum.mixture), [])
+            likely = [split.likely for split in sorted(options, key=lambda split: -split.lean)]
             if not likely:
                 return
             batches = [likely[: len(likely) // 3]] if len(likely) >= 6 else []
@@ -128,7 +136,7 @@ class Search:
     def branch(self, max_nodes: float = math.inf) -> None:
         """Split the region with the highest bound, until the gap is met."""
         serial = itertools.count()
-        open_nodes = [_Node(-self.bound, 0, ())]
+        open_nodes = [_Node(-self.bound, 0, (), self.bound)]
         closed = -math.inf  # the highest bound among the regions that are done with
         while open_nodes and self.nodes < max_nodes and not self.finished:
             node = heapq.heappop(open_nodes)
@@ -137,30 +145,31 @@ class Search:
                 return
             self.nodes += 1
             self._master.forget(keep=max(500, 10 * self.blocks.count))
-            region = narrowed(self.network, self._whole, node.decisions)
-            bound, decision = self._explore(region, -node.negative_bound)
+            bound, value, decision = self._explore(node)
+            if node.decisions:
+                self._pseudocosts.record(node.decisions[-1], node.parent_value - value)
             if decision is None:
                 closed = max(closed, bound)
             else:
                 for half in (decision.opposite(), decision):
-                    heapq.heappush(
-                        open_nodes, _Node(-bound, -next(serial), (*node.decisions, half))
-                    )
+                    child = _Node(-bound, -next(serial), (*node.decisions, half), value)
+                    heapq.heappush(open_nodes, child)
             self.bound = max(closed, -open_nodes[0].negative_bound) if open_nodes else closed
 
-    def _explore(self, region: Region, bound: float) -> tuple[float, Decision | None]:
-        """The region's bound, and how to split it unless it is done with."""
-        may_serve = region.may_serve(self.network)
-        if (
-            region.must_serve & ~may_serve
-        ).any() or may_serve.sum() < self.network.problem.min_served:
-            return -math.inf, None
+    def _explore(self, node: _Node) -> tuple[float, float, Decision | None]:
+        """The region's bound, the LP's value there, and how to split it unless it is done with."""
+        network, bound = self.network, -node.negative_bound
+        region = narrowed(network, self._whole, node.decisions)
+        may_serve = region.may_serve(network)
+        if (region.must_serve & ~may_serve).any() or may_serve.sum() < network.problem.min_served:
+            return -math.inf, self.cutoff, None
         for precision in (self._rough_precision, lambda b: 0.01 * self.gap * b):
             bound, optimum = self._relax(region, bound, precision)
             if bound < self.cutoff or optimum is None:
                 break
             self._round(optimum)
             options = splits(self.blocks, region, optimum.mixture)
-            if options and bound >= self.cutoff:
-                return bound, max(options, key=lambda split: split.rate_at_stake).likely
-        return bound, None
+            decision = self._pseudocosts.choose(options, bound - self.cutoff)
+            if decision and bound >= self.cutoff:
+                return bound, max(optimum.efficiency, self.cutoff), decision
+        return bound, self.cutoff, None

@@ -28,8 +28,8 @@ def search_quickly(problem: Problem) -> Outcome:
         if search.search_locally() > _RATE_LOSS or _is_small(search):
             search.relax_root(_CLUSTER)
             search.dive()
-            if search.best is None:
-                search.branch(100)
+            if search.best is None or _is_small(search):
+                search.branch(30 if search.best else 200)
 
     return _run(problem, DEFAULT_GAP, steps)
 
@@ -76,7 +76,6 @@ def _is_small(search: Search) -> bool:
 
 def _run(problem: Problem, gap: float, steps: Callable[[Search], object]) -> Outcome:
     network = flatten(problem)
-    search = Search(network, gap)
     reachable = len(set(network.pair_user.tolist()))
     if reachable < problem.min_served:
         return Outcome(
@@ -84,6 +83,7 @@ def _run(problem: Problem, gap: float, steps: Callable[[Search], object]) -> Out
         )
     if reachable == 0:
         return Outcome(Allocation(), upper_bound_bpj=0.0)
+    search = Search(network, gap)
     search.offer(polish(network, network.empty_plan()))
     details: dict[str, object] = {}
     try:
@@ -95,7 +95,11 @@ def _run(problem: Problem, gap: float, steps: Callable[[Search], object]) -> Out
     details["nodes"] = search.nodes
     bound = search.bound * network.rate_unit_bps if math.isfinite(search.bound) else None
     if search.best:
-        return Outcome(network.allocation(search.best.plan), upper_bound_bpj=bound, details=details)
+        if search.bound < search.least_efficiency:
+            bound = 0.0
+        message = f"gaps below {search.gap:g} are not proved" if gap < search.gap else ""
+        allocation = network.allocation(search.best.plan)
+        return Outcome(allocation, upper_bound_bpj=bound, message=message, details=details)
     wish = f"allocation that serves {problem.min_served} users"
     if search.bound < 0:
         return Outcome(None, proved_infeasible=True, message=f"there is no {wish}", details=details)
