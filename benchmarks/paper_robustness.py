@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from measure import cpu_timed, print_table
 
+from measure import cpu_timed, print_table
 from rfvlc_opt import Scenario, evaluate, generate, solve
 
 SCHEMES = [(name, {}) for name in ("proposed", "proposed-once", "baseline", "scg-epa")]

@@ -9,7 +9,6 @@ from functools import partial
 
 from cvxpy_peer import CVXPY_PASS
 from measure import cpu_timed, print_table
-
 from rfvlc_opt import Scenario, generate, solve
 
 

@@ -122,5 +122,7 @@ def test_the_manual_lists_every_scenario_key_with_its_default():
     page = (Path(__file__).parents[1] / "docs" / "model.md").read_text(encoding="utf-8")
     section = page.split("## Scenario keys")[1].split("\n## ")[0]
     listed = dict(re.findall(r"^\| `(\w+)` \| `([^`]+)` \|", section, re.MULTILINE))
-    assert Scenario(**listed).model_dump() == approx(Scenario().model_dump(), rel=1e-12, abs=0)
+    for key, value in Scenario(**listed):
+        default = getattr(Scenario(), key)
+        assert value == (approx(default, rel=1e-12, abs=0) if type(default) is float else default)
     assert set(listed) == set(Scenario.model_fields)

@@ -77,8 +77,7 @@ def _draw_network(instance: Instance, result: Result, scored: Evaluation, axes: 
         pairs = sorted(set(zip(links.ap.tolist(), links.user.tolist(), strict=True)))
         lines = [np.array([aps[ap], layout.users_m[user]]) for ap, user in pairs]
         axes.add_collection(LineCollection(lines, colors=_COLOUR[name], linewidths=0.7, zorder=1))
-        style = {"marker": _MARKER[name], "color": _COLOUR[name], "label": _LABEL[name]}
-        axes.plot(*aps.T, linestyle="", markersize=6, zorder=2, **style)
+        axes.plot(*aps.T, _MARKER[name], color=_COLOUR[name], markersize=6, label=_LABEL[name])
     served, outage = layout.users_m[scored.served], layout.users_m[~scored.served]
     axes.plot(*outage.T, "x", color="0.55", markersize=3, markeredgewidth=0.7, label="Outage")
     axes.plot(*served.T, "o", color="black", markersize=2, label="Served")

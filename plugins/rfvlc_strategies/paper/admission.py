@@ -55,7 +55,7 @@ class Admission:
         price = np.bincount(pair, weight * gain / (np.bincount(pair)[pair] + gain))
         share = np.clip(weight / price[pair] - 1 / gain, 0, 1)
         surplus = np.bincount(pair, weight * np.log1p(gain * share) - price[pair] * share)
-        return np.bincount(pairs % users, surplus + price, users)
+        return np.asarray(np.bincount(pairs % users, surplus + price, users), float)
 
     def _drop_worst(self, users: Ints, rate: Floats, place_of_row: Ints) -> None:
         """Drop each of `users` who is the furthest from its minimum wherever it has a link."""

@@ -75,7 +75,7 @@ def offered_power_w(tier: Tier, mean_power_w: Floats) -> Floats:
 
 
 def potential_efficiency(tier: Tier, mean_power_w: Floats) -> Floats:
-    """[ap, user] in bit/J, equations (14) and (15)."""
+    """[ap, user] in bit/J: the paper's EE_kj and EE_vj."""
     snr = mean_snr_per_watt(tier)
     heard = mean_power_w[:, None] * snr
     interference = np.maximum(heard.sum(axis=0) - heard, 0)

@@ -51,7 +51,7 @@ class Blocks(NamedTuple):
 
 @kernel
 def transform(links: Links, share: Floats, blocks: Blocks) -> None:
-    """Fix y at the powers `share`, equation (23), and start from t = 1."""
+    """Fix y at the powers `share`, where the transform is exact, and start from t = 1."""
     noise, part, columns = blocks.noise, blocks.part, share.shape[1]
     for group in range(len(links.first_row) - 1):
         first, end = links.first_row[group], links.first_row[group + 1]

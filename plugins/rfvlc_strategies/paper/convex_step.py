@@ -1,4 +1,4 @@
-"""The two convex problems of the ε-constraint method, (22) and (24) with y fixed."""
+"""The two convex problems of the ε-constraint method: most rate and least power, with y fixed."""
 
 from typing import Protocol
 
