@@ -29,7 +29,7 @@ class Estimate(NamedTuple):
 def estimate(values: Floats, confidence: float = CONFIDENCE) -> Estimate:
     from scipy.special import stdtrit
 
-    kept = values[~np.isnan(values)]
+    kept = values[np.isfinite(values)]
     if len(kept) < 2:
         return Estimate(float(kept[0]) if len(kept) else math.nan, math.nan, len(kept))
     quantile = stdtrit(len(kept) - 1, (1 + confidence) / 2)

@@ -189,7 +189,7 @@ class _Cells:
 
 def _network(base: Scenario | Instance, sweeps: Sequence[Sweep]) -> dict[str, Any]:
     if isinstance(base, Instance):
-        return {"instance": f"{base!r} {identity.instance_fingerprint(base)}"}
+        return {"instance": f"{identity.instance_fingerprint(base)} of {base.users} users"}
     varied = {key for sweep in sweeps for case in sweep.cases for key in case.scenario}
     return base.model_dump(exclude=varied)
 

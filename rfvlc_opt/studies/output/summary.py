@@ -2,7 +2,6 @@
 
 import textwrap
 
-from rfvlc_opt.studies.folder import RESULTS
 from rfvlc_opt.studies.job import FAILED
 from rfvlc_opt.studies.output.tables import Table, main_tables
 from rfvlc_opt.studies.results import Results
@@ -52,8 +51,8 @@ def network_text(results: Results) -> str:
 
 def failures_text(results: Results) -> str:
     lines = [
-        f"Failed rows: {results.tally[FAILED]}. Running again retries them; {RESULTS} has their "
-        "tracebacks."
+        f"Failed rows: {results.tally[FAILED]}. Running again retries them. A study's folder "
+        "keeps their tracebacks."
     ]
     lines += [f"  {f.rows} of {f.strategy}: {f.message}" for f in results.failures[:5]]
     return "\n".join(lines)

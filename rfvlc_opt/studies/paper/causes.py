@@ -15,7 +15,7 @@ def first_round(results: Results) -> str:
     share = float(mean(history[:, 0] / history.max(axis=1)))
     return (
         f"The first round already reaches {percent(share)} of the best. Only each AP's mean power "
-        "feeds back into the matching, and the paper does not say when it stops."
+        "feeds back into the matching. The paper does not give its stopping rule."
     )
 
 
