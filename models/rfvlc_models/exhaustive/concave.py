@@ -102,7 +102,7 @@ def maximise(
         unspent[ap[i]] -= low[i]
         width[ap[i]] += high[i] - low[i]
     for i in range(n):
-        if unspent[ap[i]] <= 0:  # at most a face is left, and the neighbouring box holds it
+        if unspent[ap[i]] <= 0:  # no power above the floors is left
             return -math.inf
         share = min(0.5, 0.7 * unspent[ap[i]] / width[ap[i]])
         trial[i] = power[i] = low[i] + share * (high[i] - low[i])

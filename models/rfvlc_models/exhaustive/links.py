@@ -31,6 +31,36 @@ class Point(NamedTuple):
 
 
 @kernel
+def _raise_floors(
+    weight: Floats, direct: Floats, cross: Floats, user: Ints, need: Floats, low: Floats,
+    high: Floats,
+) -> bool:  # fmt: skip
+    """Raise `low` to what the minimum rates demand. False if that is more than `high`."""
+    n = len(low)
+    floor, most = np.empty(n), np.empty(n)
+    for _ in range(20):
+        for i in range(n):
+            floor[i] = 1.0
+            for k in range(n):
+                floor[i] += cross[i, k] * low[k]
+            most[i] = weight[i] * math.log1p(direct[i] * high[i] / floor[i])
+        moved = False
+        for i in range(n):
+            rate = need[user[i]] * (1 - 1e-8)
+            for k in range(n):
+                if k != i and user[k] == user[i]:
+                    rate -= most[k]
+            if rate > most[i]:
+                return False
+            least = min(math.expm1(rate / weight[i]) * floor[i] / direct[i], 0.9999 * high[i])
+            moved = moved or least > 1.01 * low[i]
+            low[i] = max(low[i], least)
+        if not moved:
+            break
+    return True
+
+
+@kernel
 def _stand_in(
     weight: Floats, direct: Floats, cross: Floats, low: Floats, high: Floats,
     inside: Floats, outside: Floats, offset: Floats,
@@ -83,7 +113,7 @@ def _examine(
     for i in range(n):
         short = missing[user[i]] > 0
         feasible = feasible and not short
-        blame = error[i] * (4.0 if short else 1.0)
+        blame = error[i] * (1 + total / need[user[i]] if short else 1.0)
         floor, widest, loudest = 1.0, 0.0, 0
         for k in range(n):
             floor += cross[i, k] * low[k]
@@ -124,6 +154,9 @@ class LinkSet:
         self, box: Box, price: Floats, cutoff: float, tolerance: float
     ) -> tuple[float, Point, list[Box]]:
         """A bound on sum rate − price·p in `box`, a point, and two halves that would tighten it."""
+        box = Box(box.low.copy(), box.high)
+        if not _raise_floors(self._weight, self._direct, self._cross, self._user, self._need, *box):
+            return -math.inf, Point(box.low, 0.0, False, np.zeros(len(self.aps))), []
         bound, point, split, at = self._solve(box, box, price, cutoff, tolerance)
         if bound <= cutoff or split < 0 or not box.low[split] < at < box.high[split]:
             return bound, point, []

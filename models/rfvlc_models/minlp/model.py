@@ -62,12 +62,21 @@ def formulate(problem: Problem, *, all_links: bool = False, cuts: bool = True) -
 
 
 def run_scaled(model: Model, solver: str, limits: Limits) -> Report:
-    """Run a solver on an objective of about 100, not in bit/J. The bound is in bit/J."""
+    """Run a solver with an objective of about 100 and powers from 0 to 1. The bound is in bit/J."""
+    if (users_scaling := model.component("scaling_factor")) is not None:
+        model.del_component(users_scaling)
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    for link, c in origin_of(model).channel.items():
+        for variable in (model.p[link], model.sent[link.slot]):
+            model.scaling_factor[variable] = 1 / (c.budget_w or 1)
     model.objective.set_value(model.eta)
     try:
         report = solvers.run(solver, model, limits)
     finally:
         model.objective.set_value(model.energy_efficiency_bpj)
+        model.del_component("scaling_factor")
+        if users_scaling is not None:
+            model.scaling_factor = users_scaling
     if report.bound is None:
         return report
     return report._replace(bound=report.bound * origin_of(model).unit_bpj)
@@ -92,7 +101,9 @@ def _add_rates(m: Model) -> None:
     by_slot = grouped(channel, lambda link: link.slot)
     budget = {slot: channel[links[0]].budget_w for slot, links in by_slot.items()}
     m.sent = pyo.Var(list(by_slot), bounds={t: (0, budget[t]) for t in by_slot}, initialize=0)
-    m.sent_is = rows({t: m.sent[t] == sum(m.p[k] for k in by_slot[t]) for t in by_slot})
+    m.sent_is = rows(
+        {t: (m.sent[t] - sum(m.p[k] for k in by_slot[t])) / (budget[t] or 1) == 0 for t in by_slot}
+    )
 
     m.nats = pyo.Var(m.links, bounds={k: (0, c.peak) for k, c in channel.items()}, initialize=0)
     capacity = {}
@@ -121,7 +132,7 @@ def _add_objective(m: Model) -> None:
     budgets = sum({k[:2]: c.budget_w for k, c in origin.channel.items()}.values())
     m.eta = pyo.Var(bounds=(0, origin.ceiling_bpj / origin.unit_bpj), initialize=0)
     m.overhead = pyo.Var(bounds=(1, 1 + budgets / circuit_w), initialize=1, doc="P_T / circuits")
-    m.overhead_is = pyo.Constraint(expr=m.overhead * circuit_w == m.total_power_w)
+    m.overhead_is = pyo.Constraint(expr=m.overhead == m.total_power_w / circuit_w)
     m.eta_at_most = pyo.Constraint(
         expr=m.eta * m.overhead <= m.sum_rate_bps / (origin.unit_bpj * circuit_w)
     )

@@ -96,6 +96,13 @@ def channels(problem: Problem, links: list[Index]) -> dict[Index, Channel]:
     return found
 
 
+def loudest_interference(channel: dict[Index, Channel]) -> float:
+    """The most interference, over the noise, that one AP at full power causes on one link."""
+    budget = {link.slot: c.budget_w for link, c in channel.items()}
+    heard = (gain * budget[slot] for c in channel.values() for slot, gain in c.cross.items())
+    return max(heard, default=0.0)
+
+
 def efficiency_ceiling(problem: Problem, channel: dict[Index, Channel]) -> float:
     """A bound in bit/J: each slot takes its best link, with no interference and a whole budget."""
     live = [link for link in channel if channel[link].peak * channel[link].weight_bps > 0]

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from rfvlc_models import solvers
 from rfvlc_models.minlp import repair
 from rfvlc_models.minlp.model import Model, origin_of, run_scaled
+from rfvlc_models.minlp.network import loudest_interference
 from rfvlc_models.minlp.values import broken_rows, load_allocation, outside_bounds
 from rfvlc_models.solvers.report import Limits, Report
 from rfvlc_models.tidy import without_useless_links
@@ -19,6 +20,7 @@ from rfvlc_opt.problem import Outcome, Problem
 
 _FINEST_GAP = 1e-7
 _MARGIN = 2e-6  # added to a solver's bound, which holds only to its tolerances
+_LOUDEST_FOR_SCIP, _LOUDEST_FOR_OTHERS = 1e9, 1e6
 _POLISH_S = 2.0  # that the last step may take beyond the time limit
 
 
@@ -76,8 +78,12 @@ def optimise(model: Model, request: Problem, solver: str, *, edited: bool = Fals
     origin = origin_of(model)
     best = _Best(model, edited)
     best.offer([Allocation(), repair.first_guess(model)])
+    # A power that a solver takes for 0 must cause next to no interference, or its bound is wrong.
+    # Yet a zero below 1e-11 drowns in rounding, and then the bound is wrong too.
+    loudest = max(loudest_interference(origin.channel), 1.0)
+    trusted = loudest <= (_LOUDEST_FOR_SCIP if solver == "scip" else _LOUDEST_FOR_OTHERS)
     # The solver gets less than the whole gap, since mending its point may cost some.
-    limits = Limits(gap=max(0.8 * request.gap, _FINEST_GAP))
+    limits = Limits(max(0.8 * request.gap, _FINEST_GAP), zero=min(max(1e-4 / loudest, 1e-11), 1e-9))
     bound, report, capped = math.inf, Report("time limit"), False
     try:
         for _ in range(3):
@@ -86,13 +92,23 @@ def optimise(model: Model, request: Problem, solver: str, *, edited: bool = Fals
                 break
             best.load()
             report = run_scaled(model, solver, limits._replace(seconds=request.seconds_left()))
+            if report.stopped == "failed" and not report.has_point and bound == math.inf:
+                raise StrategyError(report.message)
             objected = report.has_point and _mend(model, best, request, report)
+            if report.bound is not None and not trusted:
+                cause = f"interference reaches {10 * math.log10(loudest):.0f} dB above the noise"
+                advice = "so its bound is not used; try 'exhaustive' or 'global'"
+                message = f"{cause}, which {solver} cannot resolve, {advice}"
+                report = Report(report.stopped, message=message)
             if report.bound is not None:
                 bound = min(bound, report.bound * (1 + _MARGIN))
-            if bound < best.efficiency:  # refuted, so the solver has met numerical trouble
+            if bound < best.efficiency:
                 bound = math.inf
-                report = Report("failed", message=f"{solver} gave a bound that is wrong")
+                report = Report("failed", message=f"{solver} gave a bound that was refuted")
             proved = best.efficiency >= bound * (1 - max(request.gap, 5 * _MARGIN))
+            if report.stopped == "failed" and limits.tolerance < 1e-6 and not proved:
+                limits = Limits(limits.gap, tolerance=1e-6)  # SCIP's defaults take another path
+                continue
             if proved or report.stopped != "finished":
                 break
             if objected and not capped:
@@ -101,7 +117,7 @@ def optimise(model: Model, request: Problem, solver: str, *, edited: bool = Fals
             elif report.bound is None or limits.tolerance < 1e-8:
                 break
             else:
-                limits = Limits(gap=limits.gap / 2, tolerance=1e-9)
+                limits = limits._replace(gap=limits.gap / 2, tolerance=1e-9)
     except KeyboardInterrupt:
         report = Report("interrupted")
     finally:
@@ -109,9 +125,7 @@ def optimise(model: Model, request: Problem, solver: str, *, edited: bool = Fals
             model.rate_at_least.deactivate()
     if edited:
         best.load()
-    if report.stopped == "failed" and not report.has_point and bound == math.inf:
-        raise StrategyError(report.message)
-    if solver in ("scip", *solvers.others.GLOBAL) and report.stopped != "failed":
+    if solver in ("scip", *solvers.others.GLOBAL):
         bound = min(bound, origin.ceiling_bpj)
     return _outcome(best.allocation, bound, report, solver)
 

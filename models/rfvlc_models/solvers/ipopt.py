@@ -100,7 +100,7 @@ def solve(model: Any, limits: Limits) -> Report:
     }
     if math.isfinite(limits.seconds):
         options["max_cpu_time"] = max(limits.seconds, 1e-3)
-    with nl.written(model) as (path, variables):
+    with nl.written(model) as (path, columns):
         try:
             if binary := _binary():
                 stopped, said, point = _run_binary(binary, path, options, limits.seconds)
@@ -113,8 +113,8 @@ def solve(model: Any, limits: Limits) -> Report:
         except Exception as error:  # CasADi and the reader of .sol files raise many kinds
             cause = str(error).strip().rpartition("\n")[2]
             return Report("failed", message=f"Ipopt failed ({type(error).__name__}: {cause})")
-    if has_point := len(point) == len(variables) and bool(np.isfinite(point).all()):
-        nl.assign(variables, point)
+    if has_point := len(point) == len(columns.variables) and bool(np.isfinite(point).all()):
+        columns.assign(point)
     elif stopped == "finished":
         stopped, said = "failed", "it returned no point"
     return Report(stopped, has_point, message=f"Ipopt failed ({said})" * (stopped == "failed"))

@@ -4,14 +4,29 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 
+class Columns(NamedTuple):
+    """The variables in the order of the file, which holds each multiplied by its scale."""
+
+    variables: list[Any]
+    scales: list[float]
+
+    def values(self) -> list[float | None]:
+        pairs = zip(self.variables, self.scales, strict=True)
+        return [None if v.value is None else v.value * scale for v, scale in pairs]
+
+    def assign(self, values: Iterable[float]) -> None:
+        for variable, scale, value in zip(self.variables, self.scales, values, strict=True):
+            variable.set_value(float(value) / scale, skip_validation=True)
+
+
 @contextmanager
-def written(model: Any) -> Iterator[tuple[Path, list[Any]]]:
-    """A temporary .nl file of the model, and its variables in the order of that file."""
+def written(model: Any) -> Iterator[tuple[Path, Columns]]:
+    """A temporary .nl file of the model, scaled by its `scaling_factor` suffix."""
     with tempfile.TemporaryDirectory(prefix="rfvlc-") as folder:
         path = Path(folder, "model.nl")
         with path.open("w", encoding="utf-8", newline="") as stream:
@@ -19,13 +34,8 @@ def written(model: Any) -> Iterator[tuple[Path, list[Any]]]:
                 model,
                 stream,
                 linear_presolve=False,
-                scale_model=False,
                 export_defined_variables=False,
                 skip_trivial_constraints=True,
             )
-        yield path, info.variables
-
-
-def assign(variables: Iterable[Any], values: Iterable[float]) -> None:
-    for variable, value in zip(variables, values, strict=True):
-        variable.set_value(float(value), skip_validation=True)
+        scales = info.scaling.variables if info.scaling else [1.0] * len(info.variables)
+        yield path, Columns(info.variables, scales)

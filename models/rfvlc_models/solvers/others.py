@@ -44,7 +44,8 @@ def find(name: str) -> Any:
     if name in ModernFactory or name in pyo.SolverFactory:
         cure = _CURES.get(name, "install it, or put its executable on PATH")
         raise InputError(f"solver '{name}' is missing: {cure}")
-    raise unknown_name("solver", name, {*ModernFactory, *pyo.SolverFactory})
+    known = {known for known in (*ModernFactory, *pyo.SolverFactory) if known[0] != "_"}
+    raise unknown_name("solver", name, known)
 
 
 def solve(name: str, model: Any, limits: Limits) -> Report:
@@ -86,6 +87,12 @@ def _run_modern(solver: Any, name: str, model: Any, limits: Limits) -> tuple[str
 
 def _run_legacy(solver: Any, name: str, model: Any, limits: Limits) -> tuple[str, bool, Any]:
     settings: dict[str, Any] = {}
+    if name.startswith(("mindtpy", "gdpopt")):  # these call other solvers, and load their point
+        if math.isfinite(limits.seconds):
+            settings["time_limit"] = max(1, math.ceil(limits.seconds))
+        results = solver.solve(model, mip_solver="appsi_highs", **settings)
+        found = results.problem.lower_bound
+        return results.solver.termination_condition.name, found > -math.inf, None
     if name == "baron":
         settings["options"] = {"EpsR": limits.gap, "MaxTime": min(limits.seconds, 1e9)}
     elif math.isfinite(limits.seconds):

@@ -8,11 +8,13 @@ Stop = Literal["finished", "infeasible", "time limit", "interrupted", "failed"]
 
 
 class Limits(NamedTuple):
-    """`gap` is relative to the incumbent; `tolerance` is on the constraints."""
+    """`gap` is relative to the incumbent; `tolerance` is on the constraints; below `zero`, SCIP
+    takes a number for 0."""
 
     gap: float = 0.0
     seconds: float = math.inf
     tolerance: float = 1e-7
+    zero: float = 1e-9
 
 
 class Report(NamedTuple):

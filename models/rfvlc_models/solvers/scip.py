@@ -26,7 +26,7 @@ _STOPS: dict[str, Stop] = {
     "infeasible": "infeasible",
     "timelimit": "time limit",
 }
-PARAMETERS = {
+PARAMETERS: dict[str, Any] = {
     "misc/catchctrlc": False,
     # These took most of the time on this model, and found little.
     "heuristics/mpec/freq": -1,
@@ -46,18 +46,20 @@ def solve(model: Any, limits: Limits) -> Report:
     """Maximise globally, starting from the model's values if they are feasible."""
     origin()
     deadline = time.monotonic() + limits.seconds
-    with nl.written(model) as (path, variables):
-        names = [f"v{number}" for number in range(len(variables))]
+    with nl.written(model) as (path, columns):
+        names = [f"v{number}" for number in range(len(columns.variables))]
         path.with_suffix(".col").write_text("".join(f"{name}\n" for name in names))
         request = {
             "path": str(path),
             "names": names,
-            "start": [variable.value for variable in variables],
+            "start": columns.values(),
             "parameters": {
-                **PARAMETERS,
                 "limits/gap": limits.gap,
                 "limits/time": min(max(0.0, deadline - time.monotonic()), _INFINITE),
                 "numerics/feastol": limits.tolerance,
+                "numerics/epsilon": limits.zero,
+                "numerics/sumepsilon": min(1000 * limits.zero, limits.tolerance),
+                **PARAMETERS,
             },
         }
         news: dict[str, Any] = {}
@@ -65,7 +67,7 @@ def solve(model: Any, limits: Limits) -> Report:
         stopped, status = _run(request, log, deadline + _GRACE_S, news)
         output = log.read_text(errors="replace")
     if has_point := "point" in news:
-        nl.assign(variables, news["point"])
+        columns.assign(news["point"])
     stopped = _STOPS.get(news.get("status", ""), stopped)
     if stopped == "failed":
         cause = news.get("status") or describe_exit(status, output)
