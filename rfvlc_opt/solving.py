@@ -1,6 +1,7 @@
 """Runs a strategy on a problem and scores what it returns."""
 
 import json
+import logging
 import math
 import time
 from collections.abc import Mapping
@@ -19,6 +20,10 @@ from rfvlc_opt.result import Result, Status
 BOUND = "lagrangian"
 # The evaluator's tolerance lets an allocation pass a correct bound by about this much.
 _BOUND_SLACK = 1e-5
+# Ctrl-C ends a long search with its best so far. During a short one it is meant for the caller's
+# loop, which could otherwise hardly be stopped.
+_WORTH_KEEPING_S = 2.0
+log = logging.getLogger("rfvlc.solving")
 
 
 def solve_problem(
@@ -55,9 +60,11 @@ def solve_with_state(
     else:
         outcome, state = resolved.run(problem, values)
     result = _score(resolved.component, problem, outcome)
-    if bound and result.status != "optimal" and not result.proved_infeasible:
-        known = result.links if result.status == "feasible" else None
-        result = _score(resolved.component, problem, _merged(outcome, bound.call(problem, known)))
+    settled = result.status == "optimal" or result.proved_infeasible
+    if not _interrupted(outcome, started) and bound and not settled:
+        proof = bound.call(problem, result.links if result.status == "feasible" else None)
+        _interrupted(proof, started)
+        result = _score(resolved.component, problem, _merged(outcome, proof))
     return replace(result, runtime_s=time.perf_counter() - started), state
 
 
@@ -84,6 +91,15 @@ def require_honoured(
                 + (" without --certify" if flag in ("gap", "time_limit") else "")
                 + (f"; these can: {', '.join(able)}" if able else "")
             )
+
+
+def _interrupted(outcome: Outcome, started: float) -> bool:
+    if outcome.details.get("stopped") != "interrupted":
+        return False
+    if time.perf_counter() - started < _WORTH_KEEPING_S:
+        raise KeyboardInterrupt
+    log.warning("Interrupted: the result is the best found so far.")
+    return True
 
 
 def _merged(outcome: Outcome, proof: Outcome) -> Outcome:

@@ -42,7 +42,8 @@ def run(users, seen=None, power=full_power):
         ([1, 4], 2, "round limit"),  # the second round scores higher, but breaks C8
     ],
 )
-def test_the_best_feasible_round_is_returned(users, rounds, stopped):
+def test_the_best_feasible_round_is_returned(users, rounds, stopped, monkeypatch):
+    monkeypatch.setattr("rfvlc_opt.solving._WORTH_KEEPING_S", 0)
     result = run(users)
     assert (result.status, result.energy_efficiency_bpj) == ("feasible", approx(3e6))
     assert (result.details["rounds"], result.details["stopped"]) == (rounds, stopped)

@@ -11,7 +11,6 @@ from rfvlc_models.decomposition.lagrangian import Region
 from rfvlc_models.decomposition.mixture import NEGLIGIBLE, Mixture, largest_in_each
 from rfvlc_models.decomposition.network import OFF, Network
 
-
 # Before a split has been tried: the share of the open gap that it is expected to close.
 _PRIOR = {"user": 1.0, "pair": 1.0, "link": 0.5, "power": 0.1}
 
@@ -42,7 +41,7 @@ class Split(NamedTuple):
 
 def narrowed(network: Network, region: Region, decisions: Iterable[Decision]) -> Region:
     radio = network.radio
-    allowed, must_serve, low, high = (array.copy() for array in region)
+    allowed, must_serve, low, high = Region._make(array.copy() for array in region)
     users, pairs = np.ones(network.users, bool), np.ones(len(network.pair_ap), bool)
     for kind, subject, yes, level in decisions:
         if kind == "user":

@@ -4,7 +4,8 @@ Nothing here depends on the accuracy of the LP that suggests the multipliers.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,10 +57,8 @@ class Multipliers(NamedTuple):
         return cls(efficiency, budget, rate, link, pair, 0.0)
 
     def towards(self, other: "Multipliers", share: float) -> "Multipliers":
-        mixed = (
-            (1 - share) * own + share * theirs for own, theirs in zip(self, other, strict=True)
-        )  # type: ignore[operator]
-        return Multipliers(*mixed)  # type: ignore[arg-type]
+        pairs: Iterable[tuple[Any, Any]] = zip(self, other, strict=True)
+        return Multipliers._make((1 - share) * own + share * theirs for own, theirs in pairs)
 
 
 def prices_of(network: Network, region: Region, multipliers: Multipliers) -> Prices:
@@ -101,7 +100,7 @@ def upper_bound(
     for start in range(0, blocks.count, chunk):
         part = slice(start, start + chunk)
         patience = _PATIENCE if network.problem.seconds_left() > 0 else 1
-        into = Columns(*(array[part] for array in found))
+        into = found.select(part)
         price_blocks(
             network.radio,
             prices,
@@ -114,7 +113,7 @@ def upper_bound(
         )
     improved = best > before
     improved[improved] = best[improved] - 0.01 * for_each > before[improved]
-    columns = Columns(*(array[improved] for array in found))
+    columns = found.select(improved)
     if bounds.min() == -np.inf:
         return -math.inf, columns
     terms = np.concatenate([bounds, _other_terms(network, region, multipliers)])

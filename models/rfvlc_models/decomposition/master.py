@@ -22,6 +22,8 @@ _NO_ROW = -1
 _LEEWAY = 1e-6
 _FIRST_PENALTY = 15.0  # about the rate of a few good links
 
+Entries = list[tuple[Ints, Ints, Floats | float]]  # of a matrix: two indices and the values
+
 
 class Optimum(NamedTuple):
     efficiency: float  # with the slacks' penalty taken off the rate
@@ -50,7 +52,7 @@ class Master:
         self._x, self._slack, self._idle, self._first = np.cumsum(
             [users, pairs, aps + users, blocks.count]
         )
-        self._must_be_busy = np.zeros(blocks.count, bool)
+        self._must_be_busy: Bools = np.zeros(blocks.count, bool)
         self._lp = highspy.Highs()
         for option, value in {
             "output_flag": False,
@@ -61,9 +63,9 @@ class Master:
         # All rows but the blocks' read "≤", and the LP minimises.
         upper = np.r_[np.ones(self._rate_row), np.zeros(3 * users), -network.problem.min_served]
         lower = np.where(np.arange(len(upper)) < blocks.count, 1.0, -np.inf)
-        self._lp.addRows(len(upper), lower, upper, *_packed(len(upper), [], [], []))
+        self._lp.addRows(len(upper), lower, upper, 0, np.zeros(len(upper)), [], [])
         user, family = np.arange(users), np.arange(2 * users)
-        entries = [
+        entries: Entries = [
             (user, self._rate_row + user, 1.0),
             (family // 2, family_row + family, -1.0),
             (user, np.full(users, self._served_row), -1.0),
@@ -73,11 +75,9 @@ class Master:
         ]
         self._add_variables(self._first, entries)
 
-    def _add_variables(self, count: int, entries: list[tuple[Ints, Ints, Floats | float]]) -> None:
+    def _add_variables(self, count: int, entries: Entries) -> None:
         zeros, unlimited = np.zeros(count), np.full(count, np.inf)
-        self._lp.addCols(
-            count, zeros, zeros, unlimited, *_packed(count, *zip(*entries, strict=True))
-        )
+        self._lp.addCols(count, zeros, zeros, unlimited, *_packed(count, entries))
 
     def add(self, new: Columns) -> None:
         """Add columns that lie in the present region."""
@@ -91,7 +91,7 @@ class Master:
         ap = network.pair_ap[pair]
         spent = new.power[column, member] / network.radio.budget[ap]
         met = network.share_of_need(user, new.rate[column, member])
-        entries = [
+        entries: Entries = [
             (np.arange(count), new.block, 1.0),
             (column, self._budget_row + ap, spent),
             (column, self._rate_row + user, -met),
@@ -99,7 +99,7 @@ class Master:
             (column, self._pair_row[pair], spent),
         ]
         self._add_variables(count, entries)
-        self.columns = Columns(*map(np.concatenate, zip(self.columns, new, strict=True)))
+        self.columns = Columns._make(map(np.concatenate, zip(self.columns, new, strict=True)))
         self.active = np.concatenate([self.active, np.ones(count, bool)])
         self._last_used = np.concatenate([self._last_used, np.full(count, self._solves)])
 
@@ -124,7 +124,9 @@ class Master:
         self._link_row[links], self._pair_row[pairs] = np.split(
             start + np.arange(count), [len(links)]
         )
-        entries = [(np.arange(count), self._x + np.concatenate([radio.pair[links], pairs]), -1.0)]
+        entries: Entries = [
+            (np.arange(count), self._x + np.concatenate([radio.pair[links], pairs]), -1.0)
+        ]
         if in_columns:
             column, member = np.nonzero(self.columns.link != OFF)
             link = self.columns.link[column, member]
@@ -133,7 +135,7 @@ class Master:
             entries.append((self._link_row[link] - start, self._first + column, 1.0))
             entries.append((self._pair_row[pair] - start, self._first + column, spent))
         limits = np.full(count, -np.inf), np.full(count, _LEEWAY)
-        self._lp.addRows(count, *limits, *_packed(count, *zip(*entries, strict=True)))
+        self._lp.addRows(count, *limits, *_packed(count, entries))
 
     def restrict(self, region: Region) -> None:
         """Switch off the columns outside `region`."""
@@ -141,9 +143,9 @@ class Master:
         low, high = blocks.gather(region.low, 0.0), blocks.gather(region.high, 0.0)
         inside = (low[columns.block] <= columns.power) & (columns.power <= high[columns.block])
         inside &= np.append(region.allowed, True)[columns.link]
-        active = inside.all(axis=1)
+        active = np.asarray(inside.all(axis=1))
         changed = np.flatnonzero(active != self.active)
-        self.active, self._must_be_busy = active, low.any(axis=1)
+        self.active, self._must_be_busy = active, low.max(axis=1) > 0
         index = np.concatenate([np.arange(self.network.users), self._first + changed])
         lower = np.concatenate([region.must_serve, np.zeros(len(changed))])
         upper = np.concatenate(
@@ -160,11 +162,11 @@ class Master:
             self._lp.deleteCols(
                 int(stale.sum()), (self._first + np.flatnonzero(stale)).astype(np.int32)
             )
-            self.columns = Columns(*(array[~stale] for array in self.columns))
+            self.columns = self.columns.select(~stale)
             self.active, self._last_used = self.active[~stale], self._last_used[~stale]
 
     def known_columns(self) -> Columns:
-        return Columns(*(array[self.active] for array in self.columns))
+        return self.columns.select(self.active)
 
     def solve(self, efficiency: float) -> Optimum | None:
         """Maximise rate − efficiency · power. None if HiGHS fails or time runs out."""
@@ -197,16 +199,14 @@ class Master:
             dual[self._served_row],
         )
         ratio = (share @ rate - self.penalty * slack) / (network.circuit_power + share @ power)
-        mixture = Mixture(network, Columns(*(array[used] for array in self.columns)), share[used])
+        mixture = Mixture(network, self.columns.select(used), share[used])
         return Optimum(float(ratio), slack < 1e-7, mixture, multipliers)
 
 
-def _packed(count: int, majors, minors, values) -> tuple[int, np.ndarray, np.ndarray, Floats]:  # type: ignore[no-untyped-def]
-    """Compressed sparse form of lists of entries. Those with a negative index are left out."""
-    if not majors:
-        return 0, np.zeros(count, np.int32), np.zeros(0, np.int32), np.zeros(0)
-    major, minor = np.concatenate(majors), np.concatenate(minors)
-    value = np.concatenate([v + np.zeros(len(m)) for m, v in zip(majors, values, strict=True)])
+def _packed(count: int, entries: Entries) -> tuple[int, np.ndarray, np.ndarray, Floats]:
+    """Compressed sparse form, for HiGHS. Entries with a negative index are left out."""
+    major, minor = (np.concatenate([entry[axis] for entry in entries]) for axis in (0, 1))
+    value = np.concatenate([values + np.zeros(len(index)) for index, _, values in entries])
     kept = np.flatnonzero((major >= 0) & (minor >= 0))
     kept = kept[np.argsort(major[kept], kind="stable")]
     starts = np.searchsorted(major[kept], np.arange(count))

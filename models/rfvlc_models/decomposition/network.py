@@ -13,7 +13,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from rfvlc_opt.allocation import Allocation, Link
-from rfvlc_opt.arrays import Floats, Ints
+from rfvlc_opt.arrays import Bools, Floats, Ints
+from rfvlc_opt.evaluation import TOLERANCE
 from rfvlc_opt.instance import Tier
 from rfvlc_opt.problem import Problem
 
@@ -49,7 +50,7 @@ class Plan(NamedTuple):
     boost: Floats  # [user]: 1 + the multiplier of its minimum rate
 
     def copy(self) -> "Plan":
-        return Plan(*(array.copy() for array in self))  # type: ignore[attr-defined]
+        return Plan._make(array.copy() for array in self)
 
 
 @dataclass(frozen=True)
@@ -109,13 +110,14 @@ def flatten(problem: Problem) -> Network:
     instance = problem.instance
     subchannels = max(tier.subchannels for tier in instance.tiers.values())
     aps = sum(tier.aps for tier in instance.tiers.values())
+    servable = _within_reach(problem)
     origin: list[tuple[str, int]] = []
     budget, group, coupling = np.zeros(aps), np.zeros((aps, 2), np.int64), np.zeros((aps, aps))
     links: list[tuple[np.ndarray, ...]] = []
     heard: list[Floats] = []
     stored = 0
     for tier in instance.tiers.values():
-        serves = problem.can_serve(tier.name)
+        serves = problem.can_serve(tier.name) & servable
         for members in _groups(tier, serves):
             first, end = len(origin), len(origin) + len(members)
             origin += [(tier.name, int(ap)) for ap in members]
@@ -134,9 +136,8 @@ def flatten(problem: Problem) -> Network:
                 # Judged at the strongest user of each subchannel, with equal powers.
                 best = np.unique(subchannel, return_index=True)[1]
                 disturbance = snr[:, listener[best], subchannel[best]] / tier.subchannels
-                coupling[first + offset, first:end] = np.log1p(
-                    disturbance * budget[first:end, None]
-                ).sum(axis=1)
+                disturbance *= budget[first:end, None]
+                coupling[first + offset, first:end] = np.log1p(disturbance).sum(axis=1)
             heard.append(snr.transpose(1, 2, 0).ravel())
             stored += snr.size
     slot, user, weight, gain, row = (np.concatenate(column) for column in zip(*links, strict=True))
@@ -149,6 +150,7 @@ def flatten(problem: Problem) -> Network:
     coupling += coupling.T
     np.fill_diagonal(coupling, 0)
     nearest = np.argsort(-coupling, axis=1, kind="stable")[:, :_NEIGHBOURS]
+    neighbours = np.where(np.take_along_axis(coupling, nearest, axis=1) > 0, nearest, OFF)
     first_link = np.searchsorted(slot, edges)
     return Network(
         problem=problem,
@@ -160,7 +162,7 @@ def flatten(problem: Problem) -> Network:
         need=instance.min_rate_bps / unit,
         origin=origin,
         coupling=coupling,
-        neighbours=np.where(np.take_along_axis(coupling, nearest, axis=1) > 0, nearest, OFF),
+        neighbours=np.ascontiguousarray(neighbours),
         link_slot=slot,
         pair_ap=pair_ap,
         pair_user=pair_user,
@@ -168,7 +170,18 @@ def flatten(problem: Problem) -> Network:
     )
 
 
-def _groups(tier: Tier, serves: np.ndarray) -> list[Ints]:
+def _within_reach(problem: Problem) -> Bools:
+    """[user]: False if a whole budget on every subchannel, free of interference, falls short."""
+    most = np.zeros((2, problem.instance.users))
+    for tier in problem.instance.tiers.values():
+        ap, user = np.nonzero(problem.can_serve(tier.name))
+        snr = tier.sinr_factor * tier.snr_per_watt(ap, user) * tier.max_power_w[ap, None]
+        rate = (tier.rate_weight(ap, user) * np.log1p(snr)).sum(axis=1) / math.log(2)
+        np.maximum.at(most[int(tier.is_vlc and not problem.hybrid)], user, rate)
+    return most.sum(axis=0) >= problem.instance.min_rate_bps * (1 - 3 * TOLERANCE)
+
+
+def _groups(tier: Tier, serves: Bools) -> list[Ints]:
     if tier.aps == 1:
         return [np.zeros(1, np.int64)]
     heard_by_its_users = serves.astype(np.float32) @ (tier.reaches.T & serves.any(axis=1))

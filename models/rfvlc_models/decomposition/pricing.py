@@ -38,6 +38,9 @@ class Columns(NamedTuple):
     power: Floats
     rate: Floats
 
+    def select(self, which: np.ndarray | slice) -> "Columns":
+        return Columns._make(array[which] for array in self)
+
 
 class _Box(NamedTuple):
     """Working memory for one block. `alive` lists the candidates left in the present box."""

@@ -66,11 +66,13 @@ def relax(
         if optimum is not None:
             stalled = step == 1 and len(columns.block) == 0
             near = value - optimum.efficiency < 0.003 * efficiency
+            priced_in = abs(multipliers.efficiency - efficiency) <= finest
+            # A finer tolerance helps only while the bound is still closing in on the LP.
+            closing = tolerance > finest and bound - optimum.efficiency <= 0.5 * distance
             if not optimum.feasible and (stalled or near) and master.penalty < _MAX_PENALTY:
                 master.penalty *= 5
-            elif stalled and abs(multipliers.efficiency - efficiency) <= finest:
-                if tolerance == finest or bound - optimum.efficiency > 0.5 * distance:
-                    return
+            elif stalled and priced_in and not closing:
+                return
         step = _STEP if len(columns.block) else 1.0
         master.add(columns)
         optimum = _solve(master, efficiency)

@@ -38,7 +38,7 @@ class Search:
         self.best: Solution | None = None
         self.bound = math.inf
         self.nodes = 0
-        # An allocation that serves anybody reaches this, so a lower bound leaves only the empty one.
+        # Whatever serves anybody reaches this, so a bound below it leaves only the empty plan.
         least_rate = network.need[network.pair_user].min() * (1 - 3 * TOLERANCE)
         self.least_efficiency = least_rate / (network.circuit_power + network.radio.budget.sum())
         self._whole = Region.whole(network)

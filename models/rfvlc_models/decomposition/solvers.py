@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from functools import cache
 
+from rfvlc_models.decomposition.local_search import local_search
 from rfvlc_models.decomposition.network import flatten
 from rfvlc_models.decomposition.polishing import Solution, polish, rates
 from rfvlc_models.decomposition.search import Search
@@ -16,9 +17,11 @@ _FEW_LINKS = 400  # up to here, a little branching takes only milliseconds
 _RATE_LOSS = 3e-3  # where minimum rates cost the local search more, the LP does better
 
 
-def search_locally(problem: Problem) -> Outcome:
-    """Local search alone."""
-    return _run(problem, DEFAULT_GAP, Search.search_locally)
+def search_locally(problem: Problem) -> Allocation:
+    """Local search alone, for a problem without `min_served`."""
+    network = flatten(problem)
+    solution = local_search(network).solution if len(network.pair_user) else None
+    return network.allocation(solution.plan) if solution else Allocation()
 
 
 def search_quickly(problem: Problem) -> Outcome:
@@ -79,7 +82,9 @@ def _run(problem: Problem, gap: float, steps: Callable[[Search], object]) -> Out
     reachable = len(set(network.pair_user.tolist()))
     if reachable < problem.min_served:
         return Outcome(
-            None, proved_infeasible=True, message=f"only {reachable} users can be reached"
+            None,
+            proved_infeasible=True,
+            message=f"at most {reachable} users can reach their minimum rate",
         )
     if reachable == 0:
         return Outcome(Allocation(), upper_bound_bpj=0.0)

@@ -30,11 +30,11 @@ def global_optimum(problem: Problem) -> Outcome:
     return _solvers().search_globally(problem)
 
 
-def dinkelbach(problem: Problem, state: State) -> Outcome:
+def dinkelbach(problem: Problem, state: State) -> Allocation:
     """Dinkelbach steps with water-filling; switches off links and users that do not pay."""
     no_power = {name: 0.0 * users for name, users in state.subchannels.items()}
     links = Allocation.from_grids(state.subchannels, no_power)
-    return Outcome(_solvers().search_locally(replace(problem, fix=links)).allocation)
+    return _solvers().search_locally(replace(problem, fix=links))
 
 
 def lagrangian_bound(problem: Problem, known: Allocation | None) -> Outcome:
