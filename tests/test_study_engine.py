@@ -11,7 +11,7 @@ import textwrap
 import psutil
 import pytest
 
-from rfvlc_opt import InputError, Pipeline, generate, load_plugin, solve
+from rfvlc_opt import Allocation, InputError, Outcome, Pipeline, generate, load_plugin, solve
 from rfvlc_opt.studies.api import study
 from rfvlc_opt.studies.identity import fingerprint
 from rfvlc_opt.studies.job import drop_seed
@@ -180,11 +180,16 @@ def test_faults_become_rows_and_are_retried(toys, tmp_path):
     assert len(calls(toys)) == 9
 
 
+def test_an_answer_cut_short_by_a_signal_is_not_kept(tmp_path):
+    def cut_short(problem):
+        return Outcome(Allocation(), details={"stopped": "interrupted"})
+
+    assert run(SMALL, cut_short, drops=1, out=tmp_path)[0]["status"] == "failed"
+
+
 def test_workers_use_one_thread_each(tmp_path):
     def threads(problem):
         import threadpoolctl
-
-        from rfvlc_opt import Outcome
 
         counts = {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
         return Outcome(None, message=str(counts))

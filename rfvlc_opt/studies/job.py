@@ -9,6 +9,7 @@ import numpy as np
 
 from rfvlc_opt.allocation import NOBODY, Allocation, Link
 from rfvlc_opt.drawing import generate
+from rfvlc_opt.errors import StrategyError
 from rfvlc_opt.instance import Instance
 from rfvlc_opt.plugins.hooks import FLAGS, honours
 from rfvlc_opt.plugins.registry import registry
@@ -74,12 +75,21 @@ class Job:
         problem = self.problem(instance, seed)
         certify = self.flags.get("certify", False)
         result, state = solve_with_state(problem, self.strategy, self.options, certify=certify)
+        _require_finished(result)
         if self.is_reference and result.status != "optimal" and not result.proved_infeasible:
             result = _with_bound(problem, result)
         row = _row(instance, result)
         if self.split_with and state and result.status in FEASIBLE:
             row |= _split(self.split_with, problem, result.links, state)
         return row
+
+
+def _require_finished(result: Result) -> Result:
+    """A search that met a signal returns its best so far. That is a row to retry, not to keep."""
+    records = (result.details, result.details.get("certificate", {}))
+    if any(record.get("stopped") == "interrupted" for record in records):
+        raise StrategyError(f"strategy '{result.strategy}' was interrupted")
+    return result
 
 
 def _row(instance: Instance, result: Result) -> Row:
@@ -109,7 +119,7 @@ def _with_bound(problem: Problem, result: Result) -> Result:
         links = None if result.status == "no-solution" else result.links
         return Outcome(links, upper_bound_bpj=result.upper_bound_bpj, message=result.message)
 
-    bounded = solve_problem(problem, reference, certify=True)
+    bounded = _require_finished(solve_problem(problem, reference, certify=True))
     return replace(bounded, runtime_s=result.runtime_s + bounded.runtime_s)
 
 
@@ -132,6 +142,8 @@ def _split(exact: Job, problem: Problem, links: Allocation, state: State) -> Row
         solve_problem(replace(free, fix=Allocation(allowed)), exact.strategy, exact.options)
         for allowed in (own, assigned)
     ]
+    for result in results:
+        _require_finished(result)
     values = [r.energy_efficiency_bpj if r.status in FEASIBLE else 0.0 for r in results]
     return {
         "best_powers_bpj": values[0],
