@@ -5,18 +5,19 @@ from rfvlc_opt.evaluation import evaluate
 from rfvlc_opt.problem import Problem
 
 _SPECK = 1e-4  # of the AP's budget
+NEGLIGIBLE = 1e-8  # of the efficiency
 
 
 def without_useless_links(problem: Problem, allocation: Allocation) -> Allocation:
     """Drop each faint link whose loss breaks no constraint and costs no efficiency."""
     tiers = problem.instance.tiers
     faint = {k for k in allocation if k.power_w < _SPECK * tiers[k.tier].max_power_w[k.ap]}
-    efficiency = evaluate(problem, allocation).energy_efficiency_bpj
+    efficiency = evaluate(problem, allocation).energy_efficiency_bpj * (1 - NEGLIGIBLE)
     # All at once usually works, and saves an evaluation for each.
     for dropped in (faint, *({link} for link in sorted(faint))):
         if dropped & faint:
             rest = Allocation(link for link in allocation if link not in dropped)
             scored = evaluate(problem, rest)
             if scored.feasible and scored.energy_efficiency_bpj >= efficiency:
-                allocation, efficiency, faint = rest, scored.energy_efficiency_bpj, faint - dropped
+                allocation, faint = rest, faint - dropped
     return allocation

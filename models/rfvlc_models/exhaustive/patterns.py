@@ -16,6 +16,7 @@ from rfvlc_opt.problem import Problem
 
 Ap = tuple[str, int]
 Slot = list[Link]  # the usable links on one subchannel of one AP
+_EARLY_STOPS = 3
 _MAX_BOXES = 400  # for one pattern; stopping early only loosens its bound
 
 
@@ -69,30 +70,39 @@ class Entry:
     links: tuple[Link, ...]
     earns: float
     refined: bool
+    visits: int = 0
 
     def refine(
         self,
         instance: Instance,
         prices: Mapping[Ap, float],
+        enough: float,
         tolerance: float,
         tick: Callable[[], None],
     ) -> None:
-        """Take the interference into account, by branch and bound on the powers."""
+        """Take the interference into account, by branch and bound on the powers.
+
+        The first few times, this stops as soon as the bound is below `enough`.
+        """
+        self.visits += 1
+        enough = enough - tolerance if self.visits <= _EARLY_STOPS else 0.0
         links = LinkSet(instance, self.links, rates=False)
         price = np.array([prices[link[:2]] for link in self.links])
         reached = max(alone(instance, link, prices[link[:2]]) for link in self.links)
         closed, order = reached, itertools.count()
         boxes = [(-self.earns, next(order), links.whole)]
         for _ in range(_MAX_BOXES):
-            if not boxes or -boxes[0][0] <= reached + tolerance:
+            cutoff = max(reached + tolerance, enough)
+            if not boxes or -boxes[0][0] <= cutoff:
                 break
             tick()
             inherited, _, box = heapq.heappop(boxes)
-            bound, point, halves = links.above(box, price, reached + tolerance, tolerance / 4)
+            bound, point, halves = links.above(box, price, cutoff, tolerance / 4)
             bound = min(-inherited, bound)
             reached = max(reached, point.sum_rate_bps - price @ point.power_w)
             for half in halves:
                 heapq.heappush(boxes, (-bound, next(order), half))
             if not halves:
                 closed = max(closed, bound)
-        self.earns, self.refined = max(closed, -boxes[0][0] if boxes else 0.0), True
+        self.earns = max(closed, -boxes[0][0] if boxes else 0.0)
+        self.refined = self.earns > enough

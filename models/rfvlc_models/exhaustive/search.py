@@ -15,6 +15,7 @@ from rfvlc_opt.errors import InputError
 from rfvlc_opt.problem import Outcome, Problem
 from rfvlc_opt.progress import Heartbeat
 
+Seat = tuple[int, bool]  # a user, and whether it is the place for a VLC AP
 _FINEST_GAP = 1e-7
 _REPRICE = 1.005  # the growth in efficiency after which the patterns are priced again
 _MAX_PATTERNS = 200_000
@@ -70,14 +71,20 @@ class _Search:
         self.slots = [slot for slots in groups for slot in slots]
         self.patterns = [patterns_of(slots) for slots in groups]
         self.peak = {link: alone(self.instance, link, 0) for slot in self.slots for link in slot}
-        # From each depth on: the slots left, and the most rate they could add for each user.
+        # From each depth on: the slots left, the most rate that each AP could add for a seat (under
+        # None, the best AP), and each user's best link.
         self.slots_left = [sum(map(len, groups[depth:])) for depth in range(len(groups) + 1)]
-        self.rate_left = [[0.0] * self.instance.users]
+        self.rate_left: list[dict[tuple[Seat, Ap | None], float]] = [{}]
+        self.link_left = [[0.0] * self.instance.users]
         for slots in reversed(groups):
-            most = [0.0] * self.instance.users
+            rates, best = dict(self.rate_left[0]), list(self.link_left[0])
             for link in itertools.chain(*slots):
-                most[link.user] = max(most[link.user], self.peak[link])
-            self.rate_left.insert(0, [a + b for a, b in zip(most, self.rate_left[0], strict=True)])
+                seat = self._seat(link)
+                rates[seat, link[:2]] = rates.get((seat, link[:2]), 0) + self.peak[link]
+                rates[seat, None] = max(rates.get((seat, None), 0), rates[seat, link[:2]])
+                best[link.user] = max(best[link.user], self.peak[link])
+            self.rate_left.insert(0, rates)
+            self.link_left.insert(0, best)
 
         self.best = None if problem.min_served else Allocation()
         self.efficiency = 0.0
@@ -129,7 +136,7 @@ class _Search:
             raise _OutOfTime
         self.heartbeat("%d power problems: %.6g bit/J", len(self.solved), self.efficiency)
 
-    def _seat(self, link: Link) -> tuple[int, bool]:
+    def _seat(self, link: Link) -> Seat:
         """Links with the same seat must come from one AP: C6, C7 and hybrid mode."""
         return link.user, link.tier == "vlc" and not self.problem.hybrid
 
@@ -152,32 +159,32 @@ class _Search:
             for group in self.patterns
         ]
         for table in self.tables:
-            while not (top := max(table, key=lambda entry: entry.earns)).refined:
-                self._refine(top)
+            top = 0.0
+            for entry in sorted(table, key=lambda entry: (len(entry.links), -entry.earns)):
+                if entry.earns > top and not entry.refined:
+                    self._refine(entry, top)
+                top = max(top, entry.earns)
             table.sort(key=lambda entry: -entry.earns)
         tops = [table[0].earns for table in self.tables]
         self.earnings_left = [sum(tops[depth:]) for depth in range(len(tops) + 1)]
         self.ceiling = min(self.ceiling, max(self.target, (credit + sum(tops)) / self.circuit_w))
         return credit
 
-    def _refine(self, entry: Entry) -> None:
+    def _refine(self, entry: Entry, enough: float) -> None:
         tolerance = self.gap * self.target * self.circuit_w / len(self.tables)
-        entry.refine(self.instance, self.prices, tolerance, self._tick)
+        entry.refine(self.instance, self.prices, enough, tolerance, self._tick)
 
     def _descend(
         self,
         depth: int,
         links: tuple[Link, ...],
         earned: float,
-        seats: dict[tuple[int, bool], Ap],
+        seats: dict[Seat, Ap],
         peak_rate: dict[int, float],
     ) -> None:
         """Try every pattern of group `depth` after `links`, the most promising first."""
         self._tick()
-        if len(peak_rate) + self.slots_left[depth] < self.problem.min_served:
-            return
-        rate_left = self.rate_left[depth]
-        if any(rate + rate_left[user] < self.need[user] for user, rate in peak_rate.items()):
+        if self._slots_needed(depth, seats, peak_rate) > self.slots_left[depth]:
             return
         if depth == len(self.tables):
             if links and links not in self.solved and not self._can_grow(links, seats):
@@ -191,7 +198,7 @@ class _Search:
             if any(seats.get(self._seat(link), link[:2]) != link[:2] for link in entry.links):
                 continue
             if not entry.refined:
-                self._refine(entry)
+                self._refine(entry, self.target * self.circuit_w - hope)
                 if hope + entry.earns < self.target * self.circuit_w:
                     continue
             self._descend(
@@ -202,7 +209,27 @@ class _Search:
                 peak_rate | {k.user: peak_rate.get(k.user, 0) + self.peak[k] for k in entry.links},
             )
 
-    def _can_grow(self, links: tuple[Link, ...], seats: dict[tuple[int, bool], Ap]) -> bool:
+    def _slots_needed(
+        self, depth: int, seats: dict[Seat, Ap], peak_rate: dict[int, float]
+    ) -> float:
+        """The fewest further links that could bring enough users to their minimum rates."""
+
+        def for_user(user: int) -> float:
+            missing = self.need[user] - peak_rate.get(user, 0)
+            if missing <= 0:
+                return user not in peak_rate
+            own = ((user, False), (user, True))
+            if missing > sum(self.rate_left[depth].get((s, seats.get(s)), 0) for s in own):
+                return math.inf
+            return math.ceil(missing / self.link_left[depth][user])
+
+        needed = sum(map(for_user, peak_rate))
+        if (newcomers := self.problem.min_served - len(peak_rate)) > 0:
+            others = (user for user in range(self.instance.users) if user not in peak_rate)
+            needed += sum(sorted(map(for_user, others))[:newcomers])
+        return needed
+
+    def _can_grow(self, links: tuple[Link, ...], seats: dict[Seat, Ap]) -> bool:
         """Could an empty slot be filled at no cost? The larger set covers this one, at power 0."""
         taken, users = set(links), {link.user for link in links}
         return any(

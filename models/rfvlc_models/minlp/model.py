@@ -146,7 +146,6 @@ def _add_constraints(m: Model) -> None:
     by_ap = grouped(channel, lambda link: link[:2])
     by_slot = grouped(channel, lambda link: link.slot)
     by_user = grouped(channel, lambda link: link.user)
-    subchannels = sum(tier.subchannels for tier in tiers.values())
 
     def at_most_one_ap(names: Iterable[str]) -> Any:
         aps = {j: sorted({k[:3] for k in by_user[j] if k.tier in names}) for j in by_user}
@@ -162,7 +161,7 @@ def _add_constraints(m: Model) -> None:
     m.C2 = rows({k: spent([k]) <= share(k) * m.s[k] for k in channel})
     m.C3 = rows({ap: spent(links) <= share(links[0]) for ap, links in by_ap.items()})
     m.C4 = rows({slot: sum(m.s[k] for k in links) <= 1 for slot, links in by_slot.items()})
-    m.C5 = rows({j: sum(m.s[k] for k in by_user[j]) <= subchannels * m.a[j] for j in by_user})
+    m.C5 = rows({j: sum(m.s[k] for k in by_user[j]) <= len(by_user[j]) * m.a[j] for j in by_user})
     # The paper's "= 1" attaches idle users to some AP, which changes nothing and may be impossible.
     m.C6 = at_most_one_ap(("macro", "pico"))
     m.C7 = at_most_one_ap(("vlc",))

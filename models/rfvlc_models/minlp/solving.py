@@ -12,7 +12,7 @@ from rfvlc_models.minlp.model import Model, origin_of, run_scaled
 from rfvlc_models.minlp.network import loudest_interference
 from rfvlc_models.minlp.values import broken_rows, load_allocation, outside_bounds
 from rfvlc_models.solvers.report import Limits, Report
-from rfvlc_models.tidy import without_useless_links
+from rfvlc_models.tidy import NEGLIGIBLE, without_useless_links
 from rfvlc_opt.allocation import Allocation
 from rfvlc_opt.errors import InputError, StrategyError
 from rfvlc_opt.evaluation import evaluate
@@ -40,7 +40,8 @@ class _Best:
         objected = False
         for allocation in allocations:
             scored = evaluate(self.problem, allocation)
-            if not scored.feasible or scored.energy_efficiency_bpj < self.efficiency:
+            worse = scored.energy_efficiency_bpj < self.efficiency * (1 - NEGLIGIBLE)
+            if worse or not scored.feasible:
                 continue
             if self.edited and not self._model_allows(allocation):
                 objected = True
