@@ -60,12 +60,13 @@ def invented(figure, folder, value):
                     "outage",
                     "served",
                     "total_power_w",
+                    "upper_bound_bpj",
                 )
                 figures = dict.fromkeys(names, value(curve.label, point) + noise)
                 stored.append(
                     {"cell": curve.cells[point], "drop": drop, "status": "feasible", **figures}
                 )
-    return {finding.verdict for finding in findings(figure, Results(stored))}
+    return {finding.claim: finding.verdict for finding in findings(figure, Results(stored))}
 
 
 BEST_FIRST = [
@@ -95,8 +96,20 @@ def test_claims_hold_on_data_as_the_paper_tells_it_and_fail_on_its_mirror(
     def told(label, point):
         return direction * 10 * point**0.5 - order.index(label)
 
-    assert invented(figure, tmp_path / "a", lambda *at: 100 + told(*at)) == {"held"}
-    assert invented(figure, tmp_path / "b", lambda *at: 100 - told(*at)) == {"not held"}
+    for sign, verdict in ((1, "held"), (-1, "not held")):
+        found = invented(figure, tmp_path / verdict, lambda *at, s=sign: 100 + s * told(*at))
+        assert {v for claim, v in found.items() if "5%" not in claim} == {verdict}
+
+
+@pytest.mark.parametrize(
+    ("efficiency", "verdict"), [(95, "held"), (99, "not held"), (90, "not held")]
+)
+def test_the_gap_at_full_size(tmp_path, efficiency, verdict):
+    def value(label, point):
+        return 100 if label == "Joint" else efficiency
+
+    found = invented("efficiency-users", tmp_path / "out", value)
+    assert [v for claim, v in found.items() if "5%" in claim] == [verdict]
 
 
 def test_all_nine_figures_come_out(tmp_path):

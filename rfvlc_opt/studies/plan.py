@@ -16,7 +16,6 @@ from rfvlc_opt.errors import InputError, unknown_name
 from rfvlc_opt.files import as_input
 from rfvlc_opt.instance import Instance
 from rfvlc_opt.plugins.registry import DISTRIBUTION, registry
-from rfvlc_opt.samples import TINY
 from rfvlc_opt.scenario import Scenario
 from rfvlc_opt.solving import BOUND, require_honoured
 from rfvlc_opt.studies import identity
@@ -28,7 +27,7 @@ from rfvlc_opt.studies.request import FLAGS, MAX_CELLS, MAX_ROWS, Chart, Request
 from rfvlc_opt.studies.series import Series, parse_flag, parse_series
 
 DEFAULT_DROPS = 20
-SMALL_DROPS = TINY.replace(users=6, subchannels=3)
+SMALL_DROPS = Scenario(users=6, picos=1, rooms=1, subchannels=3)
 REFERENCE_TIME_LIMIT_S = 10.0
 _SIZE_KEYS = {"users", "picos", "rooms", "subchannels"}
 _SEARCH_LIMITS = {"gap": "gap", "time_limit_s": "time_limit"}
@@ -156,7 +155,7 @@ class _Cells:
         self._shared = {"seed": seed, DISTRIBUTION: version(DISTRIBUTION)}
         self._defaults = identity.digest(Scenario().model_dump())
         self._versions: dict[int, dict[str, str]] = {}
-        self._probe = generate(TINY)
+        self._probe = generate(SMALL_DROPS)
 
     def add(self, job: Job, series: Series, reference: str | None = None) -> str:
         resolved, certify = series.resolved, job.flags.get("certify", False)

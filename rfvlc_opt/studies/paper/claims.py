@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rfvlc_opt.arrays import Floats
 from rfvlc_opt.studies.estimates import estimate
 from rfvlc_opt.studies.gaps import gaps_of
-from rfvlc_opt.studies.measures import EFFICIENCY
+from rfvlc_opt.studies.measures import BOUND, EFFICIENCY
 from rfvlc_opt.studies.output.tables import percent, with_margin
 from rfvlc_opt.studies.paper import causes
 from rfvlc_opt.studies.paper.evidence import (
@@ -23,7 +24,7 @@ from rfvlc_opt.studies.paper.evidence import (
     slows,
     trend,
 )
-from rfvlc_opt.studies.paper.labels import BASELINE, HYBRID, NAIVE, ONCE, PROPOSED
+from rfvlc_opt.studies.paper.labels import BASELINE, HYBRID, JOINT, NAIVE, ONCE, PROPOSED
 from rfvlc_opt.studies.results import Results
 
 RATE, OUTAGE = "sum_rate_bps", "outage"
@@ -90,12 +91,26 @@ def _five_percent(results: Results) -> Evidence:
     exact = all(one.is_exact for one in gaps)
     lows = np.array([one.low for one in gaps])
     highs = lows if exact else np.array([one.high for one in gaps])
+    return _about_five_percent(lows, highs)
+
+
+def _five_percent_at_full_size(results: Results) -> Evidence:
+    own = grid(results, PROPOSED, EFFICIENCY)
+    best = np.maximum(own, grid(results, JOINT, EFFICIENCY))
+    with np.errstate(invalid="ignore"):
+        return _about_five_percent(1 - own / best, 1 - own / grid(results, JOINT, BOUND))
+
+
+def _about_five_percent(lows: Floats, highs: Floats) -> Evidence:
+    """From the two ends of each gap, as [point, drop]."""
     low, high = estimate(lows.mean(axis=0)), estimate(highs.mean(axis=0))
-    text = f"{with_margin(low, 0.01)}%" + ("" if exact else f" to {with_margin(high, 0.01)}%")
+    text = f"Mean gap {with_margin(low, 0.01)}%"
+    if highs is not lows:
+        text += f" against the best known, {with_margin(high, 0.01)}% against the bound"
     kept = lows[~np.isnan(lows)]
     if len(kept):
         text += f"; median {percent(float(np.median(kept)))}, worst {percent(kept.max())}"
-    return Evidence(about(low.low, high.high, 0.05), f"Mean gap {text}")
+    return Evidence(about(low.low, high.high, 0.05), text)
 
 
 def _copes_better(results: Results) -> Evidence:
@@ -125,6 +140,11 @@ CLAIMS = (
     Claim("convergence", "The iterative scheme converges.", _settles),
     Claim("convergence", "It takes about 6 rounds.", _six_rounds, causes.first_round),
     Claim("gap", "It is about 5% below the optimum on average.", _five_percent, causes.losses),
+    Claim(
+        "efficiency-users",
+        "That gap of about 5% holds at full size too (the paper does not test this).",
+        _five_percent_at_full_size,
+    ),
     Claim(
         "efficiency-users",
         "Both proposed schemes are more efficient than the baseline.",
