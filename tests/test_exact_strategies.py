@@ -158,6 +158,14 @@ def test_ctrl_c_keeps_the_best_of_the_exhaustive_search(monkeypatch, ticks):
     assert (scored.energy_efficiency_bpj > 0) == (ticks > 1)
 
 
+def test_postponed_sets_are_solved_in_the_end(monkeypatch):
+    monkeypatch.setattr(search, "_FIRST_PATIENCE", 1)
+    for case in CASES:
+        result = solve_problem(replace(case.problem, gap=1e-6), "exhaustive")
+        assert result.status == "optimal"
+        assert result.energy_efficiency_bpj == pytest.approx(case.at_least, rel=2e-6)
+
+
 def test_exhaustive_refuses_and_names_the_count():
     with pytest.raises(InputError, match=r"2\.56e\+2 ways .* limit is 255"):
         solve(radio(np.ones((2, 3, 2))), "exhaustive", options={"max_candidates": 255})

@@ -18,6 +18,7 @@ from rfvlc_opt.progress import Heartbeat
 Seat = tuple[int, bool]  # a user, and whether it is the place for a VLC AP
 _FINEST_GAP = 1e-7
 _REPRICE = 1.005  # the growth in efficiency after which the patterns are priced again
+_FIRST_PATIENCE = 500
 _MAX_PATTERNS = 200_000
 _MAX_GROUPS = 500  # the depth of the recursion
 
@@ -93,6 +94,8 @@ class _Search:
         self.ceiling = math.inf  # a bound on everything, for a search that is cut short
         self.solved: set[tuple[Link, ...]] = set()
         self.boxes = 0
+        # A set that needs more boxes than this waits for the next pass: a better one may spare it.
+        self.patience, self.postponed = _FIRST_PATIENCE, False
         self.heartbeat = Heartbeat()
 
     @property
@@ -105,8 +108,10 @@ class _Search:
         try:
             while not stopped:
                 try:
+                    self.postponed = False
                     self._descend(0, (), self._price_patterns(), {}, {})
-                    stopped = "finished"
+                    self.patience *= 16
+                    stopped = "" if self.postponed else "finished"
                 except _PricesStale:
                     pass
         except _OutOfTime:
@@ -188,8 +193,10 @@ class _Search:
             return
         if depth == len(self.tables):
             if links and links not in self.solved and not self._can_grow(links, seats):
-                self._solve_powers(LinkSet(self.instance, links, rates=True))
-                self.solved.add(links)
+                if self._solve_powers(LinkSet(self.instance, links, rates=True)):
+                    self.solved.add(links)
+                else:
+                    self.postponed = True
             return
         hope = earned + self.earnings_left[depth + 1]
         for entry in self.tables[depth]:
@@ -241,13 +248,15 @@ class _Search:
             for link in slot
         )
 
-    def _solve_powers(self, links: LinkSet) -> None:
-        """Best-first branch and bound on boxes of powers, until none can beat the target."""
+    def _solve_powers(self, links: LinkSet) -> bool:
+        """Best-first branch and bound on boxes of powers. True once none can beat the target."""
         order = itertools.count()
         boxes = [(-self.ceiling, next(order), links.whole)]
-        tries = 0
+        tries, last_box = 0, self.boxes + self.patience
         while boxes and -boxes[0][0] > self.target:
             self._tick()
+            if self.boxes == last_box:
+                return False
             self.boxes += 1
             inherited, _, box = heapq.heappop(boxes)
             target, before = self.target, self.efficiency
@@ -270,6 +279,7 @@ class _Search:
                 heapq.heappush(boxes, (-bound, next(order), half))
             if not halves:
                 self.unsettled = max(self.unsettled, bound)
+        return True
 
     def _efficiency(self, point: Point) -> float:
         return point.sum_rate_bps / (self.circuit_w + float(point.power_w.sum()))
