@@ -173,7 +173,7 @@ def test_faults_become_rows_and_are_retried(toys, tmp_path):
     for row in (raised, crashed, hung):
         assert "in faulty" in row["traceback"]
         assert (row["status"], row["energy_efficiency_bpj"]) == ("failed", "")
-    assert gave_up["status"] == "no-solution"
+    assert (gave_up["status"], gave_up["energy_efficiency_bpj"]) == ("no-solution", "")
     (toys / "mended").touch()
     rows = run(SMALL, "faulty", **arguments)
     assert [row["status"] for row in rows] == ["feasible"] * 9 + ["no-solution"]

@@ -93,13 +93,16 @@ def _require_finished(result: Result) -> Result:
 
 
 def _row(instance: Instance, result: Result) -> Row:
-    row: Row = {
-        "status": result.status,
-        "energy_efficiency_bpj": result.energy_efficiency_bpj,
-        "sum_rate_bps": result.sum_rate_bps,
-        "total_power_w": result.total_power_w,
-        "served": instance.users - len(result.outage_users),
-        "outage": len(result.outage_users),
+    row: Row = {"status": result.status}
+    if result.status != "no-solution":  # zeros would slip into a user's own averages
+        row |= {
+            "energy_efficiency_bpj": result.energy_efficiency_bpj,
+            "sum_rate_bps": result.sum_rate_bps,
+            "total_power_w": result.total_power_w,
+            "served": instance.users - len(result.outage_users),
+            "outage": len(result.outage_users),
+        }
+    row |= {
         "upper_bound_bpj": result.upper_bound_bpj,
         "runtime_s": result.runtime_s,
         "proved_infeasible": result.proved_infeasible or None,

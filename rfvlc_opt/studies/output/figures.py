@@ -1,5 +1,6 @@
 """Draws panels at the width of an IEEE column, as PNG and PDF."""
 
+import math
 import textwrap
 import warnings
 from pathlib import Path
@@ -33,10 +34,12 @@ def save_panels(panels: list[Panel], folder: Path) -> None:
 def _save(panel: Panel, folder: Path) -> None:
     labels = [_wrapped(trace.label, 55) for trace in panel.traces]
     columns = int(np.clip(_LEGEND_CHARACTERS // (max(map(len, labels)) + 8), 1, 3))
+    legend_rows = math.ceil(len(labels) / columns)
+    columns = math.ceil(len(labels) / legend_rows)
     height = {
         "strategies": 0.7 + 0.3 * len(labels),
         "losses": 1.0 + 0.3 * len(panel.ticks),
-    }.get(panel.kind, 2.45 + _LEGEND_ROW_IN * -(-len(labels) // columns))
+    }.get(panel.kind, 2.45 + _LEGEND_ROW_IN * legend_rows)
     with styled_figure(height_in=min(height, 20)) as figure, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         axes = figure.subplots()
