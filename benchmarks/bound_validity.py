@@ -10,12 +10,12 @@ import math
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from measure import print_table
 from rfvlc_models.decomposition.network import flatten
 from rfvlc_models.decomposition.search import Search
 from rfvlc_opt import Problem
-from rfvlc_opt.progress import Heartbeat
 from rfvlc_opt.samples import TINY_KINDS, tiny_problem
 from rfvlc_opt.solving import solve_problem
 
@@ -41,15 +41,16 @@ def raw_bounds(problem: Problem) -> Iterator[float]:
 
 
 def best_feasible(problem: Problem, exact: Iterable[str]) -> float:
-    strategies = [*exact, "joint", *(() if problem.min_served else HEURISTICS)]
-    results = [solve_problem(problem, strategy) for strategy in strategies]
+    limited = replace(problem, time_limit_s=10)
+    results = [solve_problem(limited, strategy) for strategy in (*exact, "joint")]
+    if not problem.min_served:
+        results += [solve_problem(problem, strategy) for strategy in HEURISTICS]
     values = [r.energy_efficiency_bpj for r in results if r.status in ("optimal", "feasible")]
     return max(values, default=-math.inf)
 
 
 def main(draws: int = 520, first_seed: int = 10_000) -> int:
     seen, wrong, loose, infeasible = (Counter[str]() for _ in range(4))
-    heartbeat = Heartbeat()
     for seed, kind in zip(range(first_seed, first_seed + draws), itertools.cycle(TINY_KINDS)):
         problem = tiny_problem(kind, seed)
         value, bound = best_feasible(problem, ("exhaustive", "minlp")), min(raw_bounds(problem))
@@ -57,7 +58,7 @@ def main(draws: int = 520, first_seed: int = 10_000) -> int:
         wrong[kind] += bound < value
         infeasible[kind] += bound < 0
         loose[kind] += bound > max(value * 1.001, 0)
-        heartbeat("%d of %d draws", seen.total(), draws)
+        print(f"{seen.total()} of {draws} draws", end="\r", file=sys.stderr)
     header = ("kind", "draws", "bound below a value", "over 0.1% above", "proved impossible")
     print_table(header, ([k, seen[k], wrong[k], loose[k], infeasible[k]] for k in seen))
     return int(wrong.total() > 0)

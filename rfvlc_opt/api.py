@@ -1,6 +1,7 @@
 """`solve`: the command of the same name, for Python."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import Any, Literal
 
@@ -31,15 +32,28 @@ def solve(
     arguments are those of `Problem`; `certify` adds a proved upper bound to the result.
     """
     resolved = resolve(strategy)
+    problem = replace(
+        pose(source, seed, hybrid, min_served, fix),
+        gap=DEFAULT_GAP if gap is None else gap,
+        time_limit_s=time_limit_s,
+    )
+    require_honoured(resolved, problem, certify, gap_given=gap is not None)
+    return solve_problem(problem, strategy, options, certify=certify)
+
+
+def pose(
+    source: Source,
+    seed: int,
+    hybrid: bool,
+    min_served: int | Literal["all"],
+    fix: Allocation | str | PathLike[str] | None,
+) -> Problem:
+    """The problem that these arguments of `solve` stand for."""
     instance = as_instance(source, seed)
-    problem = Problem(
+    return Problem(
         instance,
         hybrid=hybrid,
         min_served=instance.users if min_served == "all" else min_served,
         fix=fix if fix is None or isinstance(fix, Allocation) else load_links(fix, instance),
-        gap=DEFAULT_GAP if gap is None else gap,
-        time_limit_s=time_limit_s,
         seed=seed,
     )
-    require_honoured(resolved, problem, certify, gap_given=gap is not None)
-    return solve_problem(problem, strategy, options, certify=certify)

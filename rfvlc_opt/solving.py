@@ -54,16 +54,17 @@ def solve_with_state(
         bound.prepare()
     started = time.perf_counter()
     problem = replace(problem)  # restarts its clock
-    if problem.min_served > problem.instance.users:
+    if too_many := problem.min_served > problem.instance.users:
         message = f"the instance has only {problem.instance.users} users"
         outcome, state = Outcome(None, proved_infeasible=True, message=message), None
     else:
         outcome, state = resolved.run(problem, values)
     result = _score(resolved.component, problem, outcome)
-    settled = result.status == "optimal" or result.proved_infeasible
-    if not _interrupted(outcome, started) and bound and not settled:
+    if not _interrupted(outcome, started) and bound and not too_many:
         proof = bound.call(problem, result.links if result.status == "feasible" else None)
         _interrupted(proof, started)
+        if proof.allocation is not None:  # a second witness against a wrong claim
+            _score(resolved.component, problem, replace(outcome, allocation=proof.allocation))
         result = _score(resolved.component, problem, _merged(outcome, proof))
     return replace(result, runtime_s=time.perf_counter() - started), state
 
@@ -107,7 +108,7 @@ def _merged(outcome: Outcome, proof: Outcome) -> Outcome:
     return replace(
         outcome,
         upper_bound_bpj=min(bounds, default=None),
-        proved_infeasible=proof.proved_infeasible,
+        proved_infeasible=outcome.proved_infeasible or proof.proved_infeasible,
         message=proof.message if proof.proved_infeasible else outcome.message,
         details={**outcome.details, "certificate": dict(proof.details)},
     )
@@ -128,7 +129,7 @@ def _score(source: Component, problem: Problem, outcome: Outcome) -> Result:
     elif outcome.proved_infeasible or (
         bound is not None and bound < efficiency * (1 - _BOUND_SLACK)
     ):
-        raise StrategyError(f"{source}: its feasible {efficiency:.8g} bit/J refutes the proof")
+        raise StrategyError(f"{source} claims a proof, but {efficiency:.8g} bit/J is feasible")
     elif bound is None:
         status = "feasible"
     else:

@@ -15,7 +15,18 @@ from rfvlc_models.decomposition.lagrangian import Multipliers, Region, prices_of
 from rfvlc_models.decomposition.network import OFF, flatten
 from rfvlc_models.decomposition.pricing import Columns, price_blocks
 from rfvlc_models.decomposition.search import Search
-from rfvlc_opt import Instance, Outcome, Problem, Scenario, Tier, generate, honours, solve
+from rfvlc_opt import (
+    Allocation,
+    Instance,
+    Outcome,
+    Problem,
+    Scenario,
+    StrategyError,
+    Tier,
+    generate,
+    honours,
+    solve,
+)
 from rfvlc_opt.samples import TINY_KINDS, tiny_problem
 from rfvlc_opt.solving import solve_problem
 
@@ -129,3 +140,11 @@ def test_certify_proves_impossibility_for_a_strategy_that_found_nothing():
     greedy = replace(problem, instance=problem.instance.with_min_rate(250e6))
     assert solve_problem(greedy, "exhaustive").proved_infeasible
     assert solve_problem(greedy, gives_up, certify=True).proved_infeasible
+
+
+def test_certify_exposes_a_strategy_that_claims_a_wrong_bound():
+    def boaster(problem):
+        return Outcome(Allocation(), upper_bound_bpj=0.0)
+
+    with pytest.raises(StrategyError, match="boaster.* claims a proof"):
+        solve_problem(tiny_problem("plain", 0), boaster, certify=True)

@@ -10,8 +10,9 @@ from rfvlc_models import solvers
 from rfvlc_models.minlp.model import Model, formulate, origin_of
 from rfvlc_models.minlp.solving import optimise
 from rfvlc_opt.allocation import Allocation
+from rfvlc_opt.api import pose
 from rfvlc_opt.errors import InputError
-from rfvlc_opt.files import Source, as_instance, load_links
+from rfvlc_opt.files import Source
 from rfvlc_opt.plugins.hooks import FLAGS, honours
 from rfvlc_opt.problem import DEFAULT_GAP, Outcome, Problem
 from rfvlc_opt.result import Result
@@ -36,14 +37,7 @@ def build_model(
         if hybrid or min_served or fix is not None:
             raise InputError("a Problem has its own hybrid, min_served and fix")
         return formulate(source, all_links=all_links)
-    instance = as_instance(source, seed)
-    problem = Problem(
-        instance,
-        hybrid=hybrid,
-        min_served=instance.users if min_served == "all" else min_served,
-        fix=fix if fix is None or isinstance(fix, Allocation) else load_links(fix, instance),
-    )
-    return formulate(problem, all_links=all_links)
+    return formulate(pose(source, seed, hybrid, min_served, fix), all_links=all_links)
 
 
 def solve_model(
