@@ -1,4 +1,4 @@
-"""Holds the proved bound against every other strategy on fresh tiny draws of every kind.
+"""Holds the proved bound against every other strategy on fresh small draws.
 
     python benchmarks/bound_validity.py [DRAWS] [FIRST_SEED]
 
@@ -11,12 +11,13 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from pathlib import Path
 
 from measure import print_table
 from rfvlc_models.decomposition.network import flatten
 from rfvlc_models.decomposition.search import Search
-from rfvlc_opt import Problem
-from rfvlc_opt.samples import TINY_KINDS, tiny_problem
+from rfvlc_opt import Problem, generate
+from rfvlc_opt.samples import TINY, TINY_KINDS, tiny_problem
 from rfvlc_opt.solving import solve_problem
 
 HEURISTICS = ("proposed", "baseline", "scg-epa", "matching+scg+dinkelbach")
@@ -49,17 +50,32 @@ def best_feasible(problem: Problem, exact: Iterable[str]) -> float:
     return max(values, default=-math.inf)
 
 
-def main(draws: int = 520, first_seed: int = 10_000) -> int:
+def draws(count: int, first_seed: int) -> Iterator[tuple[str, Problem, tuple[str, ...]]]:
+    """The family, the problem and the exact strategies to run. SCIP gets only the tiny ones."""
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    from harsh_draws import harsh_problem
+
+    seeds = range(first_seed, first_seed + count)
+    for seed, kind in zip(seeds, itertools.cycle(TINY_KINDS)):
+        yield "tiny, of every kind", tiny_problem(kind, seed), ("exhaustive", "minlp")
+    for seed in seeds:
+        yield "SNR from -20 to 100 dB", harsh_problem(seed), ("exhaustive",)
+    for seed in seeds[::4]:
+        rate = (50e6, 100e6, 150e6)[seed % 3]
+        instance = generate(TINY.replace(users=6, picos=2, rooms=2, min_rate_bps=rate), seed)
+        yield "6 users, 7 APs", Problem(instance, min_served=seed % 7), ("exhaustive",)
+
+
+def main(count: int = 520, first_seed: int = 10_000) -> int:
     seen, wrong, loose, infeasible = (Counter[str]() for _ in range(4))
-    for seed, kind in zip(range(first_seed, first_seed + draws), itertools.cycle(TINY_KINDS)):
-        problem = tiny_problem(kind, seed)
-        value, bound = best_feasible(problem, ("exhaustive", "minlp")), min(raw_bounds(problem))
-        seen[kind] += 1
-        wrong[kind] += bound < value
-        infeasible[kind] += bound < 0
-        loose[kind] += bound > max(value * 1.001, 0)
-        print(f"{seen.total()} of {draws} draws", end="\r", file=sys.stderr)
-    header = ("kind", "draws", "bound below a value", "over 0.1% above", "proved impossible")
+    for family, problem, exact in draws(count, first_seed):
+        value, bound = best_feasible(problem, exact), min(raw_bounds(problem))
+        seen[family] += 1
+        wrong[family] += bound < value
+        infeasible[family] += bound < 0
+        loose[family] += bound > max(value * 1.001, 0) and value > 0
+        print(f"{seen.total()} draws", end="\r", file=sys.stderr)
+    header = ("family".ljust(24), "draws", "bound below a value", "over 0.1% above", "impossible")
     print_table(header, ([k, seen[k], wrong[k], loose[k], infeasible[k]] for k in seen))
     return int(wrong.total() > 0)
 

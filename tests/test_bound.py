@@ -146,5 +146,5 @@ def test_certify_exposes_a_strategy_that_claims_a_wrong_bound():
     def boaster(problem):
         return Outcome(Allocation(), upper_bound_bpj=0.0)
 
-    with pytest.raises(StrategyError, match="boaster.* claims a proof"):
+    with pytest.raises(StrategyError, match=r"boaster.* claims a proof"):
         solve_problem(tiny_problem("plain", 0), boaster, certify=True)

@@ -14,9 +14,10 @@ from rfvlc_models.decomposition.network import OFF, Network
 from rfvlc_models.decomposition.pricing import Columns, Prices, price_blocks
 from rfvlc_opt.arrays import Bools, Floats
 from rfvlc_opt.evaluation import TOLERANCE
+from rfvlc_opt.progress import Heartbeat
 
 _ROUNDING = 1e-10  # allowance for floating-point error, relative to the terms summed
-_PATIENCE = 3000
+_PATIENCE = 3000  # boxes after which a block's tolerance doubles
 _CHUNK = 128  # blocks between looks at the clock
 
 
@@ -96,10 +97,13 @@ def upper_bound(
     best, bounds, shape = before.copy(), np.empty(blocks.count), blocks.slots.shape
     found = Columns(np.arange(blocks.count), np.full(shape, OFF), np.zeros(shape), np.zeros(shape))
     for_each = tolerance * network.circuit_power / blocks.count
-    chunk = max(1, _CHUNK >> 2 * max(0, shape[1] - 4))
+    wider = max(0, shape[1] - 4)  # each further AP in a cluster multiplies the boxes needed
+    chunk, heartbeat = max(1, _CHUNK >> 2 * wider), Heartbeat()
     for start in range(0, blocks.count, chunk):
         part = slice(start, start + chunk)
-        patience = _PATIENCE if network.problem.seconds_left() > 0 else 1
+        in_time = 1 + 3 * _PATIENCE * network.problem.seconds_left()
+        patience = int(min(_PATIENCE * 2 ** min(wider, 6), in_time))
+        heartbeat("pricing block %d of %d", start, blocks.count)
         into = found.select(part)
         price_blocks(
             network.radio,

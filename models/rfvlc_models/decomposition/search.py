@@ -79,7 +79,9 @@ class Search:
             self._round(self._root.optimum, thoroughly=True)
 
     def _precision(self, bound: float) -> float:
-        return max(0.1 * self.gap * bound, 0.03 * (bound - self.cutoff) if self.best else 0.0)
+        # Where interference is left out, most of the gap stays whatever the multipliers.
+        share = 0.03 if self.blocks.exact else 0.1
+        return max(0.1 * self.gap * bound, share * (bound - self.cutoff) if self.best else 0.0)
 
     def _rough_precision(self, bound: float) -> float:
         excess = bound - self.cutoff if self.best else 0.01 * bound

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 
 from rfvlc_models.decomposition.local_search import local_search
-from rfvlc_models.decomposition.network import flatten
+from rfvlc_models.decomposition.network import OFF, flatten
 from rfvlc_models.decomposition.polishing import Solution, polish, rates
 from rfvlc_models.decomposition.search import Search
 from rfvlc_opt.allocation import Allocation
@@ -14,6 +14,7 @@ from rfvlc_opt.samples import tiny_problem
 
 _CLUSTER = 4  # APs priced together at first; the cost grows exponentially with it
 _FEW_LINKS = 400  # up to here, a little branching takes only milliseconds
+_WIDE_BLOCKS = 200  # up to here, a second bound with larger clusters takes only seconds
 _RATE_LOSS = 3e-3  # where minimum rates cost the local search more, the LP does better
 
 
@@ -47,7 +48,8 @@ def prove_bound(problem: Problem, known: Allocation | None) -> Outcome:
             search.offer(Solution(rates(network, plan)[0], plan))
         search.search_locally()
         search.relax_root(_CLUSTER)
-        if not search.blocks.exact and not search.finished:
+        wide_blocks = (search.blocks.aps[:, _CLUSTER - 1 :] != OFF).sum()
+        if not search.blocks.exact and not search.finished and wide_blocks <= _WIDE_BLOCKS:
             search.relax_root(3 * _CLUSTER if _is_small(search) else _CLUSTER + 2)
         if _is_small(search):
             search.branch(100)
