@@ -2,6 +2,8 @@
 
 import logging
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 log = logging.getLogger("rfvlc.progress")
 
@@ -18,3 +20,13 @@ class Heartbeat:
         if now - self._last >= self._interval_s:
             self._last = now
             log.info("%4.0f s  " + message, now - self._started, *values)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """No progress lines, for work whose figures would be mistaken for the user's."""
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was_disabled

@@ -50,8 +50,8 @@ def solve_with_state(
     require_honoured(resolved, problem, certify)
     resolved.prepare()
     bound = registry().find("bound", BOUND) if certify else None
-    if bound and bound.prepare:
-        bound.prepare()
+    if bound:
+        bound.warm_up()
     started = time.perf_counter()
     problem = replace(problem)  # restarts its clock
     if too_many := problem.min_served > problem.instance.users:

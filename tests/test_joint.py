@@ -5,11 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.special import lambertw
 
 from known_cases import load_cases
 from rfvlc_models.decomposition.search import Search
 from rfvlc_opt import Allocation, Instance, Link, Scenario, Tier, evaluate, generate, solve
+from rfvlc_opt.plugins.component import Component
+from rfvlc_opt.progress import Heartbeat
 from rfvlc_opt.solving import solve_problem
 
 CASES = load_cases("small") + load_cases("medium")
@@ -65,6 +69,38 @@ def test_joint_is_proved_near_optimal_at_full_size_and_beats_the_paper(hybrid):
     result = solve(strategy="joint", seed=5, hybrid=hybrid, certify=True)
     assert result.proved_gap < 0.01
     assert result.energy_efficiency_bpj > solve(seed=5, hybrid=hybrid).energy_efficiency_bpj
+
+
+@given(
+    st.builds(
+        Scenario,
+        users=st.integers(1, 12),
+        picos=st.integers(0, 3),
+        rooms=st.integers(0, 2),
+        subchannels=st.integers(1, 4),
+        lamps_per_room=st.integers(1, 3),
+        min_rate_bps=st.sampled_from([0, 1e3, 5e7, 2e8]),
+        macro_circuit_power_w=st.sampled_from([0.01, 130]),
+        square_rf_gains=st.booleans(),
+        rayleigh_fading=st.booleans(),
+    ),
+    st.booleans(),
+)
+def test_any_scenario_gives_a_feasible_answer_and_a_bound_above_the_papers(scenario, hybrid):
+    result = solve(scenario, "joint", hybrid=hybrid, certify=True)
+    assert result.status in ("optimal", "feasible")
+    assert result.upper_bound_bpj >= solve(scenario, hybrid=hybrid).energy_efficiency_bpj
+
+
+def test_warming_up_shows_no_figures(caplog):
+    def warm_up():
+        Heartbeat(interval_s=0)("a figure of the warm-up problem")
+
+    caplog.set_level("INFO", "rfvlc")
+    Component("strategy", "quiet", None, prepare=warm_up).warm_up()
+    assert not caplog.records
+    warm_up()
+    assert caplog.records
 
 
 def test_serving_more_users_costs_efficiency():

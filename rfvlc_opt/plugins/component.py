@@ -5,13 +5,14 @@ import os
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from rfvlc_opt.errors import InputError, RfvlcError, StrategyError
+from rfvlc_opt.progress import muted
 from rfvlc_opt.units import quantity
 
 _CORE_FOLDER = f"{Path(__file__).parents[1]}{os.sep}"
@@ -88,6 +89,11 @@ class Component:
             inferred = Any if parameter.default is None else type(parameter.default)
             options[name] = Option(name, hints.get(name, inferred), parameter.default)
         return options
+
+    def warm_up(self) -> None:
+        if self.prepare:
+            with muted():
+                replace(self, implementation=self.prepare).call()
 
     def call(self, *arguments: object, options: Mapping[str, Any] | None = None) -> Any:
         """Run it. Whatever it raises becomes an error that names it and the line."""

@@ -65,8 +65,7 @@ class Strategy:
 
     def prepare(self) -> None:
         for component in (self.component, *self.stages):
-            if component.prepare:
-                component.prepare()
+            component.warm_up()
 
     def run(self, problem: Problem, values: Mapping[str, Any]) -> tuple[Outcome, State | None]:
         """The outcome for parsed options and, for a pipeline, the decisions of its best round."""

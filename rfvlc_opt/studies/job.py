@@ -62,8 +62,8 @@ class Job:
     def prepare(self) -> None:
         """Import and compile, so that this does not count towards the time-out."""
         resolve(self.strategy).prepare()
-        if self.flags.get("certify") and (prepare := registry().find("bound", BOUND).prepare):
-            prepare()
+        if self.flags.get("certify"):
+            registry().find("bound", BOUND).warm_up()
         if self.split_with:
             self.split_with.prepare()
 

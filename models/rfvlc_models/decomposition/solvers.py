@@ -4,9 +4,12 @@ import math
 from collections.abc import Callable
 from functools import cache
 
+import numpy as np
+
 from rfvlc_models.decomposition.local_search import local_search
 from rfvlc_models.decomposition.network import OFF, flatten
 from rfvlc_models.decomposition.polishing import Solution, polish, rates
+from rfvlc_models.decomposition.powers import scale_rates
 from rfvlc_models.decomposition.search import Search
 from rfvlc_opt.allocation import Allocation
 from rfvlc_opt.problem import DEFAULT_GAP, Outcome, Problem
@@ -117,4 +120,7 @@ def _run(problem: Problem, gap: float, steps: Callable[[Search], object]) -> Out
 @cache
 def load_kernels() -> None:
     """Compile the kernels, or read them from the cache, by solving a tiny problem."""
-    search_globally(tiny_problem("plain", 0))
+    problem = tiny_problem("plain", 0)
+    search_globally(problem)
+    network = flatten(problem)
+    scale_rates(network.radio, network.empty_plan(), np.ones(network.users))  # seldom reached
