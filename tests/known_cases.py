@@ -1,4 +1,8 @@
-"""Stored cases whose optimum lies in a known interval."""
+"""Stored cases whose optimum lies in a known interval, found without this package.
+
+The small ones were proved by SCIP and confirmed by enumeration. For the medium ones only a
+feasible value is stored.
+"""
 
 import json
 from pathlib import Path

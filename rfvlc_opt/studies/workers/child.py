@@ -1,4 +1,4 @@
-"""The child process: reads a session and then tasks from stdin, and writes a row for each."""
+"""The child process: reads a setup and then tasks from stdin, and writes a row for each."""
 
 import ctypes
 import faulthandler
@@ -21,7 +21,7 @@ from rfvlc_opt.plugins.registry import DISTRIBUTION, load_plugin
 from rfvlc_opt.plugins.strategy import resolve
 from rfvlc_opt.studies import identity
 from rfvlc_opt.studies.job import Job, Row, failed_row
-from rfvlc_opt.studies.workers.task import Session, Task, source_if_unchanged
+from rfvlc_opt.studies.workers.task import Setup, Task, source_if_unchanged
 
 _PR_SET_PDEATHSIG = 1
 
@@ -51,9 +51,9 @@ def _listen(requests: BinaryIO, inbox: "queue.SimpleQueue[Any]") -> None:
         os._exit(0)  # the parent has gone
 
 
-def _join(session: Session) -> None:
-    sys.path += [entry for entry in session.search_path if entry not in sys.path]
-    for name, source in session.plugin_files:
+def _join(setup: Setup) -> None:
+    sys.path += [entry for entry in setup.search_path if entry not in sys.path]
+    for name, source in setup.plugin_files:
         if source_if_unchanged(Path(name), hashlib.sha256(source).hexdigest()):
             load_plugin(name)
             continue

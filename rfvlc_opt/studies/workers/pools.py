@@ -12,8 +12,8 @@ from typing import Any, Protocol
 
 from rfvlc_opt.errors import InputError, RfvlcError
 from rfvlc_opt.studies.job import Row, failed_row
-from rfvlc_opt.studies.workers.process import end_session, run_task
-from rfvlc_opt.studies.workers.task import Session, Task, new_session
+from rfvlc_opt.studies.workers.process import end_setup, run_task
+from rfvlc_opt.studies.workers.task import Setup, Task, new_setup
 
 MAX_JOBS = 1024
 log = logging.getLogger("rfvlc.studies")
@@ -39,8 +39,8 @@ def open_pool(jobs: int | None, scheduler: str | None, origins: set[str]) -> Ite
         raise InputError("--jobs sets local processes; with --scheduler the cluster decides")
     if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= MAX_JOBS):
         raise InputError(f"jobs: {jobs!r} is not a number of processes from 1 to {MAX_JOBS}")
-    session = new_session(secrets.token_hex(8), origins)
-    pool = DaskPool(session, scheduler) if scheduler else LocalPool(session, jobs or usable_cores())
+    setup = new_setup(secrets.token_hex(8), origins)
+    pool = DaskPool(setup, scheduler) if scheduler else LocalPool(setup, jobs or usable_cores())
     try:
         yield pool
     finally:
@@ -61,15 +61,15 @@ def usable_cores() -> int:
 class LocalPool:
     """A thread for each child process, which only waits for it."""
 
-    def __init__(self, session: Session, jobs: int) -> None:
-        self._session, self._jobs = session, jobs
+    def __init__(self, setup: Setup, jobs: int) -> None:
+        self._setup, self._jobs = setup, jobs
         self._threads = ThreadPoolExecutor(jobs)
 
     def capacity(self) -> int:
         return self._jobs
 
     def submit(self, task: Task) -> Any:
-        return self._threads.submit(run_task, self._session, task)
+        return self._threads.submit(run_task, self._setup, task)
 
     def row(self, future: Any) -> Row:
         try:
@@ -78,21 +78,21 @@ class LocalPool:
             raise RfvlcError(f"a worker process cannot be started: {error}") from None
 
     def close(self) -> None:
-        end_session(self._session.token)
+        end_setup(self._setup.token)
         self._threads.shutdown(cancel_futures=True)
 
 
 class DaskPool:
     """Each thread of a Dask worker drives a child process, as a local thread would."""
 
-    def __init__(self, session: Session, address: str) -> None:
+    def __init__(self, setup: Setup, address: str) -> None:
         try:
             import distributed
         except ImportError:
             raise InputError(
                 '--scheduler needs Dask: install the extra, with pip install ".[dask]"'
             ) from None
-        self._session, self._address = session, address
+        self._setup, self._address = setup, address
         try:
             self._client = distributed.Client(address, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -120,7 +120,7 @@ class DaskPool:
     def submit(self, task: Task) -> Any:
         if self._client.status != "running":
             raise self._lost()
-        return self._client.submit(run_task, self._session, task, pure=False)
+        return self._client.submit(run_task, self._setup, task, pure=False)
 
     def row(self, future: Any) -> Row:
         if future.status == "error":  # such as a task whose workers kept dying
@@ -134,7 +134,7 @@ class DaskPool:
     def close(self) -> None:
         if self._client.status == "running":
             with suppress(Exception):
-                self._client.run(end_session, self._session.token, on_error="ignore")
+                self._client.run(end_setup, self._setup.token, on_error="ignore")
         # Closing while it tries to reconnect makes Dask log a traceback of no use to the user.
         chatter = logging.getLogger("distributed.client")
         level = chatter.level

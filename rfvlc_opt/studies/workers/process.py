@@ -12,7 +12,7 @@ import time
 from contextlib import suppress
 
 from rfvlc_opt.studies.job import Row, failed_row
-from rfvlc_opt.studies.workers.task import Session, Task
+from rfvlc_opt.studies.workers.task import Setup, Task
 
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 _PREPARATION_S = 900.0  # for imports and compilation, which the child's own watchdog leaves out
@@ -24,8 +24,8 @@ _POLL_S = 0.5
 class Child:
     """One process, which runs one task at a time."""
 
-    def __init__(self, session: Session) -> None:
-        self.token = session.token
+    def __init__(self, setup: Setup) -> None:
+        self.token = setup.token
         self.idle_since: float | None = None
         self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
         self._replies: queue.SimpleQueue[Row | None] = queue.SimpleQueue()
@@ -42,7 +42,7 @@ class Child:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         threading.Thread(target=self._listen, daemon=True).start()
-        self._send(session)
+        self._send(setup)
 
     def _listen(self) -> None:
         assert self._process.stdout
@@ -51,7 +51,7 @@ class Child:
                 self._replies.put(pickle.load(replies))
         self._replies.put(None)
 
-    def _send(self, message: Session | Task) -> None:
+    def _send(self, message: Setup | Task) -> None:
         assert self._process.stdin
         with suppress(OSError, ValueError):  # a dead child is reported by `run`
             pickle.dump(message, self._process.stdin)
@@ -109,9 +109,9 @@ _ended: set[str] = set()
 _lock = threading.Lock()
 
 
-def run_task(session: Session, task: Task) -> Row:
-    """Run a task in an idle child of this session, or in a new one. Any thread may call it."""
-    child = _take(session)
+def run_task(setup: Setup, task: Task) -> Row:
+    """Run a task in an idle child of this setup, or in a new one. Any thread may call it."""
+    child = _take(setup)
     if child is None:
         return failed_row("the study has ended")
     try:
@@ -122,16 +122,16 @@ def run_task(session: Session, task: Task) -> Row:
             _sweep()
 
 
-def _take(session: Session) -> Child | None:
+def _take(setup: Setup) -> Child | None:
     with _lock:
         _sweep()
-        if session.token in _ended:
+        if setup.token in _ended:
             return None
         for child in _children:
-            if child.token == session.token and child.idle_since is not None:
+            if child.token == setup.token and child.idle_since is not None:
                 child.idle_since = None
                 return child
-        _children.append(Child(session))
+        _children.append(Child(setup))
         return _children[-1]
 
 
@@ -145,8 +145,8 @@ def _sweep() -> None:
             _children.remove(child)
 
 
-def end_session(token: str) -> None:
-    """Kill this session's children, busy or idle."""
+def end_setup(token: str) -> None:
+    """Kill this setup's children, busy or idle."""
     with _lock:
         _ended.add(token)
         for child in _children:

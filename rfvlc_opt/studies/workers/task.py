@@ -14,8 +14,8 @@ from rfvlc_opt.plugins.strategy import resolve
 from rfvlc_opt.studies.job import Job
 
 
-class Session(NamedTuple):
-    """What a child is started with. Children are never shared between sessions."""
+class Setup(NamedTuple):
+    """What a child is started with. Children are never shared between setups."""
 
     token: str
     search_path: tuple[str, ...]
@@ -39,7 +39,7 @@ def pack(job: Job) -> bytes:
         raise InputError(f"strategy '{name}' cannot be sent to a worker process: {error}") from None
 
 
-def new_session(token: str, needed: set[str]) -> Session:
+def new_setup(token: str, needed: set[str]) -> Setup:
     """With the source of each plugin file, as it was loaded. `needed` holds origins in use."""
     components = (c for kind in registry().components.values() for c in kind.values())
     loaded = {component.origin: component.version for component in components}
@@ -50,7 +50,7 @@ def new_session(token: str, needed: set[str]) -> Session:
             files.append((str(path), source))
         elif str(path) in needed:
             raise InputError(f"plugin {path}: changed or went since it was loaded; load it again")
-    return Session(token, tuple(str(Path(entry).absolute()) for entry in sys.path), tuple(files))
+    return Setup(token, tuple(str(Path(entry).absolute()) for entry in sys.path), tuple(files))
 
 
 def source_if_unchanged(path: Path, version: str) -> bytes | None:
