@@ -148,3 +148,12 @@ def test_certify_exposes_a_strategy_that_claims_a_wrong_bound():
 
     with pytest.raises(StrategyError, match=r"boaster.* claims a proof"):
         solve_problem(tiny_problem("plain", 0), boaster, certify=True)
+
+
+def test_pricing_keeps_to_its_limit_on_boxes_and_the_bound_stays_valid():
+    scenario = Scenario(users=12, picos=12, rooms=0, subchannels=2, pico_radius_m=2000)
+    search = Search(flatten(Problem(generate(scenario))), gap=1e-3)
+    search.search_locally()
+    search.relax_root(12, max_boxes=20_000)
+    assert abs(search.blocks.boxes_left) < 10_000
+    assert search.best.efficiency < search.bound < np.inf

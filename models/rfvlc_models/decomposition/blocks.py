@@ -4,16 +4,23 @@ A cluster is a group of interfering APs or, where that is too large to price, a 
 Interference between clusters is left out, which can only raise rates.
 """
 
+import math
+
 import numpy as np
 
 from rfvlc_models.decomposition.network import OFF, Network, Plan
 from rfvlc_models.decomposition.pricing import Columns
 from rfvlc_opt.arrays import Floats, Ints
 
+_BOXES_A_SECOND = 100_000
+
 
 class Blocks:
-    def __init__(self, network: Network, largest_cluster: int) -> None:
+    def __init__(self, network: Network, largest_cluster: int, max_boxes: float = math.inf) -> None:
         self.network = network
+        self.boxes_left = (
+            max_boxes  # a limit on pricing that, unlike time, gives repeatable results
+        )
         parts = _clusters(network, largest_cluster)
         self.exact = len(parts) == len(np.unique(network.radio.group[:, 0]))
         self.clusters = np.full((len(parts), max(map(len, parts))), OFF)
@@ -24,6 +31,11 @@ class Blocks:
         cluster, q = np.divmod(np.arange(self.count), subchannels)
         self.aps = self.clusters[cluster]  # [block, member], padded with OFF
         self.slots = np.where(self.aps == OFF, OFF, self.aps * subchannels + q[:, None])
+
+    @property
+    def effort_left(self) -> float:
+        """Roughly the boxes that pricing may still explore, within its limit and the time limit."""
+        return max(0.0, min(self.boxes_left, _BOXES_A_SECOND * self.network.problem.seconds_left()))
 
     def gather(self, grid: np.ndarray, padding: float) -> np.ndarray:
         """An [ap, subchannel] array as [block, member]."""

@@ -89,7 +89,7 @@ def upper_bound(
     """A bound on the efficiency in `region`, and the columns that beat the `known` ones.
 
     The bound is negative if the region holds nothing feasible. Pricing adds at most about
-    `tolerance` to it, more once time has run out.
+    `tolerance` to it, more once time or effort has run out.
     """
     network = blocks.network
     prices = prices_of(network, region, multipliers)
@@ -101,11 +101,11 @@ def upper_bound(
     chunk, heartbeat = max(1, _CHUNK >> 2 * wider), Heartbeat()
     for start in range(0, blocks.count, chunk):
         part = slice(start, start + chunk)
-        in_time = 1 + 3 * _PATIENCE * network.problem.seconds_left()
-        patience = int(min(_PATIENCE * 2 ** min(wider, 6), in_time))
+        # A block ends after some ten doublings of its tolerance.
+        patience = int(min(_PATIENCE * 2 ** min(wider, 6), 1 + 0.1 * blocks.effort_left))
         heartbeat("pricing block %d of %d", start, blocks.count)
         into = found.select(part)
-        price_blocks(
+        blocks.boxes_left -= price_blocks(
             network.radio,
             prices,
             blocks.clusters,

@@ -61,7 +61,7 @@ def relax(
             centre_bound, centre = value, multipliers
         bound = min(bound, value)
         yield Relaxation(bound, optimum)
-        if bound < cutoff or master.network.problem.seconds_left() == 0:
+        if bound < cutoff or master.blocks.effort_left == 0:
             return
         if optimum is not None:
             stalled = step == 1 and len(columns.block) == 0

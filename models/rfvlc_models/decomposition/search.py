@@ -65,9 +65,9 @@ class Search:
         self.offer(solution)
         return 1 - solution.efficiency / self._start.efficiency if solution else 1.0
 
-    def relax_root(self, largest_cluster: int) -> None:
+    def relax_root(self, largest_cluster: int, max_boxes: float = math.inf) -> None:
         """Bound the whole problem, pricing at most this many APs together."""
-        self.blocks = Blocks(self.network, largest_cluster)
+        self.blocks = Blocks(self.network, largest_cluster, max_boxes)
         efficiency, plan = self._start
         self._master = Master(self.blocks, efficiency)
         self._master.add(self.blocks.columns_of(plan, (1.0, 0.8, 1.25)))
@@ -140,7 +140,9 @@ class Search:
         serial = itertools.count()
         open_nodes = [_Node(-self.bound, 0, (), self.bound)]
         closed = -math.inf  # the highest bound among the regions that are done with
-        while open_nodes and self.nodes < max_nodes and not self.finished:
+        while (
+            open_nodes and self.nodes < max_nodes and self.blocks.effort_left and not self.finished
+        ):
             node = heapq.heappop(open_nodes)
             if -node.negative_bound < self.cutoff:
                 self.bound = max(closed, -node.negative_bound)

@@ -18,6 +18,7 @@ from rfvlc_opt.samples import tiny_problem
 _CLUSTER = 4  # APs priced together at first; the cost grows exponentially with it
 _FEW_LINKS = 400  # up to here, a little branching takes only milliseconds
 _WIDE_BLOCKS = 200  # up to here, a second bound with larger clusters takes only seconds
+_MAX_BOXES = 2e6  # for each of those further bounds
 _RATE_LOSS = 3e-3  # where minimum rates cost the local search more, the LP does better
 
 
@@ -52,8 +53,9 @@ def prove_bound(problem: Problem, known: Allocation | None) -> Outcome:
         search.search_locally()
         search.relax_root(_CLUSTER)
         wide_blocks = (search.blocks.aps[:, _CLUSTER - 1 :] != OFF).sum()
-        if not search.blocks.exact and not search.finished and wide_blocks <= _WIDE_BLOCKS:
-            search.relax_root(3 * _CLUSTER if _is_small(search) else _CLUSTER + 2)
+        for cluster in (6, 12) if _is_small(search) else (6,):
+            if not search.blocks.exact and not search.finished and wide_blocks <= _WIDE_BLOCKS:
+                search.relax_root(cluster, _MAX_BOXES)
         if _is_small(search):
             search.branch(100)
 
@@ -65,7 +67,7 @@ def search_globally(problem: Problem) -> Outcome:
 
     def steps(search: Search) -> None:
         search.search_locally()
-        cluster = 3 * _CLUSTER if _is_small(search) else _CLUSTER
+        cluster = _CLUSTER
         while True:
             search.relax_root(cluster)
             if search.best is None or not _is_small(search):
