@@ -14,13 +14,13 @@ from pathlib import Path
 
 from measure import print_table
 from rfvlc_opt import InputError, Problem, Result
+from rfvlc_opt.evaluation import BOUND_SLACK
 from rfvlc_opt.plugins.strategy import resolve
 from rfvlc_opt.samples import TINY_KINDS, tiny_problem
 from rfvlc_opt.solving import require_honoured, solve_problem
 
 EXACT = ("exhaustive", "minlp")
 HEURISTICS = ("proposed", "baseline", "scg-epa", "matching+milp+ipopt", "joint")
-SLACK = 1e-5  # the evaluator's tolerance lets an allocation pass a correct bound by this much
 
 
 def cpu_seconds() -> float:
@@ -49,7 +49,7 @@ def refuted(exact: list[Result], others: list[Result]) -> list[str]:
         if proof.proved_infeasible
         or (
             proof.upper_bound_bpj is not None
-            and found.energy_efficiency_bpj > proof.upper_bound_bpj * (1 + SLACK)
+            and found.energy_efficiency_bpj > proof.upper_bound_bpj * (1 + BOUND_SLACK)
         )
     ]
 

@@ -13,6 +13,7 @@ from rfvlc_opt.instance import Instance, Tier
 from rfvlc_opt.problem import Problem
 
 TOLERANCE = 1e-6  # relative, on budgets and minimum rates
+BOUND_SLACK = 1e-5  # that tolerance lets a feasible value pass a correct bound by about this much
 
 
 class Violation(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any
 
 from rfvlc_opt.allocation import Allocation, without_idle_links
 from rfvlc_opt.errors import InputError, StrategyError
-from rfvlc_opt.evaluation import evaluate
+from rfvlc_opt.evaluation import BOUND_SLACK, evaluate
 from rfvlc_opt.plugins.component import Component
 from rfvlc_opt.plugins.registry import registry
 from rfvlc_opt.plugins.strategy import Strategy, StrategyLike, resolve
@@ -18,8 +18,6 @@ from rfvlc_opt.problem import DEFAULT_GAP, Outcome, Problem, State
 from rfvlc_opt.result import Result, Status
 
 BOUND = "lagrangian"
-# The evaluator's tolerance lets an allocation pass a correct bound by about this much.
-_BOUND_SLACK = 1e-5
 # Ctrl-C ends a long search with its best so far. During a short one it is meant for the caller's
 # loop, which could otherwise hardly be stopped.
 _WORTH_KEEPING_S = 2.0
@@ -127,7 +125,7 @@ def _score(source: Component, problem: Problem, outcome: Outcome) -> Result:
     elif scored.violations:
         status = "qos-violated"
     elif outcome.proved_infeasible or (
-        bound is not None and bound < efficiency * (1 - _BOUND_SLACK)
+        bound is not None and bound < efficiency * (1 - BOUND_SLACK)
     ):
         raise StrategyError(f"{source} claims a proof, but {efficiency:.8g} bit/J is feasible")
     elif bound is None:

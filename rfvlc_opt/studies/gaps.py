@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rfvlc_opt.arrays import Bools, Floats
+from rfvlc_opt.evaluation import BOUND_SLACK
 from rfvlc_opt.problem import DEFAULT_GAP
 from rfvlc_opt.studies.design import Curve
 from rfvlc_opt.studies.job import FAILED, FEASIBLE
@@ -17,7 +18,6 @@ from rfvlc_opt.studies.measures import BOUND, EFFICIENCY, GAP_COLUMNS, LOSSES
 from rfvlc_opt.studies.results import IMPOSSIBLE, MISSING, Results
 
 REFUTED = "bound refuted"
-_SLACK = 1e-5  # the evaluator's tolerance lets a feasible value pass a correct bound by this much
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Gaps:
 
     @property
     def proved(self) -> Bools:
-        return self.best_known >= self.bound * (1 - self.tolerance - _SLACK)
+        return self.best_known >= self.bound * (1 - self.tolerance - BOUND_SLACK)
 
     @property
     def is_exact(self) -> bool:
@@ -62,7 +62,7 @@ def gaps_of(results: Results, curve: Curve, point: int) -> Gaps:
     )
     bound = reference.number(BOUND)
     measured = ~reference.has_status(FAILED, MISSING)
-    refuted = (best > bound * (1 + _SLACK)) | (reference.has_status(IMPOSSIBLE) & (best >= 0))
+    refuted = (best > bound * (1 + BOUND_SLACK)) | (reference.has_status(IMPOSSIBLE) & (best >= 0))
     # Without a bound the gap is known only to be below 100%.
     bound = np.where(measured & ~refuted, np.fmax(np.nan_to_num(bound, nan=np.inf), best), np.nan)
     best = np.where(np.isnan(bound), np.nan, best)

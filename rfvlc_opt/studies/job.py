@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rfvlc_opt.allocation import NOBODY, Allocation, Link
+from rfvlc_opt.api import pose
 from rfvlc_opt.drawing import generate
 from rfvlc_opt.errors import StrategyError
 from rfvlc_opt.instance import Instance
@@ -49,15 +50,9 @@ class Job:
     split_with: "Job | None" = None
 
     def problem(self, instance: Instance, seed: int) -> Problem:
-        min_served = self.flags.get("min_served", 0)
-        return Problem(
-            instance,
-            hybrid=self.flags.get("hybrid", False),
-            min_served=instance.users if min_served == "all" else min_served,
-            gap=self.flags.get("gap", DEFAULT_GAP),
-            time_limit_s=self.flags.get("time_limit_s"),
-            seed=seed,
-        )
+        flag = self.flags.get
+        posed = pose(instance, seed, flag("hybrid", False), flag("min_served", 0), fix=None)
+        return replace(posed, gap=flag("gap", DEFAULT_GAP), time_limit_s=flag("time_limit_s"))
 
     def prepare(self) -> None:
         """Import and compile, so that this does not count towards the time-out."""

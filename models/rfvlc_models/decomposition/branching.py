@@ -123,9 +123,8 @@ def _partly_served(region: Region, mixture: Mixture, margin: float) -> list[Spli
 
 def _shared_users(mixture: Mixture) -> list[Split]:
     network = mixture.network
-    carried = np.bincount(network.radio.pair[mixture.links], mixture.rate, len(network.pair_ap))
-    pairs = np.arange(len(carried))
-    return _contested("pair", pairs, network.pair_family, mixture.association, carried)
+    pairs = np.arange(len(network.pair_ap))
+    return _contested("pair", pairs, network.pair_family, mixture.association, mixture.pair_rate)
 
 
 def _shared_slots(mixture: Mixture) -> list[Split]:

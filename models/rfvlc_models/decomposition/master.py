@@ -79,21 +79,25 @@ class Master:
         zeros, unlimited = np.zeros(count), np.full(count, np.inf)
         self._lp.addCols(count, zeros, zeros, unlimited, *_packed(count, entries))
 
+    def _uses(self, columns: Columns) -> tuple[Ints, Ints, Floats]:
+        """For each link in use: its column, the link, and its share of the AP's budget."""
+        radio, busy = self.network.radio, columns.link != OFF
+        link = columns.link[busy]
+        budget = radio.budget[self.network.pair_ap[radio.pair[link]]]
+        return np.nonzero(busy)[0], link, columns.power[busy] / budget
+
     def add(self, new: Columns) -> None:
         """Add columns that lie in the present region."""
         count, network = len(new.block), self.network
         if count == 0:
             return
-        column, member = np.nonzero(new.link != OFF)
-        link = new.link[column, member]
+        column, link, spent = self._uses(new)
         user, pair = network.radio.user[link], network.radio.pair[link]
         self._add_ties(link[self._tied[user]], in_columns=False)
-        ap = network.pair_ap[pair]
-        spent = new.power[column, member] / network.radio.budget[ap]
-        met = network.share_of_need(user, new.rate[column, member])
+        met = network.share_of_need(user, new.rate[new.link != OFF])
         entries: Entries = [
             (np.arange(count), new.block, 1.0),
-            (column, self._budget_row + ap, spent),
+            (column, self._budget_row + network.pair_ap[pair], spent),
             (column, self._rate_row + user, -met),
             (column, self._link_row[link], 1.0),
             (column, self._pair_row[pair], spent),
@@ -128,10 +132,8 @@ class Master:
             (np.arange(count), self._x + np.concatenate([radio.pair[links], pairs]), -1.0)
         ]
         if in_columns:
-            column, member = np.nonzero(self.columns.link != OFF)
-            link = self.columns.link[column, member]
+            column, link, spent = self._uses(self.columns)
             pair = radio.pair[link]
-            spent = self.columns.power[column, member] / radio.budget[self.network.pair_ap[pair]]
             entries.append((self._link_row[link] - start, self._first + column, 1.0))
             entries.append((self._pair_row[pair] - start, self._first + column, spent))
         limits = np.full(count, -np.inf), np.full(count, _LEEWAY)
@@ -154,7 +156,7 @@ class Master:
         self._lp.changeColsBounds(len(index), index.astype(np.int32), lower, upper)
 
     def forget(self, keep: int) -> None:
-        """Once there are twice `keep` columns, delete the inactive or long unused ones."""
+        """Once there are twice `keep` columns, delete those unused for longest."""
         if len(self.active) > 2 * keep:
             stale = self._last_used < min(np.sort(self._last_used)[-keep], self._solves - 1)
             basic = self._lp.getBasicVariables()[1] - self._first

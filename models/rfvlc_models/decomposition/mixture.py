@@ -35,6 +35,12 @@ class Mixture:
         np.maximum.at(least, pair, self.held)
         return least
 
+    @cached_property
+    def pair_rate(self) -> Floats:
+        """[pair]: the rate that its links carry."""
+        pair = self.network.radio.pair[self.links]
+        return np.asarray(np.bincount(pair, self.rate, len(self.network.pair_ap)), float)
+
     def overdrawn_users(self) -> Bools:
         """Those for whom no a and x would allow these links."""
         network = self.network
@@ -45,9 +51,8 @@ class Mixture:
         """The nearest plan: each user's main pair, and each slot's main link if it is busy."""
         network, plan = self.network, self.network.empty_plan()
         pair, slot = network.radio.pair[self.links], network.link_slot[self.links]
-        carried = np.bincount(pair, self.rate, len(network.pair_ap))
-        main = np.zeros(len(carried), bool)
-        main[largest_in_each(network.pair_family, self.association + 1e-9 * carried)] = True
+        main = np.zeros(len(network.pair_ap), bool)
+        main[largest_in_each(network.pair_family, self.association + 1e-9 * self.pair_rate)] = True
         wanted = self.need_met > 0.5
         wanted[np.argsort(-self.need_met)[: network.problem.min_served]] = True
         eligible = main[pair] & wanted[network.radio.user[self.links]]

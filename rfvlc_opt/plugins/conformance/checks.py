@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from rfvlc_opt.errors import InputError, RfvlcError, unknown_name
-from rfvlc_opt.evaluation import evaluate
+from rfvlc_opt.evaluation import BOUND_SLACK, evaluate
 from rfvlc_opt.plugins.conformance.cases import OTHER_UNITS, Case, cases, in_units
 from rfvlc_opt.plugins.conformance.report import Report
 from rfvlc_opt.plugins.hooks import FLAGS
@@ -27,7 +27,6 @@ _REFERENCE_TIME_LIMIT_S = 10.0
 _SAME_RUN = 1e-9
 # Two answers that are each within the default gap of the optimum may differ by that much.
 _SAME_UNITS = 2 * DEFAULT_GAP
-_BOUND_SLACK = 1e-5
 
 
 class Subject(NamedTuple):
@@ -150,7 +149,7 @@ class _Trial:
                 continue
             claimed = 0.0 if result.proved_infeasible else result.upper_bound_bpj
             reached = best.energy_efficiency_bpj
-            if claimed is not None and claimed < reached * (1 - _BOUND_SLACK):
+            if claimed is not None and claimed < reached * (1 - BOUND_SLACK):
                 claim = "that none exists" if result.proved_infeasible else f"at most {claimed:.7g}"
                 self._fault("optimum", case, f"claims {claim}, but {reached:.7g} bit/J is feasible")
             if case.ranked and best.upper_bound_bpj and result.status != "qos-violated":
