@@ -11,14 +11,14 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 
+from cases.harsh_draws import harsh_problem
 from measure import print_table
 from rfvlc_models.decomposition.network import flatten
 from rfvlc_models.decomposition.search import Search
 from rfvlc_opt import Problem, generate
-from rfvlc_opt.samples import TINY, TINY_KINDS, tiny_problem
-from rfvlc_opt.solving import solve_problem
+from rfvlc_opt.networks.samples import TINY, TINY_KINDS, tiny_problem
+from rfvlc_opt.running.solving import solve_problem
 
 HEURISTICS = ("proposed", "baseline", "scg-epa", "matching+scg+dinkelbach")
 
@@ -52,9 +52,6 @@ def best_feasible(problem: Problem, exact: Iterable[str]) -> float:
 
 def draws(count: int, first_seed: int) -> Iterator[tuple[str, Problem, tuple[str, ...]]]:
     """The family, the problem and the exact strategies to run. SCIP gets only the tiny ones."""
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
-    from harsh_draws import harsh_problem
-
     seeds = range(first_seed, first_seed + count)
     for seed, kind in zip(seeds, itertools.cycle(TINY_KINDS)):
         yield "tiny, of every kind", tiny_problem(kind, seed), ("exhaustive", "minlp")

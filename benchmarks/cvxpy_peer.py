@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from rfvlc_opt import Outcome, Pipeline, Problem, State
-from rfvlc_opt.arrays import Floats
+from rfvlc_opt.support.arrays import Floats
 from rfvlc_strategies.paper.dual import ACCURACY
 from rfvlc_strategies.paper.front import best_of_front
 from rfvlc_strategies.paper.links import Links

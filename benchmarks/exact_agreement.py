@@ -10,14 +10,14 @@ import statistics
 import sys
 from collections import defaultdict
 from dataclasses import replace
-from pathlib import Path
 
+from cases.harsh_draws import harsh_problem
 from measure import print_table
 from rfvlc_opt import InputError, Problem, Result
-from rfvlc_opt.evaluation import BOUND_SLACK
-from rfvlc_opt.plugins.strategy import resolve
-from rfvlc_opt.samples import TINY_KINDS, tiny_problem
-from rfvlc_opt.solving import require_honoured, solve_problem
+from rfvlc_opt.networks.samples import TINY_KINDS, tiny_problem
+from rfvlc_opt.problem.evaluation import BOUND_SLACK
+from rfvlc_opt.running.solving import require_honoured, solve_problem
+from rfvlc_opt.running.strategy import resolve
 
 EXACT = ("exhaustive", "minlp")
 HEURISTICS = ("proposed", "baseline", "scg-epa", "matching+milp+ipopt", "joint")
@@ -69,9 +69,6 @@ def main() -> int:
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--harsh", action="store_true", help="SNRs from 20 to 90 dB; 2 s a solve")
     args = parser.parse_args()
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
-    from harsh_draws import harsh_problem
-
     seconds, proved, differences, faults, rivals = defaultdict(list), defaultdict(int), [], 0, 0
     for name in EXACT:
         resolve(name).prepare()

@@ -14,9 +14,9 @@ from measure import print_table
 from rfvlc_models.exhaustive.search import count_candidates
 from rfvlc_models.solvers import scip
 from rfvlc_opt import Problem, generate
-from rfvlc_opt.plugins.strategy import resolve
-from rfvlc_opt.samples import TINY
-from rfvlc_opt.solving import solve_problem
+from rfvlc_opt.networks.samples import TINY
+from rfvlc_opt.running.solving import solve_problem
+from rfvlc_opt.running.strategy import resolve
 
 LIMIT_S, SEEDS = 60, (0, 1, 2)
 USERS = {2: (6, 8, 12, 16, 24, 32, 48), 4: (4, 6, 8, 12)}  # by subchannels

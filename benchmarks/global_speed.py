@@ -6,13 +6,12 @@ Times are `runtime_s`, wall time, because SCIP runs in a child process. Use an i
 """
 
 import statistics
-import sys
 from collections.abc import Iterator
-from pathlib import Path
 
 import rfvlc_opt
+from cases.known_cases import load_cases
 from measure import print_table
-from rfvlc_opt.solving import solve_problem
+from rfvlc_opt.running.solving import solve_problem
 
 DROPS = 20
 LIMIT_S = 60
@@ -23,9 +22,6 @@ MEDIUM = rfvlc_opt.Scenario(
 
 
 def small() -> Iterator[list[object]]:
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
-    from known_cases import load_cases
-
     cases = load_cases("small")
     ours, theirs = (
         [solve_problem(case.problem, strategy).runtime_s for case in cases]

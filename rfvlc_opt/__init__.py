@@ -5,21 +5,21 @@ The names in `__all__` are the public API. Every submodule is internal.
 
 from importlib.metadata import version
 
-from rfvlc_opt.allocation import Allocation, Link
 from rfvlc_opt.api import solve
-from rfvlc_opt.drawing import generate
-from rfvlc_opt.errors import InputError, RfvlcError, StrategyError
-from rfvlc_opt.evaluation import Evaluation, evaluate
+from rfvlc_opt.conformance import assert_conforms
 from rfvlc_opt.files import load, load_result, save_instance, save_result
-from rfvlc_opt.instance import Instance, Tier
-from rfvlc_opt.plugins.conformance import assert_conforms
-from rfvlc_opt.plugins.hooks import Register, honours, hookimpl
-from rfvlc_opt.plugins.pipeline import Pipeline
-from rfvlc_opt.plugins.registry import load_plugin
-from rfvlc_opt.problem import Outcome, Problem, State
-from rfvlc_opt.result import Result
-from rfvlc_opt.scenario import Scenario
+from rfvlc_opt.networks.paper import generate
+from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.problem.allocation import Allocation, Link
+from rfvlc_opt.problem.evaluation import Evaluation, evaluate
+from rfvlc_opt.problem.instance import Instance, Tier
+from rfvlc_opt.problem.request import Outcome, Problem, State
+from rfvlc_opt.problem.result import Result
+from rfvlc_opt.running.hooks import Register, honours, hookimpl
+from rfvlc_opt.running.pipeline import Pipeline
+from rfvlc_opt.running.registry import load_plugin
 from rfvlc_opt.studies.api import study
+from rfvlc_opt.support.errors import InputError, RfvlcError, StrategyError
 
 __version__ = version("rfvlc-opt")
 __all__ = [

@@ -5,12 +5,12 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any, Literal
 
-from rfvlc_opt.allocation import Allocation
 from rfvlc_opt.files import Source, as_instance, load_links
-from rfvlc_opt.plugins.strategy import StrategyLike, resolve
-from rfvlc_opt.problem import DEFAULT_GAP, Problem
-from rfvlc_opt.result import Result
-from rfvlc_opt.solving import require_honoured, solve_problem
+from rfvlc_opt.problem.allocation import Allocation
+from rfvlc_opt.problem.request import DEFAULT_GAP, Problem
+from rfvlc_opt.problem.result import Result
+from rfvlc_opt.running.solving import require_honoured, solve_problem
+from rfvlc_opt.running.strategy import StrategyLike, resolve
 
 
 def solve(

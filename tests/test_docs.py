@@ -14,7 +14,7 @@ import pytest
 
 import rfvlc_models
 import rfvlc_opt
-from rfvlc_opt.plugins.registry import registry
+from rfvlc_opt.running.registry import registry
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,8 +1,8 @@
 """Clears away the specks of power that interior-point methods leave on links meant to be off."""
 
-from rfvlc_opt.allocation import Allocation
-from rfvlc_opt.evaluation import evaluate
-from rfvlc_opt.problem import Problem
+from rfvlc_opt.problem.allocation import Allocation
+from rfvlc_opt.problem.evaluation import evaluate
+from rfvlc_opt.problem.request import Problem
 
 _SPECK = 1e-4  # of the AP's budget
 NEGLIGIBLE = 1e-8  # of the efficiency

@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from rfvlc_opt.errors import RfvlcError, unknown_name
-from rfvlc_opt.plugins.registry import DISTRIBUTION, registry
+from rfvlc_opt.running.registry import DISTRIBUTION, registry
+from rfvlc_opt.support.errors import RfvlcError, unknown_name
 
 COMMANDS = ("solve", "generate", "check", "strategies", "gap", "study", "reproduce", "plugin")
 EXIT_FAULT, EXIT_BAD_INPUT, EXIT_NO_SOLUTION, EXIT_INTERRUPTED = 1, 2, 3, 130

@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from rfvlc_opt.cli import options as shared
-from rfvlc_opt.errors import InputError
 from rfvlc_opt.files import INSTANCE_SUFFIXES, as_instance, require_writable, save_instance
+from rfvlc_opt.support.errors import InputError
 
 
 @click.command("generate")

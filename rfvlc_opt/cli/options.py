@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from rfvlc_opt.plugins.registry import load_plugin
+from rfvlc_opt.running.registry import load_plugin
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 

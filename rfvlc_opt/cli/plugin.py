@@ -7,8 +7,8 @@ import click
 
 from rfvlc_opt.cli import EXIT_FAULT
 from rfvlc_opt.cli import options as shared
-from rfvlc_opt.plugins.conformance.checks import DEFAULT_MAX_GAP, examine, subjects
-from rfvlc_opt.plugins.scaffold import write_package
+from rfvlc_opt.conformance.checks import DEFAULT_MAX_GAP, examine, subjects
+from rfvlc_opt.scaffold.package import write_package
 
 
 @click.group("plugin")

@@ -12,7 +12,6 @@ from rfvlc_opt.cli import EXIT_NO_SOLUTION
 from rfvlc_opt.cli import options as shared
 from rfvlc_opt.cli.stdout import divert_stdout_at_exit, stdout_to_stderr
 from rfvlc_opt.cli.summary import summary
-from rfvlc_opt.errors import InputError
 from rfvlc_opt.files import (
     RESULT_SUFFIXES,
     as_instance,
@@ -20,6 +19,7 @@ from rfvlc_opt.files import (
     result_to_document,
     save_result,
 )
+from rfvlc_opt.support.errors import InputError
 
 
 class _Solve(click.Command):

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping
 import click
 
 from rfvlc_opt.cli import options as shared
-from rfvlc_opt.errors import RfvlcError
-from rfvlc_opt.plugins.component import Component, Option
-from rfvlc_opt.plugins.hooks import FLAGS
-from rfvlc_opt.plugins.pipeline import STAGE_KINDS
-from rfvlc_opt.plugins.registry import registry
-from rfvlc_opt.plugins.strategy import resolve
+from rfvlc_opt.running.component import Component, Option
+from rfvlc_opt.running.hooks import FLAGS
+from rfvlc_opt.running.pipeline import STAGE_KINDS
+from rfvlc_opt.running.registry import registry
+from rfvlc_opt.running.strategy import resolve
+from rfvlc_opt.support.errors import RfvlcError
 
 
 @click.command("strategies")

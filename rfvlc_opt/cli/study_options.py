@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rfvlc_opt.cli import options as shared
-from rfvlc_opt.errors import StrategyError
+from rfvlc_opt.support.errors import StrategyError
 
 if TYPE_CHECKING:
     from rfvlc_opt.studies.results import Results

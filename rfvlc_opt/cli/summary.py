@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rfvlc_opt.evaluation import Evaluation, evaluate
-from rfvlc_opt.instance import Instance
-from rfvlc_opt.result import Result
+from rfvlc_opt.problem.evaluation import Evaluation, evaluate
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.result import Result
 
 _PREFIXES = ("p", "n", "u", "m", "", "k", "M", "G", "T")
 _STATUS = {

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rfvlc_opt.errors import InputError
+from rfvlc_opt.support.errors import InputError
 
 
 @contextmanager

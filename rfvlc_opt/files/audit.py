@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from rfvlc_opt.evaluation import TOLERANCE, Evaluation, evaluate
 from rfvlc_opt.files.results import FIGURES
-from rfvlc_opt.instance import Instance
-from rfvlc_opt.problem import Problem
+from rfvlc_opt.problem.evaluation import TOLERANCE, Evaluation, evaluate
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.request import Problem
 
 
 class Audit(NamedTuple):

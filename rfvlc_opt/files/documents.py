@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from rfvlc_opt.errors import InputError
 from rfvlc_opt.files.text import FilePath, naming, read_text, suffix_of
-from rfvlc_opt.limits import MAX_NESTING, MAX_TEXT_BYTES, MAX_TYPED_BYTES, require_nesting
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.limits import MAX_NESTING, MAX_TEXT_BYTES, MAX_TYPED_BYTES, require_nesting
 
 _ODD_SPACES = str.maketrans("\xa0\u202f", "  ")  # text pasted from a paper or a web page has them
 _LONG_DOTTED_KEY = re.compile(

@@ -6,10 +6,10 @@ import reprlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from rfvlc_opt.errors import InputError, unknown_name
 from rfvlc_opt.files.documents import without_repeats
-from rfvlc_opt.instance import TIER_NAMES
-from rfvlc_opt.units import plain_text, quantity
+from rfvlc_opt.problem.instance import TIER_NAMES
+from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.units import plain_text, quantity
 
 VERSION = 1
 INSTANCE, SCENARIO, RESULT = "rfvlc-instance", "rfvlc-scenario", "rfvlc-result"

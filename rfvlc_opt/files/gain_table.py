@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.arrays import Floats, Ints
-from rfvlc_opt.errors import InputError
 from rfvlc_opt.files.fields import tier_name, truth
 from rfvlc_opt.files.instances import refuse_decibels
 from rfvlc_opt.files.tables import Table
 from rfvlc_opt.files.text import FilePath, naming
-from rfvlc_opt.instance import LINK_AXES, TIER_NAMES, Instance, Tier
-from rfvlc_opt.limits import require_network_fits
-from rfvlc_opt.scenario import Scenario, tier_sizes
+from rfvlc_opt.networks.scenario import Scenario, tier_sizes
+from rfvlc_opt.problem.instance import LINK_AXES, TIER_NAMES, Instance, Tier
+from rfvlc_opt.support.arrays import Floats, Ints
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.limits import require_network_fits
 
 # The scenario keys that still matter when the gains are given.
 USED_KEYS = frozenset(

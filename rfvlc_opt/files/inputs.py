@@ -6,8 +6,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rfvlc_opt.drawing import generate
-from rfvlc_opt.errors import InputError, unknown_name
 from rfvlc_opt.files.documents import read_document
 from rfvlc_opt.files.fields import (
     INSTANCE,
@@ -24,8 +22,10 @@ from rfvlc_opt.files.instances import instance_from_document, instance_from_vari
 from rfvlc_opt.files.matlab import read_mat
 from rfvlc_opt.files.npz import read_npz
 from rfvlc_opt.files.text import FilePath, naming, suffix_of
-from rfvlc_opt.instance import Instance
-from rfvlc_opt.scenario import Scenario
+from rfvlc_opt.networks.paper import generate
+from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.support.errors import InputError, unknown_name
 
 Source = Instance | Scenario | str | PathLike[str] | None
 _TABLE_KEYS = ("gains", "index_base")

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from rfvlc_opt.arrays import Floats, frozen
-from rfvlc_opt.errors import InputError, unknown_name
 from rfvlc_opt.files.atomic import replacing, require_writable
 from rfvlc_opt.files.fields import (
     INSTANCE,
@@ -22,7 +20,16 @@ from rfvlc_opt.files.fields import (
 from rfvlc_opt.files.matlab import Unreadable, write_mat
 from rfvlc_opt.files.npz import write_npz
 from rfvlc_opt.files.text import FilePath
-from rfvlc_opt.instance import REQUIRED_TIER_KEYS, TIER_KEYS, TIER_NAMES, Instance, Layout, Tier
+from rfvlc_opt.problem.instance import (
+    REQUIRED_TIER_KEYS,
+    TIER_KEYS,
+    TIER_NAMES,
+    Instance,
+    Layout,
+    Tier,
+)
+from rfvlc_opt.support.arrays import Floats, frozen
+from rfvlc_opt.support.errors import InputError, unknown_name
 
 INSTANCE_SUFFIXES = (".json", ".npz", ".mat")
 _KEYS = (*TIER_NAMES, "layout", "min_rate_bps")

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from rfvlc_opt.errors import InputError
 from rfvlc_opt.files.documents import without_repeats
 from rfvlc_opt.files.text import FilePath
-from rfvlc_opt.limits import MAX_ARRAY_BYTES, Unpacking, require_at_most
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.limits import MAX_ARRAY_BYTES, Unpacking, require_at_most
 
 _DAMAGE = (
     EOFError,

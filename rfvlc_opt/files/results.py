@@ -11,8 +11,6 @@ from typing import Any, get_args
 
 import numpy as np
 
-from rfvlc_opt.allocation import Allocation, Link, require_links_exist
-from rfvlc_opt.errors import InputError, unknown_name
 from rfvlc_opt.files.atomic import replacing, require_writable
 from rfvlc_opt.files.csv_cells import as_cell, from_cell
 from rfvlc_opt.files.documents import read_document
@@ -33,8 +31,10 @@ from rfvlc_opt.files.instances import is_absent
 from rfvlc_opt.files.matlab import read_mat, write_mat
 from rfvlc_opt.files.tables import TABLE_SUFFIXES, Table
 from rfvlc_opt.files.text import FilePath, naming, suffix_of
-from rfvlc_opt.instance import LINK_AXES, Instance
-from rfvlc_opt.result import Result, Status
+from rfvlc_opt.problem.allocation import Allocation, Link, require_links_exist
+from rfvlc_opt.problem.instance import LINK_AXES, Instance
+from rfvlc_opt.problem.result import Result, Status
+from rfvlc_opt.support.errors import InputError, unknown_name
 
 RESULT_SUFFIXES = (".json", ".mat", ".csv")
 FIGURES = ("energy_efficiency_bpj", "sum_rate_bps", "total_power_w")

@@ -6,12 +6,12 @@ import re
 import reprlib
 from collections.abc import Collection, Iterator, Mapping
 
-from rfvlc_opt.errors import InputError
 from rfvlc_opt.files.fields import normal_name, refuse_misspelt, require_present
 from rfvlc_opt.files.text import FilePath, read_text
-from rfvlc_opt.limits import MAX_TEXT_BYTES
-from rfvlc_opt.progress import Heartbeat
-from rfvlc_opt.units import plain_text
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.limits import MAX_TEXT_BYTES
+from rfvlc_opt.support.progress import Heartbeat
+from rfvlc_opt.support.units import plain_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _DELIMITERS = ",;\t| "

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
-from rfvlc_opt.errors import InputError
-from rfvlc_opt.limits import require_at_most
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.limits import require_at_most
 
 FilePath = str | PathLike[str]
 

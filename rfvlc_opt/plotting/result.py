@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from rfvlc_opt.arrays import Floats
-from rfvlc_opt.evaluation import Evaluation, evaluate
-from rfvlc_opt.instance import TIER_NAMES, Instance, Layout
 from rfvlc_opt.plotting.style import COLOURS, PAGE_WIDTH_IN, literal, save_figure, styled_figure
-from rfvlc_opt.result import Result
+from rfvlc_opt.problem.evaluation import Evaluation, evaluate
+from rfvlc_opt.problem.instance import TIER_NAMES, Instance, Layout
+from rfvlc_opt.problem.result import Result
+from rfvlc_opt.support.arrays import Floats
 
 _COLOUR = dict(zip(TIER_NAMES, COLOURS, strict=False))
 _MARKER = dict(zip(TIER_NAMES, "^sD", strict=True))

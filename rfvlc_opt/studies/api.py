@@ -6,7 +6,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
 from rfvlc_opt.files import Source
-from rfvlc_opt.plugins.strategy import StrategyLike
+from rfvlc_opt.running.strategy import StrategyLike
 from rfvlc_opt.studies.measures import MEASURES
 
 if TYPE_CHECKING:

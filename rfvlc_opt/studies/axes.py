@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
-from rfvlc_opt.errors import InputError, unknown_name
-from rfvlc_opt.scenario import Scenario
+from rfvlc_opt.networks.scenario import Scenario
 from rfvlc_opt.studies.measures import COLUMNS
 from rfvlc_opt.studies.request import FLAGS, canonical_key
 from rfvlc_opt.studies.series import Series, parse_flag
+from rfvlc_opt.support.errors import InputError, unknown_name
 
 OPTION_PREFIX = "option."
 

@@ -7,8 +7,8 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
-from rfvlc_opt.plugins.registry import DISTRIBUTION
-from rfvlc_opt.plugins.strategy import resolve
+from rfvlc_opt.running.registry import DISTRIBUTION
+from rfvlc_opt.running.strategy import resolve
 from rfvlc_opt.studies.folder import Folder
 from rfvlc_opt.studies.job import FAILED, Job, drop_seed
 from rfvlc_opt.studies.meter import Meter

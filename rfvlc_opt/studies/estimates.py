@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.arrays import Floats
+from rfvlc_opt.support.arrays import Floats
 
 CONFIDENCE = 0.95
 

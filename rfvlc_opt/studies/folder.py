@@ -17,11 +17,11 @@ from typing import BinaryIO
 from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
-from rfvlc_opt.errors import InputError
 from rfvlc_opt.files.atomic import write_text
 from rfvlc_opt.studies.design import Design
 from rfvlc_opt.studies.job import FAILED, Row
 from rfvlc_opt.studies.request import MAX_DROPS
+from rfvlc_opt.support.errors import InputError
 
 FORMAT, VERSION = "rfvlc-study-folder", 1
 MANIFEST, JOURNAL, RESULTS = "study.json", "rows.jsonl", "results.csv"

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfvlc_opt.arrays import Bools, Floats
-from rfvlc_opt.evaluation import BOUND_SLACK
-from rfvlc_opt.problem import DEFAULT_GAP
+from rfvlc_opt.problem.evaluation import BOUND_SLACK
+from rfvlc_opt.problem.request import DEFAULT_GAP
 from rfvlc_opt.studies.design import Curve
 from rfvlc_opt.studies.job import FAILED, FEASIBLE
 from rfvlc_opt.studies.measures import BOUND, EFFICIENCY, GAP_COLUMNS, LOSSES
 from rfvlc_opt.studies.results import IMPOSSIBLE, MISSING, Results
+from rfvlc_opt.support.arrays import Bools, Floats
 
 REFUTED = "bound refuted"
 

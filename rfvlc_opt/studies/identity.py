@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from rfvlc_opt.instance import Instance
-from rfvlc_opt.plugins.component import Component
-from rfvlc_opt.plugins.pipeline import Pipeline
-from rfvlc_opt.plugins.registry import DISTRIBUTION
-from rfvlc_opt.plugins.strategy import Strategy
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.running.component import Component
+from rfvlc_opt.running.pipeline import Pipeline
+from rfvlc_opt.running.registry import DISTRIBUTION
+from rfvlc_opt.running.strategy import Strategy
 
 UNREGISTERED = Component.origin
 _PLUGIN_MODULE = "rfvlc_plugin_"

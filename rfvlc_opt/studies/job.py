@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from rfvlc_opt.allocation import NOBODY, Allocation, Link
 from rfvlc_opt.api import pose
-from rfvlc_opt.drawing import generate
-from rfvlc_opt.errors import StrategyError
-from rfvlc_opt.instance import Instance
-from rfvlc_opt.plugins.hooks import FLAGS, honours
-from rfvlc_opt.plugins.registry import registry
-from rfvlc_opt.plugins.strategy import StrategyLike, resolve
-from rfvlc_opt.problem import DEFAULT_GAP, Outcome, Problem, State
-from rfvlc_opt.result import Result
-from rfvlc_opt.scenario import Scenario
-from rfvlc_opt.solving import BOUND, solve_problem, solve_with_state
+from rfvlc_opt.networks.paper import generate
+from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.problem.allocation import NOBODY, Allocation, Link
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem, State
+from rfvlc_opt.problem.result import Result
+from rfvlc_opt.running.hooks import FLAGS, honours
+from rfvlc_opt.running.registry import registry
+from rfvlc_opt.running.solving import BOUND, solve_problem, solve_with_state
+from rfvlc_opt.running.strategy import StrategyLike, resolve
+from rfvlc_opt.support.errors import StrategyError
 
 Row = dict[str, Any]
 FAILED = "failed"

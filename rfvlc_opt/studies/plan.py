@@ -11,13 +11,12 @@ from functools import reduce
 from importlib.metadata import version
 from typing import Any
 
-from rfvlc_opt.drawing import generate
-from rfvlc_opt.errors import InputError, unknown_name
 from rfvlc_opt.files import as_input
-from rfvlc_opt.instance import Instance
-from rfvlc_opt.plugins.registry import DISTRIBUTION, registry
-from rfvlc_opt.scenario import Scenario
-from rfvlc_opt.solving import BOUND, require_honoured
+from rfvlc_opt.networks.paper import generate
+from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.running.registry import DISTRIBUTION, registry
+from rfvlc_opt.running.solving import BOUND, require_honoured
 from rfvlc_opt.studies import identity
 from rfvlc_opt.studies.axes import Settings, Sweep, parse_sweeps
 from rfvlc_opt.studies.design import Axis, Curve, Design, points_of
@@ -25,6 +24,7 @@ from rfvlc_opt.studies.job import Job
 from rfvlc_opt.studies.measures import EFFICIENCY, HISTORY, MEASURES
 from rfvlc_opt.studies.request import FLAGS, MAX_CELLS, MAX_ROWS, Chart, Request
 from rfvlc_opt.studies.series import Series, parse_flag, parse_series
+from rfvlc_opt.support.errors import InputError, unknown_name
 
 DEFAULT_DROPS = 20
 SMALL_DROPS = Scenario(users=6, picos=1, rooms=1, subchannels=3)

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from rfvlc_opt.errors import InputError, unknown_name
 from rfvlc_opt.files import Source, read_document
 from rfvlc_opt.files.fields import fields_of, format_of, normal_name, without_header
 from rfvlc_opt.files.text import naming, suffix_of
-from rfvlc_opt.plugins.registry import load_plugin
-from rfvlc_opt.scenario import Scenario
+from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.running.registry import load_plugin
+from rfvlc_opt.support.errors import InputError, unknown_name
 
 FORMAT = "rfvlc-study"
 MAX_DROPS, MAX_CELLS, MAX_ROWS = 1_000_000, 20_000, 10_000_000

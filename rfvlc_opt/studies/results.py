@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfvlc_opt.arrays import Bools, Floats
 from rfvlc_opt.studies.design import Curve
 from rfvlc_opt.studies.folder import Folder
 from rfvlc_opt.studies.job import FAILED, FEASIBLE
 from rfvlc_opt.studies.measures import HISTORY, MEASURES
+from rfvlc_opt.support.arrays import Bools, Floats
 
 MISSING, IMPOSSIBLE, QOS_VIOLATED = "not run", "proved impossible", "qos-violated"
 ANSWERED = (*FEASIBLE, QOS_VIOLATED)

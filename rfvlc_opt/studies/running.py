@@ -8,7 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rfvlc_opt.errors import InputError
 from rfvlc_opt.files import Source
 from rfvlc_opt.studies import engine
 from rfvlc_opt.studies.changes import require_unchanged
@@ -19,6 +18,7 @@ from rfvlc_opt.studies.plan import Plan, make_plan
 from rfvlc_opt.studies.request import gather
 from rfvlc_opt.studies.results import Results
 from rfvlc_opt.studies.workers.pools import Pool, open_pool
+from rfvlc_opt.support.errors import InputError
 
 DEFAULT_REFERENCE = "global"
 log = logging.getLogger("rfvlc.studies")

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from rfvlc_opt.errors import InputError
-from rfvlc_opt.plugins.strategy import Strategy, StrategyLike, resolve
-from rfvlc_opt.scenario import Scenario
+from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.running.strategy import Strategy, StrategyLike, resolve
 from rfvlc_opt.studies.request import FLAGS, canonical_key
+from rfvlc_opt.support.errors import InputError
 
 _FLAG_TYPES: dict[str, tuple[TypeAdapter[Any], str]] = {
     "hybrid": (TypeAdapter(bool), "true or false"),

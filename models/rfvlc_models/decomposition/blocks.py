@@ -10,7 +10,7 @@ import numpy as np
 
 from rfvlc_models.decomposition.network import OFF, Network, Plan
 from rfvlc_models.decomposition.pricing import Columns
-from rfvlc_opt.arrays import Floats, Ints
+from rfvlc_opt.support.arrays import Floats, Ints
 
 _BOXES_A_SECOND = 100_000
 

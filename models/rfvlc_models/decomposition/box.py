@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rfvlc_models.decomposition.network import OFF
 from rfvlc_models.jit import inner_kernel
-from rfvlc_opt.arrays import Floats, Ints
+from rfvlc_opt.support.arrays import Floats, Ints
 
 # Columns of the table of candidates. From NOISE on they are rewritten for each box.
 WEIGHT, GAIN, PRICE, FEE, BONUS, NEED, NOISE, SLOPE, WORTH, OFFSET, VALUE = range(11)

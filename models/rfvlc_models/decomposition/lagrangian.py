@@ -12,9 +12,9 @@ import numpy as np
 from rfvlc_models.decomposition.blocks import Blocks
 from rfvlc_models.decomposition.network import OFF, Network
 from rfvlc_models.decomposition.pricing import Columns, Prices, price_blocks
-from rfvlc_opt.arrays import Bools, Floats
-from rfvlc_opt.evaluation import TOLERANCE
-from rfvlc_opt.progress import Heartbeat
+from rfvlc_opt.problem.evaluation import TOLERANCE
+from rfvlc_opt.support.arrays import Bools, Floats
+from rfvlc_opt.support.progress import Heartbeat
 
 _ROUNDING = 1e-10  # allowance for floating-point error, relative to the terms summed
 _PATIENCE = 3000  # boxes after which a block's tolerance doubles

@@ -14,7 +14,7 @@ from rfvlc_models.decomposition.lagrangian import Multipliers, Region
 from rfvlc_models.decomposition.mixture import Mixture
 from rfvlc_models.decomposition.network import OFF
 from rfvlc_models.decomposition.pricing import Columns
-from rfvlc_opt.arrays import Bools, Floats, Ints
+from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 _NO_ROW = -1
 # Keeps the rows s ≤ x slack where x is 1. Their multipliers are then as low as they can be,

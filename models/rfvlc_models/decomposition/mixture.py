@@ -6,7 +6,7 @@ import numpy as np
 
 from rfvlc_models.decomposition.network import OFF, Network, Plan
 from rfvlc_models.decomposition.pricing import Columns
-from rfvlc_opt.arrays import Bools, Floats
+from rfvlc_opt.support.arrays import Bools, Floats
 
 NEGLIGIBLE = 1e-4
 

@@ -7,7 +7,7 @@ import numpy as np
 from rfvlc_models.decomposition.network import OFF, Plan, Radio
 from rfvlc_models.decomposition.powers import fill, harm, noise_at, set_power, slot_rate
 from rfvlc_models.jit import inner_kernel, kernel
-from rfvlc_opt.arrays import Bools, Floats, Ints
+from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 
 @inner_kernel

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from rfvlc_opt.allocation import Allocation, Link
-from rfvlc_opt.arrays import Bools, Floats, Ints
-from rfvlc_opt.evaluation import TOLERANCE
-from rfvlc_opt.instance import Tier
-from rfvlc_opt.problem import Problem
+from rfvlc_opt.problem.allocation import Allocation, Link
+from rfvlc_opt.problem.evaluation import TOLERANCE
+from rfvlc_opt.problem.instance import Tier
+from rfvlc_opt.problem.request import Problem
+from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 OFF = -1
 _NEIGHBOURS = 3

@@ -6,7 +6,7 @@ import numpy as np
 
 from rfvlc_models.decomposition.network import OFF, Network, Plan
 from rfvlc_models.decomposition.powers import measure, polish_powers, scale_rates
-from rfvlc_opt.arrays import Floats, Ints
+from rfvlc_opt.support.arrays import Floats, Ints
 
 _ROUNDS = 80
 

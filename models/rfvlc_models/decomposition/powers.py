@@ -10,7 +10,7 @@ import numpy as np
 
 from rfvlc_models.decomposition.network import OFF, Plan, Radio
 from rfvlc_models.jit import inner_kernel, kernel
-from rfvlc_opt.arrays import Floats, Ints
+from rfvlc_opt.support.arrays import Floats, Ints
 
 _MAX_BOOST = 1e9
 

@@ -40,7 +40,7 @@ from rfvlc_models.decomposition.box import (
 )
 from rfvlc_models.decomposition.network import OFF, Radio
 from rfvlc_models.jit import inner_kernel, kernel
-from rfvlc_opt.arrays import Floats, Ints
+from rfvlc_opt.support.arrays import Floats, Ints
 
 _DEPTH = 400
 

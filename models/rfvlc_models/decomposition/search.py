@@ -15,8 +15,8 @@ from rfvlc_models.decomposition.master import Master, Optimum
 from rfvlc_models.decomposition.network import Network
 from rfvlc_models.decomposition.polishing import Solution, better, polish
 from rfvlc_models.decomposition.relaxation import Precision, Relaxation, relax
-from rfvlc_opt.evaluation import TOLERANCE
-from rfvlc_opt.progress import Heartbeat
+from rfvlc_opt.problem.evaluation import TOLERANCE
+from rfvlc_opt.support.progress import Heartbeat
 
 # The bound covers the evaluator's tolerance, so it cannot come much closer than this.
 _SMALLEST_GAP = 1e-5

@@ -11,9 +11,9 @@ from rfvlc_models.decomposition.network import OFF, flatten
 from rfvlc_models.decomposition.polishing import Solution, polish, rates
 from rfvlc_models.decomposition.powers import scale_rates
 from rfvlc_models.decomposition.search import Search
-from rfvlc_opt.allocation import Allocation
-from rfvlc_opt.problem import DEFAULT_GAP, Outcome, Problem
-from rfvlc_opt.samples import tiny_problem
+from rfvlc_opt.networks.samples import tiny_problem
+from rfvlc_opt.problem.allocation import Allocation
+from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem
 
 _CLUSTER = 4  # APs priced together at first; the cost grows exponentially with it
 _FEW_LINKS = 400  # up to here, a little branching takes only milliseconds

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from rfvlc_models.jit import kernel
-from rfvlc_opt.arrays import Floats, Ints
+from rfvlc_opt.support.arrays import Floats, Ints
 
 _ROUNDING = 1e-13  # of the terms summed into a bound, added to it
 _RATE_SLACK = 1e-8  # leaves an interior where a minimum rate can only just be met

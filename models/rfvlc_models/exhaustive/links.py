@@ -8,10 +8,10 @@ import numpy as np
 
 from rfvlc_models.exhaustive.concave import maximise
 from rfvlc_models.jit import kernel
-from rfvlc_opt.allocation import Allocation, Link
-from rfvlc_opt.arrays import Floats, Ints
-from rfvlc_opt.evaluation import TOLERANCE
-from rfvlc_opt.instance import Instance
+from rfvlc_opt.problem.allocation import Allocation, Link
+from rfvlc_opt.problem.evaluation import TOLERANCE
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.support.arrays import Floats, Ints
 
 
 class Box(NamedTuple):

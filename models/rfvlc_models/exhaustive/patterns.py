@@ -10,9 +10,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from rfvlc_models.exhaustive.links import LinkSet
-from rfvlc_opt.allocation import Link
-from rfvlc_opt.instance import Instance
-from rfvlc_opt.problem import Problem
+from rfvlc_opt.problem.allocation import Link
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.request import Problem
 
 Ap = tuple[str, int]
 Slot = list[Link]  # the usable links on one subchannel of one AP

@@ -10,10 +10,10 @@ import numpy as np
 from rfvlc_models.exhaustive.links import LinkSet, Point
 from rfvlc_models.exhaustive.patterns import Ap, Entry, alone, patterns_of, slot_groups
 from rfvlc_models.tidy import without_useless_links
-from rfvlc_opt.allocation import Allocation, Link
-from rfvlc_opt.errors import InputError
-from rfvlc_opt.problem import Outcome, Problem
-from rfvlc_opt.progress import Heartbeat
+from rfvlc_opt.problem.allocation import Allocation, Link
+from rfvlc_opt.problem.request import Outcome, Problem
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.progress import Heartbeat
 
 Seat = tuple[int, bool]  # a user, and whether it is the place for a VLC AP
 _FINEST_GAP = 1e-7

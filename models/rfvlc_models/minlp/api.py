@@ -9,14 +9,14 @@ import pyomo.environ as pyo
 from rfvlc_models import solvers
 from rfvlc_models.minlp.model import Model, formulate, origin_of
 from rfvlc_models.minlp.solving import optimise
-from rfvlc_opt.allocation import Allocation
 from rfvlc_opt.api import pose
-from rfvlc_opt.errors import InputError
 from rfvlc_opt.files import Source
-from rfvlc_opt.plugins.hooks import FLAGS, honours
-from rfvlc_opt.problem import DEFAULT_GAP, Outcome, Problem
-from rfvlc_opt.result import Result
-from rfvlc_opt.solving import solve_problem
+from rfvlc_opt.problem.allocation import Allocation
+from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem
+from rfvlc_opt.problem.result import Result
+from rfvlc_opt.running.hooks import FLAGS, honours
+from rfvlc_opt.running.solving import solve_problem
+from rfvlc_opt.support.errors import InputError
 
 
 def build_model(

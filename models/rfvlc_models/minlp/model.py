@@ -11,9 +11,9 @@ from rfvlc_models.minlp import network
 from rfvlc_models.minlp.cuts import add_cuts
 from rfvlc_models.minlp.network import Channel, Index, grouped
 from rfvlc_models.solvers.report import Limits, Report
-from rfvlc_opt.errors import InputError
-from rfvlc_opt.limits import require_at_most
-from rfvlc_opt.problem import Problem
+from rfvlc_opt.problem.request import Problem
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.limits import require_at_most
 
 Model = Any  # a Pyomo ConcreteModel, whose components are dynamic
 MAX_LINKS = 200_000

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from rfvlc_opt.problem import Problem
+from rfvlc_opt.problem.request import Problem
 
 Key = TypeVar("Key", bound=Hashable)
 Ap = tuple[str, int]

@@ -6,10 +6,10 @@ from dataclasses import replace
 from rfvlc_models.minlp.model import formulate
 from rfvlc_models.minlp.repair import polish
 from rfvlc_models.tidy import without_useless_links
-from rfvlc_opt.allocation import Allocation
-from rfvlc_opt.errors import StrategyError
-from rfvlc_opt.evaluation import evaluate
-from rfvlc_opt.problem import Outcome, Problem
+from rfvlc_opt.problem.allocation import Allocation
+from rfvlc_opt.problem.evaluation import evaluate
+from rfvlc_opt.problem.request import Outcome, Problem
+from rfvlc_opt.support.errors import StrategyError
 
 
 def improve_powers(problem: Problem, start: Allocation) -> Outcome:

@@ -9,9 +9,9 @@ from rfvlc_models.minlp.model import Model, origin_of, run_scaled
 from rfvlc_models.minlp.network import Index, grouped
 from rfvlc_models.minlp.values import load_allocation
 from rfvlc_models.solvers.report import Limits, Report
-from rfvlc_opt.allocation import Allocation, Link
-from rfvlc_opt.evaluation import evaluate
-from rfvlc_opt.problem import Problem
+from rfvlc_opt.problem.allocation import Allocation, Link
+from rfvlc_opt.problem.evaluation import evaluate
+from rfvlc_opt.problem.request import Problem
 
 _SPECK_W = 1e-15  # keeps a chosen link alive, so that a user whose minimum is 0 is served
 

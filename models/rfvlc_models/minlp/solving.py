@@ -13,10 +13,10 @@ from rfvlc_models.minlp.network import loudest_interference
 from rfvlc_models.minlp.values import broken_rows, load_allocation, outside_bounds
 from rfvlc_models.solvers.report import Limits, Report
 from rfvlc_models.tidy import NEGLIGIBLE, without_useless_links
-from rfvlc_opt.allocation import Allocation
-from rfvlc_opt.errors import InputError, StrategyError
-from rfvlc_opt.evaluation import evaluate
-from rfvlc_opt.problem import Outcome, Problem
+from rfvlc_opt.problem.allocation import Allocation
+from rfvlc_opt.problem.evaluation import evaluate
+from rfvlc_opt.problem.request import Outcome, Problem
+from rfvlc_opt.support.errors import InputError, StrategyError
 
 _FINEST_GAP = 1e-7
 _MARGIN = 2e-6  # added to a solver's bound, which holds only to its tolerances

@@ -16,11 +16,11 @@ from rfvlc_models import solvers
 from rfvlc_models.minlp.model import MAX_LINKS, rows
 from rfvlc_models.minlp.network import Index
 from rfvlc_models.solvers.report import Limits
-from rfvlc_opt.allocation import NOBODY
-from rfvlc_opt.arrays import Bools, Floats, Ints
-from rfvlc_opt.errors import StrategyError
-from rfvlc_opt.limits import require_at_most
-from rfvlc_opt.problem import Problem
+from rfvlc_opt.problem.allocation import NOBODY
+from rfvlc_opt.problem.request import Problem
+from rfvlc_opt.support.arrays import Bools, Floats, Ints
+from rfvlc_opt.support.errors import StrategyError
+from rfvlc_opt.support.limits import require_at_most
 
 MAX_GROUP = 4  # interfering APs whose every on/off pattern is modelled
 log = logging.getLogger("rfvlc.milp")

@@ -8,9 +8,9 @@ from pyomo.repn import generate_standard_repn
 
 from rfvlc_models.minlp.model import Model, origin_of
 from rfvlc_models.minlp.network import Index
-from rfvlc_opt.allocation import Allocation, require_links_exist, without_idle_links
-from rfvlc_opt.errors import InputError
-from rfvlc_opt.evaluation import TOLERANCE
+from rfvlc_opt.problem.allocation import Allocation, require_links_exist, without_idle_links
+from rfvlc_opt.problem.evaluation import TOLERANCE
+from rfvlc_opt.support.errors import InputError
 
 _NEGLIGIBLE = 1e-12
 

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from rfvlc_models import solvers
 from rfvlc_models.solvers import ipopt, others, scip
 from rfvlc_models.solvers.report import Limits
-from rfvlc_opt.errors import InputError
+from rfvlc_opt.support.errors import InputError
 
 _SECONDS = 30
 

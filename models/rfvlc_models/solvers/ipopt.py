@@ -15,7 +15,7 @@ from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 
 from rfvlc_models.solvers import nl
 from rfvlc_models.solvers.report import Limits, Report, Stop, describe_exit
-from rfvlc_opt.errors import InputError
+from rfvlc_opt.support.errors import InputError
 
 _GRACE_S = 2.0
 _WHEEL_STOPS: dict[str, Stop] = {

@@ -11,7 +11,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
 
 from rfvlc_models.solvers.report import Limits, Report, Stop
-from rfvlc_opt.errors import InputError, unknown_name
+from rfvlc_opt.support.errors import InputError, unknown_name
 
 # Only these search a nonconvex model globally. Any other solver's "bound" may be a local one.
 GLOBAL = ("scip_direct", "scip_persistent", "gurobi_direct_minlp", "baron")

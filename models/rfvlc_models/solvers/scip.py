@@ -14,8 +14,8 @@ from typing import IO, Any
 
 from rfvlc_models.solvers import nl
 from rfvlc_models.solvers.report import Limits, Report, Stop, describe_exit
-from rfvlc_opt.errors import InputError
-from rfvlc_opt.progress import Heartbeat
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.progress import Heartbeat
 
 WORKER = [sys.executable, "-P", str(Path(__file__).with_name("scip_worker.py"))]
 _GRACE_S = 0.5  # for SCIP to notice its own time limit

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from rfvlc_opt import Allocation, Outcome, Problem, State, honours
-from rfvlc_opt.arrays import Ints
+from rfvlc_opt.support.arrays import Ints
 from rfvlc_strategies.exact.strategies import load_pyomo
 from rfvlc_strategies.paper import power as paper_power
 from rfvlc_strategies.paper.assignment import offered_power_w

@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import Field
 
 from rfvlc_opt import Instance, Outcome, Problem, Tier, honours
-from rfvlc_opt.plugins.hooks import FLAGS
+from rfvlc_opt.running.hooks import FLAGS
 
 
 @honours(*FLAGS)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from rfvlc_opt import Problem, State
-from rfvlc_opt.allocation import NOBODY
-from rfvlc_opt.arrays import Floats, Ints
-from rfvlc_opt.evaluation import TOLERANCE
-from rfvlc_opt.progress import Heartbeat
+from rfvlc_opt.problem.allocation import NOBODY
+from rfvlc_opt.problem.evaluation import TOLERANCE
+from rfvlc_opt.support.arrays import Floats, Ints
+from rfvlc_opt.support.progress import Heartbeat
 from rfvlc_strategies.paper.ascent import Ascent, Point
 from rfvlc_strategies.paper.links import Links, Table
 from rfvlc_strategies.paper.subchannels import Candidates

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.arrays import Bools, Floats
-from rfvlc_opt.evaluation import TOLERANCE
+from rfvlc_opt.problem.evaluation import TOLERANCE
+from rfvlc_opt.support.arrays import Bools, Floats
 from rfvlc_strategies.paper.blocks import Blocks, transform
 from rfvlc_strategies.paper.convex_step import Steps
 from rfvlc_strategies.paper.dual import true_rates

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfvlc_opt import Problem, State, Tier, honours
-from rfvlc_opt.allocation import NOBODY
-from rfvlc_opt.arrays import Bools, Floats, Ints
+from rfvlc_opt.problem.allocation import NOBODY
+from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 
 @honours("hybrid", "fix")

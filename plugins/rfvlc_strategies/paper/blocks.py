@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfvlc_models.jit import kernel
-from rfvlc_opt.arrays import Floats
+from rfvlc_opt.support.arrays import Floats
 from rfvlc_strategies.paper.links import Links
 
 _NEWTON_LIMIT = 40

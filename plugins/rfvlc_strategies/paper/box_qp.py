@@ -3,7 +3,7 @@
 import numpy as np
 
 from rfvlc_models.jit import kernel
-from rfvlc_opt.arrays import Floats, Ints
+from rfvlc_opt.support.arrays import Floats, Ints
 
 _ACTIVE_SET_ROUNDS = 10
 _FALLBACK_SWEEPS = 200

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from rfvlc_opt.arrays import Floats
+from rfvlc_opt.support.arrays import Floats
 from rfvlc_strategies.paper.blocks import Blocks, transform
 from rfvlc_strategies.paper.dual import Goal, solve_dual
 from rfvlc_strategies.paper.links import Links

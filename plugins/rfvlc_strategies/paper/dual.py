@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfvlc_models.jit import kernel
-from rfvlc_opt.arrays import Floats
+from rfvlc_opt.support.arrays import Floats
 from rfvlc_strategies.paper.blocks import Blocks, add_curvature, solve_group
 from rfvlc_strategies.paper.box_qp import minimise_in_box
 from rfvlc_strategies.paper.links import Links

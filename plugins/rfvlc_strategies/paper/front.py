@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rfvlc_opt import Allocation, Outcome, Problem, State
-from rfvlc_opt.progress import Heartbeat
+from rfvlc_opt.support.progress import Heartbeat
 from rfvlc_strategies.paper.admission import Admission
 from rfvlc_strategies.paper.ascent import Ascent
 from rfvlc_strategies.paper.convex_step import Steps

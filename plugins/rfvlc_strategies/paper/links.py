@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from rfvlc_opt import Allocation, Problem, State
-from rfvlc_opt.allocation import NOBODY
-from rfvlc_opt.arrays import Floats, Ints
+from rfvlc_opt.problem.allocation import NOBODY
+from rfvlc_opt.support.arrays import Floats, Ints
 
 
 class Links(NamedTuple):

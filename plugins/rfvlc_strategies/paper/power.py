@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from rfvlc_opt import Outcome, Problem, State
-from rfvlc_opt.arrays import Floats
+from rfvlc_opt.support.arrays import Floats
 
 TOLERANCE, POINTS = 1e-3, 10
 
@@ -39,8 +39,8 @@ def epsilon_constraint(
 @cache
 def load_kernels() -> None:
     """Solve a tiny problem, so that compiling or loading the kernels is not timed."""
-    from rfvlc_opt.plugins.pipeline import first_state
-    from rfvlc_opt.samples import tiny_problem
+    from rfvlc_opt.networks.samples import tiny_problem
+    from rfvlc_opt.running.pipeline import first_state
     from rfvlc_strategies.paper.assignment import matching
     from rfvlc_strategies.paper.subchannels import strongest_user
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rfvlc_opt import Problem, State, honours
-from rfvlc_opt.allocation import NOBODY
-from rfvlc_opt.arrays import Bools, Floats, Ints
+from rfvlc_opt.problem.allocation import NOBODY
+from rfvlc_opt.support.arrays import Bools, Floats, Ints
 from rfvlc_strategies.paper.assignment import offered_power_w
 
 

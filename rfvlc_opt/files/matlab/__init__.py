@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rfvlc_opt.files.text import FilePath
-from rfvlc_opt.limits import MAX_ARRAY_BYTES, require_at_most
+from rfvlc_opt.support.limits import MAX_ARRAY_BYTES, require_at_most
 
 _HEADER_BYTES = 512
 _HDF5_MARK = b"\x89HDF"

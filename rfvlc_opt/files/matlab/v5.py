@@ -17,9 +17,9 @@ from scipy.io import loadmat
 from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque, MatReadError
 from scipy.sparse import issparse
 
-from rfvlc_opt.errors import InputError
 from rfvlc_opt.files.matlab import Unreadable
-from rfvlc_opt.limits import Unpacking, require_nesting
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.limits import Unpacking, require_nesting
 
 _HEADER_BYTES, _TAG_BYTES = 128, 8
 _MATRIX, _COMPRESSED = 14, 15

@@ -7,9 +7,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from rfvlc_opt.errors import InputError
 from rfvlc_opt.files.matlab import Unreadable
-from rfvlc_opt.limits import Unpacking, require_nesting
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.limits import Unpacking, require_nesting
 
 # h5py takes far longer over one array than the other readers do.
 _ITEMS_PER_NODE = 10

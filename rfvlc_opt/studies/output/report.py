@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from rfvlc_opt.files.atomic import write_text
-from rfvlc_opt.plugins.registry import DISTRIBUTION
+from rfvlc_opt.running.registry import DISTRIBUTION
 from rfvlc_opt.studies.design import Design
 from rfvlc_opt.studies.job import FAILED
 from rfvlc_opt.studies.measures import EFFICIENCY, MEASURES

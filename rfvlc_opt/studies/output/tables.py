@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rfvlc_opt.arrays import Floats
 from rfvlc_opt.studies.design import Curve, Design, Point
 from rfvlc_opt.studies.estimates import Difference, Estimate, estimate, paired
 from rfvlc_opt.studies.gaps import REFUTED, Gaps, gaps_of
 from rfvlc_opt.studies.job import FEASIBLE
 from rfvlc_opt.studies.measures import BOUND, EFFICIENCY, LOSSES, MEASURES
 from rfvlc_opt.studies.results import ANSWERED, QOS_VIOLATED, Results
+from rfvlc_opt.support.arrays import Floats
 
 NOTHING = "–"
 _ALL_PAIRS_UP_TO = 10  # strategies; past that, each is compared with the first only

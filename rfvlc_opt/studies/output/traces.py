@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.arrays import Floats
 from rfvlc_opt.studies.design import Axis, Curve, Design
 from rfvlc_opt.studies.estimates import estimate
 from rfvlc_opt.studies.gaps import gaps_of
@@ -16,6 +15,7 @@ from rfvlc_opt.studies.measures import BOUND, EFFICIENCY, HISTORY, LOSSES, MEASU
 from rfvlc_opt.studies.output.tables import gap_interval
 from rfvlc_opt.studies.request import Chart
 from rfvlc_opt.studies.results import ANSWERED, QOS_VIOLATED, Results
+from rfvlc_opt.support.arrays import Floats
 
 MAX_SLICES = 12  # figures of one chart, where other keys are varied too
 _GAP = Measure("Gap to the optimum", "%", 0.01)

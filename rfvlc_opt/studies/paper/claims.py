@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.arrays import Floats
 from rfvlc_opt.studies.estimates import estimate
 from rfvlc_opt.studies.gaps import gaps_of
 from rfvlc_opt.studies.measures import BOUND, EFFICIENCY
@@ -26,6 +25,7 @@ from rfvlc_opt.studies.paper.evidence import (
 )
 from rfvlc_opt.studies.paper.labels import BASELINE, HYBRID, JOINT, NAIVE, ONCE, PROPOSED
 from rfvlc_opt.studies.results import Results
+from rfvlc_opt.support.arrays import Floats
 
 RATE, OUTAGE = "sum_rate_bps", "outage"
 _RISES, _FALLS = 1, -1

@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.arrays import Floats
 from rfvlc_opt.studies.estimates import CONFIDENCE, estimate
 from rfvlc_opt.studies.measures import MEASURES
 from rfvlc_opt.studies.output.tables import percent, with_margin
 from rfvlc_opt.studies.results import Results
+from rfvlc_opt.support.arrays import Floats
 
 Verdict = Literal["held", "not held", "undecided"]
 ABOUT = 0.5  # "about x" is read as x ± half of x

@@ -9,9 +9,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from rfvlc_opt.errors import InputError, unknown_name
 from rfvlc_opt.files.atomic import write_text
-from rfvlc_opt.scenario import Scenario
+from rfvlc_opt.networks.scenario import Scenario
 from rfvlc_opt.studies import engine
 from rfvlc_opt.studies.changes import require_unchanged
 from rfvlc_opt.studies.folder import MANIFEST, Folder, locked
@@ -28,6 +27,7 @@ from rfvlc_opt.studies.request import gather
 from rfvlc_opt.studies.results import Results
 from rfvlc_opt.studies.running import fill_folder
 from rfvlc_opt.studies.workers.pools import open_pool
+from rfvlc_opt.support.errors import InputError, unknown_name
 
 CLAIMS_FILE = "claims.csv"
 _CITATION = "Aboagye, Ngatched, Dobre and Poor, arXiv:2206.01567"

@@ -15,13 +15,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from rfvlc_opt.errors import RfvlcError, StrategyError
-from rfvlc_opt.plugins.component import describe_exception
-from rfvlc_opt.plugins.registry import DISTRIBUTION, load_plugin
-from rfvlc_opt.plugins.strategy import resolve
+from rfvlc_opt.running.component import describe_exception
+from rfvlc_opt.running.registry import DISTRIBUTION, load_plugin
+from rfvlc_opt.running.strategy import resolve
 from rfvlc_opt.studies import identity
 from rfvlc_opt.studies.job import Job, Row, failed_row
 from rfvlc_opt.studies.workers.task import Setup, Task, source_if_unchanged
+from rfvlc_opt.support.errors import RfvlcError, StrategyError
 
 _PR_SET_PDEATHSIG = 1
 

@@ -10,10 +10,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Protocol
 
-from rfvlc_opt.errors import InputError, RfvlcError
 from rfvlc_opt.studies.job import Row, failed_row
 from rfvlc_opt.studies.workers.process import end_setup, run_task
 from rfvlc_opt.studies.workers.task import Setup, Task, new_setup
+from rfvlc_opt.support.errors import InputError, RfvlcError
 
 MAX_JOBS = 1024
 log = logging.getLogger("rfvlc.studies")

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import cloudpickle
 
-from rfvlc_opt.errors import InputError
-from rfvlc_opt.plugins.registry import registry
-from rfvlc_opt.plugins.strategy import resolve
+from rfvlc_opt.running.registry import registry
+from rfvlc_opt.running.strategy import resolve
 from rfvlc_opt.studies.job import Job
+from rfvlc_opt.support.errors import InputError
 
 
 class Setup(NamedTuple):

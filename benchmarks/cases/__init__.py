@@ -1,0 +1,1 @@
+"""Problems that both the benchmarks and the tests are run on."""

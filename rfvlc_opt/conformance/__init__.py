@@ -1,0 +1,26 @@
+"""What `rfvlc-opt plugin test` checks of a strategy or a stage."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rfvlc_opt.conformance.checks import DEFAULT_MAX_GAP, examine, subjects
+from rfvlc_opt.running.strategy import StrategyLike
+
+
+def assert_conforms(
+    strategy: StrategyLike,
+    options: Mapping[str, Any] | None = None,
+    *,
+    max_gap: float = DEFAULT_MAX_GAP,
+    allow_qos_violated: bool = False,
+) -> None:
+    """Run the checks of `rfvlc-opt plugin test`; on a fault, raise AssertionError with the report.
+
+    `strategy` is whatever `solve` takes, or the name of one stage. `max_gap` limits the mean
+    gap to the optimum (0.1 is 10%). `allow_qos_violated` is for schemes that ignore R_min.
+    """
+    __tracebackhide__ = True
+    for subject in subjects(strategy):
+        report = examine(subject, options, max_gap=max_gap, allow_qos_violated=allow_qos_violated)
+        if not report.passed:
+            raise AssertionError(str(report))

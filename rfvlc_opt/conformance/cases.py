@@ -1,0 +1,88 @@
+"""The problems on which a plugin is tried, and the same problems in other units."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rfvlc_opt.networks.paper import generate
+from rfvlc_opt.networks.samples import TINY, TINY_KINDS, tiny_problem
+from rfvlc_opt.problem.instance import TIER_KEYS, Instance, Tier
+from rfvlc_opt.problem.request import Problem
+
+_EDGES: dict[str, dict[str, Any]] = {
+    "one user": {"users": 1},
+    "macrocell only": {"picos": 0, "rooms": 0},
+    "lamps only": {"macros": 0, "picos": 0, "indoor_fraction": 1},
+    "empty rooms": {"indoor_fraction": 0},
+    "no power at the picocell": {"pico_max_power_w": 0},
+    "rate out of reach": {"min_rate_bps": 1e12},
+}
+_LARGER = {"users": 13, "picos": 2, "rooms": 2, "subchannels": 5, "vlc_subchannels": 3}
+_LARGER_TIME_LIMIT_S = 5.0
+
+
+class Case(NamedTuple):
+    """`ranked` cases count towards the gap. Only `tiny` ones are within reach of exact search."""
+
+    name: str
+    problem: Problem
+    ranked: bool = False
+    tiny: bool = True
+
+
+class Units(NamedTuple):
+    """Factors that change no SINR. As powers of two, they add no rounding either."""
+
+    name: str
+    gain: float = 1.0
+    power: float = 1.0
+    frequency: float = 1.0
+
+
+OTHER_UNITS = (
+    Units("gains and noise scaled up", gain=2.0**30),
+    Units("gains and noise scaled down", gain=2.0**-20),
+    Units("about mW and MHz for W and Hz", power=2.0**10, frequency=2.0**-20),
+)
+
+
+def cases(honours: frozenset[str]) -> Iterator[Case]:
+    """Ordinary, edge and larger cases, but none with a flag that is not honoured."""
+    for seed, kind in enumerate(TINY_KINDS):
+        problem = tiny_problem(kind, seed)
+        flags = {"hybrid": problem.hybrid, "min_served": problem.min_served, "fix": problem.fix}
+        if all(flag in honours for flag, value in flags.items() if value):
+            yield Case(kind, problem, ranked=True)
+    for name, settings in _EDGES.items():
+        yield Case(name, Problem(generate(TINY.replace(**settings))))
+    plain = generate(TINY)
+    dark = (_changed(tier, gain=np.zeros_like(tier.gain)) for tier in plain.tiers.values())
+    yield Case("all gains zero", Problem(Instance(*dark, min_rate_bps=plain.min_rate_bps)))
+    limit = _LARGER_TIME_LIMIT_S if "time_limit" in honours else None
+    larger = Problem(generate(TINY.replace(**_LARGER)), time_limit_s=limit)
+    yield Case(f"{_LARGER['users']} users", larger, tiny=False)
+
+
+def in_units(problem: Problem, units: Units) -> Problem:
+    """The same problem. Its efficiencies are `units.frequency / units.power` times as large."""
+    tiers = []
+    for tier in problem.instance.tiers.values():
+        received = units.power * units.gain ** (2 if tier.is_vlc else 1)
+        tiers.append(
+            _changed(
+                tier,
+                gain=tier.gain * units.gain,
+                bandwidth_hz=tier.bandwidth_hz * units.frequency,
+                noise_psd=tier.noise_psd * received / units.frequency,
+                max_power_w=tier.max_power_w * units.power,
+                circuit_power_w=tier.circuit_power_w * units.power,
+            )
+        )
+    rates = problem.instance.min_rate_bps * units.frequency
+    return replace(problem, instance=Instance(*tiers, min_rate_bps=rates))
+
+
+def _changed(tier: Tier, **changes: Any) -> Tier:
+    return Tier(tier.name, **{key: getattr(tier, key) for key in TIER_KEYS} | changes)

@@ -1,0 +1,178 @@
+"""Feasibility, repeatability, independence of units, and the gap to the optimum."""
+
+import math
+import statistics
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
+
+from rfvlc_opt.conformance.cases import OTHER_UNITS, Case, cases, in_units
+from rfvlc_opt.conformance.report import Report
+from rfvlc_opt.problem.evaluation import BOUND_SLACK, evaluate
+from rfvlc_opt.problem.request import DEFAULT_GAP, Problem
+from rfvlc_opt.problem.result import Result
+from rfvlc_opt.running.hooks import FLAGS
+from rfvlc_opt.running.pipeline import STAGE_KINDS, Pipeline
+from rfvlc_opt.running.registry import registry
+from rfvlc_opt.running.solving import solve_problem
+from rfvlc_opt.running.strategy import StrategyLike, resolve
+from rfvlc_opt.support.errors import InputError, RfvlcError, unknown_name
+from rfvlc_opt.support.progress import Heartbeat
+
+DEFAULT_MAX_GAP = 0.5
+REFERENCE = "global"
+_COMPANION_STAGES = ("matching", "scg", "epsilon")
+_REFERENCE_TIME_LIMIT_S = 10.0
+_SAME_RUN = 1e-9
+# Two answers that are each within the default gap of the optimum may differ by that much.
+_SAME_UNITS = 2 * DEFAULT_GAP
+
+
+class Subject(NamedTuple):
+    title: str
+    strategy: StrategyLike
+
+
+def subjects(strategy: StrategyLike) -> list[Subject]:
+    """A strategy, or else each stage of that name between the stages of the paper."""
+    known = registry().components
+    if not isinstance(strategy, str) or "+" in strategy or strategy in known["strategy"]:
+        component = resolve(strategy).component
+        is_joined = isinstance(component.implementation, Pipeline) and not component.version
+        return [Subject(f"strategy '{component.name}'" if is_joined else str(component), strategy)]
+    found = []
+    for place, kind in enumerate(STAGE_KINDS):
+        if strategy in known[kind]:
+            stages = "+".join(
+                [*_COMPANION_STAGES[:place], strategy, *_COMPANION_STAGES[place + 1 :]]
+            )
+            found.append(Subject(f"{known[kind][strategy]}, run as {stages}", stages))
+    if not found:
+        names = {name for kind in ("strategy", *STAGE_KINDS) for name in known[kind]}
+        error = unknown_name("strategy or stage", strategy, names)
+        raise InputError("; ".join([str(error), *registry().faults]))
+    return found
+
+
+def examine(
+    subject: Subject,
+    options: Mapping[str, Any] | None = None,
+    *,
+    max_gap: float = DEFAULT_MAX_GAP,
+    allow_qos_violated: bool = False,
+) -> Report:
+    if not 0 <= max_gap <= 1:
+        raise InputError(f"max gap: {max_gap} must be between 0 and 1 (0.1 is 10%)")
+    resolved = resolve(subject.strategy)
+    resolved.parse_options(options or {})  # a wrong option is the caller's fault, not the plugin's
+    trial = _Trial(subject, options)
+    trial.check_feasibility(list(cases(resolved.honours)), allow_qos_violated)
+    if trial.answers:
+        trial.check_repeatability()
+        trial.check_units()
+        trial.check_optimum(max_gap)
+    return trial.report
+
+
+class _Trial:
+    def __init__(self, subject: Subject, options: Mapping[str, Any] | None) -> None:
+        self._strategy, self._options = subject.strategy, options
+        self._heartbeat = Heartbeat()
+        self.report = Report(subject.title)
+        self.answers: list[tuple[Case, Result]] = []
+
+    def _solve(self, check: str, case: Case, problem: Problem | None = None) -> Result | None:
+        """The result, or None once the error is in the report."""
+        self._heartbeat("%s: %s", check, case.name)
+        try:
+            return solve_problem(problem or case.problem, self._strategy, self._options)
+        except RfvlcError as error:
+            if isinstance(error, InputError) and not case.tiny and self.answers:
+                self.report.notes.append(f"it declines the case of {case.name}: {error}")
+            else:
+                self._fault(check, case, str(error))
+        return None
+
+    def _fault(self, check: str, case: Case, cause: str) -> None:
+        self.report.faults[check].append(f"[{case.name}] {cause}")
+
+    def _repeatable_answers(self) -> list[tuple[Case, Result]]:
+        """Where the clock stops a search, two runs may differ through no fault."""
+        return [answer for answer in self.answers if answer[0].problem.time_limit_s is None]
+
+    def check_feasibility(self, all_cases: list[Case], allow_qos_violated: bool) -> None:
+        for case in all_cases:
+            if (result := self._solve("feasibility", case)) is None:
+                continue
+            self.answers.append((case, result))
+            if result.status == "qos-violated" and not allow_qos_violated:
+                broken = evaluate(case.problem, result.links).violations[0]
+                self._fault("feasibility", case, f"breaks {broken} (see --allow-qos-violated)")
+            if result.status == "no-solution" and not case.problem.min_served:
+                self._fault("feasibility", case, "found nothing, but no links at all is feasible")
+        feasible = sum(result.status in ("feasible", "optimal") for _, result in self.answers)
+        self.report.summaries["feasibility"] = f"{feasible} of {len(all_cases)} cases feasible"
+
+    def check_repeatability(self) -> None:
+        answers = self._repeatable_answers()
+        for case, first in reversed(answers):  # another order shows state kept between calls
+            second = self._solve("repeatability", case)
+            if second and not _same_links(first, second):
+                values = f"{first.energy_efficiency_bpj:.9g}, {second.energy_efficiency_bpj:.9g}"
+                cause = f"two runs differ ({values} bit/J); seed any randomness from problem.seed"
+                self._fault("repeatability", case, cause)
+        self.report.summaries["repeatability"] = f"{len(answers)} cases run twice"
+
+    def check_units(self) -> None:
+        answers = self._repeatable_answers()
+        for case, first in answers:
+            for units in OTHER_UNITS:
+                renamed = case._replace(name=f"{case.name}; {units.name}")
+                if second := self._solve("units", renamed, in_units(case.problem, units)):
+                    before = first.energy_efficiency_bpj
+                    after = second.energy_efficiency_bpj * units.power / units.frequency
+                    if not math.isclose(before, after, rel_tol=_SAME_UNITS):
+                        self._fault("units", renamed, f"{before:.6g} bit/J becomes {after:.6g}")
+                    elif first.status != second.status == "qos-violated":
+                        self._fault("units", renamed, "a minimum rate no longer holds")
+        self.report.summaries["units"] = f"{len(answers)} cases in {len(OTHER_UNITS)} other units"
+
+    def check_optimum(self, max_gap: float) -> None:
+        gaps = {}
+        for case, result in self.answers:
+            if not case.tiny:
+                continue
+            self._heartbeat("optimum: %s", case.name)
+            best = _optimum(case.name)
+            if best.status == "no-solution":
+                continue
+            claimed = 0.0 if result.proved_infeasible else result.upper_bound_bpj
+            reached = best.energy_efficiency_bpj
+            if claimed is not None and claimed < reached * (1 - BOUND_SLACK):
+                claim = "that none exists" if result.proved_infeasible else f"at most {claimed:.7g}"
+                self._fault("optimum", case, f"claims {claim}, but {reached:.7g} bit/J is feasible")
+            if case.ranked and best.upper_bound_bpj and result.status != "qos-violated":
+                gaps[case.name] = max(0.0, 1 - result.energy_efficiency_bpj / best.upper_bound_bpj)
+        if gaps:
+            mean, worst = statistics.fmean(gaps.values()), max(gaps, key=gaps.__getitem__)
+            self.report.summaries["optimum"] = (
+                f"gap {mean:.1%} on average over {len(gaps)} cases, "
+                f"{gaps[worst]:.1%} at worst ({worst})"
+            )
+            if mean > max_gap:
+                self.report.faults["optimum"].append(f"the mean gap is above {max_gap:.1%}")
+
+
+@cache
+def _optimum(case_name: str) -> Result:
+    """With a proved bound, so that a gap is never understated."""
+    case = next(case for case in cases(frozenset(FLAGS)) if case.name == case_name)
+    return solve_problem(replace(case.problem, time_limit_s=_REFERENCE_TIME_LIMIT_S), REFERENCE)
+
+
+def _same_links(first: Result, second: Result) -> bool:
+    return len(first.links) == len(second.links) and all(
+        one[:4] == other[:4] and math.isclose(one.power_w, other.power_w, rel_tol=_SAME_RUN)
+        for one, other in zip(sorted(first.links), sorted(second.links), strict=True)
+    )

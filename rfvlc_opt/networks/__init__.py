@@ -1,0 +1,1 @@
+"""Everything that makes gains: scenarios, and the networks that are drawn from them."""

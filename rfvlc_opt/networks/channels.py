@@ -1,0 +1,25 @@
+"""The paper's channel models, equations (1)-(5)."""
+
+import math
+
+import numpy as np
+
+from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.support.arrays import Floats
+
+
+def path_loss_db(distance_m: Floats, at_1_km_db: float, slope_db: float) -> Floats:
+    """Equations (2) and (4); `slope_db` is for each tenfold distance."""
+    return at_1_km_db + slope_db * np.log10(distance_m / 1000)
+
+
+def lambertian_gain(horizontal_m: Floats, scenario: Scenario) -> Floats:
+    """Equation (5) without ρ, for a lamp that faces down and a receiver that faces up."""
+    order = -1 / math.log2(math.cos(math.radians(scenario.semi_angle_deg)))
+    field_of_view = math.radians(scenario.field_of_view_deg)
+    concentrator = (scenario.refractive_index / math.sin(field_of_view)) ** 2
+    squared_distance = horizontal_m**2 + scenario.lamp_height_m**2
+    cosine = scenario.lamp_height_m / np.sqrt(squared_distance)
+    collected = scenario.detector_area_m2 * scenario.filter_gain * concentrator * cosine
+    emitted = (order + 1) * cosine**order / (2 * math.pi * squared_distance)
+    return np.where(cosine >= math.cos(field_of_view), emitted * collected, 0.0)

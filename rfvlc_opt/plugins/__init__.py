@@ -1,1 +1,0 @@
-"""How stages and strategies are registered, configured and composed."""

@@ -1,0 +1,1 @@
+"""What is solved and how it is scored: instances, requests, allocations and results."""

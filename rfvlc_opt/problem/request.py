@@ -1,0 +1,108 @@
+"""What a strategy is asked, and what it answers."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from rfvlc_opt.problem.allocation import Allocation, require_links_exist
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.support.arrays import Bools, Floats, Ints, frozen
+from rfvlc_opt.support.errors import InputError
+
+DEFAULT_GAP = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Problem (13) on one instance, with the extra constraints and limits of one request.
+
+    `hybrid`: at most one AP of any kind for a user. `min_served`: Σ a_j ≥ n. `fix`: only these
+    links may be used. `gap`: the share 1 − efficiency / bound at which a search may stop.
+    `seed`: for strategies that draw random numbers.
+    """
+
+    instance: Instance
+    hybrid: bool = field(default=False, kw_only=True)
+    min_served: int = field(default=0, kw_only=True)
+    fix: Allocation | None = field(default=None, kw_only=True)
+    gap: float = field(default=DEFAULT_GAP, kw_only=True)
+    time_limit_s: float | None = field(default=None, kw_only=True)
+    seed: int = field(default=0, kw_only=True)
+    _started: float = field(default_factory=time.monotonic, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.min_served, Integral) or self.min_served < 0:
+            raise InputError(f"min_served: {self.min_served!r} is not a count of users or 'all'")
+        if not 0 <= self.gap < 1:
+            raise InputError(f"gap: {self.gap} must be at least 0 and below 1 (0.01 is 1%)")
+        if self.time_limit_s is not None and not self.time_limit_s > 0:
+            raise InputError(f"time limit: {self.time_limit_s} must be above 0 seconds")
+        if self.fix is not None:
+            require_links_exist(self.instance, self.fix)
+
+    def seconds_left(self) -> float:
+        """What remains of the time limit: infinite without one, never negative."""
+        if self.time_limit_s is None:
+            return math.inf
+        return max(0.0, self.time_limit_s - (time.monotonic() - self._started))
+
+    def usable(self, tier: str, ap: int) -> Bools:
+        """[user, subchannel]: links of this AP that are in range, allowed, and can carry bits."""
+        data = self.instance.tiers[tier]
+        usable = np.zeros((data.users, data.subchannels), bool)
+        users = np.flatnonzero(data.in_range[ap] & data.reaches[ap] & (data.max_power_w[ap] > 0))
+        usable[users] = (data.snr_per_watt(ap, users) > 0) & (data.rate_weight(ap, users) > 0)
+        if self.fix is not None:
+            links = self.fix.in_tier(tier)
+            listed = np.zeros_like(usable)
+            listed[links.user[links.ap == ap], links.subchannel[links.ap == ap]] = True
+            usable &= listed
+        return usable
+
+    def can_serve(self, tier: str) -> Bools:
+        """[ap, user]: the AP has a usable link to the user."""
+        return self._can_serve[tier]
+
+    @cached_property
+    def _can_serve(self) -> dict[str, Bools]:
+        return {
+            name: frozen(np.array([self.usable(name, ap).any(axis=1) for ap in range(tier.aps)]))
+            for name, tier in self.instance.tiers.items()
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class State:
+    """What a pipeline has decided so far. Every mapping is by tier name.
+
+    `mean_power_w` [ap]: P̄, the power on a subchannel; equal power in round 1, then each AP's
+    mean in the round before. `assignment` [ap, user]: x, empty until the first stage has run.
+    `subchannels` [ap, subchannel]: the user or -1, empty until the second stage has run.
+    `previous`: the allocation of the round before.
+    """
+
+    mean_power_w: Mapping[str, Floats]
+    assignment: Mapping[str, Bools] = field(default_factory=dict)
+    subchannels: Mapping[str, Ints] = field(default_factory=dict)
+    previous: Allocation | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """An allocation, or None if none was found, with whatever else a strategy knows.
+
+    `upper_bound_bpj` and `proved_infeasible` claim a proof for the problem as posed. `details`
+    holds anything that JSON can store, and is copied into the result.
+    """
+
+    allocation: Allocation | None
+    upper_bound_bpj: float | None = field(default=None, kw_only=True)
+    proved_infeasible: bool = field(default=False, kw_only=True)
+    message: str = field(default="", kw_only=True)
+    details: Mapping[str, Any] = field(default_factory=dict, kw_only=True)

@@ -1,0 +1,1 @@
+"""Finds plugins, composes their stages, and runs a strategy on a problem."""

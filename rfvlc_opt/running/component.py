@@ -1,0 +1,120 @@
+"""One registered stage or strategy: its options, the flags it honours, and calling it safely."""
+
+import inspect
+import os
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple, get_type_hints
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from rfvlc_opt.support.errors import InputError, RfvlcError, StrategyError
+from rfvlc_opt.support.progress import muted
+from rfvlc_opt.support.units import quantity
+
+_CORE_FOLDER = f"{Path(__file__).parents[1]}{os.sep}"
+# What a stage honours merely by keeping to the decisions of the stages before it.
+_IMPLIED_FLAGS = {"subchannel stage": {"hybrid"}, "power stage": {"hybrid", "fix"}}
+# What NumPy, dataclasses and mapping proxies say when they are written to.
+_SIGNS_OF_WRITING = ("read-only", "WRITEABLE", "cannot assign to field", "'mappingproxy' object")
+
+
+class Option(NamedTuple):
+    """A keyword-only parameter of a stage or strategy."""
+
+    name: str
+    annotation: Any
+    default: Any
+
+    def parse(self, value: object) -> Any:
+        """`value`, perhaps text from the command line, as the option's type."""
+        config = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
+        adapter = TypeAdapter(self.annotation, config=config)
+        causes = []
+        for reading in _readings(self.name, value):
+            try:
+                return adapter.validate_python(reading)
+            except ValidationError as error:
+                causes.append(error.errors()[0]["msg"])
+        raise InputError(f"option {self.name}: {causes[0]}, not {value!r}")
+
+
+def _readings(name: str, value: object) -> Iterator[object]:
+    """`value` as it is, then what text may stand for: None, or a number such as 1e3 or 20 dBm."""
+    yield value
+    if isinstance(value, str) and value.lower() in ("none", "null"):
+        yield None
+    with suppress(InputError):
+        yield quantity(name, value)
+
+
+@dataclass(frozen=True)
+class Component:
+    """`origin` and `version` say where it came from: a distribution, or a file and its hash."""
+
+    kind: str
+    name: str
+    implementation: Any
+    origin: str = "Python"
+    version: str = ""
+    prepare: Callable[[], object] | None = None
+
+    def __str__(self) -> str:
+        return f"{self.kind} '{self.name}' (from {self.origin})"
+
+    @property
+    def summary(self) -> str:
+        return (inspect.getdoc(self.implementation) or "").partition("\n")[0]
+
+    @property
+    def honours(self) -> frozenset[str]:
+        declared: frozenset[str] = getattr(self.implementation, "rfvlc_honours", frozenset())
+        return declared | _IMPLIED_FLAGS.get(self.kind, set())
+
+    @property
+    def options(self) -> dict[str, Option]:
+        try:
+            hints = get_type_hints(self.implementation, include_extras=True)
+        except (NameError, TypeError):
+            hints = {}
+        options = {}
+        for name, parameter in inspect.signature(self.implementation).parameters.items():
+            if parameter.kind is not parameter.KEYWORD_ONLY:
+                continue
+            if parameter.default is parameter.empty:
+                raise StrategyError(f"{self}: option '{name}' needs a default")
+            inferred = Any if parameter.default is None else type(parameter.default)
+            options[name] = Option(name, hints.get(name, inferred), parameter.default)
+        return options
+
+    def warm_up(self) -> None:
+        if self.prepare:
+            with muted():
+                replace(self, implementation=self.prepare).call()
+
+    def call(self, *arguments: object, options: Mapping[str, Any] | None = None) -> Any:
+        """Run it. Whatever it raises becomes an error that names it and the line."""
+        try:
+            return self.implementation(*arguments, **(options or {}))
+        except RfvlcError as error:
+            kind = InputError if isinstance(error, InputError) else StrategyError
+            raise kind(f"{self}: {error}") from error
+        except (Exception, SystemExit) as error:
+            wrote = any(sign in str(error) for sign in _SIGNS_OF_WRITING)
+            verb = "tried to write to its read-only input; copy it first" if wrote else "failed"
+            code = getattr(self.implementation, "__code__", None)
+            cause = describe_exception(error, code.co_filename if code else None)
+            raise StrategyError(f"{self} {verb}: {cause}") from error
+
+
+def describe_exception(error: BaseException, own_file: str | None = None) -> str:
+    """One line: the type, the message, and the innermost place, in `own_file` if it can be."""
+    stack = traceback.extract_tb(error.__traceback__)
+    frames = [frame for frame in stack if frame.filename == own_file] or [
+        frame for frame in stack if not frame.filename.startswith(("<frozen", _CORE_FOLDER))
+    ]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{'' if isinstance(error, SyntaxError) else place}"

@@ -1,0 +1,69 @@
+"""The pluggy hooks. A hook only registers things; the core runs them."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
+
+import pluggy
+
+from rfvlc_opt.support.errors import unknown_name
+
+PROJECT = "rfvlc_opt"
+FLAGS = ("hybrid", "min_served", "fix", "gap", "time_limit")
+
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def honours(*flags: str) -> Callable[[Function], Function]:
+    """Declare which of hybrid, min_served, fix, gap and time_limit a function obeys.
+
+    A request with any other of these is refused before the function runs.
+    """
+    for flag in flags:
+        if flag not in FLAGS:
+            raise unknown_name("flag", flag, FLAGS)
+
+    def mark(function: Function) -> Function:
+        function.rfvlc_honours = frozenset(flags)  # type: ignore[attr-defined]
+        return function
+
+    return mark
+
+
+class Register(Protocol):
+    """What a hook is handed. `prepare` runs before the clock starts: imports, compilation."""
+
+    def __call__(
+        self, name: str, implementation: Any, *, prepare: Callable[[], object] | None = None
+    ) -> None: ...
+
+
+@hookspec
+def register_assignment_stages(register: Register) -> None:
+    """Stages `(problem, state) -> {tier: bool [ap, user]}`."""
+
+
+@hookspec
+def register_subchannel_stages(register: Register) -> None:
+    """Stages `(problem, state) -> {tier: int [ap, subchannel]}`, the user or -1."""
+
+
+@hookspec
+def register_power_stages(register: Register) -> None:
+    """Stages `(problem, state) -> {tier: float [ap, subchannel]}`, an Allocation or an Outcome."""
+
+
+@hookspec
+def register_strategies(register: Register) -> None:
+    """Whole strategies: a Pipeline, or `(problem) -> Allocation | Outcome`."""
+
+
+@hookspec
+def register_bounds(register: Register) -> None:
+    """Internal. `(problem, feasible allocation or None) -> Outcome` with a proved bound."""
+
+
+@hookspec
+def register_commands(register: Register) -> None:
+    """Internal. Click commands that need the models, which the core cannot import."""

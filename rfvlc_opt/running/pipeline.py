@@ -1,0 +1,95 @@
+"""Three stages run in turn, once or until they settle (the paper's Fig. 3)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rfvlc_opt.problem.allocation import Allocation
+from rfvlc_opt.problem.evaluation import evaluate
+from rfvlc_opt.problem.request import Outcome, Problem, State
+from rfvlc_opt.running import returns
+from rfvlc_opt.running.component import Component
+from rfvlc_opt.support.arrays import frozen
+from rfvlc_opt.support.progress import Heartbeat
+
+STAGE_KINDS = ("assignment stage", "subchannel stage", "power stage")
+Stage = str | Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """A strategy made of three stages, each a registered name or a function."""
+
+    assignment: Stage
+    subchannels: Stage
+    power: Stage
+    max_rounds: int = field(default=1, kw_only=True)
+
+
+class BoundStage(NamedTuple):
+    component: Component
+    options: Mapping[str, Any]
+
+    def __call__(self, problem: Problem, state: State) -> Any:
+        return self.component.call(problem, state, options=self.options)
+
+
+def first_state(problem: Problem) -> State:
+    """Equal power on every subchannel, and nothing decided."""
+    tiers = problem.instance.tiers.items()
+    return State(mean_power_w={name: frozen(t.max_power_w / t.subchannels) for name, t in tiers})
+
+
+def run_pipeline(
+    problem: Problem, stages: Sequence[BoundStage], max_rounds: int, settled: float
+) -> tuple[Outcome, State]:
+    """The best round, and the decisions behind it. Ctrl-C keeps the rounds that finished."""
+    assign, share, power = stages
+    state, heartbeat = first_state(problem), Heartbeat()
+    rounds: list[tuple[tuple[bool, float], Outcome, State]] = []
+    history: list[float] = []
+    stopped = "round limit"
+    try:
+        for _ in range(max_rounds):
+            assignment = returns.assignment(assign.component, problem, assign(problem, state))
+            if any(_same(assignment, earlier.assignment) for *_, earlier in rounds):
+                stopped = "assignment repeated"
+                break
+            state = replace(state, assignment=assignment)
+            subchannels = returns.subchannels(
+                share.component, problem, state, share(problem, state)
+            )
+            state = replace(state, subchannels=subchannels)
+            outcome = returns.power(power.component, problem, state, power(problem, state))
+            if outcome.allocation is None:
+                stopped = "no allocation"
+                rounds.append(((False, -1.0), outcome, state))
+                break
+            scored = evaluate(problem, outcome.allocation)
+            rounds.append(((scored.feasible, scored.energy_efficiency_bpj), outcome, state))
+            history.append(scored.energy_efficiency_bpj)
+            heartbeat("round %d: %.6g bit/J", len(history), history[-1])
+            if len(history) > 1 and abs(history[-1] - history[-2]) <= settled * history[-1]:
+                stopped = "efficiency settled"
+                break
+            state = _next_state(problem, outcome.allocation)
+    except KeyboardInterrupt:
+        if not rounds:
+            raise
+        stopped = "interrupted"
+    _, best, state = max(rounds, key=lambda entry: entry[0])
+    details = {**best.details, "rounds": len(history), "history_bpj": history, "stopped": stopped}
+    # A stage's proof covers only the decisions it was handed, so no bound is passed on.
+    return Outcome(best.allocation, message=best.message, details=details), state
+
+
+def _same(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+    return all(np.array_equal(first[name], second[name]) for name in first)
+
+
+def _next_state(problem: Problem, allocation: Allocation) -> State:
+    _, power_w = allocation.to_grids(problem.instance)
+    mean_power_w = {name: frozen(grid.mean(axis=1)) for name, grid in power_w.items()}
+    return State(mean_power_w=mean_power_w, previous=allocation)

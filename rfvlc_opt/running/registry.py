@@ -1,0 +1,159 @@
+"""Finds plugins and keeps what they register. A broken one is set aside; the rest still work."""
+
+import hashlib
+import importlib.metadata
+import logging
+import re
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from functools import cache, partial
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pluggy
+
+from rfvlc_opt.running import hooks
+from rfvlc_opt.running.component import Component, describe_exception
+from rfvlc_opt.running.pipeline import STAGE_KINDS, Pipeline
+from rfvlc_opt.support.errors import InputError, RfvlcError, unknown_name
+
+DISTRIBUTION = "rfvlc-opt"
+KIND_OF_HOOK = {
+    "register_assignment_stages": "assignment stage",
+    "register_subchannel_stages": "subchannel stage",
+    "register_power_stages": "power stage",
+    "register_strategies": "strategy",
+    "register_bounds": "bound",
+    "register_commands": "command",
+}
+log = logging.getLogger("rfvlc.plugins")
+
+
+class Registry:
+    """Components by kind and name, the plugin files loaded, and the faults met on the way."""
+
+    def __init__(self) -> None:
+        self.components: dict[str, dict[str, Component]] = {k: {} for k in KIND_OF_HOOK.values()}
+        self.faults: list[str] = []
+        self.files: list[Path] = []
+
+    def find(self, kind: str, name: str) -> Component:
+        if name in self.components[kind]:
+            return self.components[kind][name]
+        for other in STAGE_KINDS:
+            if name in self.components[other]:
+                raise InputError(
+                    f"'{name}' is no {kind}, but one of the {other}s; join stages as "
+                    "ASSIGNMENT+SUBCHANNEL+POWER, as in matching+scg+epa"
+                )
+        error = unknown_name(kind, name, self.components[kind])
+        raise InputError("; ".join([str(error), *self.faults]))
+
+    def add(self, load: Callable[[], object], origin: str, version: str) -> None:
+        """Register all that one plugin offers, or raise and register nothing."""
+        try:
+            with redirect_stdout(sys.stderr):  # standard output may be promised to --json
+                offered = _components_of(load(), origin, version)
+        except (Exception, SystemExit) as error:
+            cause = error if isinstance(error, RfvlcError) else describe_exception(error)
+            raise InputError(f"plugin {origin} was not loaded: {cause}") from error
+        updated = {kind: dict(components) for kind, components in self.components.items()}
+        for component in offered:
+            holder = updated[component.kind].setdefault(component.name, component)
+            if holder is not component:
+                raise InputError(f"plugin {origin} was not loaded: its name clashes with {holder}")
+        self.components = updated
+
+    def add_file(self, path: Path) -> None:
+        """Run a Python file as a plugin. Loading it again replaces what it registered."""
+        try:
+            source = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"plugin {path}: {error.strerror}") from None
+        path, version = path.resolve(), hashlib.sha256(source).hexdigest()[:12]
+
+        def load() -> ModuleType:
+            module = ModuleType(f"rfvlc_plugin_{version}")
+            module.__file__ = str(path)
+            sys.modules[module.__name__] = module  # dataclasses and type hints look it up
+            if str(path.parent) not in sys.path:
+                sys.path.append(str(path.parent))  # for its helpers; last, so it hides nothing
+            exec(compile(source, path, "exec"), module.__dict__)
+            return module
+
+        before = self.components
+        self.components = {
+            kind: {name: c for name, c in components.items() if c.origin != str(path)}
+            for kind, components in before.items()
+        }
+        try:
+            self.add(load, str(path), version)
+        except InputError:
+            self.components = before
+            raise
+        if path not in self.files:
+            self.files.append(path)
+
+
+def _components_of(plugin: object, origin: str, version: str) -> list[Component]:
+    manager = pluggy.PluginManager(hooks.PROJECT)
+    manager.add_hookspecs(hooks)
+    for name in dir(plugin):
+        marked = manager.parse_hookimpl_opts(plugin, name) is not None
+        if marked and name not in KIND_OF_HOOK:
+            raise unknown_name("hook", name, KIND_OF_HOOK)
+        if name in KIND_OF_HOOK and not marked:
+            raise InputError(f"{name} lacks the @hookimpl decorator")
+    if not any(hasattr(plugin, hook) for hook in KIND_OF_HOOK):
+        raise InputError("it has no function marked @hookimpl, such as register_strategies")
+    try:
+        manager.register(plugin)
+    except pluggy.PluginValidationError:
+        raise InputError("a hook must take one parameter, called 'register'") from None
+    found: list[Component] = []
+
+    def register(
+        kind: str, name: str, implementation: Any, *, prepare: Callable[[], object] | None = None
+    ) -> None:
+        if not (isinstance(name, str) and re.fullmatch(r"\w[\w-]*", name)):
+            raise InputError(f"{kind} name {name!r} may hold only letters, digits, - and _")
+        if prepare is not None:  # so that a failure in it names the plugin too
+            prepare = Component(kind, name, prepare, origin).call
+        component = Component(kind, name, implementation, origin, version, prepare)
+        if not (kind == "strategy" and isinstance(implementation, Pipeline)):
+            if not callable(implementation):
+                raise InputError(f"{kind} '{name}' is not a function")
+            if kind in ("strategy", *STAGE_KINDS):
+                _ = component.options  # a fault in the options shows now, not at first use
+        found.append(component)
+
+    for hook, kind in KIND_OF_HOOK.items():
+        getattr(manager.hook, hook)(register=partial(register, kind))
+    return found
+
+
+@cache
+def registry() -> Registry:
+    """The plugins of this process, loaded on first use."""
+
+    def origin(point: importlib.metadata.EntryPoint) -> str:
+        return point.dist.name if point.dist else point.value
+
+    loaded = Registry()
+    points = importlib.metadata.entry_points(group=hooks.PROJECT)
+    # Ours come first, so that a stranger's plugin cannot take a built-in name.
+    for point in sorted(points, key=lambda p: (origin(p) != DISTRIBUTION, origin(p), p.name)):
+        try:
+            loaded.add(point.load, origin(point), point.dist.version if point.dist else "")
+        except InputError as error:
+            loaded.faults.append(str(error))
+            log.warning("%s", error)
+    return loaded
+
+
+def load_plugin(path: str | PathLike[str]) -> None:
+    """Register the stages and strategies of a Python file, as `--plugin` does."""
+    registry().add_file(Path(path))

@@ -1,0 +1,111 @@
+"""Turns a strategy's name, function or pipeline, and its options, into something to run."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from rfvlc_opt.problem.request import Outcome, Problem, State
+from rfvlc_opt.running import returns
+from rfvlc_opt.running.component import Component, Option
+from rfvlc_opt.running.pipeline import STAGE_KINDS, BoundStage, Pipeline, Stage, run_pipeline
+from rfvlc_opt.running.registry import registry
+from rfvlc_opt.support.errors import InputError, unknown_name
+
+StrategyLike = str | Pipeline | Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """A whole strategy (`stages` is empty) or a pipeline, with its stages looked up."""
+
+    component: Component
+    stages: tuple[Component, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.component.name
+
+    @property
+    def honours(self) -> frozenset[str]:
+        return frozenset.intersection(*(c.honours for c in self.stages or (self.component,)))
+
+    @property
+    def options(self) -> dict[str, Option]:
+        """By full name: a stage's options are called `stage.option`."""
+        if not self.stages:
+            return self.component.options
+        rounds = self.component.implementation.max_rounds
+        return {
+            "max_rounds": Option("max_rounds", Annotated[int, Field(ge=1)], rounds),
+            "settled": Option("settled", Annotated[float, Field(ge=0)], 1e-4),
+            **{f"{s.name}.{key}": option for s in self.stages for key, option in s.options.items()},
+        }
+
+    def option_name(self, key: str) -> str:
+        """The full name of an option. The stage may be left out where only one has it."""
+        options = self.options
+        matches = [key] if key in options else [n for n in options if n.endswith(f".{key}")]
+        if len(matches) > 1:
+            raise InputError(f"option '{key}' is ambiguous: write {' or '.join(matches)}")
+        if not matches:
+            known = {*options, *(name.rpartition(".")[2] for name in options)}
+            raise InputError(f"strategy '{self.name}': {unknown_name('option', key, known)}")
+        return matches[0]
+
+    def parse_options(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A value for every option, by full name: the one given, or the default."""
+        options = self.options
+        values = {name: option.default for name, option in options.items()}
+        for key, value in given.items():
+            name = self.option_name(key)
+            values[name] = options[name].parse(value)
+        return values
+
+    def prepare(self) -> None:
+        for component in (self.component, *self.stages):
+            component.warm_up()
+
+    def run(self, problem: Problem, values: Mapping[str, Any]) -> tuple[Outcome, State | None]:
+        """The outcome for parsed options and, for a pipeline, the decisions of its best round."""
+        if not self.stages:
+            answer = self.component.call(problem, options=values)
+            return returns.outcome(self.component, problem, answer), None
+        stages = [
+            BoundStage(stage, {key: values[f"{stage.name}.{key}"] for key in stage.options})
+            for stage in self.stages
+        ]
+        return run_pipeline(problem, stages, values["max_rounds"], values["settled"])
+
+
+def resolve(strategy: StrategyLike) -> Strategy:
+    """Look up a name, `a+b+c`, a Pipeline or a function."""
+    if isinstance(strategy, str) and "+" in strategy:
+        names = [name.strip() for name in strategy.split("+")]
+        if len(names) != len(STAGE_KINDS):
+            raise InputError(
+                f"strategy '{strategy}': a pipeline has three stages, as in matching+scg+epa"
+            )
+        strategy = Pipeline(*names)
+    if isinstance(strategy, Pipeline):
+        stages = _stages(strategy)
+        name = "+".join(stage.name for stage in stages)
+        return Strategy(Component("strategy", name, strategy), stages)
+    component = _component("strategy", strategy)
+    if isinstance(component.implementation, Pipeline):
+        return Strategy(component, _stages(component.implementation))
+    return Strategy(component)
+
+
+def _stages(pipeline: Pipeline) -> tuple[Component, ...]:
+    stages = (pipeline.assignment, pipeline.subchannels, pipeline.power)
+    return tuple(_component(kind, stage) for kind, stage in zip(STAGE_KINDS, stages, strict=True))
+
+
+def _component(kind: str, source: Stage) -> Component:
+    if isinstance(source, str):
+        return registry().find(kind, source)
+    if not callable(source):
+        raise InputError(f"a {kind} is a name or a function, not {type(source).__name__}")
+    return Component(kind, getattr(source, "__name__", type(source).__name__), source)

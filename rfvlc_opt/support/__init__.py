@@ -1,0 +1,1 @@
+"""What every other package may use: errors, units, limits, arrays and progress lines."""
