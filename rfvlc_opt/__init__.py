@@ -15,7 +15,7 @@ from rfvlc_opt.problem.evaluation import Evaluation, evaluate
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.problem.result import Result
-from rfvlc_opt.running.hooks import Register, honours, hookimpl
+from rfvlc_opt.running.hooks import Register, aims_at, honours, hookimpl
 from rfvlc_opt.running.pipeline import Pipeline
 from rfvlc_opt.running.registry import load_plugin
 from rfvlc_opt.studies.api import study
@@ -38,6 +38,7 @@ __all__ = [
     "State",
     "StrategyError",
     "Tier",
+    "aims_at",
     "assert_conforms",
     "evaluate",
     "generate",

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from rfvlc_opt.files import Source, as_instance, load_links
 from rfvlc_opt.problem.allocation import Allocation
+from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.problem.request import DEFAULT_GAP, Problem
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.solving import require_honoured, solve_problem
@@ -25,15 +26,16 @@ def solve(
     certify: bool = False,
     gap: float | None = None,
     time_limit_s: float | None = None,
+    objective: str = EFFICIENCY,
 ) -> Result:
     """Solve an instance, a scenario drawn from `seed`, a file of either, or the paper's scenario.
 
     `strategy` is a name, three stage names joined by "+", a Pipeline or a function. The other
-    arguments are those of `Problem`; `certify` adds a proved upper bound to the result.
+    arguments are those of `Problem`; `certify` adds a proved bound to the result.
     """
     resolved = resolve(strategy)
     problem = replace(
-        pose(source, seed, hybrid, min_served, fix),
+        pose(source, seed, hybrid, min_served, fix, objective),
         gap=DEFAULT_GAP if gap is None else gap,
         time_limit_s=time_limit_s,
     )
@@ -47,6 +49,7 @@ def pose(
     hybrid: bool,
     min_served: int | Literal["all"],
     fix: Allocation | str | PathLike[str] | None,
+    objective: str = EFFICIENCY,
 ) -> Problem:
     """The problem that these arguments of `solve` stand for."""
     instance = as_instance(source, seed)
@@ -56,4 +59,5 @@ def pose(
         min_served=instance.users if min_served == "all" else min_served,
         fix=fix if fix is None or isinstance(fix, Allocation) else load_links(fix, instance),
         seed=seed,
+        objective=objective,
     )

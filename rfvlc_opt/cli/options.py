@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.running.registry import load_plugin
 
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -61,6 +62,12 @@ plugins = click.option(
     callback=_load_plugins,
     expose_value=False,
     help="Load stages and strategies from this Python file.",
+)
+objective = click.option(
+    "--objective",
+    type=click.Choice(list(OBJECTIVES)),
+    default=EFFICIENCY,
+    help=f"What to optimise [{EFFICIENCY}].",
 )
 hybrid = click.option("--hybrid", is_flag=True, help="At most one AP of any kind for a user.")
 min_served = click.option(

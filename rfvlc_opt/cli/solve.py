@@ -38,10 +38,11 @@ class _Solve(click.Command):
 @shared.strategy_options
 @click.option("--solver", metavar="NAME", help="Short for --option solver=NAME.")
 @shared.plugins
+@shared.objective
 @shared.hybrid
 @shared.min_served
 @shared.fix
-@click.option("--certify", is_flag=True, help="Add a proved upper bound.")
+@click.option("--certify", is_flag=True, help="Add a proved bound on the optimum.")
 @shared.gap
 @shared.time_limit
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")

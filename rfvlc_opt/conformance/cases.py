@@ -78,6 +78,7 @@ def in_units(problem: Problem, units: Units) -> Problem:
                 noise_psd=tier.noise_psd * received / units.frequency,
                 max_power_w=tier.max_power_w * units.power,
                 circuit_power_w=tier.circuit_power_w * units.power,
+                sleep_power_w=tier.sleep_power_w * units.power,
             )
         )
     rates = problem.instance.min_rate_bps * units.frequency

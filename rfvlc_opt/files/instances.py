@@ -21,13 +21,14 @@ from rfvlc_opt.files.matlab import Unreadable, write_mat
 from rfvlc_opt.files.npz import write_npz
 from rfvlc_opt.files.text import FilePath
 from rfvlc_opt.problem.instance import (
+    POWER_MODEL_KEYS,
     REQUIRED_TIER_KEYS,
     TIER_KEYS,
     TIER_NAMES,
     Instance,
-    Layout,
     Tier,
 )
+from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Floats, frozen
 from rfvlc_opt.support.errors import InputError, unknown_name
 
@@ -92,7 +93,7 @@ def _refuse_near_misses(others: Mapping[str, Any], document: Mapping[str, Any]) 
         name = key.removesuffix("_gain")
         if f"{name}_noise_psd" in others or (isinstance(value, Mapping) and "gain" in value):
             raise unknown_name("tier", name, TIER_NAMES)
-    flat = [f"{name}_{key}" for name in TIER_NAMES for key in TIER_KEYS]
+    flat = [f"{name}_{key}" for name in TIER_NAMES if name != "wifi" for key in TIER_KEYS]
     refuse_misspelt("variable", [*document, *found, *others], [*_KEYS, *flat])
 
 
@@ -195,7 +196,7 @@ def instance_to_document(instance: Instance) -> dict[str, Any]:
         "min_rate_bps": float(rates[0]) if (rates == rates[0]).all() else rates,
     }
     for name, tier in instance.tiers.items():
-        values = {key: getattr(tier, key) for key in TIER_KEYS}
+        values = {key: getattr(tier, key) for key in TIER_KEYS if key not in POWER_MODEL_KEYS}
         if tier.in_range.all():
             del values["in_range"]
         document[name] = {key: value for key, value in values.items() if value is not None}

@@ -7,7 +7,8 @@ import numpy as np
 
 from rfvlc_opt.networks.channels import lambertian_gain, path_loss_db
 from rfvlc_opt.networks.scenario import Scenario
-from rfvlc_opt.problem.instance import Instance, Layout, Tier
+from rfvlc_opt.problem.instance import Instance, Tier
+from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Floats, Ints, frozen
 from rfvlc_opt.support.errors import InputError
 

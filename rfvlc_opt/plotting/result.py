@@ -12,13 +12,14 @@ from matplotlib.ticker import MaxNLocator
 
 from rfvlc_opt.plotting.style import COLOURS, PAGE_WIDTH_IN, literal, save_figure, styled_figure
 from rfvlc_opt.problem.evaluation import Evaluation, evaluate
-from rfvlc_opt.problem.instance import TIER_NAMES, Instance, Layout
+from rfvlc_opt.problem.instance import TIER_NAMES, Instance
+from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.support.arrays import Floats
 
-_COLOUR = dict(zip(TIER_NAMES, COLOURS, strict=False))
-_MARKER = dict(zip(TIER_NAMES, "^sD", strict=True))
-_LABEL = dict(zip(TIER_NAMES, ("Macro", "Pico", "VLC"), strict=True))
+_COLOUR = dict(zip(("macro", "pico", "vlc", "wifi"), COLOURS, strict=False))
+_MARKER = dict(zip(TIER_NAMES, "^svD", strict=True))
+_LABEL = dict(zip(TIER_NAMES, ("Macro", "Pico", "WiFi", "VLC"), strict=True))
 _STAR: dict[str, Any] = {"marker": "*", "linestyle": "", "color": COLOURS[1], "markersize": 11}
 _FRONT_KEYS = ("lambda", "sum_rate_bps", "total_power_w", "energy_efficiency_bpj")
 

@@ -1,4 +1,4 @@
-"""The one evaluator: rates, power, efficiency, outage and the constraints of problem (13)."""
+"""The one evaluator: rates, power, the objective, outage and the constraints of problem (13)."""
 
 import math
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ from rfvlc_opt.problem.allocation import (
     without_idle_links,
 )
 from rfvlc_opt.problem.instance import Instance, Tier
+from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.support.arrays import Bools, Floats, frozen
 
@@ -42,6 +43,7 @@ class Evaluation:
     link_rate_bps: dict[str, Floats]
     served: Bools
     violations: tuple[Violation, ...]
+    objective_value: float = math.nan
 
     @property
     def feasible(self) -> bool:
@@ -65,7 +67,7 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
     allocation = without_idle_links(allocation)
     user_rate = np.zeros(instance.users)
     linked = np.zeros(instance.users, bool)
-    power = instance.circuit_power_w
+    power = 0.0
     link_rate: dict[str, Floats] = {}
     violations: list[Violation] = []
     for name, tier in instance.tiers.items():
@@ -73,7 +75,8 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
         link_rate[name] = frozen(link_rates(tier, links))
         user_rate += np.bincount(links.user, link_rate[name], instance.users)
         linked[links.user] = True
-        power += float(np.maximum(links.power_w, 0).sum())
+        sent = np.bincount(links.ap, np.maximum(links.power_w, 0), tier.aps)
+        power += float(tier.power_drawn_w(sent).sum())
         violations += _tier_violations(tier, links)
     enough = user_rate >= instance.min_rate_bps * (1 - TOLERANCE)
     served = enough & (user_rate > 0)
@@ -81,17 +84,18 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
     for user in np.flatnonzero(linked & ~enough):
         rates = f"{user_rate[user]:.6g} bit/s, below {instance.min_rate_bps[user]:.6g}"
         violations.append(Violation("C8", f"user {user} gets {rates}"))
-    if served.sum() < problem.min_served:
-        count = f"{served.sum()} users are served, not {problem.min_served}"
+    if served.sum() < problem.users_to_serve:
+        count = f"{served.sum()} users are served, not {problem.users_to_serve}"
         violations.append(Violation("min_served", count))
     if problem.fix is not None:
         listed = {link[:4] for link in problem.fix}
         unlisted = [link for link in allocation if link[:4] not in listed]
         violations += [Violation("fix", f"{link} is not a listed link") for link in unlisted]
-    sum_rate = float(user_rate.sum())
+    figures = user_rate, instance.user_weight, power
     return Evaluation(
-        energy_efficiency_bpj=sum_rate / power,
-        sum_rate_bps=sum_rate,
+        energy_efficiency_bpj=OBJECTIVES[EFFICIENCY].value(*figures),
+        objective_value=OBJECTIVES[problem.objective].value(*figures),
+        sum_rate_bps=float(user_rate.sum()),
         total_power_w=power,
         user_rate_bps=frozen(user_rate),
         link_rate_bps=link_rate,

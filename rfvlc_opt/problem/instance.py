@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -10,14 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Bools, Floats, Ints, checked, frozen
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.limits import MAX_MAGNITUDE, require_network_fits
 
-TIER_NAMES = ("macro", "pico", "vlc")
+TIER_NAMES = ("macro", "pico", "wifi", "vlc")
 LINK_AXES = ("ap", "user", "subchannel")
 REQUIRED_TIER_KEYS = ("bandwidth_hz", "noise_psd", "max_power_w", "circuit_power_w", "gain")
-TIER_KEYS = (*REQUIRED_TIER_KEYS, "in_range", "responsivity", "los_probability")
+POWER_MODEL_KEYS = ("amplifier_slope", "sleep_power_w")
+TIER_KEYS = (*REQUIRED_TIER_KEYS, "in_range", "responsivity", "los_probability", *POWER_MODEL_KEYS)
 _MAX_SNR = 1e30
 
 
@@ -49,8 +50,10 @@ def _one_or_each(field: str, value: ArrayLike, axis: str, count: int) -> Floats:
 class Tier(_Immutable):
     """The APs of one kind. They share their subchannels, and interfere.
 
-    `gain`, `los_probability` are [ap, user, subchannel]; `in_range` is [ap, user]; the two
-    powers are [ap]. A link's rate, equations (6)-(8), is
+    `gain`, `los_probability` are [ap, user, subchannel]; `in_range` is [ap, user]; the powers
+    and `amplifier_slope` are [ap]. An AP that sends draws `circuit_power_w` + slope · Σ p, and one
+    that sends nothing `sleep_power_w` (by default its circuit power). A link's rate, equations
+    (6)-(8), is
 
         rate_weight · log2(1 + sinr_factor · p · snr_per_watt / (1 + Σ p' · snr_per_watt'))
 
@@ -64,6 +67,8 @@ class Tier(_Immutable):
     responsivity: float | None
     max_power_w: Floats
     circuit_power_w: Floats
+    amplifier_slope: Floats
+    sleep_power_w: Floats
     in_range: Bools
     aps: int
     users: int
@@ -84,6 +89,8 @@ class Tier(_Immutable):
         in_range: ArrayLike | None = None,
         responsivity: float | None = None,
         los_probability: ArrayLike | None = None,
+        amplifier_slope: ArrayLike = 1.0,
+        sleep_power_w: ArrayLike | None = None,
     ) -> None:
         if name not in TIER_NAMES:
             raise unknown_name("tier", name, TIER_NAMES)
@@ -120,13 +127,26 @@ class Tier(_Immutable):
             ranged = checked(f"{name}.in_range", in_range, LINK_AXES[:2], (aps, users))
             if not np.isin(ranged, (0, 1)).all():
                 raise InputError(f"{name}.in_range: every entry must be true or false")
+        budget = for_each_ap("max_power_w", max_power_w)
+        circuit = for_each_ap("circuit_power_w", circuit_power_w)
+        sleep = circuit if sleep_power_w is None else for_each_ap("sleep_power_w", sleep_power_w)
+        for ap in np.flatnonzero(sleep > circuit)[:1]:
+            raise InputError(
+                f"{name}.sleep_power_w[{ap}]: {sleep[ap]:g} W is above the circuit power of "
+                f"{circuit[ap]:g} W, which an AP draws while awake"
+            )
+        slope = for_each_ap("amplifier_slope", amplifier_slope)
+        for ap in np.flatnonzero(slope < 1 / MAX_MAGNITUDE)[:1]:
+            raise InputError(f"{name}.amplifier_slope[{ap}]: must be positive; the paper's is 1")
         self.__dict__.update(
             name=name,
             bandwidth_hz=scalar("bandwidth_hz", bandwidth_hz),
             noise_psd=scalar("noise_psd", noise_psd),
             responsivity=None if responsivity is None else scalar("responsivity", responsivity),
-            max_power_w=for_each_ap("max_power_w", max_power_w),
-            circuit_power_w=for_each_ap("circuit_power_w", circuit_power_w),
+            max_power_w=budget,
+            circuit_power_w=circuit,
+            amplifier_slope=slope,
+            sleep_power_w=sleep,
             in_range=frozen(ranged > 0),
             aps=aps,
             users=users,
@@ -184,30 +204,37 @@ class Tier(_Immutable):
         """[ap, user]: the AP is heard by the user on some subchannel, in range or not."""
         return frozen(self._row > 0)
 
+    def power_drawn_w(self, sent_w: Floats) -> Floats:
+        """What each AP draws when it sends `sent_w` [ap] in all."""
+        awake = self.circuit_power_w + self.amplifier_slope * sent_w
+        return np.where(sent_w > 0, awake, self.sleep_power_w)
+
     def __repr__(self) -> str:
         return f"<Tier {self.name}: {self.aps} APs, {self.subchannels} subchannels>"
 
 
-@dataclass(frozen=True)
-class Layout:
-    """Where things stand, as [count, 2] arrays in metres. Only plots use it."""
-
-    users_m: Floats
-    aps_m: Mapping[str, Floats]
-
-
 class Instance(_Immutable):
-    """Tiers of APs and the minimum rate of each user (R_min; one number or [user])."""
+    """Tiers of APs, and each user's minimum rate (R_min) and weight: one number, or [user].
+
+    The weights count only in the objective `sum-rate`.
+    """
 
     min_rate_bps: Floats
+    user_weight: Floats
     layout: Layout | None
     users: int
     _tiers: dict[str, Tier]
 
-    def __init__(self, *tiers: Tier, min_rate_bps: ArrayLike, layout: Layout | None = None) -> None:
+    def __init__(
+        self,
+        *tiers: Tier,
+        min_rate_bps: ArrayLike,
+        layout: Layout | None = None,
+        user_weight: ArrayLike = 1.0,
+    ) -> None:
         by_name = {tier.name: tier for tier in tiers}
         if not tiers:
-            raise InputError("an instance needs at least one of the tiers macro, pico and vlc")
+            raise InputError("an instance needs at least one of the tiers " + ", ".join(TIER_NAMES))
         if len(by_name) < len(tiers):
             raise InputError("a tier is given twice")
         users = tiers[0].users
@@ -221,6 +248,7 @@ class Instance(_Immutable):
         self.__dict__.update(
             _tiers={name: by_name[name] for name in TIER_NAMES if name in by_name},
             min_rate_bps=_one_or_each("min_rate_bps", min_rate_bps, "user", users),
+            user_weight=_one_or_each("user_weight", user_weight, "user", users),
             layout=layout,
             users=users,
         )
@@ -228,20 +256,31 @@ class Instance(_Immutable):
             raise InputError(
                 "circuit_power_w: zero for every AP; bits per joule then peak at no power at all"
             )
+        asleep = sum(tier.sleep_power_w.sum() for tier in tiers)
+        if asleep + min(tier.circuit_power_w.min() for tier in tiers) < 1 / MAX_MAGNITUDE:
+            raise InputError(
+                "sleep_power_w: zero for every AP, and one AP has no circuit power either; bits "
+                "per joule then peak at no power at all"
+            )
 
     @property
     def tiers(self) -> Mapping[str, Tier]:
-        """The tiers that exist, by name, in the order macro, pico, vlc."""
+        """The tiers that exist, by name, in the order macro, pico, wifi, vlc."""
         return MappingProxyType(self._tiers)
 
     @property
     def circuit_power_w(self) -> float:
-        """The circuit power of all APs, busy or idle."""
+        """The circuit power of all APs together."""
         return float(sum(tier.circuit_power_w.sum() for tier in self._tiers.values()))
 
     def with_min_rate(self, min_rate_bps: ArrayLike) -> "Instance":
         """The same network with other minimum rates."""
-        return Instance(*self._tiers.values(), min_rate_bps=min_rate_bps, layout=self.layout)
+        return Instance(
+            *self._tiers.values(),
+            min_rate_bps=min_rate_bps,
+            layout=self.layout,
+            user_weight=self.user_weight,
+        )
 
     def __repr__(self) -> str:
         aps = ", ".join(f"{tier.aps} {name}" for name, tier in self._tiers.items())

@@ -12,6 +12,7 @@ import numpy as np
 
 from rfvlc_opt.problem.allocation import Allocation, require_links_exist
 from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.objectives import EFFICIENCY, find_objective
 from rfvlc_opt.support.arrays import Bools, Floats, Ints, frozen
 from rfvlc_opt.support.errors import InputError
 
@@ -23,8 +24,8 @@ class Problem:
     """Problem (13) on one instance, with the extra constraints and limits of one request.
 
     `hybrid`: at most one AP of any kind for a user. `min_served`: Σ a_j ≥ n. `fix`: only these
-    links may be used. `gap`: the share 1 − efficiency / bound at which a search may stop.
-    `seed`: for strategies that draw random numbers.
+    links may be used. `gap`: the relative distance from a bound at which a search may stop.
+    `seed`: for strategies that draw random numbers. `objective`: the name of what is optimised.
     """
 
     instance: Instance
@@ -34,9 +35,11 @@ class Problem:
     gap: float = field(default=DEFAULT_GAP, kw_only=True)
     time_limit_s: float | None = field(default=None, kw_only=True)
     seed: int = field(default=0, kw_only=True)
+    objective: str = field(default=EFFICIENCY, kw_only=True)
     _started: float = field(default_factory=time.monotonic, init=False, repr=False)
 
     def __post_init__(self) -> None:
+        find_objective(self.objective)
         if not isinstance(self.min_served, Integral) or self.min_served < 0:
             raise InputError(f"min_served: {self.min_served!r} is not a count of users or 'all'")
         if not 0 <= self.gap < 1:
@@ -45,6 +48,13 @@ class Problem:
             raise InputError(f"time limit: {self.time_limit_s} must be above 0 seconds")
         if self.fix is not None:
             require_links_exist(self.instance, self.fix)
+
+    @property
+    def users_to_serve(self) -> int:
+        """`min_served`; without it all users for the objective `power`, whose optimum is idle."""
+        if self.objective == "power" and not self.min_served:
+            return self.instance.users
+        return self.min_served
 
     def seconds_left(self) -> float:
         """What remains of the time limit: infinite without one, never negative."""
@@ -97,12 +107,14 @@ class State:
 class Outcome:
     """An allocation, or None if none was found, with whatever else a strategy knows.
 
-    `upper_bound_bpj` and `proved_infeasible` claim a proof for the problem as posed. `details`
-    holds anything that JSON can store, and is copied into the result.
+    `objective_bound` (on the problem's objective), `upper_bound_bpj` (on the efficiency, whatever
+    the objective) and `proved_infeasible` claim a proof for the problem as posed. `details` holds
+    anything that JSON can store, and is copied into the result.
     """
 
     allocation: Allocation | None
     upper_bound_bpj: float | None = field(default=None, kw_only=True)
+    objective_bound: float | None = field(default=None, kw_only=True)
     proved_infeasible: bool = field(default=False, kw_only=True)
     message: str = field(default="", kw_only=True)
     details: Mapping[str, Any] = field(default_factory=dict, kw_only=True)

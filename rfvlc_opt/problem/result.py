@@ -1,10 +1,12 @@
 """A scored allocation, as `solve` returns it and result files store it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from rfvlc_opt.problem.allocation import Allocation
+from rfvlc_opt.problem.objectives import EFFICIENCY, relative_gap
 
 Status = Literal["optimal", "feasible", "qos-violated", "no-solution"]
 
@@ -13,9 +15,11 @@ Status = Literal["optimal", "feasible", "qos-violated", "no-solution"]
 class Result:
     """The answer to one request. The core computes its figures from `links`.
 
-    `status` is "optimal" only if `upper_bound_bpj` proves the gap that was asked for. With
-    "no-solution", `proved_infeasible` tells "impossible" from "none found". `hybrid` and
-    `min_served` repeat the request, and `details` is the strategy's own record.
+    `status` is "optimal" only if `objective_bound` proves the gap that was asked for. With
+    "no-solution", `proved_infeasible` tells "impossible" from "none found". `hybrid`, `min_served`
+    and `objective` repeat the request. `aimed_at` is what the strategy optimised, which may be
+    another objective. `upper_bound_bpj` bounds the efficiency, whatever the objective. `details`
+    is the strategy's own record.
     """
 
     strategy: str
@@ -32,12 +36,19 @@ class Result:
     proved_infeasible: bool = False
     message: str = ""
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    objective: str = EFFICIENCY
+    objective_value: float = math.nan
+    objective_bound: float | None = None
+    aimed_at: str = EFFICIENCY
+
+    def __post_init__(self) -> None:
+        if self.objective == EFFICIENCY:  # two names for each figure, which must not part
+            object.__setattr__(self, "objective_value", self.energy_efficiency_bpj)
+            object.__setattr__(self, "objective_bound", self.upper_bound_bpj)
 
     @property
     def proved_gap(self) -> float | None:
-        """1 − efficiency / upper bound; None without a bound or a feasible allocation."""
-        if self.upper_bound_bpj is None or self.status not in ("optimal", "feasible"):
+        """1 − the smaller / the larger of value and bound, if feasible and with a bound."""
+        if self.objective_bound is None or self.status not in ("optimal", "feasible"):
             return None
-        if self.upper_bound_bpj == 0:
-            return 0.0
-        return 1 - self.energy_efficiency_bpj / self.upper_bound_bpj
+        return relative_gap(self.objective_value, self.objective_bound)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.support.errors import InputError, RfvlcError, StrategyError
 from rfvlc_opt.support.progress import muted
 from rfvlc_opt.support.units import quantity
@@ -73,6 +74,10 @@ class Component:
     def honours(self) -> frozenset[str]:
         declared: frozenset[str] = getattr(self.implementation, "rfvlc_honours", frozenset())
         return declared | _IMPLIED_FLAGS.get(self.kind, set())
+
+    @property
+    def aims(self) -> tuple[str, ...]:
+        return getattr(self.implementation, "rfvlc_aims", (EFFICIENCY,))
 
     @property
     def options(self) -> dict[str, Option]:

@@ -5,6 +5,7 @@ from typing import Any, Protocol, TypeVar
 
 import pluggy
 
+from rfvlc_opt.problem.objectives import find_objective
 from rfvlc_opt.support.errors import unknown_name
 
 PROJECT = "rfvlc_opt"
@@ -26,6 +27,21 @@ def honours(*flags: str) -> Callable[[Function], Function]:
 
     def mark(function: Function) -> Function:
         function.rfvlc_honours = frozenset(flags)  # type: ignore[attr-defined]
+        return function
+
+    return mark
+
+
+def aims_at(objective: str, *others: str) -> Callable[[Function], Function]:
+    """Declare the objectives that a strategy or power stage optimises. The default is efficiency.
+
+    Asked for any other, it is handed a problem with the first of these, and scored on the one
+    that was asked for.
+    """
+    names = tuple(find_objective(name).name for name in (objective, *others))
+
+    def mark(function: Function) -> Function:
+        function.rfvlc_aims = names  # type: ignore[attr-defined]
         return function
 
     return mark

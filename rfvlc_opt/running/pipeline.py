@@ -8,6 +8,7 @@ import numpy as np
 
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.evaluation import evaluate
+from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.running import returns
 from rfvlc_opt.running.component import Component
@@ -49,7 +50,9 @@ def run_pipeline(
     assign, share, power = stages
     state, heartbeat = first_state(problem), Heartbeat()
     rounds: list[tuple[tuple[bool, float], Outcome, State]] = []
+    objective = OBJECTIVES[problem.objective]
     history: list[float] = []
+    values: list[float] = []
     stopped = "round limit"
     try:
         for _ in range(max_rounds):
@@ -65,14 +68,17 @@ def run_pipeline(
             outcome = returns.power(power.component, problem, state, power(problem, state))
             if outcome.allocation is None:
                 stopped = "no allocation"
-                rounds.append(((False, -1.0), outcome, state))
+                rounds.append(((False, -np.inf), outcome, state))
                 break
             scored = evaluate(problem, outcome.allocation)
-            rounds.append(((scored.feasible, scored.energy_efficiency_bpj), outcome, state))
+            rounds.append(
+                ((scored.feasible, objective.merit(scored.objective_value)), outcome, state)
+            )
             history.append(scored.energy_efficiency_bpj)
-            heartbeat("round %d: %.6g bit/J", len(history), history[-1])
-            if len(history) > 1 and abs(history[-1] - history[-2]) <= settled * history[-1]:
-                stopped = "efficiency settled"
+            values.append(scored.objective_value)
+            heartbeat("round %d: %.6g %s", len(values), values[-1], objective.unit)
+            if len(values) > 1 and abs(values[-1] - values[-2]) <= settled * values[-1]:
+                stopped = f"{objective.name} settled"
                 break
             state = _next_state(problem, outcome.allocation)
     except KeyboardInterrupt:

@@ -80,6 +80,7 @@ def outcome(source: Component, problem: Problem, value: object) -> Outcome:
         raise StrategyError(f"{source} returned {found}; expected an Allocation or an Outcome")
     for key, kind, expected in (
         ("upper_bound_bpj", (Real, type(None)), "a number or None"),
+        ("objective_bound", (Real, type(None)), "a number or None"),
         ("proved_infeasible", (bool, np.bool_), "True or False"),
         ("message", (str,), "text"),
     ):

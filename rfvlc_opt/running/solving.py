@@ -1,21 +1,18 @@
 """Runs a strategy on a problem and scores what it returns."""
 
-import json
 import logging
-import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from rfvlc_opt.problem.allocation import Allocation, without_idle_links
-from rfvlc_opt.problem.evaluation import BOUND_SLACK, evaluate
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem, State
-from rfvlc_opt.problem.result import Result, Status
-from rfvlc_opt.running.component import Component
+from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.registry import registry
+from rfvlc_opt.running.scoring import score
 from rfvlc_opt.running.strategy import Strategy, StrategyLike, resolve
-from rfvlc_opt.support.errors import InputError, StrategyError
+from rfvlc_opt.support.errors import InputError
 
 BOUND = "lagrangian"
 # Ctrl-C ends a long search with its best so far. During a short one it is meant for the caller's
@@ -52,18 +49,20 @@ def solve_with_state(
         bound.warm_up()
     started = time.perf_counter()
     problem = replace(problem)  # restarts its clock
+    handed = resolved.handed(problem)
     if too_many := problem.min_served > problem.instance.users:
         message = f"the instance has only {problem.instance.users} users"
         outcome, state = Outcome(None, proved_infeasible=True, message=message), None
     else:
-        outcome, state = resolved.run(problem, values)
-    result = _score(resolved.component, problem, outcome)
+        outcome, state = resolved.run(handed, values)
+    judge = partial(score, resolved.component, problem, handed)
+    result = judge(outcome)
     if not _interrupted(outcome, started) and bound and not too_many:
         proof = bound.call(problem, result.links if result.status == "feasible" else None)
         _interrupted(proof, started)
         if proof.allocation is not None:  # a second witness against a wrong claim
-            _score(resolved.component, problem, replace(outcome, allocation=proof.allocation))
-        result = _score(resolved.component, problem, _merged(outcome, proof))
+            judge(replace(outcome, allocation=proof.allocation))
+        result = judge(outcome, proof)
     return replace(result, runtime_s=time.perf_counter() - started), state
 
 
@@ -99,62 +98,3 @@ def _interrupted(outcome: Outcome, started: float) -> bool:
         raise KeyboardInterrupt
     log.warning("Interrupted: the result is the best found so far.")
     return True
-
-
-def _merged(outcome: Outcome, proof: Outcome) -> Outcome:
-    bounds = [o.upper_bound_bpj for o in (outcome, proof) if o.upper_bound_bpj is not None]
-    return replace(
-        outcome,
-        upper_bound_bpj=min(bounds, default=None),
-        proved_infeasible=outcome.proved_infeasible or proof.proved_infeasible,
-        message=proof.message if proof.proved_infeasible else outcome.message,
-        details={**outcome.details, "certificate": dict(proof.details)},
-    )
-
-
-def _score(source: Component, problem: Problem, outcome: Outcome) -> Result:
-    links = without_idle_links(outcome.allocation or Allocation())
-    scored = evaluate(problem, links)
-    efficiency, bound = scored.energy_efficiency_bpj, outcome.upper_bound_bpj
-    bound = None if bound is None or not math.isfinite(bound) else float(bound)
-    status: Status
-    if outcome.allocation is None:
-        status = "no-solution"
-    elif faults := [fault for fault in scored.violations if fault.constraint != "C8"]:
-        raise StrategyError(f"{source} returned an allocation that breaks {faults[0]}")
-    elif scored.violations:
-        status = "qos-violated"
-    elif outcome.proved_infeasible or (
-        bound is not None and bound < efficiency * (1 - BOUND_SLACK)
-    ):
-        raise StrategyError(f"{source} claims a proof, but {efficiency:.8g} bit/J is feasible")
-    elif bound is None:
-        status = "feasible"
-    else:
-        bound = max(bound, efficiency)
-        status = "optimal" if efficiency >= bound * (1 - problem.gap) else "feasible"
-    return Result(
-        strategy=source.name,
-        status=status,
-        energy_efficiency_bpj=efficiency,
-        sum_rate_bps=scored.sum_rate_bps,
-        total_power_w=scored.total_power_w,
-        upper_bound_bpj=bound,
-        outage_users=scored.outage_users,
-        runtime_s=0.0,
-        links=links,
-        hybrid=problem.hybrid,
-        min_served=int(problem.min_served),
-        proved_infeasible=outcome.proved_infeasible,
-        message=outcome.message,
-        details=_plain(source, outcome.details),
-    )
-
-
-def _plain(source: Component, details: Mapping[str, Any]) -> dict[str, Any]:
-    """`details` as JSON would give them back; NaN and infinity become None."""
-    try:
-        text = json.dumps(dict(details), default=lambda value: value.tolist())
-    except (AttributeError, TypeError, ValueError) as error:
-        raise StrategyError(f"{source} returned details that JSON cannot hold: {error}") from None
-    return json.loads(text, parse_constant=lambda _: None)

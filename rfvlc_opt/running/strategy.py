@@ -1,7 +1,7 @@
 """Turns a strategy's name, function or pipeline, and its options, into something to run."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -30,6 +30,17 @@ class Strategy:
     @property
     def honours(self) -> frozenset[str]:
         return frozenset.intersection(*(c.honours for c in self.stages or (self.component,)))
+
+    @property
+    def aims(self) -> tuple[str, ...]:
+        """The objectives that it optimises. A pipeline's are those of its power stage."""
+        return (self.stages[-1] if self.stages else self.component).aims
+
+    def handed(self, problem: Problem) -> Problem:
+        """`problem` in terms that the strategy knows. Its constraints are never the tighter."""
+        objective = problem.objective if problem.objective in self.aims else self.aims[0]
+        count = problem.users_to_serve if "min_served" in self.honours else 0
+        return replace(problem, objective=objective, min_served=count)
 
     @property
     def options(self) -> dict[str, Option]:

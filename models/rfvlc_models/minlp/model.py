@@ -163,7 +163,7 @@ def _add_constraints(m: Model) -> None:
     m.C4 = rows({slot: sum(m.s[k] for k in links) <= 1 for slot, links in by_slot.items()})
     m.C5 = rows({j: sum(m.s[k] for k in by_user[j]) <= len(by_user[j]) * m.a[j] for j in by_user})
     # The paper's "= 1" attaches idle users to some AP, which changes nothing and may be impossible.
-    m.C6 = at_most_one_ap(("macro", "pico"))
+    m.C6 = at_most_one_ap([name for name in tiers if name != "vlc"])
     m.C7 = at_most_one_ap(("vlc",))
     m.C8 = rows({j: m.rate_bps[j] / need[j] >= m.a[j] for j in m.users if need[j] > 0})
     m.C9 = rows({k: m.p[k] >= 0 for k in channel})
