@@ -1,0 +1,72 @@
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from rfvlc_opt import RfvlcError
+from rfvlc_opt.support.processes import GuardedProcess, python_executable
+
+# Starts a solver that leaves the process group, says its id, and never lets go of the GIL.
+WORKER = """
+import ctypes, subprocess, sys
+solver = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(60)"],
+                          start_new_session=True)
+print(solver.pid, flush=True)
+ctypes.PyDLL(None).sleep(60)
+"""
+PARENT = """
+import sys, time
+from rfvlc_opt.support.processes import GuardedProcess
+GuardedProcess([sys.executable, "-c", sys.argv[1]])
+time.sleep(60)
+"""
+posix = pytest.mark.skipif(sys.platform == "win32", reason="calls the C library's sleep")
+
+
+def ends(process):
+    deadline = time.monotonic() + 20
+    with suppress(psutil.NoSuchProcess):
+        while process.status() != psutil.STATUS_ZOMBIE:
+            if time.monotonic() > deadline:
+                process.kill()
+                return False
+            time.sleep(0.02)
+    return True
+
+
+def test_the_interpreter_is_found_inside_matlab(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "MATLAB"))
+    said = subprocess.check_output([python_executable(), "-c", "import sys; print(sys.prefix)"])
+    assert said.decode().strip() == sys.prefix
+    for name in ("exec_prefix", "base_exec_prefix"):
+        monkeypatch.setattr(sys, name, str(tmp_path))
+    with pytest.raises(RfvlcError, match="MATLAB"):
+        python_executable()
+
+
+@posix
+@pytest.mark.parametrize("crashes", [False, True])
+def test_ending_a_child_ends_what_it_started(crashes):
+    with GuardedProcess([sys.executable, "-c", WORKER], stdout=subprocess.PIPE) as worker:
+        solver = psutil.Process(int(worker.stdout.readline()))
+        if crashes:
+            worker.note_descendants()
+            worker.kill()
+            worker.wait()
+        worker.end()
+    assert ends(solver)
+
+
+@posix
+@pytest.mark.slow
+def test_nothing_outlives_a_parent_that_is_killed():
+    with subprocess.Popen([sys.executable, "-c", PARENT, WORKER], stdout=subprocess.PIPE) as parent:
+        parent.stdout.readline()
+        while len(family := psutil.Process(parent.pid).children(recursive=True)) < 3:
+            time.sleep(0.02)
+        time.sleep(0.2)
+        parent.kill()
+    assert all([ends(process) for process in family])  # noqa: C419
