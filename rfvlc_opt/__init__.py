@@ -18,7 +18,7 @@ from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.hooks import Register, aims_at, honours, hookimpl
 from rfvlc_opt.running.pipeline import Pipeline
 from rfvlc_opt.running.registry import load_plugin
-from rfvlc_opt.studies.api import study
+from rfvlc_opt.studies.python_api import study
 from rfvlc_opt.support.errors import InputError, RfvlcError, StrategyError
 
 __version__ = version("rfvlc-opt")

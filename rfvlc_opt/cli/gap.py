@@ -30,7 +30,7 @@ def command(source: Path | None, out: Path | None, **arguments: Any) -> None:
     or subchannels is set or varied, the drops are small enough for exact search: 6 users,
     1 picocell, 1 room and 3 subchannels. Otherwise they are the paper's.
     """
-    from rfvlc_opt.studies.running import folder_or_scratch, run_study
+    from rfvlc_opt.studies.start_to_end import folder_or_scratch, run_study
 
     with folder_or_scratch(out) as folder:
         results = run_study(source, folder, measure_gap=True, report=bool(out), **arguments)

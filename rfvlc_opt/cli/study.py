@@ -23,6 +23,6 @@ def command(source: Path | None, out: Path, report_only: bool, **arguments: Any)
     STUDY is a study file, a scenario or an instance; flags override it. Run the same command
     again to resume, or with more drops or strategies to add to the folder.
     """
-    from rfvlc_opt.studies.running import report_folder, run_study
+    from rfvlc_opt.studies.start_to_end import report_folder, run_study
 
     study_options.finish(report_folder(out) if report_only else run_study(source, out, **arguments))

@@ -11,7 +11,7 @@ from rfvlc_opt.cli import options as shared
 from rfvlc_opt.support.errors import StrategyError
 
 if TYPE_CHECKING:
-    from rfvlc_opt.studies.results import Results
+    from rfvlc_opt.studies.analysis.results import Results
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 Decorator = Callable[[Any], Any]

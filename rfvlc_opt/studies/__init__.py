@@ -1,1 +1,5 @@
-"""Studies: request -> plan -> rows in a folder -> tables, figures and a report."""
+"""Studies, with a sub-package for each step.
+
+request -> plan -> workers, which compute rows -> folder -> analysis -> output. `start_to_end` takes
+a study through these steps, and `paper` holds the studies that reproduce the paper.
+"""

@@ -76,7 +76,7 @@ def numbers(rows):
 def run(source=SMALL, strategies="single", *, out, **arguments):
     """As `study`, but without the figures, which take most of a tiny study's time."""
     from rfvlc_opt.studies.output.results_csv import write_results_csv
-    from rfvlc_opt.studies.running import run_study
+    from rfvlc_opt.studies.start_to_end import run_study
 
     arguments = {"jobs": 1, "quiet": True, "report": False, **arguments}
     write_results_csv(run_study(source, out, strategies=strategies, **arguments))

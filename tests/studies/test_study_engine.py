@@ -12,9 +12,9 @@ import psutil
 import pytest
 
 from rfvlc_opt import Allocation, InputError, Outcome, Pipeline, generate, load_plugin, solve
-from rfvlc_opt.studies.api import study
-from rfvlc_opt.studies.identity import fingerprint
-from rfvlc_opt.studies.job import drop_seed
+from rfvlc_opt.studies.plan.digests import fingerprint
+from rfvlc_opt.studies.python_api import study
+from rfvlc_opt.studies.rows.job import drop_seed
 from study_support import (
     SMALL,
     SMALL_FLAGS,

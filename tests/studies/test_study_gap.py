@@ -7,14 +7,14 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from rfvlc_opt import Allocation, Instance, Link, Outcome, Pipeline, Tier, honours
-from rfvlc_opt.studies.folder import Folder
-from rfvlc_opt.studies.gaps import gaps_of
+from rfvlc_opt.studies.analysis.gaps import gaps_of
+from rfvlc_opt.studies.analysis.results import Results
+from rfvlc_opt.studies.folder.journal import Folder
 from rfvlc_opt.studies.output.report import write_report
 from rfvlc_opt.studies.output.tables import gap_table
-from rfvlc_opt.studies.plan import make_plan
-from rfvlc_opt.studies.request import gather
-from rfvlc_opt.studies.results import Results
-from rfvlc_opt.studies.running import run_study
+from rfvlc_opt.studies.plan.cells import make_plan
+from rfvlc_opt.studies.request.study_file import gather
+from rfvlc_opt.studies.start_to_end import run_study
 from study_support import invoke, read_csv
 
 CIRCUIT_W, BUDGET_W = 2.0, 20.0

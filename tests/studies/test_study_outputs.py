@@ -13,11 +13,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from rfvlc_opt.studies.api import study
-from rfvlc_opt.studies.estimates import estimate, paired
-from rfvlc_opt.studies.job import drop_seed
-from rfvlc_opt.studies.plan import make_plan
-from rfvlc_opt.studies.request import gather
+from rfvlc_opt.studies.analysis.estimates import estimate, paired
+from rfvlc_opt.studies.plan.cells import make_plan
+from rfvlc_opt.studies.python_api import study
+from rfvlc_opt.studies.request.study_file import gather
+from rfvlc_opt.studies.rows.job import drop_seed
 from study_support import SMALL, SMALL_FLAGS, TOYS, invoke, read_csv, toys_fixture  # noqa: F401
 
 STORED = TOYS.parents[1] / "data" / "study-v1"
@@ -97,7 +97,7 @@ def test_a_version_1_folder_and_study_file_still_open(tmp_path):
 
 def test_importing_study_and_its_help_stays_light():
     script = (
-        "import sys, rfvlc_opt.studies.api, rfvlc_opt.cli.study, rfvlc_opt.cli.gap, "
+        "import sys, rfvlc_opt.studies.python_api, rfvlc_opt.cli.study, rfvlc_opt.cli.gap, "
         "rfvlc_opt.cli.reproduce; "
         "assert not {'pandas', 'matplotlib', 'scipy', 'numba', 'distributed'} & set(sys.modules)"
     )

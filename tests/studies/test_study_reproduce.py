@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from rfvlc_opt.studies.folder import Folder
+from rfvlc_opt.studies.analysis.results import Results
+from rfvlc_opt.studies.folder.journal import Folder
 from rfvlc_opt.studies.paper import FIGURES
 from rfvlc_opt.studies.paper.claims import CLAIMS, findings
 from rfvlc_opt.studies.paper.evidence import about, positive
 from rfvlc_opt.studies.paper.reproduction import study_file
-from rfvlc_opt.studies.plan import make_plan
-from rfvlc_opt.studies.request import gather
-from rfvlc_opt.studies.results import Results
+from rfvlc_opt.studies.plan.cells import make_plan
+from rfvlc_opt.studies.request.study_file import gather
 from study_support import invoke, read_csv
 
 NOISE = np.tile([-1.0, 1.0], 5)

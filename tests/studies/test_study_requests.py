@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from rfvlc_opt import InputError, generate
-from rfvlc_opt.studies.plan import make_plan
-from rfvlc_opt.studies.request import gather
+from rfvlc_opt.studies.plan.cells import make_plan
+from rfvlc_opt.studies.request.study_file import gather
 from study_support import SMALL, TOYS, invoke, toys_fixture  # noqa: F401
 
 TOML = """

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from rfvlc_opt.studies.folder import RESULTS
+from rfvlc_opt.studies.folder.journal import RESULTS
 
 REPORT, SUMMARY, DIFFERENCES, LATEX = "report.html", "summary.csv", "differences.csv", "table.tex"
 FIGURE_FOLDER = "figures"

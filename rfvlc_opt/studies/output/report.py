@@ -11,9 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from rfvlc_opt.files.atomic import write_text
 from rfvlc_opt.running.registry import DISTRIBUTION
-from rfvlc_opt.studies.design import Design
-from rfvlc_opt.studies.job import FAILED
-from rfvlc_opt.studies.measures import EFFICIENCY, MEASURES
+from rfvlc_opt.studies.analysis.results import MISSING, Results
 from rfvlc_opt.studies.output import FIGURE_FOLDER, LATEX, REPORT, tables
 from rfvlc_opt.studies.output.figures import save_panels
 from rfvlc_opt.studies.output.latex import table_latex
@@ -21,7 +19,9 @@ from rfvlc_opt.studies.output.results_csv import write_statistics
 from rfvlc_opt.studies.output.summary import network_text
 from rfvlc_opt.studies.output.tables import Table
 from rfvlc_opt.studies.output.traces import MAX_SLICES, panels
-from rfvlc_opt.studies.results import MISSING, Results
+from rfvlc_opt.studies.plan.design import Design
+from rfvlc_opt.studies.rows.job import FAILED
+from rfvlc_opt.studies.rows.measures import EFFICIENCY, MEASURES
 
 
 class Picture(NamedTuple):

@@ -8,15 +8,15 @@ from typing import Any
 
 from rfvlc_opt.files.atomic import replacing
 from rfvlc_opt.files.csv_cells import as_cell
-from rfvlc_opt.studies.design import Design
-from rfvlc_opt.studies.estimates import estimate
-from rfvlc_opt.studies.folder import RESULTS
-from rfvlc_opt.studies.gaps import gaps_of
-from rfvlc_opt.studies.job import FAILED
-from rfvlc_opt.studies.measures import GAP_COLUMNS, LEADING_COLUMNS, MEASURES, TRAILING_COLUMNS
+from rfvlc_opt.studies.analysis.estimates import estimate
+from rfvlc_opt.studies.analysis.gaps import gaps_of
+from rfvlc_opt.studies.analysis.results import QOS_VIOLATED, Results
+from rfvlc_opt.studies.folder.journal import RESULTS
 from rfvlc_opt.studies.output import DIFFERENCES, SUMMARY
 from rfvlc_opt.studies.output.tables import differences
-from rfvlc_opt.studies.results import QOS_VIOLATED, Results
+from rfvlc_opt.studies.plan.design import Design
+from rfvlc_opt.studies.rows.job import FAILED
+from rfvlc_opt.studies.rows.measures import GAP_COLUMNS, LEADING_COLUMNS, MEASURES, TRAILING_COLUMNS
 
 _COMPARED = ("energy_efficiency_bpj", "sum_rate_bps", "outage")
 

@@ -2,9 +2,9 @@
 
 import textwrap
 
-from rfvlc_opt.studies.job import FAILED
+from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.output.tables import Table, main_tables
-from rfvlc_opt.studies.results import Results
+from rfvlc_opt.studies.rows.job import FAILED
 
 _MAX_ROWS, _NOTE_WIDTH = 60, 100
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rfvlc_opt.studies.design import Curve, Design, Point
-from rfvlc_opt.studies.estimates import Difference, Estimate, estimate, paired
-from rfvlc_opt.studies.gaps import REFUTED, Gaps, gaps_of
-from rfvlc_opt.studies.job import FEASIBLE
-from rfvlc_opt.studies.measures import BOUND, EFFICIENCY, LOSSES, MEASURES
-from rfvlc_opt.studies.results import ANSWERED, QOS_VIOLATED, Results
+from rfvlc_opt.studies.analysis.estimates import Difference, Estimate, estimate, paired
+from rfvlc_opt.studies.analysis.gaps import REFUTED, Gaps, gaps_of
+from rfvlc_opt.studies.analysis.results import ANSWERED, QOS_VIOLATED, Results
+from rfvlc_opt.studies.plan.design import Curve, Design, Point
+from rfvlc_opt.studies.rows.job import FEASIBLE
+from rfvlc_opt.studies.rows.measures import BOUND, EFFICIENCY, LOSSES, MEASURES
 from rfvlc_opt.support.arrays import Floats
 
 NOTHING = "–"

@@ -8,13 +8,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.studies.design import Axis, Curve, Design
-from rfvlc_opt.studies.estimates import estimate
-from rfvlc_opt.studies.gaps import gaps_of
-from rfvlc_opt.studies.measures import BOUND, EFFICIENCY, HISTORY, LOSSES, MEASURES, Measure
+from rfvlc_opt.studies.analysis.estimates import estimate
+from rfvlc_opt.studies.analysis.gaps import gaps_of
+from rfvlc_opt.studies.analysis.results import ANSWERED, QOS_VIOLATED, Results
 from rfvlc_opt.studies.output.tables import gap_interval
-from rfvlc_opt.studies.request import Chart
-from rfvlc_opt.studies.results import ANSWERED, QOS_VIOLATED, Results
+from rfvlc_opt.studies.plan.design import Axis, Curve, Design
+from rfvlc_opt.studies.request.study_file import Chart
+from rfvlc_opt.studies.rows.measures import BOUND, EFFICIENCY, HISTORY, LOSSES, MEASURES, Measure
 from rfvlc_opt.support.arrays import Floats
 
 MAX_SLICES = 12  # figures of one chart, where other keys are varied too

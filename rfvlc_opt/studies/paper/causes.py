@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rfvlc_opt.studies.gaps import gaps_of
-from rfvlc_opt.studies.measures import EFFICIENCY, LOSSES
+from rfvlc_opt.studies.analysis.gaps import gaps_of
+from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.output.tables import percent
 from rfvlc_opt.studies.paper.evidence import grid, mean
 from rfvlc_opt.studies.paper.labels import BASELINE, HYBRID, NAIVE, ONCE, PROPOSED
-from rfvlc_opt.studies.results import Results
+from rfvlc_opt.studies.rows.measures import EFFICIENCY, LOSSES
 
 
 def first_round(results: Results) -> str:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.studies.estimates import estimate
-from rfvlc_opt.studies.gaps import gaps_of
-from rfvlc_opt.studies.measures import BOUND, EFFICIENCY
+from rfvlc_opt.studies.analysis.estimates import estimate
+from rfvlc_opt.studies.analysis.gaps import gaps_of
+from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.output.tables import percent, with_margin
 from rfvlc_opt.studies.paper import causes
 from rfvlc_opt.studies.paper.evidence import (
@@ -24,7 +24,7 @@ from rfvlc_opt.studies.paper.evidence import (
     trend,
 )
 from rfvlc_opt.studies.paper.labels import BASELINE, HYBRID, JOINT, NAIVE, ONCE, PROPOSED
-from rfvlc_opt.studies.results import Results
+from rfvlc_opt.studies.rows.measures import BOUND, EFFICIENCY
 from rfvlc_opt.support.arrays import Floats
 
 RATE, OUTAGE = "sum_rate_bps", "outage"

@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.studies.estimates import CONFIDENCE, estimate
-from rfvlc_opt.studies.measures import MEASURES
+from rfvlc_opt.studies.analysis.estimates import CONFIDENCE, estimate
+from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.output.tables import percent, with_margin
-from rfvlc_opt.studies.results import Results
+from rfvlc_opt.studies.rows.measures import MEASURES
 from rfvlc_opt.support.arrays import Floats
 
 Verdict = Literal["held", "not held", "undecided"]

@@ -11,9 +11,9 @@ from typing import Any
 
 from rfvlc_opt.files.atomic import write_text
 from rfvlc_opt.networks.scenario import Scenario
-from rfvlc_opt.studies import engine
-from rfvlc_opt.studies.changes import require_unchanged
-from rfvlc_opt.studies.folder import MANIFEST, Folder, locked
+from rfvlc_opt.studies.analysis.results import Results
+from rfvlc_opt.studies.folder.changes import require_unchanged
+from rfvlc_opt.studies.folder.journal import MANIFEST, Folder, locked
 from rfvlc_opt.studies.output import REPORT
 from rfvlc_opt.studies.output.report import alerts, render, write_report
 from rfvlc_opt.studies.output.results_csv import write_results_csv
@@ -22,10 +22,10 @@ from rfvlc_opt.studies.output.tables import counted, main_tables
 from rfvlc_opt.studies.paper import FIGURES
 from rfvlc_opt.studies.paper.claims import Finding, findings
 from rfvlc_opt.studies.paper.evidence import METHOD
-from rfvlc_opt.studies.plan import Plan, make_plan
-from rfvlc_opt.studies.request import gather
-from rfvlc_opt.studies.results import Results
-from rfvlc_opt.studies.running import fill_folder
+from rfvlc_opt.studies.plan.cells import Plan, make_plan
+from rfvlc_opt.studies.request.study_file import gather
+from rfvlc_opt.studies.start_to_end import fill_folder
+from rfvlc_opt.studies.workers import dispatch
 from rfvlc_opt.studies.workers.pools import open_pool
 from rfvlc_opt.support.errors import InputError, unknown_name
 
@@ -56,7 +56,7 @@ def reproduce(
     plans = {name: _plan(name, settings, arguments) for name in names}
     results: dict[str, Results] = {}
     with ExitStack() as stack:
-        pool = stack.enter_context(open_pool(jobs, scheduler, engine.origins([*plans.values()])))
+        pool = stack.enter_context(open_pool(jobs, scheduler, dispatch.origins([*plans.values()])))
         stack.enter_context(locked(out))
         for name, plan in plans.items():
             stack.enter_context(locked(out / name))

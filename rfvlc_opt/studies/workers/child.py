@@ -18,8 +18,8 @@ from typing import Any, BinaryIO
 from rfvlc_opt.running.component import describe_exception
 from rfvlc_opt.running.registry import DISTRIBUTION, load_plugin
 from rfvlc_opt.running.strategy import resolve
-from rfvlc_opt.studies import identity
-from rfvlc_opt.studies.job import Job, Row, failed_row
+from rfvlc_opt.studies.plan import digests
+from rfvlc_opt.studies.rows.job import Job, Row, failed_row
 from rfvlc_opt.studies.workers.task import Setup, Task, source_if_unchanged
 from rfvlc_opt.support.errors import RfvlcError, StrategyError
 
@@ -80,7 +80,7 @@ def _run(task: Task, own_version: str) -> Row:
 
 
 def _require_versions(job: Job, task: Task, own_version: str) -> None:
-    found = {DISTRIBUTION: own_version, **identity.installed_versions(resolve(job.strategy))}
+    found = {DISTRIBUTION: own_version, **digests.installed_versions(resolve(job.strategy))}
     for name, here in found.items():
         if (asked := task.versions.get(name)) != here:
             raise StrategyError(f"this worker's {name} is {here}, but the study's is {asked}")

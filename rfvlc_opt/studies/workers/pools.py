@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Protocol
 
-from rfvlc_opt.studies.job import Row, failed_row
+from rfvlc_opt.studies.rows.job import Row, failed_row
 from rfvlc_opt.studies.workers.process import end_setup, run_task
 from rfvlc_opt.studies.workers.task import Setup, Task, new_setup
 from rfvlc_opt.support.errors import InputError, RfvlcError

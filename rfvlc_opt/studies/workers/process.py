@@ -11,7 +11,7 @@ import threading
 import time
 from contextlib import suppress
 
-from rfvlc_opt.studies.job import Row, failed_row
+from rfvlc_opt.studies.rows.job import Row, failed_row
 from rfvlc_opt.studies.workers.task import Setup, Task
 
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")

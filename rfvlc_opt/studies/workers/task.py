@@ -10,7 +10,7 @@ import cloudpickle
 
 from rfvlc_opt.running.registry import registry
 from rfvlc_opt.running.strategy import resolve
-from rfvlc_opt.studies.job import Job
+from rfvlc_opt.studies.rows.job import Job
 from rfvlc_opt.support.errors import InputError
 
 

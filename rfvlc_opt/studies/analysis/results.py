@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfvlc_opt.studies.design import Curve
-from rfvlc_opt.studies.folder import Folder
-from rfvlc_opt.studies.job import FAILED, FEASIBLE
-from rfvlc_opt.studies.measures import HISTORY, MEASURES
+from rfvlc_opt.studies.folder.journal import Folder
+from rfvlc_opt.studies.plan.design import Curve
+from rfvlc_opt.studies.rows.job import FAILED, FEASIBLE
+from rfvlc_opt.studies.rows.measures import HISTORY, MEASURES
 from rfvlc_opt.support.arrays import Bools, Floats
 
 MISSING, IMPOSSIBLE, QOS_VIOLATED = "not run", "proved impossible", "qos-violated"

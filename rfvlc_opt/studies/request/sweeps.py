@@ -5,9 +5,9 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from rfvlc_opt.networks.scenario import Scenario
-from rfvlc_opt.studies.measures import COLUMNS
-from rfvlc_opt.studies.request import FLAGS, canonical_key
-from rfvlc_opt.studies.series import Series, parse_flag
+from rfvlc_opt.studies.request.series import Series, parse_flag
+from rfvlc_opt.studies.request.study_file import FLAGS, canonical_key
+from rfvlc_opt.studies.rows.measures import COLUMNS
 from rfvlc_opt.support.errors import InputError, unknown_name
 
 OPTION_PREFIX = "option."

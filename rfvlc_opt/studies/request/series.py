@@ -9,7 +9,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from rfvlc_opt.networks.scenario import Scenario
 from rfvlc_opt.running.strategy import Strategy, StrategyLike, resolve
-from rfvlc_opt.studies.request import FLAGS, canonical_key
+from rfvlc_opt.studies.request.study_file import FLAGS, canonical_key
 from rfvlc_opt.support.errors import InputError
 
 _FLAG_TYPES: dict[str, tuple[TypeAdapter[Any], str]] = {

@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from rfvlc_opt.studies.measures import Measure, measure_of_key
-from rfvlc_opt.studies.request import Chart
+from rfvlc_opt.studies.request.study_file import Chart
+from rfvlc_opt.studies.rows.measures import Measure, measure_of_key
 
 Point = tuple[int, ...]  # an index into each axis
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from rfvlc_opt.files import Source
 from rfvlc_opt.running.strategy import StrategyLike
-from rfvlc_opt.studies.measures import MEASURES
+from rfvlc_opt.studies.rows.measures import MEASURES
 
 if TYPE_CHECKING:
     import pandas
@@ -49,7 +49,7 @@ def study(
 
     from rfvlc_opt.studies.output.results_csv import columns, records
     from rfvlc_opt.studies.output.summary import failures_text
-    from rfvlc_opt.studies.running import folder_or_scratch, run_study
+    from rfvlc_opt.studies.start_to_end import folder_or_scratch, run_study
 
     for name in ("source", "out", "progress"):
         del arguments[name]

@@ -9,10 +9,10 @@ from typing import Any
 
 from rfvlc_opt.running.registry import DISTRIBUTION
 from rfvlc_opt.running.strategy import resolve
-from rfvlc_opt.studies.folder import Folder
-from rfvlc_opt.studies.job import FAILED, Job, drop_seed
-from rfvlc_opt.studies.meter import Meter
-from rfvlc_opt.studies.plan import Plan
+from rfvlc_opt.studies.folder.journal import Folder
+from rfvlc_opt.studies.plan.cells import Plan
+from rfvlc_opt.studies.rows.job import FAILED, Job, drop_seed
+from rfvlc_opt.studies.workers.meter import Meter
 from rfvlc_opt.studies.workers.pools import Pool
 from rfvlc_opt.studies.workers.task import Task, pack
 

@@ -17,13 +17,13 @@ from rfvlc_opt.networks.scenario import Scenario
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.running.registry import DISTRIBUTION, registry
 from rfvlc_opt.running.solving import BOUND, require_honoured
-from rfvlc_opt.studies import identity
-from rfvlc_opt.studies.axes import Settings, Sweep, parse_sweeps
-from rfvlc_opt.studies.design import Axis, Curve, Design, points_of
-from rfvlc_opt.studies.job import Job
-from rfvlc_opt.studies.measures import EFFICIENCY, HISTORY, MEASURES
-from rfvlc_opt.studies.request import FLAGS, MAX_CELLS, MAX_ROWS, Chart, Request
-from rfvlc_opt.studies.series import Series, parse_flag, parse_series
+from rfvlc_opt.studies.plan import digests
+from rfvlc_opt.studies.plan.design import Axis, Curve, Design, points_of
+from rfvlc_opt.studies.request.series import Series, parse_flag, parse_series
+from rfvlc_opt.studies.request.study_file import FLAGS, MAX_CELLS, MAX_ROWS, Chart, Request
+from rfvlc_opt.studies.request.sweeps import Settings, Sweep, parse_sweeps
+from rfvlc_opt.studies.rows.job import Job
+from rfvlc_opt.studies.rows.measures import EFFICIENCY, HISTORY, MEASURES
 from rfvlc_opt.support.errors import InputError, unknown_name
 
 DEFAULT_DROPS = 20
@@ -153,7 +153,7 @@ class _Cells:
         self.jobs: dict[str, Job] = {}
         self.definitions: dict[str, dict[str, Any]] = {}
         self._shared = {"seed": seed, DISTRIBUTION: version(DISTRIBUTION)}
-        self._defaults = identity.digest(Scenario().model_dump())
+        self._defaults = digests.digest(Scenario().model_dump())
         self._versions: dict[int, dict[str, str]] = {}
         self._probe = generate(SMALL_DROPS)
 
@@ -164,31 +164,31 @@ class _Cells:
         if certify:
             registry().find("bound", BOUND)
         if id(series) not in self._versions:
-            self._versions[id(series)] = identity.versions(resolved)
+            self._versions[id(series)] = digests.versions(resolved)
         options = resolved.parse_options(job.options)
         definition = {
             **self._shared,
             "network": self._network(job.source),
             "strategy": resolved.name,
             "versions": self._versions[id(series)],
-            "options": {name: identity.storable(value) for name, value in options.items()},
+            "options": {name: digests.storable(value) for name, value in options.items()},
             "flags": dict(job.flags),
             **({"is_reference": True} if job.is_reference else {}),
             **({"split_with": reference} if job.split_with else {}),
         }
-        key = identity.digest(definition)
+        key = digests.digest(definition)
         self.jobs[key], self.definitions[key] = job, definition
         return key
 
     def _network(self, source: Scenario | Instance) -> dict[str, Any]:
         if isinstance(source, Instance):
-            return {"instance": identity.instance_fingerprint(source)}
+            return {"instance": digests.instance_fingerprint(source)}
         return {"defaults": self._defaults, **source.model_dump(exclude_defaults=True)}
 
 
 def _network(base: Scenario | Instance, sweeps: Sequence[Sweep]) -> dict[str, Any]:
     if isinstance(base, Instance):
-        return {"instance": f"{identity.instance_fingerprint(base)} of {base.users} users"}
+        return {"instance": f"{digests.instance_fingerprint(base)} of {base.users} users"}
     varied = {key for sweep in sweeps for case in sweep.cases for key in case.scenario}
     return base.model_dump(exclude=varied)
 

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from rfvlc_opt.files import Source
-from rfvlc_opt.studies import engine
-from rfvlc_opt.studies.changes import require_unchanged
-from rfvlc_opt.studies.folder import JOURNAL, MANIFEST, RESULTS, Folder, locked
+from rfvlc_opt.studies.analysis.results import Results
+from rfvlc_opt.studies.folder.changes import require_unchanged
+from rfvlc_opt.studies.folder.journal import JOURNAL, MANIFEST, RESULTS, Folder, locked
 from rfvlc_opt.studies.output import remove_outputs
 from rfvlc_opt.studies.output.results_csv import write_results_csv
-from rfvlc_opt.studies.plan import Plan, make_plan
-from rfvlc_opt.studies.request import gather
-from rfvlc_opt.studies.results import Results
+from rfvlc_opt.studies.plan.cells import Plan, make_plan
+from rfvlc_opt.studies.request.study_file import gather
+from rfvlc_opt.studies.workers import dispatch
 from rfvlc_opt.studies.workers.pools import Pool, open_pool
 from rfvlc_opt.support.errors import InputError
 
@@ -50,7 +50,7 @@ def run_study(
     if measure_gap and request.reference is None:
         request.reference = DEFAULT_REFERENCE
     plan = make_plan(request)
-    with open_pool(jobs, scheduler, engine.origins([plan])) as pool, locked(out):
+    with open_pool(jobs, scheduler, dispatch.origins([plan])) as pool, locked(out):
         results = fill_folder(plan, out, pool, replace=replace, quiet=quiet, kept=report)
         pool.close()
         if report:
@@ -76,9 +76,9 @@ def fill_folder(
         remove_outputs(path)  # a killed run must leave no table or figure of other settings
         try:
             for lender in lenders:
-                engine.borrow_rows(plan, folder, lender)
+                dispatch.borrow_rows(plan, folder, lender)
             _announce(plan, folder)
-            engine.compute(plan, folder, pool, quiet)
+            dispatch.compute(plan, folder, pool, quiet)
         except KeyboardInterrupt:
             pool.close()
             if kept:
@@ -91,7 +91,7 @@ def fill_folder(
 
 
 def _announce(plan: Plan, folder: Folder) -> None:
-    missing = sum(1 for _ in engine.missing_rows(plan, folder))
+    missing = sum(1 for _ in dispatch.missing_rows(plan, folder))
     done = len(plan.jobs) * plan.design.drops - missing
     if done:
         log.info("%s: %d rows are done, %d to compute.", plan.design.title, done, missing)

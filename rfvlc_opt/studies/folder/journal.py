@@ -18,9 +18,9 @@ from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
 from rfvlc_opt.files.atomic import write_text
-from rfvlc_opt.studies.design import Design
-from rfvlc_opt.studies.job import FAILED, Row
-from rfvlc_opt.studies.request import MAX_DROPS
+from rfvlc_opt.studies.plan.design import Design
+from rfvlc_opt.studies.request.study_file import MAX_DROPS
+from rfvlc_opt.studies.rows.job import FAILED, Row
 from rfvlc_opt.support.errors import InputError
 
 FORMAT, VERSION = "rfvlc-study-folder", 1

@@ -11,10 +11,10 @@ import numpy as np
 
 from rfvlc_opt.problem.evaluation import BOUND_SLACK
 from rfvlc_opt.problem.request import DEFAULT_GAP
-from rfvlc_opt.studies.design import Curve
-from rfvlc_opt.studies.job import FAILED, FEASIBLE
-from rfvlc_opt.studies.measures import BOUND, EFFICIENCY, GAP_COLUMNS, LOSSES
-from rfvlc_opt.studies.results import IMPOSSIBLE, MISSING, Results
+from rfvlc_opt.studies.analysis.results import IMPOSSIBLE, MISSING, Results
+from rfvlc_opt.studies.plan.design import Curve
+from rfvlc_opt.studies.rows.job import FAILED, FEASIBLE
+from rfvlc_opt.studies.rows.measures import BOUND, EFFICIENCY, GAP_COLUMNS, LOSSES
 from rfvlc_opt.support.arrays import Bools, Floats
 
 REFUTED = "bound refuted"

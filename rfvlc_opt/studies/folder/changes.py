@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from rfvlc_opt.studies.design import Design
-from rfvlc_opt.studies.folder import Folder
+from rfvlc_opt.studies.folder.journal import Folder
+from rfvlc_opt.studies.plan.design import Design
 from rfvlc_opt.support.errors import InputError
 
 _SHOWN = 4

@@ -1,0 +1,1 @@
+"""Statistics of the rows in a folder. Nothing here formats or draws."""

@@ -1,0 +1,1 @@
+"""The folder that keeps a study's finished rows, so that it can be resumed."""

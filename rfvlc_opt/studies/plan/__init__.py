@@ -1,0 +1,1 @@
+"""Turns a request into cells, each under a digest of all that its numbers depend on."""

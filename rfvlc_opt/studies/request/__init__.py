@@ -1,0 +1,1 @@
+"""What is asked: the study file or arguments, the strategies and the sweeps."""
