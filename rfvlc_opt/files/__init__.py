@@ -1,9 +1,8 @@
 """Reading and writing users' files. docs/formats.md describes them."""
 
 from rfvlc_opt.files.atomic import require_writable
-from rfvlc_opt.files.documents import read_document
 from rfvlc_opt.files.inputs import Source, as_input, as_instance, load
-from rfvlc_opt.files.instances import (
+from rfvlc_opt.files.instances.document import (
     INSTANCE_SUFFIXES,
     instance_from_document,
     instance_to_document,
@@ -16,6 +15,7 @@ from rfvlc_opt.files.results import (
     result_to_document,
     save_result,
 )
+from rfvlc_opt.files.syntax.documents import read_document
 
 __all__ = [
     "INSTANCE_SUFFIXES",

@@ -6,13 +6,15 @@ import reprlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from rfvlc_opt.files.documents import without_repeats
+import numpy as np
+
 from rfvlc_opt.problem.instance import TIER_NAMES
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.units import plain_text, quantity
 
-VERSION = 1
 INSTANCE, SCENARIO, RESULT = "rfvlc-instance", "rfvlc-scenario", "rfvlc-result"
+VERSION = 1  # of every format, except those below
+_NEWEST_VERSIONS = {INSTANCE: 2}
 # Keys for users' own remarks. So is any key that starts with an underscore.
 NOTE_KEYS = ("name", "title", "description", "comment", "notes", "metadata")
 _MISSPELT = 0.8  # how alike two names are when one is taken for a slip of the other
@@ -21,6 +23,21 @@ _MISSPELT = 0.8  # how alike two names are when one is taken for a slip of the o
 def normal_name(name: object) -> str:
     """The key that a heading stands for: Gain (dB) gives gain_db."""
     return re.sub(r"[\W_]+", "_", plain_text(str(name)).lower()).strip("_")
+
+
+def without_repeats(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """A dict. Parsers let the last of two equal keys win in silence; we do not."""
+    mapping: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise InputError(f"the key '{key}' is given twice")
+        mapping[key] = value
+    return mapping
+
+
+def is_absent(value: object) -> bool:
+    """None, or MATLAB's []."""
+    return value is None or (isinstance(value, np.ndarray) and value.shape == (0, 0))
 
 
 def fields_of(mapping: object, what: str = "the file") -> dict[str, Any]:
@@ -41,9 +58,9 @@ def without_header(fields: Mapping[str, Any], expected: str) -> dict[str, Any]:
     if format_of(fields) not in (None, expected):
         raise InputError(f"format: is {reprlib.repr(fields['format'])}; expected '{expected}'")
     version = whole_number("version", fields.get("version", VERSION))
-    if version > VERSION:
+    if version > (newest := _NEWEST_VERSIONS.get(expected, VERSION)):
         raise InputError(
-            f"version: {version} is newer than this rfvlc-opt reads ({VERSION}); upgrade rfvlc-opt"
+            f"version: {version} is newer than this rfvlc-opt reads ({newest}); upgrade rfvlc-opt"
         )
     if version < 1:
         raise InputError("version: versions start at 1")

@@ -6,7 +6,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rfvlc_opt.files.documents import read_document
 from rfvlc_opt.files.fields import (
     INSTANCE,
     RESULT,
@@ -17,10 +16,12 @@ from rfvlc_opt.files.fields import (
     number,
     without_header,
 )
-from rfvlc_opt.files.gain_table import USED_KEYS, read_gain_table
-from rfvlc_opt.files.instances import instance_from_document, instance_from_variables
-from rfvlc_opt.files.matlab import read_mat
-from rfvlc_opt.files.npz import read_npz
+from rfvlc_opt.files.instances.document import instance_from_document
+from rfvlc_opt.files.instances.gain_table import USED_KEYS, read_gain_table
+from rfvlc_opt.files.instances.workspace import instance_from_variables
+from rfvlc_opt.files.syntax.documents import read_document
+from rfvlc_opt.files.syntax.matlab import read_mat
+from rfvlc_opt.files.syntax.npz import read_npz
 from rfvlc_opt.files.text import FilePath, naming, suffix_of
 from rfvlc_opt.networks.paper import generate
 from rfvlc_opt.networks.scenario import Scenario

@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import json
+import logging
 import math
 import reprlib
 from collections.abc import Callable, Mapping
@@ -13,12 +14,13 @@ import numpy as np
 
 from rfvlc_opt.files.atomic import replacing, require_writable
 from rfvlc_opt.files.csv_cells import as_cell, from_cell
-from rfvlc_opt.files.documents import read_document
 from rfvlc_opt.files.fields import (
     RESULT,
     VERSION,
     fields_of,
     index_base,
+    is_absent,
+    normal_name,
     number,
     refuse_misspelt,
     require_present,
@@ -27,12 +29,13 @@ from rfvlc_opt.files.fields import (
     whole_number,
     without_header,
 )
-from rfvlc_opt.files.instances import is_absent
-from rfvlc_opt.files.matlab import read_mat, write_mat
-from rfvlc_opt.files.tables import TABLE_SUFFIXES, Table
+from rfvlc_opt.files.syntax.documents import read_document
+from rfvlc_opt.files.syntax.matlab import read_mat, write_mat
+from rfvlc_opt.files.syntax.tables import TABLE_SUFFIXES, Table
 from rfvlc_opt.files.text import FilePath, naming, suffix_of
 from rfvlc_opt.problem.allocation import Allocation, Link, require_links_exist
 from rfvlc_opt.problem.instance import LINK_AXES, Instance
+from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.result import Result, Status
 from rfvlc_opt.support.errors import InputError, unknown_name
 
@@ -40,6 +43,9 @@ RESULT_SUFFIXES = (".json", ".mat", ".csv")
 FIGURES = ("energy_efficiency_bpj", "sum_rate_bps", "total_power_w")
 _REQUIRED = ("strategy", "status", *FIGURES, "outage_users", "runtime_s")
 _LINK_KEYS = ("tier", *LINK_AXES)
+_OBJECTIVE_NUMBERS = ("objective_value", "objective_bound")
+_OBJECTIVE_KEYS = ("objective", *_OBJECTIVE_NUMBERS, "aimed_at")
+log = logging.getLogger("rfvlc.files")
 
 
 def result_to_document(result: Result) -> dict[str, Any]:
@@ -98,7 +104,9 @@ def load_result(path: FilePath) -> Result:
     fields = read_result_fields(path)
     with naming(path):
         require_present(fields, _REQUIRED)
-        for key in _NUMBERS:
+        if fields.get("objective", EFFICIENCY) != EFFICIENCY:
+            require_present(fields, ["objective_value"])
+        for key in (*_NUMBERS, *_OBJECTIVE_NUMBERS):
             if not math.isfinite(fields.get(key, 0)):
                 raise InputError(f"{key}: is not a finite number")
     fields.setdefault("upper_bound_bpj", None)
@@ -124,6 +132,7 @@ def read_result_fields(
         given = {key: value for key, value in given.items() if not is_absent(value)}
         base = index_base(given.get("index_base", int(suffix == ".mat")))
         fields = {key: parse(key, given[key]) for key, parse in _PARSERS.items() if key in given}
+        fields |= _objective_fields(given, path)
         if "outage_users" in given:
             users = _as_list(given["outage_users"])
             fields["outage_users"] = [_index("outage_users", user, base) for user in users]
@@ -133,18 +142,41 @@ def read_result_fields(
     return fields
 
 
+def _objective_fields(given: Mapping[str, Any], path: FilePath) -> dict[str, Any]:
+    """They count only beside the name of an objective: other tools use these words too."""
+    name = _objective_name(given.get("objective"))
+    if name is None:
+        if passed_over := [key for key in _OBJECTIVE_KEYS if key in given]:
+            cause = f"objective is none of {', '.join(OBJECTIVES)}"
+            log.warning("%s: %s, so these are not used: %s", path, cause, ", ".join(passed_over))
+        return {}
+    aimed_at = _objective_name(given.get("aimed_at", name))
+    if aimed_at is None:
+        raise unknown_name("objective in aimed_at", given["aimed_at"], OBJECTIVES)
+    numbers = {key: number(key, given[key]) for key in _OBJECTIVE_NUMBERS if key in given}
+    return {"objective": name, "aimed_at": aimed_at, **numbers}
+
+
+def _objective_name(value: object) -> str | None:
+    name = normal_name(value).replace("_", "-") if isinstance(value, str) else None
+    return name if name in OBJECTIVES else None
+
+
 def _read_csv(path: FilePath) -> dict[str, Any]:
     summary_keys = ["format", "version", "index_base", "outage_users", *_PARSERS]
-    table = Table(path, _LINK_KEYS, [*Link._fields, *summary_keys])
+    table = Table(path, _LINK_KEYS, [*Link._fields, *summary_keys], exactly=_OBJECTIVE_KEYS)
     document: dict[str, Any] = {"links": []}
     try:
         for row in table:
             cells: dict[str, Any] = {key: from_cell(text) for key, text in row.items() if text}
-            cells |= {k: table.number(row, k) for k in cells if k in (*_NUMBERS, "power_w")}
+            has_objective = _objective_name(cells.get("objective")) is not None
+            numbers = (*_NUMBERS, "power_w", *(_OBJECTIVE_NUMBERS if has_objective else ()))
+            cells |= {key: table.number(row, key) for key in cells if key in numbers}
             if any(key in cells for key in Link._fields):
                 link = {axis: table.index(row, axis) for axis in LINK_AXES}
                 document["links"].append({k: cells[k] for k in Link._fields if k in cells} | link)
-            for key in filter(cells.__contains__, summary_keys):
+            whole = (*summary_keys, *(_OBJECTIVE_KEYS if has_objective else ()))
+            for key in filter(cells.__contains__, whole):
                 if document.setdefault(key, cells[key]) != cells[key]:
                     raise InputError(f"{key}: differs from an earlier row")
     except InputError as error:

@@ -8,7 +8,16 @@ import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 
-from file_helpers import SAMPLES, as_matlab_holds_it, plain, run, sample, save_v73, written
+from file_helpers import (
+    SAMPLES,
+    as_matlab_holds_it,
+    flattened,
+    plain,
+    run,
+    sample,
+    save_v73,
+    written,
+)
 from rfvlc_opt import InputError, Scenario, generate
 from rfvlc_opt.files import as_input, load, read_document, save_instance
 
@@ -26,12 +35,6 @@ instances = st.builds(
     ),
     st.integers(0, 99),
 )
-
-
-def flattened(document, joint="_"):
-    groups = {key: value for key, value in document.items() if isinstance(value, dict)}
-    flat = {f"{name}{joint}{key}": v for name, group in groups.items() for key, v in group.items()}
-    return flat | {key: value for key, value in document.items() if key not in groups}
 
 
 @pytest.mark.parametrize(
@@ -118,7 +121,7 @@ def test_nothing_is_unpickled(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("place", "change", "cause"),
     [
-        (None, {"version": 2}, "version: 2 is newer"),
+        (None, {"version": 3}, "version: 3 is newer"),
         (None, {"format": "rfvlc-result"}, "is a result"),
         (None, {"min_rate_bps": [1, 2]}, "min_rate_bps: has length 2"),
         (None, {"pcio": {}}, "did you mean 'pico'"),

@@ -18,6 +18,12 @@ def plain(instance):
     return json.loads(json.dumps(instance_to_document(instance), default=np.ndarray.tolist))
 
 
+def flattened(document, joint="_"):
+    groups = {key: value for key, value in document.items() if isinstance(value, dict)}
+    flat = {f"{name}{joint}{key}": v for name, group in groups.items() for key, v in group.items()}
+    return flat | {key: value for key, value in document.items() if key not in groups}
+
+
 def sample(name):
     return json.loads((SAMPLES / name).read_text())
 

@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from rfvlc_opt.files.matlab import Unreadable
+from rfvlc_opt.files.syntax.matlab import Unreadable
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import Unpacking, require_nesting
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from rfvlc_opt.files.documents import without_repeats
+from rfvlc_opt.files.fields import without_repeats
 from rfvlc_opt.files.text import FilePath
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import MAX_ARRAY_BYTES, Unpacking, require_at_most

@@ -26,9 +26,9 @@ def read_mat(path: FilePath) -> dict[str, Any]:
     with Path(path).open("rb") as stream:
         start = stream.read(_HEADER_BYTES + len(_HDF5_MARK))
     if start[_HEADER_BYTES:] == _HDF5_MARK:
-        from rfvlc_opt.files.matlab.v73 import read
+        from rfvlc_opt.files.syntax.matlab.v73 import read
     else:
-        from rfvlc_opt.files.matlab.v5 import read
+        from rfvlc_opt.files.syntax.matlab.v5 import read
     return read(Path(path))
 
 

@@ -1,7 +1,6 @@
 """Instances to and from the fields that JSON, NPZ and .mat files hold."""
 
 import json
-import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,16 +9,16 @@ import numpy as np
 from rfvlc_opt.files.atomic import replacing, require_writable
 from rfvlc_opt.files.fields import (
     INSTANCE,
-    VERSION,
     fields_of,
+    is_absent,
     number,
-    refuse_misspelt,
     require_present,
     without_header,
 )
-from rfvlc_opt.files.matlab import Unreadable, write_mat
-from rfvlc_opt.files.npz import write_npz
+from rfvlc_opt.files.syntax.matlab import Unreadable, write_mat
+from rfvlc_opt.files.syntax.npz import write_npz
 from rfvlc_opt.files.text import FilePath
+from rfvlc_opt.problem.changes import changed_instance, tier_keys
 from rfvlc_opt.problem.instance import (
     POWER_MODEL_KEYS,
     REQUIRED_TIER_KEYS,
@@ -33,73 +32,33 @@ from rfvlc_opt.support.arrays import Floats, frozen
 from rfvlc_opt.support.errors import InputError, unknown_name
 
 INSTANCE_SUFFIXES = (".json", ".npz", ".mat")
-_KEYS = (*TIER_NAMES, "layout", "min_rate_bps")
+INSTANCE_KEYS = (*TIER_NAMES, "layout", "min_rate_bps", "user_weight")
 _AXES = {"gain": 3, "los_probability": 3, "in_range": 2}
 # A gain above 1 on every link is fine if noise is scaled with it, but not at an SNR of 100 dB.
 _UNREAL_SNR_PER_WATT = 1e10
-log = logging.getLogger("rfvlc.files")
 
 
 def instance_from_document(document: Mapping[str, Any], *, from_matlab: bool = False) -> Instance:
     """From the fields of the instance format, as lists, arrays or text with units."""
     fields = without_header(fields_of(document), INSTANCE)
     for key in fields:
-        if key not in _KEYS:
-            raise unknown_name("key", key, _KEYS)
+        if key not in INSTANCE_KEYS:
+            raise unknown_name("key", key, INSTANCE_KEYS)
     tiers = [
         _tier(name, fields[name], from_matlab)
         for name in TIER_NAMES
         if not is_absent(fields.get(name))
     ]
     require_present(fields, ["min_rate_bps"])
-    rates = _numbers("min_rate_bps", fields["min_rate_bps"], from_matlab)
-    instance = Instance(*tiers, min_rate_bps=rates)
+    per_user = {
+        key: _numbers(key, fields[key], from_matlab)
+        for key in ("min_rate_bps", "user_weight")
+        if key == "min_rate_bps" or not is_absent(fields.get(key))
+    }
+    instance = Instance(*tiers, **per_user)
     if is_absent(fields.get("layout")):
         return instance
-    return Instance(*tiers, min_rate_bps=rates, layout=_layout(fields["layout"], instance))
-
-
-def instance_from_variables(
-    variables: Mapping[str, Any], path: FilePath, *, from_matlab: bool
-) -> Instance:
-    """From a saved workspace: structs or flat names, perhaps among variables of other kinds."""
-    fields = fields_of(variables)
-    wrappers = [v for v in fields.values() if isinstance(v, Mapping) and "min_rate_bps" in v]
-    if len(wrappers) == 1 and not any(key.startswith(TIER_NAMES) for key in fields):
-        fields = fields_of(wrappers[0])
-    document = {key: fields.pop(key) for key in ("format", "version", *_KEYS) if key in fields}
-    without_header(document, INSTANCE)
-    for key in list(fields):
-        group, _, inner = key.partition("_")
-        if group == "layout" or (group in TIER_NAMES and inner in TIER_KEYS):
-            members = document[group] = fields_of(document.get(group, {}), group)
-            if inner in members:
-                raise InputError(f"{group}.{inner}: is given twice, once as {key}")
-            members[inner] = fields.pop(key)
-    _refuse_near_misses(fields, document)
-    instance = instance_from_document(document, from_matlab=from_matlab)
-    if fields:
-        log.warning("%s: variables not used: %s", path, ", ".join(fields))
-    return instance
-
-
-def _refuse_near_misses(others: Mapping[str, Any], document: Mapping[str, Any]) -> None:
-    """Stop at a leftover variable that was probably meant to be part of the instance."""
-    tiers = [name for name in TIER_NAMES if not is_absent(document.get(name))]
-    found = [f"{name}_{key}" for name in tiers for key in fields_of(document[name], name)]
-    for key, value in others.items():
-        if key in TIER_KEYS and not any(f"{name}_{key}" in found for name in tiers):
-            raise InputError(f"{key}: of which tier? Use a name such as vlc_{key}")
-        name = key.removesuffix("_gain")
-        if f"{name}_noise_psd" in others or (isinstance(value, Mapping) and "gain" in value):
-            raise unknown_name("tier", name, TIER_NAMES)
-    flat = [f"{name}_{key}" for name in TIER_NAMES if name != "wifi" for key in TIER_KEYS]
-    refuse_misspelt("variable", [*document, *found, *others], [*_KEYS, *flat])
-
-
-def is_absent(value: object) -> bool:
-    """None, or MATLAB's []."""
-    return value is None or (isinstance(value, np.ndarray) and value.shape == (0, 0))
+    return changed_instance(instance, layout=_layout(fields["layout"], instance))
 
 
 def _tier(name: str, given: object, from_matlab: bool) -> Tier:
@@ -188,18 +147,22 @@ def _layout(given: object, instance: Instance) -> Layout:
 
 
 def instance_to_document(instance: Instance) -> dict[str, Any]:
-    """The fields of the instance format, with arrays left as arrays."""
+    """The fields of the instance format, with arrays left as arrays.
+
+    The version is the oldest that can hold the instance, so that older releases open what they can.
+    """
     rates = instance.min_rate_bps
     document: dict[str, Any] = {
         "format": INSTANCE,
-        "version": VERSION,
+        "version": 1,
         "min_rate_bps": float(rates[0]) if (rates == rates[0]).all() else rates,
     }
+    if (instance.user_weight != 1).any():
+        document |= {"version": 2, "user_weight": instance.user_weight}
     for name, tier in instance.tiers.items():
-        values = {key: getattr(tier, key) for key in TIER_KEYS if key not in POWER_MODEL_KEYS}
-        if tier.in_range.all():
-            del values["in_range"]
-        document[name] = {key: value for key, value in values.items() if value is not None}
+        document[name] = tier_keys(tier)
+        if name == "wifi" or document[name].keys() & POWER_MODEL_KEYS:
+            document["version"] = 2
     if instance.layout is not None:
         places = {"users": instance.layout.users_m, **instance.layout.aps_m}
         document["layout"] = {f"{name}_m": array for name, array in places.items()}

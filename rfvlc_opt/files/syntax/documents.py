@@ -3,10 +3,11 @@
 import json
 import re
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from rfvlc_opt.files.fields import without_repeats
 from rfvlc_opt.files.text import FilePath, naming, read_text, suffix_of
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import MAX_NESTING, MAX_TEXT_BYTES, MAX_TYPED_BYTES, require_nesting
@@ -47,16 +48,6 @@ def _require_shallow(container: dict[str, Any] | list[Any], depth: int) -> None:
                 _require_shallow(value, depth + 1)
 
 
-def without_repeats(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    """A dict. Parsers let the last of two equal keys win in silence; we do not."""
-    mapping: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in mapping:
-            raise InputError(f"the key '{key}' is given twice")
-        mapping[key] = value
-    return mapping
-
-
 def _json(text: str) -> object:
     return json.loads(text, object_pairs_hook=without_repeats)
 
@@ -73,7 +64,7 @@ def _toml(text: str) -> object:
 
 
 def _yaml(text: str) -> object:
-    from rfvlc_opt.files.yaml_syntax import parse
+    from rfvlc_opt.files.syntax.yaml_loader import parse
 
     return parse(text.translate(_ODD_SPACES))
 

@@ -17,7 +17,7 @@ from scipy.io import loadmat
 from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque, MatReadError
 from scipy.sparse import issparse
 
-from rfvlc_opt.files.matlab import Unreadable
+from rfvlc_opt.files.syntax.matlab import Unreadable
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import Unpacking, require_nesting
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rfvlc_opt.files.fields import tier_name, truth
-from rfvlc_opt.files.instances import refuse_decibels
-from rfvlc_opt.files.tables import Table
+from rfvlc_opt.files.instances.document import refuse_decibels
+from rfvlc_opt.files.syntax.tables import Table
 from rfvlc_opt.files.text import FilePath, naming
 from rfvlc_opt.networks.scenario import Scenario, tier_sizes
 from rfvlc_opt.problem.instance import LINK_AXES, TIER_NAMES, Instance, Tier

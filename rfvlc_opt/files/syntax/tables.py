@@ -21,15 +21,26 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 class Table:
-    """Rows by column name. Columns that are not `known` are passed over and listed in `others`."""
+    """Rows by column name. Columns that are not `known` are passed over and listed in `others`.
 
-    def __init__(self, path: FilePath, required: Collection[str], known: Collection[str]) -> None:
+    A heading that resembles a known one is refused. The columns in `exactly` are read too, but a
+    heading that only resembles one of them is passed over.
+    """
+
+    def __init__(
+        self,
+        path: FilePath,
+        required: Collection[str],
+        known: Collection[str],
+        exactly: Collection[str] = (),
+    ) -> None:
         self._text = read_text(path, MAX_TEXT_BYTES)
         self.line, self._delimiter, self._header = self._find_header(required)
         spelling = {name.replace("_", ""): name for name in known}
         names = [spelling.get(n.replace("_", ""), n) for n in map(normal_name, self._header)]
-        refuse_misspelt("column", names, known)
+        refuse_misspelt("column", [name for name in names if name not in exactly], known)
         require_present(names, required, "column ")
+        known = [*known, *exactly]
         for name in known:
             if names.count(name) > 1:
                 raise InputError(f"the column {name} is given twice")

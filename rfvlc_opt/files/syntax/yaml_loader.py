@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from rfvlc_opt.files.documents import without_repeats
+from rfvlc_opt.files.fields import without_repeats
 from rfvlc_opt.support.limits import MAX_ITEMS, require_at_most, require_nesting
 
 _TAG = "tag:yaml.org,2002:"
