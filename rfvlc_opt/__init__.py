@@ -8,8 +8,7 @@ from importlib.metadata import version
 from rfvlc_opt.api import solve
 from rfvlc_opt.conformance import assert_conforms
 from rfvlc_opt.files import load, load_result, save_instance, save_result
-from rfvlc_opt.networks.paper import generate
-from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.networks.scenario import Scenario, generate
 from rfvlc_opt.problem.allocation import Allocation, Link
 from rfvlc_opt.problem.evaluation import Evaluation, evaluate
 from rfvlc_opt.problem.instance import Instance, Tier

@@ -11,7 +11,17 @@ import click
 from rfvlc_opt.running.registry import DISTRIBUTION, registry
 from rfvlc_opt.support.errors import RfvlcError, unknown_name
 
-COMMANDS = ("solve", "generate", "check", "strategies", "gap", "study", "reproduce", "plugin")
+COMMANDS = (
+    "solve",
+    "generate",
+    "check",
+    "strategies",
+    "networks",
+    "gap",
+    "study",
+    "reproduce",
+    "plugin",
+)
 EXIT_FAULT, EXIT_BAD_INPUT, EXIT_NO_SOLUTION, EXIT_INTERRUPTED = 1, 2, 3, 130
 
 

@@ -19,6 +19,7 @@ _LINES_SHOWN = 20
 @click.argument("result", type=shared.FILE)
 @shared.seed
 @shared.settings
+@shared.plugins
 @shared.hybrid
 def command(source: Path, result: Path, seed: int, settings: dict[str, str], hybrid: bool) -> None:
     """Recompute a result from its links and test every constraint.

@@ -13,6 +13,7 @@ from rfvlc_opt.support.errors import InputError
 @click.argument("source", metavar="[SCENARIO]", type=shared.FILE, required=False)
 @shared.seed
 @shared.settings
+@shared.plugins
 @click.option(
     "-o", "--output", type=shared.FILE, required=True, help="The instance: .json, .npz or .mat."
 )

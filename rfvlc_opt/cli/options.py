@@ -1,6 +1,7 @@
 """Arguments and flags that several commands share."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -8,6 +9,7 @@ from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.running.registry import load_plugin
 
 FILE = click.Path(dir_okay=False, path_type=Path)
+_NETWORK = "rfvlc_opt.network"
 
 
 def key_values(
@@ -20,6 +22,16 @@ def key_values(
             raise click.BadParameter(f"'{pair}' is not KEY=VALUE")
         parsed[key.strip()] = value.strip()
     return parsed
+
+
+def _scenario_keys(
+    ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]
+) -> dict[str, str]:
+    keys = key_values(ctx, param, pairs)
+    network = ctx.meta.get(_NETWORK)
+    if network is not None and keys.setdefault("network", network) != network:
+        raise click.BadParameter(f"network={keys['network']} contradicts --network {network}")
+    return keys
 
 
 def _count_or_all(ctx: click.Context, param: click.Parameter, text: str) -> int | str:
@@ -39,14 +51,29 @@ source = click.argument("source", metavar="[INPUT]", type=FILE, required=False)
 seed = click.option(
     "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Seed of the draw [0]."
 )
-settings = click.option(
+_network = click.option(
+    "--network",
+    metavar="NAME",
+    is_eager=True,  # read before --set, which adds it to the settings
+    expose_value=False,
+    callback=lambda ctx, param, name: ctx.meta.update({_NETWORK: name}),
+    help="The network to draw [paper]; `rfvlc-opt networks` lists them.",
+)
+_set = click.option(
     "--set",
     "settings",
     multiple=True,
     metavar="KEY=VALUE",
-    callback=key_values,
+    callback=_scenario_keys,
     help="Change a scenario key, as in users=50 or min_rate_bps='100 Mbps'.",
 )
+
+
+def settings(command: Any) -> Any:
+    """--network and --set, which a command gets together as `settings`."""
+    return _network(_set(command))
+
+
 strategy_options = click.option(
     "--option",
     "options",
@@ -61,7 +88,7 @@ plugins = click.option(
     type=FILE,
     callback=_load_plugins,
     expose_value=False,
-    help="Load stages and strategies from this Python file.",
+    help="Load networks, stages and strategies from this Python file.",
 )
 objective = click.option(
     "--objective",

@@ -2,7 +2,7 @@
 
 import shutil
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import click
 
@@ -19,19 +19,25 @@ from rfvlc_opt.support.errors import RfvlcError
 @shared.plugins
 def command() -> None:
     """List the strategies and stages, with their origins and options."""
-    width = max(60, min(100, shutil.get_terminal_size().columns))
     for kind in ("strategy", *STAGE_KINDS):
         click.secho("Strategies" if kind == "strategy" else f"{kind.capitalize()}s", bold=True)
-        for name, component in registry().components[kind].items():
-            origin = f"{component.origin} {component.version}".strip()
-            click.echo(f"  {click.style(name, bold=True)}  ({origin})")
-            for line in filter(None, _description(component)):
-                indents = {"initial_indent": " " * 6, "subsequent_indent": " " * 8}
-                for part in textwrap.wrap(line, width, break_on_hyphens=False, **indents):  # type: ignore[arg-type]
-                    click.echo(part)
+        for component in registry().components[kind].values():
+            echo_entry(component, _description(component))
         click.echo()
     click.echo("Join one stage of each kind as --strategy ASSIGNMENT+SUBCHANNEL+POWER.")
     click.echo("Set an option with --option KEY=VALUE.")
+
+
+def echo_entry(component: Component, lines: Iterable[str]) -> None:
+    """One entry of a listing: the name and origin, and indented lines below."""
+    width = max(60, min(100, shutil.get_terminal_size().columns))
+    wrapper = textwrap.TextWrapper(
+        width, " " * 6, " " * 8, break_on_hyphens=False, break_long_words=False
+    )
+    origin = f"{component.origin} {component.version}".strip()
+    click.echo(f"  {click.style(component.name, bold=True)}  ({origin})")
+    for line in filter(None, lines):
+        click.echo(wrapper.fill(line))
 
 
 def _description(component: Component) -> Iterator[str]:

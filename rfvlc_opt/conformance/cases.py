@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.networks.paper import generate
 from rfvlc_opt.networks.samples import TINY, TINY_KINDS, tiny_problem
+from rfvlc_opt.networks.scenario import generate
 from rfvlc_opt.problem.instance import TIER_KEYS, Instance, Tier
 from rfvlc_opt.problem.request import Problem
 

@@ -23,10 +23,10 @@ from rfvlc_opt.files.syntax.documents import read_document
 from rfvlc_opt.files.syntax.matlab import read_mat
 from rfvlc_opt.files.syntax.npz import read_npz
 from rfvlc_opt.files.text import FilePath, naming, suffix_of
-from rfvlc_opt.networks.paper import generate
-from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.networks.network import DEFAULT_NETWORK, NetworkLike, find_network
+from rfvlc_opt.networks.scenario import Scenario, generate, given_keys, unknown_key
 from rfvlc_opt.problem.instance import Instance
-from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.errors import InputError
 
 Source = Instance | Scenario | str | PathLike[str] | None
 _TABLE_KEYS = ("gains", "index_base")
@@ -45,7 +45,7 @@ def as_input(source: Source, settings: Mapping[str, Any] | None = None) -> Insta
     """The instance or scenario that `source` stands for, with `settings` applied."""
     settings = settings or {}
     if source is None:
-        source = Scenario()
+        return Scenario(**settings)
     if isinstance(source, Scenario):
         return source.replace(**settings)
     if isinstance(source, Instance):
@@ -68,16 +68,18 @@ def as_instance(source: Source, seed: int, settings: Mapping[str, Any] | None = 
 def _from_file(path: FilePath, settings: Mapping[str, Any]) -> Instance | Scenario:
     # Settings are applied outside `naming`, since a fault in them is not the file's.
     with naming(path):
-        loaded, table = _read(path)
+        loaded, table = _read(path, settings.get("network"))
     if not (table and isinstance(loaded, Scenario)):
         return as_input(loaded, settings)
     _require_settable(settings, USED_KEYS)
-    if unused := sorted(loaded.model_fields_set - USED_KEYS):
+    if unused := sorted(given_keys(loaded).keys() - USED_KEYS):
         log.warning("%s: not used, since the gains are given: %s", path, ", ".join(unused))
     return read_gain_table(table[0], loaded.replace(**settings), table[1])
 
 
-def _read(path: FilePath) -> tuple[Instance | Scenario, tuple[Path, int | None] | None]:
+def _read(
+    path: FilePath, network: NetworkLike | None
+) -> tuple[Instance | Scenario, tuple[Path, int | None] | None]:
     """What the file holds and, if it names a table of gains, its path and first index."""
     suffix = suffix_of(path)
     if suffix in (".npz", ".mat"):
@@ -95,11 +97,15 @@ def _read(path: FilePath) -> tuple[Instance | Scenario, tuple[Path, int | None] 
     if format_of(fields) == INSTANCE or has_tier:
         return instance_from_document(fields), None
     fields = without_header(fields, SCENARIO)
+    fields["network"] = network or fields.get("network", DEFAULT_NETWORK)
+    drawn = find_network(fields["network"])
     for key in fields:
-        if key not in Scenario.model_fields and key not in _TABLE_KEYS:
-            raise unknown_name("scenario key", key, [*Scenario.model_fields, *_TABLE_KEYS])
+        if key not in (*drawn.keys, "network", *_TABLE_KEYS):
+            raise unknown_key(drawn, key, *_TABLE_KEYS)
     if not any(key in fields for key in _TABLE_KEYS):
         return Scenario(**fields), None
+    if fields["network"] != DEFAULT_NETWORK:
+        raise InputError("network: cannot be chosen where the gains are given")
     name, base = (fields.pop(key, None) for key in _TABLE_KEYS)
     if not (isinstance(name, str) and name.strip().isprintable() and name.strip()):
         raise InputError("gains: expected the name of a CSV file")
@@ -109,8 +115,8 @@ def _read(path: FilePath) -> tuple[Instance | Scenario, tuple[Path, int | None] 
 
 def _require_settable(settings: Mapping[str, Any], settable: frozenset[str] | set[str]) -> None:
     for key in settings:
-        if key not in Scenario.model_fields:
-            raise unknown_name("scenario key", key, Scenario.model_fields)
+        if key not in (*find_network(DEFAULT_NETWORK).keys, "network"):
+            raise unknown_key(find_network(DEFAULT_NETWORK), key)
         if key not in settable:
             only = "; only min_rate_bps can" if len(settable) == 1 else ""
             raise InputError(f"{key}: cannot be set where the gains are given{only}")

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rfvlc_opt.networks.paper import generate
-from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.networks.scenario import Scenario, generate
 from rfvlc_opt.problem.allocation import Allocation, Link
 from rfvlc_opt.problem.request import Problem
 

@@ -1,152 +1,130 @@
-"""The parameters from which networks are drawn. The defaults are the paper's."""
+"""A scenario: a network and the values of its keys. With a seed, it gives an instance."""
 
-import reprlib
+import functools
+import logging
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from numbers import Integral
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from rfvlc_opt.networks.network import DEFAULT_NETWORK, Network, NetworkLike, find_network
+from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.errors import InputError, unknown_name
-from rfvlc_opt.support.limits import MAX_MAGNITUDE, require_network_fits
-from rfvlc_opt.support.units import quantity
 
-# The ranges are far wider than any real network's. Inside them, drawing never overflows.
-Positive = Annotated[float, Field(gt=0, le=MAX_MAGNITUDE)]
-NonNegative = Annotated[float, Field(ge=0, le=MAX_MAGNITUDE)]
-Length = Annotated[float, Field(ge=1e-3, le=1e7)]
-Loss = Annotated[float, Field(ge=-300, le=1000)]
-Spread = Annotated[float, Field(ge=0, le=100)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Count = Annotated[int, Field(ge=0)]
-PositiveCount = Annotated[int, Field(ge=1)]
-_SMALLEST = 1e-200
+log = logging.getLogger("rfvlc.networks")
 
 
-class Scenario(BaseModel):
-    """Every parameter of the paper's network. A name ends in its unit.
+class Scenario:
+    """The parameters from which instances are drawn. Each key is read as an attribute.
 
-    A value may also be text with a unit, such as "46 dBm" or "20 MHz".
+    `network` is a name that `rfvlc-opt networks` lists, or a function of a random generator and
+    keys that returns an `Instance`. A key's name ends in its unit. A value may also be text with
+    a unit, such as "46 dBm" or "20 MHz".
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    network: NetworkLike
+    _given: dict[str, Any]
+    _values: dict[str, Any]
 
-    users: PositiveCount = 100
-    macros: Annotated[int, Field(ge=0, le=1)] = 1
-    picos: Count = 4
-    rooms: Count = 10
-    subchannels: PositiveCount = 50
-    macro_subchannels: PositiveCount | None = None
-    pico_subchannels: PositiveCount | None = None
-    vlc_subchannels: PositiveCount | None = None
-    indoor_fraction: Share = 0.5
-    min_rate_bps: NonNegative = 50e6
+    def __init__(self, /, network: NetworkLike = DEFAULT_NETWORK, **keys: Any) -> None:
+        found = find_network(network)
+        for key in keys:
+            if key not in found.keys:
+                raise unknown_key(found, key)
+        given = {key: found.keys[key].parse(value) for key, value in keys.items()}
+        values = found.complete(given)
+        for key, value in given.items():
+            if isinstance(value, int) and value != values[key]:
+                _warn_once(f"{key}: {value} is not used, since other keys make it {values[key]}")
+        named = found.name if isinstance(network, str) else network
+        self.__dict__.update(network=named, _given=given, _values=values)
 
-    rf_bandwidth_hz: Positive = 10e6
-    rf_noise_psd: Positive = 10 ** (-204 / 10)
-    shadowing_db: Spread = 10.0
-    rayleigh_fading: bool = True
-    square_rf_gains: bool = False
-    penetration_db_per_m: NonNegative = 0.5
-    penetration_depth_m: NonNegative = 25.0
-
-    macro_radius_m: Length = 500.0
-    macro_min_distance_m: Length = 35.0
-    macro_path_loss_db: Loss = 128.1
-    macro_path_loss_slope_db: Spread = 37.6
-    macro_penetration_db: NonNegative = 20.0
-    macro_max_power_w: NonNegative = 10 ** (16 / 10)
-    macro_circuit_power_w: NonNegative = 130.0
-
-    pico_radius_m: Length = 100.0
-    pico_min_distance_m: Length = 10.0
-    pico_path_loss_db: Loss = 140.7
-    pico_path_loss_slope_db: Spread = 36.7
-    pico_penetration_db: NonNegative = 23.0
-    pico_max_power_w: NonNegative = 1.0
-    pico_circuit_power_w: NonNegative = 6.8
-
-    room_side_m: Length = 5.0
-    lamps_per_room: PositiveCount = 2
-    lamp_spacing_m: NonNegative = 2.5
-    lamp_height_m: Length = 2.15
-    semi_angle_deg: Annotated[float, Field(ge=0.1, lt=90)] = 60.0
-    field_of_view_deg: Annotated[float, Field(ge=0.1, le=90)] = 70.0
-    detector_area_m2: Positive = 1e-4
-    filter_gain: Positive = 1.0
-    refractive_index: Positive = 1.5
-    responsivity: Positive = 0.53
-    los_probability_min: Share = 0.5
-    los_probability_max: Share = 1.0
-    vlc_bandwidth_hz: Positive = 20e6
-    vlc_noise_psd: Positive = 1e-21
-    vlc_max_power_w: NonNegative = 1.0
-    vlc_circuit_power_w: NonNegative = 4.0
-
-    def __init__(self, /, **settings: Any) -> None:
-        for key in settings:
-            if key not in Scenario.model_fields:
-                raise unknown_name("scenario key", key, Scenario.model_fields)
-        values = {key: _parsed(key, value) for key, value in settings.items()}
-        try:
-            super().__init__(**values)
-        except ValidationError as error:
-            first = error.errors()[0]
-            if not first["loc"]:
-                raise InputError(str(first["ctx"]["error"])) from None
-            raise InputError(_described(first, settings)) from None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.macros + self.picos + self.rooms == 0:
-            raise ValueError("macros, picos and rooms are all 0: the network has no AP")
-        require_network_fits(self.users, tier_sizes(self))
-        if self.los_probability_min > self.los_probability_max:
-            raise ValueError("los_probability_min: above los_probability_max")
-        if self.rooms and (self.lamps_per_room - 1) * self.lamp_spacing_m > self.room_side_m:
-            raise ValueError("lamp_spacing_m: the row of lamps is longer than room_side_m")
-        return self
-
-    def replace(self, /, **settings: Any) -> "Scenario":
+    def replace(self, /, **keys: Any) -> "Scenario":
         """A copy with some keys changed, checked like a new scenario."""
-        return Scenario(**{**self.model_dump(exclude_unset=True), **settings})
+        return Scenario(**{"network": self.network, **self._given, **keys})
+
+    def model_dump(
+        self, *, exclude_unset: bool = False, exclude_defaults: bool = False, exclude: Any = ()
+    ) -> dict[str, Any]:
+        keys = find_network(self.network).keys
+        values = self._given if exclude_unset else self._values
+        return {
+            k: v
+            for k, v in values.items()
+            if k not in exclude and not (exclude_defaults and v == keys[k].default)
+        }
+
+    @property
+    def model_fields_set(self) -> set[str]:
+        return set(self._given)
+
+    model_fields = find_network(DEFAULT_NETWORK).keys
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._values:
+            raise AttributeError(f"the scenario has no key '{name}'")
+        return self._values[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._values]
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise InputError(f"a scenario is read-only; use scenario.replace({name}=...)")
+
+    def __iter__(self) -> Any:
+        """The keys with their values, so that `dict(scenario)` holds them all."""
+        return iter(self._values.items())
+
+    def __eq__(self, other: object) -> bool:
+        if not (isinstance(other, Scenario) and self.network == other.network):
+            return False
+        theirs = other._values
+        return all(is_same(value, theirs.get(key)) for key, value in self._values.items())
+
+    def __hash__(self) -> int:
+        return hash((self.network, *(v for v in self._values.values() if isinstance(v, float))))
+
+    def __repr__(self) -> str:
+        name = repr(self.network) if isinstance(self.network, str) else network_of(self).name
+        keys = "".join(f", {key}={value!r}" for key, value in self._given.items())
+        return f"Scenario(network={name}{keys})"
 
 
-def tier_sizes(scenario: Scenario) -> dict[str, tuple[int, int]]:
-    """The number of APs and of subchannels, by tier name."""
-    lamps = scenario.rooms * scenario.lamps_per_room
-    return {
-        name: (aps, getattr(scenario, f"{name}_subchannels") or scenario.subchannels)
-        for name, aps in (("macro", scenario.macros), ("pico", scenario.picos), ("vlc", lamps))
-    }
+# These are functions, so that no name is taken from those that a network's keys may have.
+def network_of(scenario: Scenario) -> Network:
+    return find_network(scenario.network)
 
 
-def _parsed(key: str, value: object) -> object:
-    field = Scenario.model_fields[key]
-    if isinstance(value, np.generic):
-        value = value.item()
-    if field.annotation is bool:
-        return value.strip() if isinstance(value, str) else value
-    if isinstance(value, bool):
-        raise InputError(f"{key}: {value} is not a number")
-    if field.default is None and isinstance(value, str) and value.lower() in ("none", "null"):
-        return None
-    number = quantity(key, value)
-    if isinstance(number, float) and 0 < number < _SMALLEST:
-        raise InputError(f"{key}: {number:g} is too close to zero to compute with")
-    return number
+def given_keys(scenario: Scenario) -> Mapping[str, Any]:
+    """The keys that were set, with their parsed values. `dict(scenario)` has the others too."""
+    return MappingProxyType(scenario._given)
 
 
-def _described(fault: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
-    key = fault["loc"][0]
-    bounds = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
-    cause = fault["msg"].replace("Input should", "must")
-    for name, bound in fault.get("ctx", {}).items():
-        if name in bounds:
-            cause = f"must be {bounds[name]} {bound:g}"
-    if fault["type"] == "int_parsing_size":
-        cause = "must be within the limits on size"
-    negative = isinstance(fault["input"], int | float) and fault["input"] < 0
-    unit = {"rf_noise_psd": "dBm/Hz"}.get(key, "dBm" if key.endswith("_w") else "")
-    hint = f"; for decibels write '{fault['input']:g} {unit}'" if negative and unit else ""
-    return f"{key}: {cause}, not {reprlib.repr(settings[key])}{hint}"
+def generate(scenario: Scenario | None = None, seed: int = 0) -> Instance:
+    """Draw an instance. The same scenario and seed always give the same one."""
+    scenario = scenario or Scenario()
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed: {seed!r} is not a whole number from 0 up")
+    return network_of(scenario).draw(given_keys(scenario), int(seed))
+
+
+def unknown_key(network: Network, key: str, *others: str) -> InputError:
+    """`others` are further names that would do where the key stood."""
+    error = unknown_name("scenario key", key, [*network.keys, "network", *others])
+    if network.name == DEFAULT_NETWORK:
+        return error
+    return InputError(f"network '{network.name}': {error}")
+
+
+def is_same(value: object, other: object) -> bool:
+    """Whether two values of a key are equal. A plugin's may be arrays."""
+    if isinstance(value, np.ndarray) or isinstance(other, np.ndarray):
+        return np.array_equal(value, other)  # type: ignore[arg-type]
+    return value is other or (value == other) is True
+
+
+@functools.cache
+def _warn_once(message: str) -> None:
+    log.warning("%s", message)

@@ -76,6 +76,11 @@ def register_strategies(register: Register) -> None:
 
 
 @hookspec
+def register_networks(register: Register) -> None:
+    """Networks `(rng, *, key=default, ...) -> Instance`."""
+
+
+@hookspec
 def register_bounds(register: Register) -> None:
     """Internal. `(problem, feasible allocation or None) -> Outcome` with a proved bound."""
 

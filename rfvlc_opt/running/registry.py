@@ -21,11 +21,13 @@ from rfvlc_opt.running.pipeline import STAGE_KINDS, Pipeline
 from rfvlc_opt.support.errors import InputError, RfvlcError, unknown_name
 
 DISTRIBUTION = "rfvlc-opt"
+_CORE_PLUGIN = "rfvlc_opt.networks.built_in"  # loaded by name, as an entry point would be
 KIND_OF_HOOK = {
     "register_assignment_stages": "assignment stage",
     "register_subchannel_stages": "subchannel stage",
     "register_power_stages": "power stage",
     "register_strategies": "strategy",
+    "register_networks": "network",
     "register_bounds": "bound",
     "register_commands": "command",
 }
@@ -43,7 +45,7 @@ class Registry:
     def find(self, kind: str, name: str) -> Component:
         if name in self.components[kind]:
             return self.components[kind][name]
-        for other in STAGE_KINDS:
+        for other in STAGE_KINDS if kind != "network" else ():
             if name in self.components[other]:
                 raise InputError(
                     f"'{name}' is no {kind}, but one of the {other}s; join stages as "
@@ -136,6 +138,14 @@ def _components_of(plugin: object, origin: str, version: str) -> list[Component]
 
 
 @cache
+def core_registry() -> Registry:
+    """What the core itself registers. Loading it runs no plugin."""
+    loaded = Registry()
+    loaded.add(partial(importlib.import_module, _CORE_PLUGIN), DISTRIBUTION, "")
+    return loaded
+
+
+@cache
 def registry() -> Registry:
     """The plugins of this process, loaded on first use."""
 
@@ -143,6 +153,7 @@ def registry() -> Registry:
         return point.dist.name if point.dist else point.value
 
     loaded = Registry()
+    loaded.components = core_registry().components  # `add` copies before it changes them
     points = importlib.metadata.entry_points(group=hooks.PROJECT)
     # Ours come first, so that a stranger's plugin cannot take a built-in name.
     for point in sorted(points, key=lambda p: (origin(p) != DISTRIBUTION, origin(p), p.name)):
@@ -155,5 +166,5 @@ def registry() -> Registry:
 
 
 def load_plugin(path: str | PathLike[str]) -> None:
-    """Register the stages and strategies of a Python file, as `--plugin` does."""
+    """Register the networks, stages and strategies of a Python file, as `--plugin` does."""
     registry().add_file(Path(path))

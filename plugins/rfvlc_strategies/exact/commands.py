@@ -14,6 +14,7 @@ from rfvlc_opt.files import as_instance, require_writable
 @shared.source
 @shared.seed
 @shared.settings
+@shared.plugins
 @shared.hybrid
 @shared.min_served
 @shared.fix

@@ -12,8 +12,10 @@ from rfvlc_opt.files.fields import tier_name, truth
 from rfvlc_opt.files.instances.document import refuse_decibels
 from rfvlc_opt.files.syntax.tables import Table
 from rfvlc_opt.files.text import FilePath, naming
-from rfvlc_opt.networks.scenario import Scenario, tier_sizes
-from rfvlc_opt.problem.instance import LINK_AXES, TIER_NAMES, Instance, Tier
+from rfvlc_opt.networks.keys import power_model
+from rfvlc_opt.networks.paper.keys import PaperKeys
+from rfvlc_opt.networks.scenario import Scenario, given_keys
+from rfvlc_opt.problem.instance import LINK_AXES, POWER_MODEL_KEYS, TIER_NAMES, Instance, Tier
 from rfvlc_opt.support.arrays import Floats, Ints
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import require_network_fits
@@ -26,7 +28,7 @@ USED_KEYS = frozenset(
     | {
         f"{t}_{key}"
         for t in TIER_NAMES
-        for key in ("subchannels", "max_power_w", "circuit_power_w")
+        for key in ("subchannels", "max_power_w", "circuit_power_w", *POWER_MODEL_KEYS)
     }
 )
 _REQUIRED = ("tier", "ap", "user")
@@ -127,7 +129,7 @@ def _sizes(
     rows: dict[str, _Rows], scenario: Scenario, base: int
 ) -> tuple[int, dict[str, tuple[int, int]]]:
     """Counts that the scenario sets are binding. The others are taken from the table."""
-    stated = scenario.model_fields_set
+    stated = given_keys(scenario)
 
     def count(what: str, indices: Ints, keys: list[str], value: int) -> int:
         seen = np.unique(indices)
@@ -144,7 +146,7 @@ def _sizes(
 
     everyone = np.concatenate([part.places[:, 1] for part in rows.values()])
     sizes = {}
-    for name, (aps, subchannels) in tier_sizes(scenario).items():
+    for name, (aps, subchannels) in PaperKeys(**stated).tier_sizes().items():
         if name not in rows:
             if aps and _COUNT_KEYS[name] in stated:
                 raise InputError(f"has no {name} rows, but the scenario sets {_COUNT_KEYS[name]}")
@@ -177,8 +179,7 @@ def _tier(
         name,
         bandwidth_hz=getattr(scenario, f"{band}_bandwidth_hz"),
         noise_psd=getattr(scenario, f"{band}_noise_psd"),
-        max_power_w=getattr(scenario, f"{name}_max_power_w"),
-        circuit_power_w=getattr(scenario, f"{name}_circuit_power_w"),
+        **power_model(scenario, name),
         gain=spread(rows.gain),
         in_range=in_range,
         responsivity=scenario.responsivity if name == "vlc" else None,

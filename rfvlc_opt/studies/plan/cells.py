@@ -12,8 +12,7 @@ from importlib.metadata import version
 from typing import Any
 
 from rfvlc_opt.files import as_input
-from rfvlc_opt.networks.paper import generate
-from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.networks.scenario import Scenario, generate
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.running.registry import DISTRIBUTION, registry
 from rfvlc_opt.running.solving import BOUND, require_honoured

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from rfvlc_opt.api import pose
-from rfvlc_opt.networks.paper import generate
-from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.networks.scenario import Scenario, generate
 from rfvlc_opt.problem.allocation import NOBODY, Allocation, Link
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem, State

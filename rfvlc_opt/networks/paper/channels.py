@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.networks.paper.keys import PaperKeys
 from rfvlc_opt.support.arrays import Floats
 
 
@@ -13,13 +13,13 @@ def path_loss_db(distance_m: Floats, at_1_km_db: float, slope_db: float) -> Floa
     return at_1_km_db + slope_db * np.log10(distance_m / 1000)
 
 
-def lambertian_gain(horizontal_m: Floats, scenario: Scenario) -> Floats:
+def lambertian_gain(horizontal_m: Floats, keys: PaperKeys) -> Floats:
     """Equation (5) without ρ, for a lamp that faces down and a receiver that faces up."""
-    order = -1 / math.log2(math.cos(math.radians(scenario.semi_angle_deg)))
-    field_of_view = math.radians(scenario.field_of_view_deg)
-    concentrator = (scenario.refractive_index / math.sin(field_of_view)) ** 2
-    squared_distance = horizontal_m**2 + scenario.lamp_height_m**2
-    cosine = scenario.lamp_height_m / np.sqrt(squared_distance)
-    collected = scenario.detector_area_m2 * scenario.filter_gain * concentrator * cosine
+    order = -1 / math.log2(math.cos(math.radians(keys.semi_angle_deg)))
+    field_of_view = math.radians(keys.field_of_view_deg)
+    concentrator = (keys.refractive_index / math.sin(field_of_view)) ** 2
+    squared_distance = horizontal_m**2 + keys.lamp_height_m**2
+    cosine = keys.lamp_height_m / np.sqrt(squared_distance)
+    collected = keys.detector_area_m2 * keys.filter_gain * concentrator * cosine
     emitted = (order + 1) * cosine**order / (2 * math.pi * squared_distance)
     return np.where(cosine >= math.cos(field_of_view), emitted * collected, 0.0)

@@ -1,0 +1,1 @@
+"""The paper's network: a macrocell with picocells and rooms."""
