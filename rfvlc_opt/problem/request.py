@@ -1,7 +1,6 @@
 """What a strategy is asked, and what it answers."""
 
 import math
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +12,7 @@ import numpy as np
 from rfvlc_opt.problem.allocation import Allocation, require_links_exist
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, find_objective
+from rfvlc_opt.support import clock
 from rfvlc_opt.support.arrays import Bools, Floats, Ints, frozen
 from rfvlc_opt.support.errors import InputError
 
@@ -36,7 +36,7 @@ class Problem:
     time_limit_s: float | None = field(default=None, kw_only=True)
     seed: int = field(default=0, kw_only=True)
     objective: str = field(default=EFFICIENCY, kw_only=True)
-    _started: float = field(default_factory=time.monotonic, init=False, repr=False)
+    _started: float = field(default_factory=clock.now, init=False, repr=False)
 
     def __post_init__(self) -> None:
         find_objective(self.objective)
@@ -60,7 +60,7 @@ class Problem:
         """What remains of the time limit: infinite without one, never negative."""
         if self.time_limit_s is None:
             return math.inf
-        return max(0.0, self.time_limit_s - (time.monotonic() - self._started))
+        return max(0.0, self.time_limit_s - (clock.now() - self._started))
 
     def usable(self, tier: str, ap: int) -> Bools:
         """[user, subchannel]: links of this AP that are in range, allowed, and can carry bits."""

@@ -1,7 +1,6 @@
 """Runs a strategy on a problem and scores what it returns."""
 
 import logging
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -12,6 +11,7 @@ from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.registry import registry
 from rfvlc_opt.running.scoring import score
 from rfvlc_opt.running.strategy import Strategy, StrategyLike, resolve
+from rfvlc_opt.support import clock
 from rfvlc_opt.support.errors import InputError
 
 BOUND = "lagrangian"
@@ -47,7 +47,7 @@ def solve_with_state(
     bound = registry().find("bound", BOUND) if certify else None
     if bound:
         bound.warm_up()
-    started = time.perf_counter()
+    started = clock.now()
     problem = replace(problem)  # restarts its clock
     handed = resolved.handed(problem)
     if too_many := problem.min_served > problem.instance.users:
@@ -63,7 +63,7 @@ def solve_with_state(
         if proof.allocation is not None:  # a second witness against a wrong claim
             judge(replace(outcome, allocation=proof.allocation))
         result = judge(outcome, proof)
-    return replace(result, runtime_s=time.perf_counter() - started), state
+    return replace(result, runtime_s=clock.now() - started), state
 
 
 def require_honoured(
@@ -94,7 +94,7 @@ def require_honoured(
 def _interrupted(outcome: Outcome, started: float) -> bool:
     if outcome.details.get("stopped") != "interrupted":
         return False
-    if time.perf_counter() - started < _WORTH_KEEPING_S:
+    if clock.now() - started < _WORTH_KEEPING_S:
         raise KeyboardInterrupt
     log.warning("Interrupted: the result is the best found so far.")
     return True

@@ -1,0 +1,45 @@
+"""Hot loops, compiled by Numba at their first call and kept on disk.
+
+Python and other kernels may call any kernel, with numbers, arrays, record arrays and NamedTuples
+of these. It may read constants and call `math`, NumPy and other kernels. A change in any of these
+compiles it anew. Compiling and loading count neither as run time nor against a time limit, so
+a kernel that only some problems need should simply be called when they do.
+
+A first run waits for the compiler. To keep that short:
+
+- Let Python call few kernels. Each is compiled as one program with all that it calls, so a
+  helper that two of them share is optimised twice.
+- Always pass the same types. A read-only array, a column `a[:, 0]`, or an int in place of a float
+  each make another program.
+- Write loops. Array expressions, slice assignment, `.sum()`, `np.sort` and the like each bring
+  their own code. Allocate in Python, or with `np.zeros` and `np.empty` alone.
+- Hand a helper only what it needs, and take an array out of its NamedTuple once, not at every
+  use. Each array in a tuple is copied field by field at every call.
+- Use `inner_kernel` wherever it is allowed.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+from rfvlc_models.jit.dispatch import Kernel
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` at its first call. It releases the GIL, so threads may share it."""
+    return _compiled(function, counts_references=True)
+
+
+def inner_kernel(function: Function) -> Function:
+    """For functions that kernels call, and that neither allocate nor return an array.
+
+    They skip reference counting, which otherwise costs more than their arithmetic.
+    """
+    return _compiled(function, counts_references=False)
+
+
+def _compiled(function: Any, counts_references: bool) -> Any:
+    return function if numba.config.DISABLE_JIT else Kernel(function, counts_references)
