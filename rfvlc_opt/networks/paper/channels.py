@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rfvlc_opt.networks.lambertian import concentrator_gain, lambertian_order
 from rfvlc_opt.networks.paper.keys import PaperKeys
 from rfvlc_opt.support.arrays import Floats
 
@@ -15,9 +16,9 @@ def path_loss_db(distance_m: Floats, at_1_km_db: float, slope_db: float) -> Floa
 
 def lambertian_gain(horizontal_m: Floats, keys: PaperKeys) -> Floats:
     """Equation (5) without ρ, for a lamp that faces down and a receiver that faces up."""
-    order = -1 / math.log2(math.cos(math.radians(keys.semi_angle_deg)))
+    order = lambertian_order(keys.semi_angle_deg)
     field_of_view = math.radians(keys.field_of_view_deg)
-    concentrator = (keys.refractive_index / math.sin(field_of_view)) ** 2
+    concentrator = concentrator_gain(keys.refractive_index, keys.field_of_view_deg)
     squared_distance = horizontal_m**2 + keys.lamp_height_m**2
     cosine = keys.lamp_height_m / np.sqrt(squared_distance)
     collected = keys.detector_area_m2 * keys.filter_gain * concentrator * cosine

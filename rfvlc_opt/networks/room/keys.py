@@ -1,0 +1,221 @@
+"""The keys of `room` and `office`. docs/networks.md says where the defaults come from."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from rfvlc_opt.networks.keys import (
+    Count,
+    FieldOfView,
+    ForEachUser,
+    Key,
+    Length,
+    NonNegative,
+    Positive,
+    PositiveCount,
+    Range,
+    ReadBy,
+    SemiAngle,
+    Share,
+    Slope,
+    Spread,
+    require_one_for_each_user,
+    require_sleep_below_circuit,
+)
+from rfvlc_opt.networks.number_lists import read_numbers
+from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.limits import require_network_fits
+
+WALLS = ("x0", "x1", "y0", "y1")
+SURFACES = (*WALLS, "floor", "ceiling")  # at the low and the high end of x, y and z
+MAX_REFLECTIONS = 100
+Rows = tuple[tuple[float, ...], ...]
+
+
+def _rows_of(*columns: str) -> ReadBy:
+    def read(key: str, value: object) -> Rows:
+        rows = read_numbers(key, value)
+        if len(rows) and rows.shape[1] != len(columns):
+            raise InputError(
+                f"{key}: has rows of {rows.shape[1]} numbers; expected rows of {', '.join(columns)}"
+            )
+        return tuple(map(tuple, rows.tolist()))
+
+    return ReadBy(read)
+
+
+def _size(key: str, value: object) -> tuple[float, ...]:
+    sides = read_numbers(key, value).ravel().tolist()
+    if len(sides) != 3:
+        raise InputError(f"{key}: expected three lengths, along x, y and z, as in [5, 5, 3]")
+    return tuple(Key(key, Length, None).parse(side) for side in sides)
+
+
+def _reflections(key: str, value: object) -> int | str:
+    if isinstance(value, str) and value.strip().lower() == "all":
+        return "all"
+    try:
+        return Key(key, Annotated[int, Range(0, MAX_REFLECTIONS)], None).parse(value)
+    except InputError as error:
+        raise InputError(f"{error}; give a number of bounces, or 'all'") from None
+
+
+def _reflectivity(key: str, value: object) -> float | dict[str, float]:
+    pairs: Any
+    if isinstance(value, Mapping):
+        pairs = value.items()
+    elif isinstance(value, str) and re.search("[:=]", value):
+        parts = re.split(r"[,;]|\s+(?=\w+\s*[:=])", re.sub("[{}'\"]", "", value))
+        pairs = [re.sub("=", ":", part).partition(":")[::2] for part in parts if part.strip()]
+    else:
+        return _share(key, value)
+    given = {}
+    for typed, share in pairs:
+        name = str(typed).strip().lower()
+        if name not in (*SURFACES, "walls"):
+            raise InputError(f"{key}: {unknown_name('surface', name, (*SURFACES, 'walls'))}")
+        if name in given:
+            raise InputError(f"{key}.{name}: is given twice")
+        given[name] = _share(f"{key}.{name}", share)
+    if "walls" in given:
+        given = dict.fromkeys(WALLS, given["walls"]) | given
+    if missing := [name for name in SURFACES if name not in given]:
+        raise InputError(f"{key}: lacks {', '.join(missing)}; 'walls' stands for all four walls")
+    return {name: given[name] for name in SURFACES}
+
+
+def _share(key: str, value: object) -> float:
+    if isinstance(value, str) and value.strip().endswith("%"):
+        value = Key(key, float, None).parse(value.strip()[:-1]) / 100
+    return Key(key, Share, None).parse(value)
+
+
+Size = Annotated[tuple[float, ...], ReadBy(_size)]
+Points = Annotated[Rows, _rows_of("x", "y", "z")]
+FloorPoints = Annotated[Rows, _rows_of("x", "y")]
+Reflections = Annotated[int | str, ReadBy(_reflections)]
+Reflectivity = Annotated[float | dict[str, float], ReadBy(_reflectivity)]
+
+
+@dataclass(repr=False, eq=False)
+class RoomKeys:
+    size_m: Size = (5.0, 5.0, 3.0)
+    reflections: Reflections = "all"
+    reflectivity: Reflectivity = field(
+        default_factory=lambda: dict.fromkeys(SURFACES, 0.8) | {"floor": 0.3}
+    )
+    patch_m: Length = 0.5
+
+    users: PositiveCount = 8
+    min_rate_bps: ForEachUser = 10e6
+    user_weight: ForEachUser = 1.0
+    user_positions_m: Points | None = None
+    device_height_m: NonNegative = 1.0
+    orientation: Literal["flat", "sitting", "walking"] = "flat"
+    user_normals: Points | None = None
+
+    user_bodies: bool = True
+    bystanders_per_m2: Annotated[float, Range(at_least=0, at_most=5)] = 0.1
+    body_positions_m: FloorPoints | None = None
+    body_radius_m: Length = 0.15
+    body_height_m: Length = 1.75
+    body_distance_m: Length = 0.3
+
+    lamps: Count = 4
+    lamp_positions_m: Points | None = None
+    lamp_normals: Points | None = None
+    semi_angle_deg: SemiAngle = 60.0
+    led_cutoff_hz: Annotated[float, Range(at_least=1, at_most=1e15)] | None = 30e6
+    field_of_view_deg: FieldOfView = 80.0
+    detector_area_m2: Positive = 1e-4
+    concentrator: bool = True
+    refractive_index: Positive = 1.5
+    filter_gain: Positive = 1.0
+    responsivity: Positive = 0.53
+    vlc_subchannels: PositiveCount = 8
+    vlc_bandwidth_hz: Positive = 2.5e6
+    vlc_noise_psd: Positive = 1e-21
+    vlc_max_power_w: NonNegative = 1.0
+    vlc_circuit_power_w: NonNegative = 4.0
+    vlc_amplifier_slope: Slope = 1.0
+    vlc_sleep_power_w: NonNegative | None = None
+
+    wifi_aps: Count = 1
+    wifi_positions_m: Points | None = None
+    wifi_carrier_hz: Annotated[float, Range(at_least=1e6, at_most=1e13)] = 2.4e9
+    wifi_breakpoint_m: Length = 5.0
+    wifi_near_shadowing_db: Spread = 3.0
+    wifi_far_shadowing_db: Spread = 5.0
+    wifi_fading: bool = True
+    wifi_subchannels: PositiveCount = 4
+    wifi_bandwidth_hz: Positive = 5e6
+    wifi_noise_psd: Positive = 10 ** (-204 / 10)
+    wifi_max_power_w: NonNegative = 0.1
+    wifi_circuit_power_w: NonNegative = 4.8
+    wifi_amplifier_slope: Slope = 1.0
+    wifi_sleep_power_w: NonNegative | None = None
+
+    def __post_init__(self) -> None:
+        self._count_what_is_given()
+        if self.lamps + self.wifi_aps == 0:
+            raise InputError("lamps and wifi_aps are both 0: the network has no AP")
+        sizes = {
+            "wifi": (self.wifi_aps, self.wifi_subchannels),
+            "vlc": (self.lamps, self.vlc_subchannels),
+        }
+        require_network_fits(self.users, sizes)
+        for tier in sizes:
+            require_sleep_below_circuit(self, tier)
+        for key in ("min_rate_bps", "user_weight"):
+            require_one_for_each_user(key, getattr(self, key), self.users)
+        for thing in ("user", "lamp", "wifi", "body"):
+            self._require_inside(f"{thing}_positions_m")
+        self._require_directions("user_normals", self.users, "users")
+        self._require_directions("lamp_normals", self.lamps, "lamps")
+        if self.user_positions_m is None and self.device_height_m >= self.size_m[2]:
+            raise InputError("device_height_m: must be below the ceiling, the last of size_m")
+        draws_bodies = self.user_bodies and self.body_positions_m is None
+        if draws_bodies and self.body_distance_m <= self.body_radius_m:
+            raise InputError("body_distance_m: within body_radius_m, so inside the user's body")
+
+    def _count_what_is_given(self) -> None:
+        if self.user_positions_m is not None:
+            self.users = len(self.user_positions_m)
+            if not self.users:
+                raise InputError("user_positions_m: is empty; a network needs a user")
+        if self.lamp_positions_m is not None:
+            self.lamps = len(self.lamp_positions_m)
+        if self.wifi_positions_m is not None:
+            self.wifi_aps = len(self.wifi_positions_m)
+
+    def _require_inside(self, key: str) -> None:
+        for index, point in enumerate(getattr(self, key) or ()):
+            for axis, value, side in zip("xyz", point, self.size_m, strict=False):
+                if not 0 <= value <= side:
+                    raise InputError(
+                        f"{key}[{index}]: {axis} = {value:g} m is outside the room, which reaches "
+                        f"from 0 to {side:g} m (size_m); the origin is a corner of the floor"
+                    )
+
+    def _require_directions(self, key: str, count: int, things: str) -> None:
+        normals = getattr(self, key)
+        if normals is not None and len(normals) not in (1, count):
+            raise InputError(
+                f"{key}: has {len(normals)} rows, but there are {count} {things}; give one row "
+                "for each, or one for all"
+            )
+        for index, normal in enumerate(normals or ()):
+            if not 1e-100 < math.hypot(*normal) < 1e100:
+                raise InputError(f"{key}[{index}]: is no direction; [0, 0, 1] points up")
+
+
+@dataclass(repr=False, eq=False)
+class OfficeKeys(RoomKeys):
+    size_m: Size = (10.0, 10.0, 3.0)
+    users: PositiveCount = 32
+    lamps: Count = 16
+    field_of_view_deg: FieldOfView = 60.0
+    wifi_carrier_hz: Annotated[float, Range(at_least=1e6, at_most=1e13)] = 5e9
+    wifi_breakpoint_m: Length = 10.0

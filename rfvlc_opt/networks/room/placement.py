@@ -1,0 +1,122 @@
+"""Where the APs, devices and bodies of one drop stand, and where they point."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rfvlc_opt.networks.room.keys import RoomKeys, Rows
+from rfvlc_opt.support.arrays import Floats
+from rfvlc_opt.support.errors import InputError
+
+UP, DOWN = (0.0, 0.0, 1.0), (0.0, 0.0, -1.0)
+MAX_BODIES = 2000  # placing them, and tracing their shadows, takes time that grows as the square
+# Mean and standard deviation of the tilt from the vertical (Soltani et al., 2019).
+_SITTING_DEG, _WALKING_DEG = (41.39, 7.68), (29.67, 7.78)
+_TRIES = 32
+
+
+class Devices(NamedTuple):
+    positions: Floats  # [user, 3]
+    normals: Floats  # [user, 3], of length 1
+
+
+def ceiling_grid(size_m: tuple[float, ...], count: int, given: Rows | None) -> Floats:
+    """[count, 3]: the centres of equal cells, as nearly square as `count` allows; x runs first."""
+    if given is not None or count == 0:
+        return np.array(given or (), float).reshape(-1, 3)
+    length, width, height = size_m
+    divisors = [n for n in range(count, 0, -1) if count % n == 0]
+    columns = min(divisors, key=lambda n: length / n + width / (count // n))
+    row, column = np.divmod(np.arange(count), columns)
+    x, y = (column + 0.5) * length / columns, (row + 0.5) * width / (count // columns)
+    return np.column_stack([x, y, np.full(count, height)])
+
+
+def unit_normals(given: Rows | None, default: tuple[float, ...], count: int) -> Floats:
+    normals = np.array(given or [default])
+    return np.broadcast_to(normals / np.linalg.norm(normals, axis=1)[:, None], (count, 3))
+
+
+def place_people(keys: RoomKeys, rng: np.random.Generator) -> tuple[Devices, Floats]:
+    """The users' devices, and the axes of all bodies as [body, 2]."""
+    # A stream for each part: bodies and tilts move no device, and a further user moves no other.
+    for_places, for_tilts, for_turns, for_bystanders = rng.spawn(4)
+    if keys.user_positions_m is None:
+        on_floor = for_places.random((keys.users, 2)) * keys.size_m[:2]
+        positions = np.column_stack([on_floor, np.full(keys.users, keys.device_height_m)])
+    else:
+        positions = np.array(keys.user_positions_m)
+    turns = 2 * math.pi * for_turns.random((keys.users, _TRIES))
+    # From a device towards its user, to whom a tilted screen turns. [user, try, 2]
+    towards_user = np.stack([np.cos(turns), np.sin(turns)], axis=-1)
+    if keys.user_normals is not None:
+        normals = unit_normals(keys.user_normals, UP, keys.users)
+        sideways = np.linalg.norm(normals[:, :2], axis=1)
+        tilted = sideways > 0
+        towards_user[tilted] = (normals[tilted, :2] / sideways[tilted, None])[:, None]
+    if keys.body_positions_m is None:
+        chosen, bodies = _draw_bodies(keys, positions[:, :2], towards_user, for_bystanders)
+    else:
+        chosen, bodies = towards_user[:, 0], np.array(keys.body_positions_m).reshape(-1, 2)
+        _require_few_bodies("body_positions_m", len(bodies), "list fewer")
+    if keys.user_normals is None:
+        tilt = _tilts(keys.orientation, keys.users, for_tilts)
+        normals = np.column_stack([np.sin(tilt)[:, None] * chosen, np.cos(tilt)])
+    return Devices(positions, normals), bodies
+
+
+def _tilts(orientation: str, users: int, rng: np.random.Generator) -> Floats:
+    """From the vertical, in radians. A draw outside 0 to 90 degrees is made again."""
+    if orientation == "flat":
+        return np.zeros(users)
+    if orientation == "sitting":
+        mean, deviation = _SITTING_DEG
+        tries = rng.laplace(mean, deviation / math.sqrt(2), (users, _TRIES))
+    else:
+        tries = rng.normal(*_WALKING_DEG, (users, _TRIES))
+    first_valid = ((tries >= 0) & (tries <= 90)).argmax(axis=1)
+    return np.radians(tries[np.arange(users), first_valid])
+
+
+def _draw_bodies(
+    keys: RoomKeys, devices: Floats, towards_user: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The direction in which each user stands, and all bodies: the users', then bystanders'."""
+    floor, radius = np.array(keys.size_m[:2]), keys.body_radius_m
+    holders = keys.users if keys.user_bodies else 0
+    bystanders = math.floor(keys.bystanders_per_m2 * floor.prod() + 0.5)
+    _require_few_bodies("users", holders, "set user_bodies=false")
+    _require_few_bodies("bystanders_per_m2", holders + bystanders, "lower it")
+    chosen, bodies = towards_user[:, 0].copy(), np.empty((holders + bystanders, 2))
+    for body in range(len(bodies)):
+        if body < holders:
+            tries = devices[body] + keys.body_distance_m * towards_user[body]
+        else:
+            tries = rng.random((_TRIES, 2)) * floor
+        best = _first_free(tries, floor, radius, devices, bodies[:body])
+        bodies[body] = tries[best]
+        if body < holders:
+            chosen[body] = towards_user[body, best]
+    return chosen, bodies
+
+
+def _first_free(
+    tries: Floats, floor: Floats, radius: float, devices: Floats, bodies: Floats
+) -> int:
+    """The first place where a body meets no wall, device or body, or else the least cramped."""
+
+    def nearest(others: Floats) -> Floats:
+        dx, dy = tries[:, :1] - others[:, 0], tries[:, 1:] - others[:, 1]
+        return np.sqrt((dx**2 + dy**2).min(axis=1, initial=np.inf))
+
+    to_wall = np.minimum(tries, floor - tries).min(axis=1)
+    clearance = np.minimum.reduce([to_wall, nearest(devices), nearest(bodies) - radius]) - radius
+    return int(np.minimum(clearance, 0).argmax())
+
+
+def _require_few_bodies(key: str, bodies: int, remedy: str) -> None:
+    if bodies > MAX_BODIES:
+        raise InputError(
+            f"{key}: gives {bodies:,} bodies, past the limit of {MAX_BODIES:,}; {remedy}"
+        )
