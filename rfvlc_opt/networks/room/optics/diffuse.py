@@ -109,7 +109,7 @@ def require_feasible(room: LitRoom) -> None:
         raise InputError("reflectivity: with 1 everywhere, all reflections sum to infinity")
     if (lamps := len(room.lamp_positions_m)) > MAX_LAMPS:
         raise InputError(
-            f"lamps: {lamps:,} are past the limit of {MAX_LAMPS} with reflections; set reflections=0"
+            f"lamps: {lamps:,} are past the limit of {MAX_LAMPS}, unless reflections=0"
         )
     if _fits(room, room.patch_m):
         return
