@@ -11,8 +11,8 @@ from collections.abc import Iterator
 
 from exact_agreement import EXACT, cpu_seconds
 from measure import print_table
-from rfvlc_models.exhaustive.search import count_candidates
-from rfvlc_models.solvers import scip
+from rfvlc_models.exhaustive.enumeration import count_candidates
+from rfvlc_models.external_solvers import scip
 from rfvlc_opt import Problem, generate
 from rfvlc_opt.networks.samples import TINY
 from rfvlc_opt.running.solving import solve_problem

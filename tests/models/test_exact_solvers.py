@@ -13,7 +13,7 @@ import pytest
 from click.testing import CliRunner
 
 from cases.known_cases import load_cases
-from rfvlc_models.solvers import scip
+from rfvlc_models.external_solvers import scip
 from rfvlc_opt import InputError, StrategyError
 from rfvlc_opt.cli import cli
 from rfvlc_opt.files import save_instance

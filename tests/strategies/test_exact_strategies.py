@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 from cases.harsh_draws import harsh_problem
 from cases.known_cases import load_cases
 from exact_agreement import EXACT, difference, heuristic_results, refuted, settled
-from rfvlc_models.exhaustive import search
+from rfvlc_models.exhaustive import enumeration
 from rfvlc_opt import Allocation, InputError, Instance, Link, Problem, Tier, evaluate, solve
 from rfvlc_opt.networks.samples import TINY, TINY_KINDS, tiny_problem
 from rfvlc_opt.running.solving import solve_problem
@@ -150,8 +150,8 @@ def test_ctrl_c_keeps_the_best_of_the_exhaustive_search(monkeypatch, ticks):
         if next(calls) == ticks:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(search._Search, "_tick", tick)
-    outcome = search.search(case.problem, math.inf)
+    monkeypatch.setattr(enumeration._Search, "_tick", tick)
+    outcome = enumeration.search(case.problem, math.inf)
     scored = evaluate(case.problem, outcome.allocation)
     assert scored.feasible and outcome.details["stopped"] == "interrupted"
     assert outcome.upper_bound_bpj >= case.at_least
@@ -159,7 +159,7 @@ def test_ctrl_c_keeps_the_best_of_the_exhaustive_search(monkeypatch, ticks):
 
 
 def test_postponed_sets_are_solved_in_the_end(monkeypatch):
-    monkeypatch.setattr(search, "_FIRST_PATIENCE", 1)
+    monkeypatch.setattr(enumeration, "_FIRST_PATIENCE", 1)
     for case in CASES:
         result = solve_problem(replace(case.problem, gap=1e-6), "exhaustive")
         assert result.status == "optimal"

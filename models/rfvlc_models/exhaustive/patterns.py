@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from rfvlc_models.exhaustive.links import LinkSet
+from rfvlc_models.exhaustive.link_set import LinkSet
 from rfvlc_opt.problem.allocation import Link
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.request import Problem

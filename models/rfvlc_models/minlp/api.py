@@ -6,9 +6,9 @@ from typing import Literal
 
 import pyomo.environ as pyo
 
-from rfvlc_models import solvers
+from rfvlc_models import external_solvers
 from rfvlc_models.minlp.model import Model, formulate, origin_of
-from rfvlc_models.minlp.solving import optimise
+from rfvlc_models.minlp.optimising import optimise
 from rfvlc_opt.api import pose
 from rfvlc_opt.files import Source
 from rfvlc_opt.problem.allocation import Allocation
@@ -58,7 +58,7 @@ def solve_model(
         (True, pyo.maximize)
     ]:
         raise InputError("the objective was changed; solve such a model with Pyomo itself")
-    solvers.require(solver)
+    external_solvers.require(solver)
 
     @honours(*FLAGS)
     def minlp(request: Problem) -> Outcome:

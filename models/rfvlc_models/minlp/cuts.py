@@ -4,7 +4,7 @@ import itertools
 import math
 from typing import Any
 
-from rfvlc_models.minlp.network import Channel, Index, grouped
+from rfvlc_models.minlp.coefficients import Channel, Index, grouped
 
 _MAX_ROWS = 30_000  # of each kind: past this they slow a solver more than they help it
 _TANGENTS = 12

@@ -6,11 +6,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from rfvlc_models import solvers
-from rfvlc_models.minlp import network
+from rfvlc_models import external_solvers
+from rfvlc_models.external_solvers.report import Limits, Report
+from rfvlc_models.minlp import coefficients
+from rfvlc_models.minlp.coefficients import Channel, Index, grouped
 from rfvlc_models.minlp.cuts import add_cuts
-from rfvlc_models.minlp.network import Channel, Index, grouped
-from rfvlc_models.solvers.report import Limits, Report
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import require_at_most
@@ -45,10 +45,14 @@ def rows(relations: Mapping[Any, Any]) -> Any:
 
 def formulate(problem: Problem, *, all_links: bool = False, cuts: bool = True) -> Model:
     """The MINLP. Links that cannot be used get variables only with `all_links`."""
-    require_at_most("links of the Pyomo model", network.count_links(problem, all_links), MAX_LINKS)
-    usable = network.usable_links(problem)
-    channel = network.channels(problem, network.every_link(problem) if all_links else usable)
-    ceiling = network.efficiency_ceiling(problem, {link: channel[link] for link in usable})
+    require_at_most(
+        "links of the Pyomo model", coefficients.count_links(problem, all_links), MAX_LINKS
+    )
+    usable = coefficients.usable_links(problem)
+    channel = coefficients.channels(
+        problem, coefficients.every_link(problem) if all_links else usable
+    )
+    ceiling = coefficients.efficiency_ceiling(problem, {link: channel[link] for link in usable})
     m = pyo.ConcreteModel("Energy efficiency of an aggregated RF-VLC network")
     m._origin = Origin(problem, channel, ceiling, unit_bpj=ceiling / 100 or 1.0)
     _add_variables(m)
@@ -71,7 +75,7 @@ def run_scaled(model: Model, solver: str, limits: Limits) -> Report:
             model.scaling_factor[variable] = 1 / (c.budget_w or 1)
     model.objective.set_value(model.eta)
     try:
-        report = solvers.run(solver, model, limits)
+        report = external_solvers.run(solver, model, limits)
     finally:
         model.objective.set_value(model.energy_efficiency_bpj)
         model.del_component("scaling_factor")

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import pyomo.environ as pyo
 from pyomo.util.subsystems import TemporarySubsystemManager
 
+from rfvlc_models.external_solvers.report import Limits, Report
+from rfvlc_models.minlp.coefficients import Index, grouped
 from rfvlc_models.minlp.model import Model, origin_of, run_scaled
-from rfvlc_models.minlp.network import Index, grouped
 from rfvlc_models.minlp.values import load_allocation
-from rfvlc_models.solvers.report import Limits, Report
 from rfvlc_opt.problem.allocation import Allocation, Link
 from rfvlc_opt.problem.evaluation import evaluate
 from rfvlc_opt.problem.request import Problem

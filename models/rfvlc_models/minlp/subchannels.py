@@ -12,10 +12,10 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse.csgraph import connected_components
 
-from rfvlc_models import solvers
+from rfvlc_models import external_solvers
+from rfvlc_models.external_solvers.report import Limits
+from rfvlc_models.minlp.coefficients import Index
 from rfvlc_models.minlp.model import MAX_LINKS, rows
-from rfvlc_models.minlp.network import Index
-from rfvlc_models.solvers.report import Limits
 from rfvlc_opt.problem.allocation import NOBODY
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.support.arrays import Bools, Floats, Ints
@@ -44,7 +44,7 @@ def best_subchannels(
     seconds: float,
 ) -> dict[str, Ints]:
     """[ap, subchannel]: the most efficient users, or -1, if each link gets its AP's `power_w`."""
-    solvers.require("highs")
+    external_solvers.require("highs")
     deadline = time.monotonic() + seconds
     offers = list(itertools.islice(_offers(problem, assignment, power_w), 5 * MAX_LINKS + 1))
     require_at_most("variables of the MILP", len(offers), 5 * MAX_LINKS)
@@ -116,7 +116,7 @@ def _dinkelbach(problem: Problem, offers: list[Offer], gap: float, deadline: flo
         m.objective.set_value(sum(value * m.s[number] for number, value in enumerate(worth)))
         # The first step only finds a level for η, so a rough answer will do.
         limits = Limits(gap / 2 if best else max(gap, 0.05), max(deadline - time.monotonic(), 0.1))
-        report = solvers.run("highs", m, limits)
+        report = external_solvers.run("highs", m, limits)
         if report.stopped == "interrupted":
             raise KeyboardInterrupt
         if report.stopped in ("failed", "infeasible"):

@@ -6,8 +6,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
+from rfvlc_models.minlp.coefficients import Index
 from rfvlc_models.minlp.model import Model, origin_of
-from rfvlc_models.minlp.network import Index
 from rfvlc_opt.problem.allocation import Allocation, require_links_exist, without_idle_links
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.support.errors import InputError

@@ -45,7 +45,7 @@ def doctor() -> None:
 
     The exit status is 1 if one is missing or fails.
     """
-    from rfvlc_models.solvers.health import check_solvers
+    from rfvlc_models.external_solvers.health import check_solvers
 
     healthy = True
     for check in check_solvers():

@@ -16,14 +16,14 @@ from rfvlc_strategies.paper.assignment import offered_power_w
 
 def ipopt(problem: Problem, state: State) -> Outcome:
     """Locally optimal powers from the Pyomo model on Ipopt, after the paper's admission control."""
-    from rfvlc_models import solvers
+    from rfvlc_models import external_solvers
     from rfvlc_models.minlp.powers import improve_powers
     from rfvlc_strategies.paper.admission import Admission
     from rfvlc_strategies.paper.ascent import Ascent
     from rfvlc_strategies.paper.convex_step import NewtonSteps
     from rfvlc_strategies.paper.links import Table
 
-    solvers.require("ipopt")
+    external_solvers.require("ipopt")
     table = Table(problem, state)
     admission = Admission(problem, state, table)
     admitted = admission.run(

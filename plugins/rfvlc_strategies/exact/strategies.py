@@ -16,7 +16,7 @@ def exhaustive(
     problem: Problem, *, max_candidates: Annotated[float, Field(ge=1)] = 1e12
 ) -> Outcome:
     """Every assignment and subchannel allocation, with globally optimal powers. Tiny networks."""
-    from rfvlc_models.exhaustive.search import search
+    from rfvlc_models.exhaustive.enumeration import search
 
     return search(problem, max_candidates)
 
@@ -33,15 +33,15 @@ def load_exhaustive() -> None:
 @honours(*FLAGS)
 def minlp(problem: Problem, *, solver: str = "scip") -> Outcome:
     """Problem (13) in Pyomo, solved globally by SCIP or by another solver. Small networks."""
-    from rfvlc_models import solvers
+    from rfvlc_models import external_solvers
     from rfvlc_models.minlp.model import formulate
-    from rfvlc_models.minlp.solving import optimise
+    from rfvlc_models.minlp.optimising import optimise
 
-    solvers.require(solver)
+    external_solvers.require(solver)
     return optimise(formulate(problem), problem, solver)
 
 
 def load_pyomo() -> None:
-    importlib.import_module("rfvlc_models.minlp.solving")
+    importlib.import_module("rfvlc_models.minlp.optimising")
     with contextlib.suppress(ImportError):  # a binary of Ipopt may stand in for it
         importlib.import_module("casadi")

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 
-from rfvlc_models.solvers import nl
-from rfvlc_models.solvers.report import Limits, Report, Stop, describe_exit
+from rfvlc_models.external_solvers import nl
+from rfvlc_models.external_solvers.report import Limits, Report, Stop, describe_exit
 from rfvlc_opt.support.errors import InputError
 
 _GRACE_S = 2.0

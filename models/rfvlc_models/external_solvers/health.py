@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from rfvlc_models import solvers
-from rfvlc_models.solvers import ipopt, others, scip
-from rfvlc_models.solvers.report import Limits
+from rfvlc_models import external_solvers
+from rfvlc_models.external_solvers import ipopt, others, scip
+from rfvlc_models.external_solvers.report import Limits
 from rfvlc_opt.support.errors import InputError
 
 _SECONDS = 30
@@ -61,7 +61,7 @@ def _check(
         source = origin()
     except InputError as error:
         return Check(name, used_by, "", str(error))
-    report = solvers.run(name, model, Limits(seconds=_SECONDS))
+    report = external_solvers.run(name, model, Limits(seconds=_SECONDS))
     if report.stopped == "interrupted":
         raise KeyboardInterrupt
     if report.stopped != "finished" or not report.has_point:

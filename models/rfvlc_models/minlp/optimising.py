@@ -6,12 +6,12 @@ from collections.abc import Iterable
 
 import pyomo.environ as pyo
 
-from rfvlc_models import solvers
+from rfvlc_models import external_solvers
+from rfvlc_models.external_solvers.report import Limits, Report
 from rfvlc_models.minlp import repair
+from rfvlc_models.minlp.coefficients import loudest_interference
 from rfvlc_models.minlp.model import Model, origin_of, run_scaled
-from rfvlc_models.minlp.network import loudest_interference
 from rfvlc_models.minlp.values import broken_rows, load_allocation, outside_bounds
-from rfvlc_models.solvers.report import Limits, Report
 from rfvlc_models.tidy import NEGLIGIBLE, without_useless_links
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.evaluation import evaluate
@@ -126,7 +126,7 @@ def optimise(model: Model, request: Problem, solver: str, *, edited: bool = Fals
             model.rate_at_least.deactivate()
     if edited:
         best.load()
-    if solver in ("scip", *solvers.others.GLOBAL):
+    if solver in ("scip", *external_solvers.others.GLOBAL):
         bound = min(bound, origin.ceiling_bpj)
     return _outcome(best.allocation, bound, report, solver)
 

@@ -10,7 +10,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
 
-from rfvlc_models.solvers.report import Limits, Report, Stop
+from rfvlc_models.external_solvers.report import Limits, Report, Stop
 from rfvlc_opt.support.errors import InputError, unknown_name
 
 # Only these search a nonconvex model globally. Any other solver's "bound" may be a local one.

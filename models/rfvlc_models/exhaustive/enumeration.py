@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from rfvlc_models.exhaustive.links import LinkSet, Point
+from rfvlc_models.exhaustive.link_set import LinkSet, Point
 from rfvlc_models.exhaustive.patterns import Ap, Entry, alone, patterns_of, slot_groups
 from rfvlc_models.tidy import without_useless_links
 from rfvlc_opt.problem.allocation import Allocation, Link

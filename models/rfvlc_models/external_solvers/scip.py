@@ -12,8 +12,8 @@ import time
 from pathlib import Path
 from typing import IO, Any
 
-from rfvlc_models.solvers import nl
-from rfvlc_models.solvers.report import Limits, Report, Stop, describe_exit
+from rfvlc_models.external_solvers import nl
+from rfvlc_models.external_solvers.report import Limits, Report, Stop, describe_exit
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.progress import Heartbeat
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from pyomo.common.errors import InfeasibleConstraintException
 
-from rfvlc_models.solvers import ipopt, others, scip
-from rfvlc_models.solvers.report import Limits, Report
+from rfvlc_models.external_solvers import ipopt, others, scip
+from rfvlc_models.external_solvers.report import Limits, Report
 
 _OWN_ROUTES = {"scip": scip, "ipopt": ipopt}
 
