@@ -18,7 +18,7 @@ from rfvlc_opt import Outcome, Pipeline, Problem, State
 from rfvlc_opt.support.arrays import Floats
 from rfvlc_strategies.paper.dual import ACCURACY
 from rfvlc_strategies.paper.front import best_of_front
-from rfvlc_strategies.paper.links import Links
+from rfvlc_strategies.paper.link_table import Links
 from rfvlc_strategies.paper.power import POINTS, TOLERANCE
 
 ACCURATE = {"tol_feas": ACCURACY, "tol_gap_rel": ACCURACY, "max_threads": 1}

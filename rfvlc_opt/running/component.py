@@ -9,8 +9,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, get_type_hints
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError
-
 from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.support.errors import InputError, RfvlcError, StrategyError
 from rfvlc_opt.support.progress import muted
@@ -32,6 +30,8 @@ class Option(NamedTuple):
 
     def parse(self, value: object) -> Any:
         """`value`, perhaps text from the command line, as the option's type."""
+        from pydantic import ConfigDict, TypeAdapter, ValidationError  # slow to import
+
         config = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
         adapter = TypeAdapter(self.annotation, config=config)
         causes = []

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
-from pydantic import Field
+from annotated_types import Interval
 
 from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.running import returns
@@ -49,8 +49,8 @@ class Strategy:
             return self.component.options
         rounds = self.component.implementation.max_rounds
         return {
-            "max_rounds": Option("max_rounds", Annotated[int, Field(ge=1)], rounds),
-            "settled": Option("settled", Annotated[float, Field(ge=0)], 1e-4),
+            "max_rounds": Option("max_rounds", Annotated[int, Interval(ge=1)], rounds),
+            "settled": Option("settled", Annotated[float, Interval(ge=0)], 1e-4),
             **{f"{s.name}.{key}": option for s in self.stages for key, option in s.options.items()},
         }
 

@@ -18,7 +18,7 @@ from rfvlc_strategies.paper.ascent import Ascent
 from rfvlc_strategies.paper.assignment import matching
 from rfvlc_strategies.paper.box_qp import minimise_in_box
 from rfvlc_strategies.paper.convex_step import NewtonSteps
-from rfvlc_strategies.paper.links import Table
+from rfvlc_strategies.paper.link_table import Table
 from rfvlc_strategies.paper.subchannels import strongest_user
 
 CROWDED = Scenario(users=14, picos=3, rooms=2, subchannels=4, vlc_subchannels=3, macro_radius_m=120)

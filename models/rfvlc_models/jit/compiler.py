@@ -5,6 +5,9 @@ inside each caller. Here a function that is called from a kernel is only transla
 language, and the rest happens once. The classes below extend Numba's internal ones.
 """
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FunctionType
 from typing import Any
 
@@ -29,8 +32,21 @@ def compile_program(function: FunctionType, argument_types: Any, tag: str) -> An
     tagged.__qualname__ = f"{tag}.{function.__name__}"
     options = {**OPTIONS, "nogil": True, "_nrt": True}
     dispatcher = CPUDispatcher(tagged, targetoptions=options, pipeline_class=_ProgramCompiler)
-    dispatcher.compile(argument_types)
+    with _no_garbage_collection():
+        dispatcher.compile(argument_types)
     return dispatcher.overloads[argument_types]
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    # The compiler's many objects stay alive, so searching them again and again finds nothing.
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class Callee(CPUDispatcher):

@@ -24,7 +24,7 @@ _COMPILER = hashlib.sha256(Path(compiler.__file__).read_bytes()).hexdigest()
 
 
 class Kernel(CPUDispatcher):
-    _told = False
+    _programs_compiled = 0
 
     def __init__(self, function: FunctionType, counts_references: bool) -> None:
         super().__init__(function, targetoptions={**compiler.OPTIONS, "_nrt": counts_references})
@@ -62,7 +62,8 @@ class Kernel(CPUDispatcher):
         return compiled
 
     def _compile(self, argument_types: Any, digest: str) -> Any:
-        if not Kernel._told:
-            Kernel._told = True
+        if not Kernel._programs_compiled:
             log.info("Compiling the numerical kernels. Only a first run waits for this.")
+        Kernel._programs_compiled += 1
+        log.info("  kernel %d: %s", Kernel._programs_compiled, self.__name__.strip("_"))
         return compiler.compile_program(self.py_func, argument_types, f"v{digest}")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from annotated_types import Interval
 
 from rfvlc_opt import Allocation, Outcome, Problem, State, honours
 from rfvlc_opt.support.arrays import Ints
@@ -21,7 +21,7 @@ def ipopt(problem: Problem, state: State) -> Outcome:
     from rfvlc_strategies.paper.admission import Admission
     from rfvlc_strategies.paper.ascent import Ascent
     from rfvlc_strategies.paper.convex_step import NewtonSteps
-    from rfvlc_strategies.paper.links import Table
+    from rfvlc_strategies.paper.link_table import Table
 
     external_solvers.require("ipopt")
     table = Table(problem, state)
@@ -47,8 +47,8 @@ def milp(
     problem: Problem,
     state: State,
     *,
-    gap: Annotated[float, Field(ge=0, lt=1)] = 1e-3,
-    time_limit_s: Annotated[float, Field(gt=0)] = 120.0,
+    gap: Annotated[float, Interval(ge=0, lt=1)] = 1e-3,
+    time_limit_s: Annotated[float, Interval(gt=0)] = 120.0,
 ) -> dict[str, Ints]:
     """The most efficient subchannels at fixed powers under the minimum rates, on HiGHS."""
     from rfvlc_models.minlp.subchannels import best_subchannels

@@ -5,7 +5,7 @@ import importlib
 from functools import cache
 from typing import Annotated
 
-from pydantic import Field
+from annotated_types import Interval
 
 from rfvlc_opt import Instance, Outcome, Problem, Tier, honours
 from rfvlc_opt.running.hooks import FLAGS
@@ -13,7 +13,7 @@ from rfvlc_opt.running.hooks import FLAGS
 
 @honours(*FLAGS)
 def exhaustive(
-    problem: Problem, *, max_candidates: Annotated[float, Field(ge=1)] = 1e12
+    problem: Problem, *, max_candidates: Annotated[float, Interval(ge=1)] = 1e12
 ) -> Outcome:
     """Every assignment and subchannel allocation, with globally optimal powers. Tiny networks."""
     from rfvlc_models.exhaustive.enumeration import search

@@ -10,7 +10,7 @@ from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.support.arrays import Floats, Ints
 from rfvlc_opt.support.progress import Heartbeat
 from rfvlc_strategies.paper.ascent import Ascent, Point
-from rfvlc_strategies.paper.links import Links, Table
+from rfvlc_strategies.paper.link_table import Links, Table
 from rfvlc_strategies.paper.subchannels import Candidates
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.support.arrays import Bools, Floats
-from rfvlc_strategies.paper.blocks import Blocks, transform
 from rfvlc_strategies.paper.convex_step import Steps
 from rfvlc_strategies.paper.dual import true_rates
-from rfvlc_strategies.paper.links import Links
+from rfvlc_strategies.paper.link_table import Links
+from rfvlc_strategies.paper.quadratic_transform import Blocks, transform
 
 _STEP_LIMIT = 500
 _MET = 1 - TOLERANCE / 2

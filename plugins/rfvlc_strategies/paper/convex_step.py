@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from rfvlc_opt.support.arrays import Floats
-from rfvlc_strategies.paper.blocks import Blocks, transform
 from rfvlc_strategies.paper.dual import Goal, solve_dual
-from rfvlc_strategies.paper.links import Links
+from rfvlc_strategies.paper.link_table import Links
+from rfvlc_strategies.paper.quadratic_transform import Blocks, transform
 
 # The weight of the other objective. It keeps every block strictly concave.
 _TIE_BREAK = 1e-8

@@ -12,9 +12,9 @@ import numpy as np
 
 from rfvlc_models.jit import kernel
 from rfvlc_opt.support.arrays import Floats
-from rfvlc_strategies.paper.blocks import Blocks, add_curvature, solve_group
 from rfvlc_strategies.paper.box_qp import minimise_in_box
-from rfvlc_strategies.paper.links import Links
+from rfvlc_strategies.paper.link_table import Links
+from rfvlc_strategies.paper.quadratic_transform import Blocks, add_curvature, solve_group
 
 ACCURACY = 1e-7  # relative, on every constraint
 _NEWTON_LIMIT, _HALVINGS = 100, 30

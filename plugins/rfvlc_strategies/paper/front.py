@@ -10,7 +10,7 @@ from rfvlc_opt.support.progress import Heartbeat
 from rfvlc_strategies.paper.admission import Admission
 from rfvlc_strategies.paper.ascent import Ascent
 from rfvlc_strategies.paper.convex_step import Steps
-from rfvlc_strategies.paper.links import Links, Table
+from rfvlc_strategies.paper.link_table import Links, Table
 
 _REFINEMENTS = 7  # each halves the spacing of λ around the best point
 

@@ -5,7 +5,7 @@ from functools import cache
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from annotated_types import Interval
 
 from rfvlc_opt import Outcome, Problem, State
 from rfvlc_opt.support.arrays import Floats
@@ -25,8 +25,8 @@ def epsilon_constraint(
     problem: Problem,
     state: State,
     *,
-    tolerance: Annotated[float, Field(gt=0, lt=1)] = TOLERANCE,
-    points: Annotated[int, Field(ge=1, le=1000)] = POINTS,
+    tolerance: Annotated[float, Interval(gt=0, lt=1)] = TOLERANCE,
+    points: Annotated[int, Interval(ge=1, le=1000)] = POINTS,
     refine: bool = False,
 ) -> Outcome:
     """The most efficient point of the rate-power front (Algorithms 2 and 3), with admission."""

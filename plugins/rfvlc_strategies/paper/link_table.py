@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from rfvlc_opt import Allocation, Problem, State
 from rfvlc_opt.problem.allocation import NOBODY
 from rfvlc_opt.support.arrays import Floats, Ints
+from rfvlc_opt.support.graphs import component_labels
 
 
 class Links(NamedTuple):
@@ -45,7 +45,7 @@ class Table:
         for name, tier in tiers.items():
             busy = np.flatnonzero((state.subchannels[name] != NOBODY).any(axis=1))
             hears = state.assignment[name][busy].astype(float) @ tier.reaches[busy].T
-            group = connected_components(hears, directed=False)[1] if len(busy) > 1 else busy * 0
+            group = component_labels(hears)
             self._aps[name] = busy[np.argsort(group, kind="stable")]
             self._rows[name] = slice(len(self.places), len(self.places) + len(busy))
             self.places += [(name, ap) for ap in self._aps[name].tolist()]

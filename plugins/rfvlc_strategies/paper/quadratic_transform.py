@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.jit import kernel
+from rfvlc_models.jit import inner_kernel, kernel
 from rfvlc_opt.support.arrays import Floats
-from rfvlc_strategies.paper.links import Links
+from rfvlc_strategies.paper.link_table import Links
 
 _NEWTON_LIMIT = 40
 _DECADES = 16
@@ -72,19 +72,19 @@ def transform(links: Links, share: Floats, blocks: Blocks) -> None:
                     part[pair + k, s] = links.cross[pair + k, s] * share[k, s] * noise[i, s]
 
 
-@kernel
+@inner_kernel
 def _subtract_product(out: Floats, o: int, left: Floats, i: int, right: Floats, k: int) -> None:
     for s in range(out.shape[1]):
         out[o, s] -= left[i, s] * right[k, s]
 
 
-@kernel
+@inner_kernel
 def _scale(out: Floats, o: int, by: Floats, i: int) -> None:
     for s in range(out.shape[1]):
         out[o, s] *= by[i, s]
 
 
-@kernel
+@inner_kernel
 def _forward(factor: Floats, pair: int, size: int, vector: Floats, first: int) -> None:
     """Overwrite the rows of `vector` from `first` with L⁻¹ times them."""
     for i in range(size):
@@ -93,7 +93,7 @@ def _forward(factor: Floats, pair: int, size: int, vector: Floats, first: int) -
         _scale(vector, first + i, factor, pair + i * size + i)
 
 
-@kernel
+@inner_kernel
 def _update_excess(blocks: Blocks, first: int, pair: int, size: int) -> None:
     t, excess, part = blocks.t, blocks.excess, blocks.part
     for i in range(first, first + size):
@@ -107,7 +107,7 @@ def _update_excess(blocks: Blocks, first: int, pair: int, size: int) -> None:
         _scale(excess, i, blocks.sinr, i)
 
 
-@kernel
+@inner_kernel
 def _newton_direction(blocks: Blocks, first: int, pair: int, size: int) -> None:
     """Fill `slope`, `factor` and `step`. Row i of `spare` is left with 2·sinr_i / u_i."""
     t, part, worth, step = blocks.t, blocks.part, blocks.worth, blocks.step
@@ -155,7 +155,7 @@ def _newton_direction(blocks: Blocks, first: int, pair: int, size: int) -> None:
         _scale(step, first + k, factor, pair + k * size + k)
 
 
-@kernel
+@inner_kernel
 def _newton(blocks: Blocks, first: int, pair: int, size: int) -> bool:
     """Damped Newton steps from the present `t`. True if every block of the group converged.
 
