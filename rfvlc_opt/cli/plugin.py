@@ -7,7 +7,8 @@ import click
 
 from rfvlc_opt.cli import EXIT_FAULT
 from rfvlc_opt.cli import options as shared
-from rfvlc_opt.conformance.checks import DEFAULT_MAX_GAP, examine, subjects
+from rfvlc_opt.conformance.checks import DEFAULT_MAX_GAP, DEFAULT_TIMEOUT_S, examine, subjects
+from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.scaffold.package import write_package
 
 
@@ -37,6 +38,19 @@ def new(name: str) -> None:
     help=f"Largest mean gap to the optimum that passes [{DEFAULT_MAX_GAP}].",
 )
 @click.option("--allow-qos-violated", is_flag=True, help="For a scheme that ignores minimum rates.")
+@click.option(
+    "--objective",
+    type=click.Choice(list(OBJECTIVES)),
+    help="What to judge it by [the objective that it aims at].",
+)
+@click.option(
+    "--timeout",
+    "timeout_s",
+    type=float,
+    default=DEFAULT_TIMEOUT_S,
+    metavar="S",
+    help=f"A case that takes longer is a fault [{DEFAULT_TIMEOUT_S:g}].",
+)
 def test(strategy: str, options: dict[str, str], **limits: Any) -> None:
     """Try a strategy, or one stage, on ordinary and edge cases.
 

@@ -22,7 +22,9 @@ def command(figures: tuple[str, ...], out: Path, **arguments: Any) -> None:
 
     Each figure's folder gets its study file, to copy and change.
     """
+    from rfvlc_opt.studies.output.places import require_published
     from rfvlc_opt.studies.paper.reproduction import reproduce
 
     study_options.echo(reproduce(figures, out, **arguments))
     study_options.echo(f"\nReport: {out / 'report.html'}")
+    require_published(out, *(out / name for name in FIGURES))

@@ -86,10 +86,12 @@ def echo(text: str) -> None:
 
 def finish(results: "Results", kept: bool = True) -> None:
     """Print the summary. A study in which no row at all succeeded is an error."""
+    from rfvlc_opt.studies.output.places import require_published
     from rfvlc_opt.studies.output.summary import summary_text
 
     echo(summary_text(results))
     if kept:
         echo(f"\nReport: {results.folder.path / 'report.html'}")
+    require_published(results.folder.path)
     if results.all_failed:
         raise StrategyError(f"every row failed, the first with: {results.failures[0].message}")

@@ -13,14 +13,25 @@ def assert_conforms(
     *,
     max_gap: float = DEFAULT_MAX_GAP,
     allow_qos_violated: bool = False,
+    objective: str | None = None,
+    timeout_s: float | None = None,
 ) -> None:
     """Run the checks of `rfvlc-opt plugin test`; on a fault, raise AssertionError with the report.
 
     `strategy` is whatever `solve` takes, or the name of one stage. `max_gap` limits the mean
     gap to the optimum (0.1 is 10%). `allow_qos_violated` is for schemes that ignore R_min.
+    `objective` is by default the one that the strategy aims at. With `timeout_s`, the strategy runs
+    in a worker process, and a case that takes longer is a fault.
     """
     __tracebackhide__ = True
     for subject in subjects(strategy):
-        report = examine(subject, options, max_gap=max_gap, allow_qos_violated=allow_qos_violated)
+        report = examine(
+            subject,
+            options,
+            max_gap=max_gap,
+            allow_qos_violated=allow_qos_violated,
+            objective=objective,
+            timeout_s=timeout_s,
+        )
         if not report.passed:
             raise AssertionError(str(report))

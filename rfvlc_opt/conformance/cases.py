@@ -9,6 +9,7 @@ import numpy as np
 from rfvlc_opt.networks.samples import TINY, TINY_KINDS, tiny_problem
 from rfvlc_opt.networks.scenario import generate
 from rfvlc_opt.problem.instance import TIER_KEYS, Instance, Tier
+from rfvlc_opt.problem.objectives import Objective
 from rfvlc_opt.problem.request import Problem
 
 _EDGES: dict[str, dict[str, Any]] = {
@@ -21,6 +22,7 @@ _EDGES: dict[str, dict[str, Any]] = {
 }
 _LARGER = {"users": 13, "picos": 2, "rooms": 2, "subchannels": 5, "vlc_subchannels": 3}
 _LARGER_TIME_LIMIT_S = 5.0
+_SLOPE, _SLEEP_SHARE = 4.0, 0.5
 
 
 class Case(NamedTuple):
@@ -40,6 +42,10 @@ class Units(NamedTuple):
     power: float = 1.0
     frequency: float = 1.0
 
+    def factor(self, objective: Objective) -> float:
+        """How many times as large the objective's values are in these units."""
+        return objective.value(np.array([self.frequency]), np.ones(1), self.power)
+
 
 OTHER_UNITS = (
     Units("gains and noise scaled up", gain=2.0**30),
@@ -48,8 +54,13 @@ OTHER_UNITS = (
 )
 
 
-def cases(honours: frozenset[str]) -> Iterator[Case]:
+def cases(honours: frozenset[str], objective: str) -> Iterator[Case]:
     """Ordinary, edge and larger cases, but none with a flag that is not honoured."""
+    for case in _cases(honours):
+        yield case._replace(problem=replace(case.problem, objective=objective))
+
+
+def _cases(honours: frozenset[str]) -> Iterator[Case]:
     for seed, kind in enumerate(TINY_KINDS):
         problem = tiny_problem(kind, seed)
         flags = {"hybrid": problem.hybrid, "min_served": problem.min_served, "fix": problem.fix}
@@ -60,13 +71,20 @@ def cases(honours: frozenset[str]) -> Iterator[Case]:
     plain = generate(TINY)
     dark = (_changed(tier, gain=np.zeros_like(tier.gain)) for tier in plain.tiers.values())
     yield Case("all gains zero", Problem(Instance(*dark, min_rate_bps=plain.min_rate_bps)))
+    sleepers = (
+        _changed(tier, amplifier_slope=_SLOPE, sleep_power_w=_SLEEP_SHARE * tier.circuit_power_w)
+        for tier in plain.tiers.values()
+    )
+    weights = np.arange(1, plain.users + 1)
+    weighted = Instance(*sleepers, min_rate_bps=plain.min_rate_bps, user_weight=weights)
+    yield Case("sleep, slopes and weights", Problem(weighted))
     limit = _LARGER_TIME_LIMIT_S if "time_limit" in honours else None
     larger = Problem(generate(TINY.replace(**_LARGER)), time_limit_s=limit)
     yield Case(f"{_LARGER['users']} users", larger, tiny=False)
 
 
 def in_units(problem: Problem, units: Units) -> Problem:
-    """The same problem. Its efficiencies are `units.frequency / units.power` times as large."""
+    """The same problem. Its values are `units.factor` times as large."""
     tiers = []
     for tier in problem.instance.tiers.values():
         received = units.power * units.gain ** (2 if tier.is_vlc else 1)
@@ -82,7 +100,8 @@ def in_units(problem: Problem, units: Units) -> Problem:
             )
         )
     rates = problem.instance.min_rate_bps * units.frequency
-    return replace(problem, instance=Instance(*tiers, min_rate_bps=rates))
+    instance = Instance(*tiers, min_rate_bps=rates, user_weight=problem.instance.user_weight)
+    return replace(problem, instance=instance)
 
 
 def _changed(tier: Tier, **changes: Any) -> Tier:

@@ -2,14 +2,22 @@
 
 import math
 import statistics
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
 from rfvlc_opt.conformance.cases import OTHER_UNITS, Case, cases, in_units
-from rfvlc_opt.conformance.report import Report
+from rfvlc_opt.conformance.report import Report, WorkerEndedError
 from rfvlc_opt.problem.evaluation import BOUND_SLACK, evaluate
+from rfvlc_opt.problem.objectives import (
+    EFFICIENCY,
+    OBJECTIVES,
+    Objective,
+    find_objective,
+    relative_gap,
+)
 from rfvlc_opt.problem.request import DEFAULT_GAP, Problem
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.hooks import FLAGS
@@ -21,6 +29,7 @@ from rfvlc_opt.support.errors import InputError, RfvlcError, unknown_name
 from rfvlc_opt.support.progress import Heartbeat
 
 DEFAULT_MAX_GAP = 0.5
+DEFAULT_TIMEOUT_S = 60.0  # of the command, for one case
 REFERENCE = "global"
 _COMPANION_STAGES = ("matching", "scg", "epsilon")
 _REFERENCE_TIME_LIMIT_S = 10.0
@@ -61,32 +70,54 @@ def examine(
     *,
     max_gap: float = DEFAULT_MAX_GAP,
     allow_qos_violated: bool = False,
+    objective: str | None = None,
+    timeout_s: float | None = None,
 ) -> Report:
+    from rfvlc_opt.conformance.isolation import solver_for
+
     if not 0 <= max_gap <= 1:
         raise InputError(f"max gap: {max_gap} must be between 0 and 1 (0.1 is 10%)")
     resolved = resolve(subject.strategy)
     resolved.parse_options(options or {})  # a wrong option is the caller's fault, not the plugin's
-    trial = _Trial(subject, options)
-    trial.check_feasibility(list(cases(resolved.honours)), allow_qos_violated)
-    if trial.answers:
-        trial.check_repeatability()
-        trial.check_units()
-        trial.check_optimum(max_gap)
-    return trial.report
+    own = EFFICIENCY if EFFICIENCY in resolved.aims else resolved.aims[0]
+    goal = find_objective(own if objective is None else objective)
+    report = Report(subject.title + f", on the objective {goal.name}" * (goal.name != EFFICIENCY))
+    if goal.name not in resolved.aims:
+        report.notes.append(f"it aims at {resolved.aims[0]}, so its gap on {goal.name} is no fault")
+        max_gap = 1
+    with solver_for(subject.strategy, options or {}, timeout_s) as solver, suppress(_GivenUpError):
+        trial = _Trial(solver, goal, report)
+        all_cases = list(cases(resolved.honours, goal.name))
+        trial.check_feasibility(all_cases, allow_qos_violated, "min_served" in resolved.honours)
+        if trial.answers:
+            trial.check_repeatability()
+            trial.check_units()
+            trial.check_optimum(max_gap)
+    return report
+
+
+class _GivenUpError(Exception):
+    """After a time-out or a crash, every further case might cost as much."""
 
 
 class _Trial:
-    def __init__(self, subject: Subject, options: Mapping[str, Any] | None) -> None:
-        self._strategy, self._options = subject.strategy, options
+    def __init__(
+        self, solver: Callable[[Problem], Result], goal: Objective, report: Report
+    ) -> None:
+        self._solver, self._goal = solver, goal
         self._heartbeat = Heartbeat()
-        self.report = Report(subject.title)
+        self.report = report
         self.answers: list[tuple[Case, Result]] = []
 
     def _solve(self, check: str, case: Case, problem: Problem | None = None) -> Result | None:
         """The result, or None once the error is in the report."""
         self._heartbeat("%s: %s", check, case.name)
         try:
-            return solve_problem(problem or case.problem, self._strategy, self._options)
+            return self._solver(problem or case.problem)
+        except WorkerEndedError as error:
+            self._fault(check, case, str(error))
+            self.report.notes.append("the checks stopped there; --timeout allows a case more time")
+            raise _GivenUpError from None
         except RfvlcError as error:
             if isinstance(error, InputError) and not case.tiny and self.answers:
                 self.report.notes.append(f"it declines the case of {case.name}: {error}")
@@ -101,15 +132,19 @@ class _Trial:
         """Where the clock stops a search, two runs may differ through no fault."""
         return [answer for answer in self.answers if answer[0].problem.time_limit_s is None]
 
-    def check_feasibility(self, all_cases: list[Case], allow_qos_violated: bool) -> None:
+    def check_feasibility(
+        self, all_cases: list[Case], allow_qos_violated: bool, counts_users: bool
+    ) -> None:
         for case in all_cases:
             if (result := self._solve("feasibility", case)) is None:
                 continue
             self.answers.append((case, result))
             if result.status == "qos-violated" and not allow_qos_violated:
                 broken = evaluate(case.problem, result.links).violations[0]
-                self._fault("feasibility", case, f"breaks {broken} (see --allow-qos-violated)")
-            if result.status == "no-solution" and not case.problem.min_served:
+                # `power` wants every user served, which not every strategy can be told.
+                if counts_users or broken.constraint != "min_served":
+                    self._fault("feasibility", case, f"breaks {broken} (see --allow-qos-violated)")
+            if result.status == "no-solution" and not case.problem.users_to_serve:
                 self._fault("feasibility", case, "found nothing, but no links at all is feasible")
         feasible = sum(result.status in ("feasible", "optimal") for _, result in self.answers)
         self.report.summaries["feasibility"] = f"{feasible} of {len(all_cases)} cases feasible"
@@ -119,8 +154,10 @@ class _Trial:
         for case, first in reversed(answers):  # another order shows state kept between calls
             second = self._solve("repeatability", case)
             if second and not _same_links(first, second):
-                values = f"{first.energy_efficiency_bpj:.9g}, {second.energy_efficiency_bpj:.9g}"
-                cause = f"two runs differ ({values} bit/J); seed any randomness from problem.seed"
+                values = (
+                    f"{first.objective_value:.9g}, {second.objective_value:.9g} {self._goal.unit}"
+                )
+                cause = f"two runs differ ({values}); seed any randomness from problem.seed"
                 self._fault("repeatability", case, cause)
         self.report.summaries["repeatability"] = f"{len(answers)} cases run twice"
 
@@ -129,11 +166,15 @@ class _Trial:
         for case, first in answers:
             for units in OTHER_UNITS:
                 renamed = case._replace(name=f"{case.name}; {units.name}")
-                if second := self._solve("units", renamed, in_units(case.problem, units)):
-                    before = first.energy_efficiency_bpj
-                    after = second.energy_efficiency_bpj * units.power / units.frequency
+                converted = in_units(case.problem, units)
+                if second := self._solve("units", renamed, converted):
+                    # Equally good answers may differ in anything but what it aims at.
+                    aim = OBJECTIVES[first.aimed_at]
+                    before = _value(case.problem, first, aim)
+                    after = _value(converted, second, aim) / units.factor(aim)
                     if not math.isclose(before, after, rel_tol=_SAME_UNITS):
-                        self._fault("units", renamed, f"{before:.6g} bit/J becomes {after:.6g}")
+                        change = f"{before:.6g} {aim.unit} becomes {after:.6g}"
+                        self._fault("units", renamed, change)
                     elif first.status != second.status == "qos-violated":
                         self._fault("units", renamed, "a minimum rate no longer holds")
         self.report.summaries["units"] = f"{len(answers)} cases in {len(OTHER_UNITS)} other units"
@@ -144,16 +185,13 @@ class _Trial:
             if not case.tiny:
                 continue
             self._heartbeat("optimum: %s", case.name)
-            best = _optimum(case.name)
-            if best.status == "no-solution":
+            best = _optimum(case.name, self._goal.name)
+            if best.status not in ("optimal", "feasible"):
                 continue
-            claimed = 0.0 if result.proved_infeasible else result.upper_bound_bpj
-            reached = best.energy_efficiency_bpj
-            if claimed is not None and claimed < reached * (1 - BOUND_SLACK):
-                claim = "that none exists" if result.proved_infeasible else f"at most {claimed:.7g}"
-                self._fault("optimum", case, f"claims {claim}, but {reached:.7g} bit/J is feasible")
-            if case.ranked and best.upper_bound_bpj and result.status != "qos-violated":
-                gaps[case.name] = max(0.0, 1 - result.energy_efficiency_bpj / best.upper_bound_bpj)
+            for refuted in _refuted_claims(result, best):
+                self._fault("optimum", case, refuted)
+            if case.ranked and best.objective_bound and result.status != "qos-violated":
+                gaps[case.name] = _gap(result, best.objective_bound)
         if gaps:
             mean, worst = statistics.fmean(gaps.values()), max(gaps, key=gaps.__getitem__)
             self.report.summaries["optimum"] = (
@@ -165,10 +203,33 @@ class _Trial:
 
 
 @cache
-def _optimum(case_name: str) -> Result:
+def _optimum(case_name: str, objective: str) -> Result:
     """With a proved bound, so that a gap is never understated."""
-    case = next(case for case in cases(frozenset(FLAGS)) if case.name == case_name)
+    case = next(case for case in cases(frozenset(FLAGS), objective) if case.name == case_name)
     return solve_problem(replace(case.problem, time_limit_s=_REFERENCE_TIME_LIMIT_S), REFERENCE)
+
+
+def _value(problem: Problem, result: Result, objective: Objective) -> float:
+    return evaluate(replace(problem, objective=objective.name), result.links).objective_value
+
+
+def _gap(result: Result, bound: float) -> float:
+    return 1.0 if result.status == "no-solution" else relative_gap(result.objective_value, bound)
+
+
+def _refuted_claims(result: Result, feasible: Result) -> Iterator[str]:
+    """What `result` claims to have proved, though `feasible` does better."""
+    claims = {
+        EFFICIENCY: (result.upper_bound_bpj, feasible.energy_efficiency_bpj),
+        result.objective: (result.objective_bound, feasible.objective_value),
+    }
+    for name, (bound, reached) in claims.items():
+        goal = OBJECTIVES[name]
+        witness = f"but {reached:.7g} {goal.unit} is feasible"
+        if result.proved_infeasible and name == result.objective:
+            yield f"claims that none exists, {witness}"
+        elif bound is not None and goal.merit(reached - bound) > BOUND_SLACK * reached:
+            yield f"claims {'at least' if goal.minimise else 'at most'} {bound:.7g}, {witness}"
 
 
 def _same_links(first: Result, second: Result) -> bool:

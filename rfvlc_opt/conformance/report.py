@@ -6,6 +6,10 @@ CHECKS = ("feasibility", "repeatability", "units", "optimum")
 _FAULTS_SHOWN = 3
 
 
+class WorkerEndedError(Exception):
+    """The strategy passed the time-out, or took its process down."""
+
+
 @dataclass
 class Report:
     """`faults` and `summaries` are by check. A check without a summary could not be run."""

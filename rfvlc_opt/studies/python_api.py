@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from rfvlc_opt.files import Source
 from rfvlc_opt.running.strategy import StrategyLike
 from rfvlc_opt.studies.rows.measures import MEASURES
+from rfvlc_opt.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas
@@ -47,6 +48,7 @@ def study(
     arguments = dict(locals())
     import pandas
 
+    from rfvlc_opt.studies.output.places import require_published
     from rfvlc_opt.studies.output.results_csv import columns, records
     from rfvlc_opt.studies.output.summary import failures_text
     from rfvlc_opt.studies.start_to_end import folder_or_scratch, run_study
@@ -57,5 +59,9 @@ def study(
         results = run_study(source, folder, report=out is not None, quiet=not progress, **arguments)
         if results.failures:
             log.warning("%s", failures_text(results))
+        try:
+            require_published(folder)
+        except InputError as error:  # the caller still gets the rows
+            log.warning("%s", error)
         rows = pandas.DataFrame(records(results), columns=columns(results.design))
     return rows.astype({name: float for name in MEASURES if rows[name].dtype == object})

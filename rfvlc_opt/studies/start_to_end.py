@@ -12,7 +12,7 @@ from rfvlc_opt.files import Source
 from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.folder.changes import require_unchanged
 from rfvlc_opt.studies.folder.journal import JOURNAL, MANIFEST, RESULTS, Folder, locked
-from rfvlc_opt.studies.output import remove_outputs
+from rfvlc_opt.studies.output.places import remove_outputs
 from rfvlc_opt.studies.output.results_csv import write_results_csv
 from rfvlc_opt.studies.plan.cells import Plan, make_plan
 from rfvlc_opt.studies.request.study_file import gather

@@ -1,6 +1,7 @@
 """`plugin test` passes sound plugins, and catches each kind of broken one."""
 
 import itertools
+import sys
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from rfvlc_opt import Allocation, InputError, Outcome, Pipeline, assert_conforms
 from rfvlc_opt.conformance.cases import OTHER_UNITS, in_units
 from rfvlc_opt.conformance.checks import examine, subjects
 from rfvlc_opt.networks.samples import tiny_problem
+from study_support import toys_fixture  # noqa: F401
 
 calls = itertools.count()
 
@@ -101,6 +103,15 @@ def test_from_pytest():
         assert_conforms("baseline", {"pionts": 5})
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="calls the C library's sleep")
+def test_a_hang_in_compiled_code_is_a_fault(toys):
+    done = run("plugin", "test", "stuck", "--timeout=0.5")
+    assert done.exit_code == 1
+    assert "[plain] timed out after 0.5 s" in done.stdout and "not run" in done.stdout
+
+
+@pytest.mark.slow
 def test_command():
     stages = run("plugin", "test", "scg")
     assert stages.exit_code == 0

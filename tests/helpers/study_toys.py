@@ -6,6 +6,8 @@ options, and with these the identity of their rows, stay the same.
 
 import ctypes
 import os
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -56,8 +58,17 @@ def faulty(problem, *, fault: str = "raise"):
     return single(problem)
 
 
+def stuck(problem):
+    """Waits in compiled code for a solver that has left its process group."""
+    command = [sys.executable, "-c", "import time; time.sleep(60)"]
+    solver = subprocess.Popen(command, start_new_session=True)
+    _steering("stuck").write_text(f"{os.getpid()} {solver.pid}\n")
+    ctypes.PyDLL(None).sleep(60)
+
+
 @hookimpl
 def register_strategies(register):
     register("single", single)
     register("noisy", noisy)
     register("faulty", faulty)
+    register("stuck", stuck)

@@ -1,10 +1,12 @@
 """A real `dask scheduler` and workers on loopback."""
 
 import json
+import logging
 import os
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -51,6 +53,29 @@ def cluster(toys, tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
+def test_a_row_that_kills_its_workers_fails_no_other(toys, tmp_path):
+    import dask
+    from distributed import LocalCluster
+
+    def fatal(problem):
+        os.kill(os.getppid(), signal.SIGKILL)  # the worker of the cluster below
+        time.sleep(60)
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(
+            n_workers=1, threads_per_worker=1, local_directory=tmp_path, **loopback
+        ) as own,
+    ):
+        remote = {"scheduler": own.scheduler_address, "jobs": None}
+        rows = run(SMALL, [fatal, "single"], drops=1, out=tmp_path / "out", **remote)
+    assert [row["status"] for row in rows] == ["failed", "feasible"]
+    assert "ran this row alone" in rows[0]["message"]
+
+
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_numbers_though_a_worker_dies(
     cluster, toys, tmp_path, monkeypatch
 ):

@@ -8,7 +8,6 @@ import subprocess
 import sys
 import textwrap
 
-import psutil
 import pytest
 
 from rfvlc_opt import Allocation, InputError, Outcome, Pipeline, generate, load_plugin, solve
@@ -21,6 +20,7 @@ from study_support import (
     TOYS,
     calls,
     invoke,
+    is_running,
     launch,
     numbers,
     read_csv,
@@ -197,13 +197,6 @@ def test_workers_use_one_thread_each(tmp_path):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("OPENBLAS_NUM_THREADS", "8")
         assert run(SMALL, threads, drops=1, out=tmp_path)[0]["message"] in ("{1}", "set()")
-
-
-def is_running(pid):
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 @posix

@@ -30,7 +30,7 @@ Strategies:
   - {Label: Once, Strategy: proposed, options: {max_rounds: 1}}
 Scenario: {Rooms: 2}
 Vary:
-  Min rate bps: 50e6, 0.1 Gbit/s
+  Min rate bps: [50e6, 0.1 Gbit/s]
 """
 
 
@@ -56,6 +56,35 @@ def test_toml_yaml_and_python_ask_for_the_same_cells(study_file, tmp_path):
     )
     assert typed == design(study_file)
     assert typed.axes[0].values == [5e7, 1e8]
+
+
+@pytest.mark.parametrize(
+    ("key", "typed", "values"),
+    [
+        ("vlc_max_power_w", "10,20,30 dBm", [0.01, 0.1, 1]),
+        ("vlc_max_power_w", [10, 20, "30 dBm"], [0.01, 0.1, 1]),
+        ("vlc_max_power_w", "-10, 0:10:20 dBm", [1e-4, 1e-3, 0.01, 0.1]),
+        ("vlc_max_power_w", "[0 10]dBm", [1e-3, 0.01]),
+        ("vlc_max_power_w", "10 mW, 30 dBm", [0.01, 1]),
+        ("min_rate_bps", "0,50,100 Mbps", [0, 5e7, 1e8]),
+        ("min_rate_bps", ["50 Mbps", 1e8], [5e7, 1e8]),
+        ("users", "10:10:40", [10, 20, 30, 40]),
+        ("users", "[45:-20:1]", [45, 25, 5]),
+        ("users", ["2:4", 9], [2, 3, 4, 9]),
+        ("indoor_fraction", "0:0.1:0.3", [0, 0.1, 0.2, 0.3]),
+        ("indoor_fraction", "0:50:100 %", [0, 0.5, 1]),
+        ("min_served", "0:5:10,all", [0, 5, 10, "all"]),
+        ("max_rounds", "1:2", [1, 2]),
+    ],
+)
+def test_sweeps_mean_what_their_writer_meant(key, typed, values):
+    strategy = "joint" if key == "min_served" else "proposed"
+    assert design(strategies=strategy, vary={key: typed}).axes[0].values == pytest.approx(values)
+
+
+def test_a_range_in_yaml_is_no_time_of_day(tmp_path):
+    (tmp_path / "s.yaml").write_text("vary:\n  users: 10:10:40")
+    assert design(tmp_path / "s.yaml").axes[0].values == [10, 20, 30, 40]
 
 
 def test_flags_override_the_file(study_file):
@@ -101,6 +130,14 @@ def test_gap_studies_are_small_unless_a_size_is_given():
     [
         ("--vary user=1,2", "did you mean 'users'"),
         ("--vary users=1,1.0", "listed twice"),
+        ("--vary vlc_max_power_w=10dBm,20,30", "'10dBm' has a unit, but '20' has none"),
+        ("--vary vlc_max_power_w=1,20dBm,30dBm", "but '1' has none"),
+        ("--vary min_rate_bps=50Mbps,1e8", "but '1e8' has none"),
+        ("--vary min_rate_bps=5e7,0.1Gbps", "but '5e7' has none"),
+        ("--vary vlc_max_power_w=1mW:1:30dBm", "with one unit"),
+        ("--vary users=40:10:10", "is empty"),
+        ("--vary users=1:0:4", "is empty"),
+        ("--vary users=1:1e12", "limit"),
         ("--vary users=", "no values"),
         ("--vary users=2,1e9", "limit"),
         ("--vary users=2,many", "users"),
@@ -139,6 +176,10 @@ def test_bad_flags_are_refused_before_anything_is_written(tmp_path, flags, messa
         ("drops = 1\nusers = 3", "s.toml: users: a scenario key belongs under"),
         ("drops = 'x'", "s.toml: drops"),
         ("strategies = [{label = 'a'}]", "names no strategy"),
+        ("drops = 1\ndorps = 2", "'dorps': did you mean 'drops'. The keys are .*strategies"),
+        ("[[figures]]\ny = 'served'\ncolour = 1", "figures: unknown key 'colour': .*x, .*y"),
+        ("[[figures]]\nx = 'served'", "figures.0.y: missing"),
+        ("[vary]\nvlc_max_power_w = ['10 dBm', 20]", "but '20' has none"),
         ("strategies = [3]", "a name or a function"),
         ("[vary]\nepsilon.points = [3]", "put quotes around"),
         ("[vary]\nusers = [3]\ncase = {a = {users = 4}}", "varied by another axis"),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from rfvlc_opt.running.registry import DISTRIBUTION
 from rfvlc_opt.studies.folder.journal import Folder
 from rfvlc_opt.studies.plan.design import Design
 from rfvlc_opt.support.errors import InputError
@@ -12,17 +13,28 @@ _SHOWN = 4
 
 def require_unchanged(folder: Folder, design: Design) -> None:
     """Raise if `design` contradicts finished rows. Adding drops, points or strategies does not."""
-    for change in _changes(folder, design):
+    old = folder.design
+    if old is None or not any(folder.count(cell) for cell in old.definitions):
+        return
+    if _code(old) != _code(design):
+        raise InputError(
+            f"{folder.path}: its rows were computed by rfvlc-opt {_code(old)}, and this is "
+            f"{_code(design)}. Rows of different code are never mixed. `rfvlc-opt study "
+            f"--report-only --out {folder.path}` reports them as they are. To compute them anew, "
+            "use another folder or add --replace"
+        )
+    for change in _changes(folder, old, design):
         raise InputError(
             f"{folder.path}: holds rows made with other settings ({change}). Use another folder, "
             "or add --replace to compute the changed rows anew"
         )
 
 
-def _changes(folder: Folder, new: Design) -> Iterator[str]:
-    old = folder.design
-    if old is None or not any(folder.count(cell) for cell in old.definitions):
-        return
+def _code(design: Design) -> str:
+    return next(iter(design.definitions.values()))[DISTRIBUTION]
+
+
+def _changes(folder: Folder, old: Design, new: Design) -> Iterator[str]:
     if old.seed != new.seed:
         yield f"seed was {old.seed}, is {new.seed}"
     if ("instance" in old.network) != ("instance" in new.network):

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from rfvlc_opt.files.atomic import write_text
 from rfvlc_opt.plotting.style import literal, save_figure, series_style, styled_figure
-from rfvlc_opt.studies.output import FIGURE_LIST
+from rfvlc_opt.studies.output.places import FIGURE_LIST, publishing
 from rfvlc_opt.studies.output.traces import Panel, Trace
 
 _DPI = 300
@@ -50,7 +50,8 @@ def _save(panel: Panel, folder: Path) -> None:
                 handles, labels, loc="outside upper center", ncols=columns, frameon=False, **spacing
             )
         for suffix in _SUFFIXES:
-            save_figure(figure, folder / (panel.name + suffix), _DPI)
+            with publishing(folder / (panel.name + suffix)) as fresh:
+                save_figure(figure, fresh, _DPI)
 
 
 def _wrapped(text: str, width: int) -> str:

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from rfvlc_opt.files.atomic import write_text
 from rfvlc_opt.running.registry import DISTRIBUTION
 from rfvlc_opt.studies.analysis.results import MISSING, Results
-from rfvlc_opt.studies.output import FIGURE_FOLDER, LATEX, REPORT, tables
+from rfvlc_opt.studies.output import tables
 from rfvlc_opt.studies.output.figures import save_panels
 from rfvlc_opt.studies.output.latex import table_latex
+from rfvlc_opt.studies.output.places import FIGURE_FOLDER, LATEX, REPORT, newest, publish_text
 from rfvlc_opt.studies.output.results_csv import write_statistics
 from rfvlc_opt.studies.output.summary import network_text
 from rfvlc_opt.studies.output.tables import Table
@@ -30,7 +30,7 @@ class Picture(NamedTuple):
 
     @property
     def data_uri(self) -> str:
-        return "data:image/png;base64," + base64.b64encode(self.png.read_bytes()).decode()
+        return "data:image/png;base64," + base64.b64encode(newest(self.png).read_bytes()).decode()
 
 
 def write_report(results: Results) -> list[Picture]:
@@ -42,7 +42,7 @@ def write_report(results: Results) -> list[Picture]:
     charted = list(dict.fromkeys(c.y for c in design.charts if c.y in MEASURES)) or [EFFICIENCY]
     main = tables.main_tables(results)
     printed = main if design.measures_gap else [tables.wide_table(results, y) for y in charted]
-    write_text(path / LATEX, "\n".join(table_latex(table) for table in printed))
+    publish_text(path / LATEX, "\n".join(table_latex(table) for table in printed))
     further = [tables.means_table(results)] if design.measures_gap else []
     further += [tables.differences_table(results, name) for name in charted]
     render(
@@ -68,7 +68,7 @@ def render(template: str, path: Path, **values: Any) -> None:
         lstrip_blocks=True,
     )
     page = environment.get_template(template).render(version=version(DISTRIBUTION), **values)
-    write_text(path, page.encode(errors="replace").decode())
+    publish_text(path, page.encode(errors="replace").decode())
 
 
 def alerts(results: Results) -> list[str]:

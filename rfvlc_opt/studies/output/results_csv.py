@@ -12,7 +12,7 @@ from rfvlc_opt.studies.analysis.estimates import estimate
 from rfvlc_opt.studies.analysis.gaps import gaps_of
 from rfvlc_opt.studies.analysis.results import QOS_VIOLATED, Results
 from rfvlc_opt.studies.folder.journal import RESULTS
-from rfvlc_opt.studies.output import DIFFERENCES, SUMMARY
+from rfvlc_opt.studies.output.places import DIFFERENCES, SUMMARY, publishing
 from rfvlc_opt.studies.output.tables import differences
 from rfvlc_opt.studies.plan.design import Design
 from rfvlc_opt.studies.rows.job import FAILED
@@ -81,7 +81,8 @@ def _differences(results: Results) -> Iterator[list[Any]]:
 
 def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with (
-        replacing(path) as scratch,
+        publishing(path) as fresh,
+        replacing(fresh) as scratch,
         scratch.open("w", encoding="utf-8", errors="replace", newline="") as file,
     ):
         writer = csv.writer(file)

@@ -14,7 +14,7 @@ from rfvlc_opt.networks.scenario import Scenario
 from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.folder.changes import require_unchanged
 from rfvlc_opt.studies.folder.journal import MANIFEST, Folder, locked
-from rfvlc_opt.studies.output import REPORT
+from rfvlc_opt.studies.output.places import CLAIMS, REPORT, publish_text, remove_outputs
 from rfvlc_opt.studies.output.report import alerts, render, write_report
 from rfvlc_opt.studies.output.results_csv import write_results_csv
 from rfvlc_opt.studies.output.summary import failures_text
@@ -29,7 +29,6 @@ from rfvlc_opt.studies.workers import dispatch
 from rfvlc_opt.studies.workers.pools import open_pool
 from rfvlc_opt.support.errors import InputError, unknown_name
 
-CLAIMS_FILE = "claims.csv"
 _CITATION = "Aboagye, Ngatched, Dobre and Poor, arXiv:2206.01567"
 
 
@@ -62,8 +61,7 @@ def reproduce(
             stack.enter_context(locked(out / name))
             if not replace:
                 require_unchanged(Folder(out / name), plan.design)
-        for name in (REPORT, CLAIMS_FILE):
-            (out / name).unlink(missing_ok=True)
+        remove_outputs(out)
         for name, plan in plans.items():
             copy = out / name / study_file(name).name
             if not copy.exists():  # it may be the user's by now
@@ -99,7 +97,7 @@ def _write_report(
     ]
     text = io.StringIO()
     csv.writer(text).writerows([Finding._fields, *found])
-    write_text(out / CLAIMS_FILE, text.getvalue())
+    publish_text(out / CLAIMS, text.getvalue())
     scenario = Scenario(**settings)
     changed = "".join(f", {key} = {value}" for key, value in settings.items())
     render(

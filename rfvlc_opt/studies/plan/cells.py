@@ -8,7 +8,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from importlib.metadata import version
 from typing import Any
 
 from rfvlc_opt.files import as_input
@@ -17,6 +16,7 @@ from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.running.registry import DISTRIBUTION, registry
 from rfvlc_opt.running.solving import BOUND, require_honoured
 from rfvlc_opt.studies.plan import digests
+from rfvlc_opt.studies.plan.built_in_code import built_in_version
 from rfvlc_opt.studies.plan.design import Axis, Curve, Design, points_of
 from rfvlc_opt.studies.request.series import Series, parse_flag, parse_series
 from rfvlc_opt.studies.request.study_file import FLAGS, MAX_CELLS, MAX_ROWS, Chart, Request
@@ -151,7 +151,7 @@ class _Cells:
     def __init__(self, seed: int) -> None:
         self.jobs: dict[str, Job] = {}
         self.definitions: dict[str, dict[str, Any]] = {}
-        self._shared = {"seed": seed, DISTRIBUTION: version(DISTRIBUTION)}
+        self._shared = {"seed": seed, DISTRIBUTION: built_in_version()}
         self._defaults = digests.digest(Scenario().model_dump())
         self._versions: dict[int, dict[str, str]] = {}
         self._probe = generate(SMALL_DROPS)

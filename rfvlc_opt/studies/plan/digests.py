@@ -20,11 +20,11 @@ from rfvlc_opt.running.component import Component
 from rfvlc_opt.running.pipeline import Pipeline
 from rfvlc_opt.running.registry import DISTRIBUTION
 from rfvlc_opt.running.strategy import Strategy
+from rfvlc_opt.studies.plan.built_in_code import PACKAGES
 
 UNREGISTERED = Component.origin
 _PLUGIN_MODULE = "rfvlc_plugin_"
 _GLOBAL_READS = ("LOAD_GLOBAL", "LOAD_NAME")
-_OWN_PACKAGES = ("rfvlc_opt", "rfvlc_models", "rfvlc_strategies")
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 
@@ -46,6 +46,11 @@ def instance_fingerprint(instance: Instance) -> str:
         parts += [tier.name, tier.max_power_w, tier.circuit_power_w, tier.in_range]
         for ap in range(tier.aps):
             parts.append(fingerprint([tier.snr_per_watt(ap), tier.rate_weight(ap)]))
+        # What version 2 added counts only where it is used, so older instances keep their digests.
+        if (tier.amplifier_slope != 1).any() or (tier.sleep_power_w != tier.circuit_power_w).any():
+            parts += ["power model", tier.amplifier_slope, tier.sleep_power_w]
+    if (instance.user_weight != 1).any():
+        parts += ["weights", instance.user_weight]
     return fingerprint(parts)
 
 
@@ -82,7 +87,7 @@ def _helper_digests(component: Component) -> list[str]:
     """Of the user's own modules from which a plugin file imports."""
     namespace = getattr(sys.modules.get(f"{_PLUGIN_MODULE}{component.version}"), "__dict__", {})
     packages = {_package_of(value) for value in namespace.values()}
-    own = (p for p in packages if p and not p.startswith(_PLUGIN_MODULE) and not _is_library(p))
+    own = (p for p in packages if p and not p.startswith(_PLUGIN_MODULE) and not is_library(p))
     return [f"({package} {_package_digest(package)})" for package in sorted(own)]
 
 
@@ -93,11 +98,20 @@ def _package_of(code: Any) -> str:
     return module.partition(".")[0] if isinstance(module, str) else ""
 
 
-@functools.cache
+def constants_of(module: ModuleType) -> dict[str, Any]:
+    """Its public numbers and texts, and its switches if they are named in capitals."""
+    return {
+        name: value
+        for name, value in vars(module).items()
+        if not name.startswith("_")
+        and (type(value) in (int, float, str) or (type(value) is bool and name.isupper()))
+    }
+
+
 def _package_digest(package: str) -> str:
-    """Of a package's Python source, when this process first asked."""
+    """Of a package's Python source as it is now: a notebook may reload it between two studies."""
     module = sys.modules.get(package)
-    if module is None or package in _OWN_PACKAGES:
+    if module is None or package in PACKAGES:
         return "none"
     if hasattr(module, "__path__"):
         files = sorted(file for folder in module.__path__ for file in Path(folder).rglob("*.py"))
@@ -147,8 +161,10 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
     if isinstance(value, ModuleType):
-        return [value.__name__, _is_library(value.__name__) or _package_digest(_package_of(value))]
-    if isinstance(value, FunctionType | type) and _is_library(value.__module__):
+        if is_library(value.__name__):
+            return [value.__name__]
+        return [value.__name__, _package_digest(_package_of(value)), constants_of(value)]
+    if isinstance(value, FunctionType | type) and is_library(value.__module__):
         return [value.__module__, value.__qualname__]
     if isinstance(value, FunctionType):
         used = {n: value.__globals__[n] for n in _names(value.__code__) if n in value.__globals__}
@@ -163,7 +179,7 @@ def _parts(value: Any) -> list[Any]:
         return [value.__wrapped__]
     if isinstance(value, Instance):
         return [instance_fingerprint(value)]
-    if dataclasses.is_dataclass(value) or not _is_library(type(value).__module__):
+    if dataclasses.is_dataclass(value) or not is_library(type(value).__module__):
         return [type(value), getattr(value, "__dict__", None)]
     try:
         return [pickle.dumps(value, protocol=5)]
@@ -178,9 +194,14 @@ def _names(code: CodeType) -> list[str]:
     return sorted(own.union(*inner))
 
 
-def _is_library(module_name: str | None) -> bool:
+def is_library(module_name: str | None) -> bool:
     package = (module_name or "__main__").partition(".")[0]
-    if package in _OWN_PACKAGES or package in sys.stdlib_module_names:
+    if package in PACKAGES or package in sys.stdlib_module_names:
         return True
     file = getattr(sys.modules.get(package), "__file__", None) or ""
-    return package != "__main__" and file.startswith(_LIBRARY_FOLDERS)
+    return package != "__main__" and is_installed(file)
+
+
+def is_installed(file: str) -> bool:
+    """It came with Python or from pip, in this environment or with `--user`."""
+    return file.startswith(_LIBRARY_FOLDERS) or "site-packages" in Path(file).parts

@@ -1,7 +1,6 @@
 """What a user asks of a study, gathered from a study file, flags or Python arguments."""
 
-from collections.abc import Iterable, Mapping
-from itertools import islice
+from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,10 +12,11 @@ from rfvlc_opt.files.fields import fields_of, format_of, normal_name, without_he
 from rfvlc_opt.files.text import naming, suffix_of
 from rfvlc_opt.networks.scenario import Scenario
 from rfvlc_opt.running.registry import load_plugin
+from rfvlc_opt.studies.request.value_lists import MAX_VALUES, listed, swept_values
 from rfvlc_opt.support.errors import InputError, unknown_name
 
 FORMAT = "rfvlc-study"
-MAX_DROPS, MAX_CELLS, MAX_ROWS = 1_000_000, 20_000, 10_000_000
+MAX_DROPS, MAX_CELLS, MAX_ROWS = 1_000_000, MAX_VALUES, 10_000_000
 # Settings that change the problem or the search for any strategy, as in `solve`.
 FLAGS = ("hybrid", "min_served", "certify", "gap", "time_limit_s")
 _DOCUMENT_SUFFIXES = (".toml", ".yaml", ".yml", ".json")
@@ -66,27 +66,10 @@ class Request(BaseModel):
             ]
         return listed(value)
 
-    @field_validator("vary")
-    @classmethod
-    def _values_as_lists(cls, vary: dict[str, Any]) -> dict[str, Any]:
-        return {key: v if isinstance(v, Mapping) else listed(v) for key, v in vary.items()}
-
     @field_validator("plugins", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value
-
-
-def listed(value: Any) -> list[Any]:
-    """The items of a list, an array or comma-separated text; anything else is a list of one."""
-    if isinstance(value, str):
-        return [item.strip() for item in value.split(",") if item.strip()]
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Iterable):
-        items = islice(value, MAX_CELLS + 1)  # enough to be refused, even if it never ends
-        return [item.item() if hasattr(item, "dtype") else item for item in items]
-    return [value]
 
 
 def canonical_key(key: object) -> str:
@@ -145,12 +128,17 @@ def _validated(document: Mapping[str, Any]) -> Request:
     for key in document.keys() - Request.model_fields.keys():
         if key in Scenario.model_fields:
             raise InputError(f"{key}: a scenario key belongs under [scenario] or [vary]")
-        raise unknown_name("study key", key, Request.model_fields)
+        raise _unknown_key("study key", key, Request.model_fields)
     try:
         request = Request(**{key: value for key, value in document.items() if value is not None})
     except ValidationError as error:
         first = error.errors()[0]
         field = ".".join(str(part) for part in first["loc"])
+        if first["type"] == "extra_forbidden":
+            unknown = _unknown_key("key", first["loc"][-1], Chart.model_fields)
+            raise InputError(f"{first['loc'][0]}: {unknown}") from None
+        if first["type"] == "missing":
+            raise InputError(f"{field}: missing") from None
         raise InputError(f"{field}: {first['msg']}, not {first['input']!r}") from None
     for table in (request.scenario, request.vary, request.axis_labels):
         entries = {canonical_key(key): value for key, value in table.items()}
@@ -158,4 +146,13 @@ def _validated(document: Mapping[str, Any]) -> Request:
             raise InputError(f"one of {', '.join(table)} is given twice")
         table.clear()
         table.update(entries)
+    for key, given in request.vary.items():
+        request.vary[key] = given if isinstance(given, Mapping) else swept_values(key, given)
     return request
+
+
+def _unknown_key(what: str, key: object, known: Collection[str]) -> InputError:
+    error = unknown_name(what, key, known)
+    if "did you mean" not in str(error):
+        return error
+    return InputError(f"{error} The keys are {', '.join(sorted(known))}")

@@ -1,58 +1,53 @@
-"""The child process: reads a setup and then tasks from stdin, and writes a row for each."""
+"""The child process: reads a setup and then tasks from stdin, and writes a row for each.
 
-import ctypes
+It has one thread. On Windows, importing NumPy while another thread waits on stdin never ends.
+"""
+
 import faulthandler
 import hashlib
 import os
 import pickle
-import queue
-import signal
 import sys
 import tempfile
-import threading
 import traceback
-from importlib.metadata import version
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
 
 from rfvlc_opt.running.component import describe_exception
 from rfvlc_opt.running.registry import DISTRIBUTION, load_plugin
 from rfvlc_opt.running.strategy import resolve
 from rfvlc_opt.studies.plan import digests
-from rfvlc_opt.studies.rows.job import Job, Row, failed_row
-from rfvlc_opt.studies.workers.task import Setup, Task, source_if_unchanged
+from rfvlc_opt.studies.plan.built_in_code import built_in_version
+from rfvlc_opt.studies.rows.job import Row, failed_row
+from rfvlc_opt.studies.workers.task import STARTED, Setup, Task, Work, source_if_unchanged
+from rfvlc_opt.studies.workers.user_modules import UserModuleFinder
 from rfvlc_opt.support.errors import RfvlcError, StrategyError
 
-_PR_SET_PDEATHSIG = 1
+_checked: set[str] = set()
 
 
 def main() -> None:
-    if sys.platform == "linux":  # ends this process with its parent, even inside compiled code
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     # The pipes move aside, so that nothing a strategy prints or reads can touch them.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     faulthandler.enable(all_threads=False)
-    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
-    _join(inbox.get())
-    own_version = version(DISTRIBUTION)
-    while True:
-        pickle.dump(_run(inbox.get(), own_version), replies)
+
+    def reply(message: Row | str) -> None:
+        pickle.dump(message, replies)
         replies.flush()
 
-
-def _listen(requests: BinaryIO, inbox: "queue.SimpleQueue[Any]") -> None:
-    try:
+    with suppress(EOFError):  # the parent has gone
+        _join(pickle.load(requests))
         while True:
-            inbox.put(pickle.load(requests))
-    finally:
-        os._exit(0)  # the parent has gone
+            reply(_run(pickle.load(requests), reply))
 
 
 def _join(setup: Setup) -> None:
+    # A local child has these already, in the same order. On a cluster its own come first.
     sys.path += [entry for entry in setup.search_path if entry not in sys.path]
+    sys.meta_path.insert(0, UserModuleFinder(setup.user_modules))
     for name, source in setup.plugin_files:
         if source_if_unchanged(Path(name), hashlib.sha256(source).hexdigest()):
             load_plugin(name)
@@ -64,13 +59,14 @@ def _join(setup: Setup) -> None:
             load_plugin(copy)
 
 
-def _run(task: Task, own_version: str) -> Row:
+def _run(task: Task, reply: Callable[[str], None]) -> Row:
     try:
         job = pickle.loads(task.job)
-        _require_versions(job, task, own_version)
+        _require_versions(job, task)
         job.prepare()
-        # A watchdog in C: it prints where the code hangs and exits, whoever holds the GIL.
-        faulthandler.dump_traceback_later(task.timeout_s, exit=True)
+        reply(STARTED)
+        # A watchdog in C prints where the code hangs, whoever holds the GIL. The parent ends it.
+        faulthandler.dump_traceback_later(task.timeout_s)
         return job.run(task.seed)
     except BaseException as error:
         message = str(error) if isinstance(error, RfvlcError) else describe_exception(error)
@@ -79,11 +75,15 @@ def _run(task: Task, own_version: str) -> Row:
         faulthandler.cancel_dump_traceback_later()
 
 
-def _require_versions(job: Job, task: Task, own_version: str) -> None:
-    found = {DISTRIBUTION: own_version, **digests.installed_versions(resolve(job.strategy))}
+def _require_versions(job: Work, task: Task) -> None:
+    """Once for each set of versions: what this process has imported stays as it is."""
+    if repr(task.versions) in _checked:
+        return
+    found = {DISTRIBUTION: built_in_version(), **digests.installed_versions(resolve(job.strategy))}
     for name, here in found.items():
         if (asked := task.versions.get(name)) != here:
             raise StrategyError(f"this worker's {name} is {here}, but the study's is {asked}")
+    _checked.add(repr(task.versions))
 
 
 if __name__ == "__main__":

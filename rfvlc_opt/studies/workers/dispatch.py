@@ -2,7 +2,7 @@
 
 import queue
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -11,11 +11,12 @@ from rfvlc_opt.running.registry import DISTRIBUTION
 from rfvlc_opt.running.strategy import resolve
 from rfvlc_opt.studies.folder.journal import Folder
 from rfvlc_opt.studies.plan.cells import Plan
-from rfvlc_opt.studies.rows.job import FAILED, Job, drop_seed
+from rfvlc_opt.studies.rows.job import FAILED, Job, Row, drop_seed, failed_row
 from rfvlc_opt.studies.workers.meter import Meter
-from rfvlc_opt.studies.workers.pools import Pool
+from rfvlc_opt.studies.workers.pools import Pool, WorkerLostError
 from rfvlc_opt.studies.workers.task import Task, pack
 
+Place = tuple[str, int]  # a cell and a drop
 DEFAULT_TIMEOUT_S = 3600.0
 _SEARCHES_IN_A_ROW = 3  # a pipeline in a gap study, and the two searches that split its loss
 _TASKS_PER_WORKER = 3  # handed out at once: enough to keep it busy, few enough to hold no memory
@@ -29,7 +30,7 @@ def origins(plans: Sequence[Plan]) -> set[str]:
     return {part.origin for one in resolved for part in (one.component, *one.stages)}
 
 
-def missing_rows(plan: Plan, folder: Folder) -> Iterator[tuple[str, int]]:
+def missing_rows(plan: Plan, folder: Folder) -> Iterator[Place]:
     """Drop by drop, so that a study cut short has about as many drops at every point."""
     for drop in range(plan.design.drops):
         yield from ((cell, drop) for cell in plan.jobs if not folder.has(cell, drop))
@@ -46,30 +47,53 @@ def borrow_rows(plan: Plan, folder: Folder, lender: Folder) -> None:
 def compute(plan: Plan, folder: Folder, pool: Pool, quiet: bool = False) -> None:
     design = plan.design
     packed = lru_cache(256)(lambda cell: pack(plan.jobs[cell]))
-    waiting = missing_rows(plan, folder)
-    running: dict[Any, tuple[str, int, int]] = {}
+
+    def task(cell: str, drop: int) -> Task:
+        definition = design.definitions[cell]
+        versions = {DISTRIBUTION: definition[DISTRIBUTION], **definition["versions"]}
+        timeout_s = plan.timeout_s or _default_timeout_s(plan.jobs[cell])
+        return Task(packed(cell), versions, drop_seed(design.seed, drop), timeout_s)
+
+    with Meter(design.title, sum(1 for _ in missing_rows(plan, folder)), quiet) as meter:
+
+        def store(cell: str, drop: int, row: Row) -> None:
+            folder.append({"cell": cell, "drop": drop, "seed": drop_seed(design.seed, drop), **row})
+            meter.advance(row["status"] == FAILED)
+
+        # A row that takes a cluster's worker down takes that worker's other rows with it. So each
+        # such row runs once more at the end, alone, and fails only if it is the one to blame.
+        suspects = []
+        for place, row in _finished(missing_rows(plan, folder), task, pool):
+            if row is None:
+                suspects.append(place)
+            else:
+                store(*place, row)
+        for place in suspects:
+            for _, row in _finished(iter([place]), task, pool):
+                store(*place, row or failed_row("each Dask worker that ran this row alone died"))
+
+
+def _finished(
+    waiting: Iterator[Place], task: Callable[[str, int], Task], pool: Pool
+) -> Iterator[tuple[Place, Row | None]]:
+    """Each row as it arrives, or None for one whose workers were lost."""
+    running: dict[Any, Place] = {}
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     capacity, polled = pool.capacity(), time.monotonic()
-    with Meter(design.title, sum(1 for _ in missing_rows(plan, folder)), quiet) as meter:
-        while True:
-            while len(running) < _TASKS_PER_WORKER * capacity and (place := next(waiting, None)):
-                cell, drop = place
-                definition, seed = design.definitions[cell], drop_seed(design.seed, drop)
-                versions = {DISTRIBUTION: definition[DISTRIBUTION], **definition["versions"]}
-                timeout_s = plan.timeout_s or _default_timeout_s(plan.jobs[cell])
-                future = pool.submit(Task(packed(cell), versions, seed, timeout_s))
-                running[future] = (cell, drop, seed)
-                future.add_done_callback(finished.put)
-            if not running:
-                return
-            with suppress(queue.Empty):
-                future = finished.get(timeout=_POLL_S)
-                cell, drop, seed = running.pop(future)
+    while True:
+        while len(running) < _TASKS_PER_WORKER * capacity and (place := next(waiting, None)):
+            future = pool.submit(task(*place))
+            running[future] = place
+            future.add_done_callback(finished.put)
+        if not running:
+            return
+        with suppress(queue.Empty):
+            future, row = finished.get(timeout=_POLL_S), None
+            with suppress(WorkerLostError):
                 row = pool.row(future)
-                folder.append({"cell": cell, "drop": drop, "seed": seed, **row})
-                meter.advance(row["status"] == FAILED)
-            if time.monotonic() - polled > _POLL_S:
-                capacity, polled = pool.capacity(), time.monotonic()
+            yield running.pop(future), row
+        if time.monotonic() - polled > _POLL_S:
+            capacity, polled = pool.capacity(), time.monotonic()
 
 
 def _default_timeout_s(job: Job) -> float:

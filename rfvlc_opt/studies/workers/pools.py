@@ -19,6 +19,10 @@ MAX_JOBS = 1024
 log = logging.getLogger("rfvlc.studies")
 
 
+class WorkerLostError(Exception):
+    """A cluster's workers kept dying while they held a task. Another task may be to blame."""
+
+
 class Pool(Protocol):
     def capacity(self) -> int:
         """How many tasks can run at once just now."""
@@ -27,7 +31,7 @@ class Pool(Protocol):
         """A future with `add_done_callback`."""
 
     def row(self, future: Any) -> Row:
-        """What a finished future holds."""
+        """What a finished future holds. May raise `WorkerLostError`."""
 
     def close(self) -> None: ...
 
@@ -123,13 +127,16 @@ class DaskPool:
         return self._client.submit(run_task, self._setup, task, pure=False)
 
     def row(self, future: Any) -> Row:
-        if future.status == "error":  # such as a task whose workers kept dying
-            error = future.exception()
-            return failed_row(f"Dask: {type(error).__name__}: {error}")
+        from distributed import KilledWorker
+
         try:
             return future.result()
-        except Exception:
-            raise self._lost() from None
+        except KilledWorker:
+            raise WorkerLostError from None
+        except Exception as error:
+            if future.status != "error":
+                raise self._lost() from None
+            return failed_row(f"Dask: {type(error).__name__}: {error}")
 
     def close(self) -> None:
         if self._client.status == "running":

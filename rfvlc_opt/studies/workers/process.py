@@ -5,17 +5,18 @@ import pickle
 import queue
 import signal
 import subprocess
-import sys
 import tempfile
 import threading
 import time
 from contextlib import suppress
 
 from rfvlc_opt.studies.rows.job import Row, failed_row
-from rfvlc_opt.studies.workers.task import Setup, Task
+from rfvlc_opt.studies.workers.task import STARTED, Setup, Task
+from rfvlc_opt.support.processes import GuardedProcess, python_environment, python_executable
 
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
-_PREPARATION_S = 900.0  # for imports and compilation, which the child's own watchdog leaves out
+_PREPARATION_S = 900.0  # for imports and compilation, which a task's time-out leaves out
+_GRACE_S = 0.5  # past a time-out, for the child to print where it hangs
 _ABANDONED_S = 600.0
 _LOG_TAIL_BYTES = 8000
 _POLL_S = 0.5
@@ -28,18 +29,16 @@ class Child:
         self.token = setup.token
         self.idle_since: float | None = None
         self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
-        self._replies: queue.SimpleQueue[Row | None] = queue.SimpleQueue()
+        self._replies: queue.SimpleQueue[Row | str | None] = queue.SimpleQueue()
         environment = {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
         environment |= {"VECLIB_MAXIMUM_THREADS": "1", "PYTHONHASHSEED": "0"}
-        # Its own process group: a strategy that met Ctrl-C would return a half-made answer.
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-m", f"{__package__}.child"],
+        # Ctrl-C does not reach it: a strategy that met it would return a half-made answer.
+        self._process = GuardedProcess(
+            [python_executable(), "-P", "-u", "-m", f"{__package__}.child"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            env=os.environ | environment,
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            env=python_environment() | environment,
         )
         threading.Thread(target=self._listen, daemon=True).start()
         self._send(setup)
@@ -62,15 +61,20 @@ class Child:
         return self._process.poll() is None
 
     def run(self, task: Task) -> Row:
-        deadline = time.monotonic() + task.timeout_s + _PREPARATION_S
+        deadline = time.monotonic() + _PREPARATION_S
         self._send(task)
         while True:
             try:
                 row = self._replies.get(timeout=_POLL_S)
             except queue.Empty:
                 if self.alive and time.monotonic() < deadline:
+                    self._process.note_descendants()
                     continue
                 row = None
+            if isinstance(row, str):
+                assert row == STARTED
+                deadline = time.monotonic() + task.timeout_s + _GRACE_S
+                continue
             if row is None:
                 return self._post_mortem(task, overdue=time.monotonic() >= deadline)
             self._log.truncate(0)
@@ -78,27 +82,23 @@ class Child:
 
     def _post_mortem(self, task: Task, overdue: bool) -> Row:
         with suppress(subprocess.TimeoutExpired):
-            self._process.wait(_POLL_S)
+            self._process.wait(0 if overdue else _POLL_S)
         self.kill()
         self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - _LOG_TAIL_BYTES))
         output = self._log.read().decode(errors="replace").strip("\0")
         code = self._process.returncode
-        if overdue or (code == 1 and "Timeout (" in output):
+        if overdue:
             return failed_row(f"timed out after {task.timeout_s:g} s", output)
         cause = f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit status {code}"
         return failed_row(f"the worker process died ({cause})", output)
 
     def kill(self) -> None:
         """End it, and any solver that it started."""
-        with suppress(OSError):
-            if sys.platform == "win32":
-                self._process.kill()
-            else:
-                os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.wait()
+        self._process.end()
 
     def release(self) -> None:
         assert self._process.stdin
+        self._process.end()
         with suppress(OSError):
             self._process.stdin.close()
         self._log.close()

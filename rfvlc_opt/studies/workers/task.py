@@ -1,17 +1,33 @@
 """What travels to a worker. Users' code is held as bytes, which only the child process opens."""
 
 import hashlib
-import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import cloudpickle
 
 from rfvlc_opt.running.registry import registry
-from rfvlc_opt.running.strategy import resolve
-from rfvlc_opt.studies.rows.job import Job
+from rfvlc_opt.running.strategy import StrategyLike, resolve
+from rfvlc_opt.studies.rows.job import Row
+from rfvlc_opt.studies.workers.user_modules import UserModule, imported_user_modules
 from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.processes import search_path
+
+STARTED = "started"  # a child's word that it has prepared a task, whose time-out now runs
+
+
+class HasStrategy(Protocol):
+    @property
+    def strategy(self) -> StrategyLike: ...
+
+
+class Work(HasStrategy, Protocol):
+    """What a child can do: a study's `Job`, or one solve of `plugin test`."""
+
+    def prepare(self) -> None: ...
+
+    def run(self, seed: int) -> Row: ...
 
 
 class Setup(NamedTuple):
@@ -20,6 +36,7 @@ class Setup(NamedTuple):
     token: str
     search_path: tuple[str, ...]
     plugin_files: tuple[tuple[str, bytes], ...]
+    user_modules: dict[str, UserModule]
 
 
 class Task(NamedTuple):
@@ -31,7 +48,7 @@ class Task(NamedTuple):
     timeout_s: float
 
 
-def pack(job: Job) -> bytes:
+def pack(job: HasStrategy) -> bytes:
     try:
         return cloudpickle.dumps(job)
     except Exception as error:
@@ -50,7 +67,7 @@ def new_setup(token: str, needed: set[str]) -> Setup:
             files.append((str(path), source))
         elif str(path) in needed:
             raise InputError(f"plugin {path}: changed or went since it was loaded; load it again")
-    return Setup(token, tuple(str(Path(entry).absolute()) for entry in sys.path), tuple(files))
+    return Setup(token, tuple(search_path()), tuple(files), imported_user_modules())
 
 
 def source_if_unchanged(path: Path, version: str) -> bytes | None:

@@ -1,0 +1,95 @@
+"""Makes a worker import the user's own modules just as the study's process holds them.
+
+By name alone it could find another copy, or a file that was edited after it was imported, and it
+would miss a constant that a script has set. Its rows would then not be what `solve` gives.
+"""
+
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.util import spec_from_file_location
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+from rfvlc_opt.studies.plan.digests import constants_of, fingerprint, is_installed, is_library
+from rfvlc_opt.support.errors import StrategyError
+
+
+class UserModule(NamedTuple):
+    """`functions` holds the digest of each function and method that its file defined."""
+
+    file: str
+    functions: frozenset[str]
+    constants: dict[str, Any]
+
+
+def imported_user_modules() -> dict[str, UserModule]:
+    found = {}
+    for name, module in list(sys.modules.items()):
+        if name == "__main__" or is_library(name):
+            continue
+        namespace = getattr(module, "__dict__", {})
+        loader = namespace.get("__loader__")
+        # Any other loader may rewrite the code, as pytest's does.
+        if type(loader) is SourceFileLoader and not is_installed(loader.path):
+            own = (code for code in _functions(namespace) if code.co_filename == loader.path)
+            file = str(Path(loader.path).absolute())
+            found[name] = UserModule(file, frozenset(map(fingerprint, own)), constants_of(module))
+    return found
+
+
+def _functions(namespace: Mapping[str, Any]) -> Iterator[CodeType]:
+    for value in list(namespace.values()):
+        for member in vars(value).values() if issubclass(type(value), type) else [value]:
+            # A compiled or cached function keeps the plain one.
+            plain = getattr(member, "__dict__", {}).get("__wrapped__", member)
+            if type(plain) is FunctionType:
+                yield plain.__code__
+
+
+class UserModuleFinder:
+    """For the front of a worker's `sys.meta_path`."""
+
+    def __init__(self, modules: Mapping[str, UserModule]) -> None:
+        self._modules = modules
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if name not in self._modules:
+            return None
+        expected = self._modules[name]
+        if Path(expected.file).is_file():
+            spec = spec_from_file_location(name, expected.file)
+        else:  # another machine
+            spec = PathFinder.find_spec(name, path)
+        if spec and type(spec.loader) is SourceFileLoader:
+            spec.loader = _CheckingLoader(name, spec.loader.path, expected)
+        return spec
+
+
+class _CheckingLoader(SourceFileLoader):
+    def __init__(self, name: str, path: str, expected: UserModule) -> None:
+        super().__init__(name, path)
+        self._expected = expected
+
+    def exec_module(self, module: ModuleType) -> None:
+        code = self.source_to_code(self.get_data(self.path), self.path)
+        if not self._expected.functions <= {fingerprint(inner) for inner in _nested(code)}:
+            raise StrategyError(
+                f"{self.path} is not the code that the study's process has imported; if you "
+                f"edited it, reload the module '{self.name}' or restart Python"
+            )
+        exec(code, vars(module))
+        for name, value in constants_of(module).items():
+            # Only what the file writes out: a value that it computes may belong to this process.
+            if value in code.co_consts:
+                setattr(module, name, self._expected.constants.get(name, value))
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield constant
+            yield from _nested(constant)
