@@ -119,8 +119,8 @@ class Key(NamedTuple):
                 return self._truth(value)
             if get_origin(kind) is Literal:
                 return self._choice(get_args(kind), value)
-            if kind in (list, tuple) or kind in (list[float], tuple[float, ...]):
-                return self._list(get_origin(kind) or kind, value)
+            if (get_origin(kind) or kind) in (list, tuple):
+                return self._list(kind, value)
             if kind is np.ndarray or get_origin(kind) is np.ndarray:
                 return self._array(value)
         return self._any_other(value)
@@ -154,12 +154,14 @@ class Key(NamedTuple):
         listed = ", ".join(map(str, choices))
         raise InputError(f"{self.name}: must be one of {listed}, not {reprlib.repr(typed)}")
 
-    def _list(self, kind: type, typed: object) -> Any:
-        """Text is read as numbers. Other lists are kept, since they may hold anything."""
-        is_list = isinstance(typed, list | tuple)
-        if is_list and not get_args(self.annotation) and not _holds_numbers(self.default):
-            return kind(typed)
-        return kind(self._array(typed).tolist())
+    def _list(self, kind: Any, typed: object) -> Any:
+        """Numbers may have units. The items are then held to the annotation, if it names any."""
+        numeric = {int, float} & set(get_args(kind) or map(type, self.default or ()))
+        if numeric or isinstance(typed, str):
+            numbers = self._array(typed)
+            are_counts = numeric == {int} and not (numbers % 1).any()
+            typed = (numbers.astype(int) if are_counts else numbers).tolist()
+        return self._any_other(typed)
 
     def _array(self, typed: object) -> Any:
         if isinstance(typed, np.ndarray):
@@ -177,10 +179,6 @@ class Key(NamedTuple):
             return Option(*self).parse(typed)
         except InputError as error:
             raise InputError(str(error).removeprefix("option ")) from None
-
-
-def _holds_numbers(default: object) -> bool:
-    return isinstance(default, list | tuple) and any(isinstance(item, float) for item in default)
 
 
 def _without_none(annotation: Any) -> tuple[Any, bool]:

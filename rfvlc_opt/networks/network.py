@@ -1,6 +1,7 @@
 """A network: a function of a random generator and typed keys that returns an instance."""
 
 import dataclasses
+import functools
 import inspect
 import random
 from collections.abc import Callable, Iterator, Mapping
@@ -33,7 +34,7 @@ class Network:
 
     def __init__(self, component: Component) -> None:
         self.component = component
-        self._key_class, self.keys = _keys_of(component)
+        self.key_class, self.keys = _keys_of(component)
 
     @property
     def name(self) -> str:
@@ -45,18 +46,18 @@ class Network:
 
     def complete(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """The value of every key, from the parsed values of some."""
-        if self._key_class is None:
+        if self.key_class is None:
             return {name: given.get(name, key.default) for name, key in self.keys.items()}
-        keys = self._call(self._key_class, **given)
+        keys = self._call(self.key_class, **given)
         return {name: getattr(keys, name) for name in self.keys}
 
     def draw(self, given: Mapping[str, Any], seed: int) -> Instance:
         rng, function = np.random.default_rng(seed), self.component.implementation
         with _global_generators_seeded(seed):
-            if self._key_class is None:
+            if self.key_class is None:
                 instance = self._call(function, rng, **given)
             else:
-                instance = self._call(function, rng, self._call(self._key_class, **given))
+                instance = self._call(function, rng, self._call(self.key_class, **given))
         if not isinstance(instance, Instance):
             found = "nothing" if instance is None else f"a {type(instance).__name__}"
             raise StrategyError(
@@ -88,6 +89,17 @@ def find_network(source: NetworkLike) -> Network:
     if known is None or known.component is not component:
         known = _registered[component.name] = Network(component)
     return known
+
+
+def built_in_names() -> list[str]:
+    return list(core_registry().components["network"])
+
+
+@functools.cache
+def built_in_keys() -> frozenset[str]:
+    """The names that are scenario keys in one or another of our own networks."""
+    networks = map(find_network, built_in_names())
+    return frozenset({"network", *(key for network in networks for key in network.keys)})
 
 
 def _keys_of(component: Component) -> tuple[type | None, dict[str, Key]]:

@@ -9,7 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from rfvlc_opt.networks.network import DEFAULT_NETWORK, Network, NetworkLike, find_network
+from rfvlc_opt.networks.network import (
+    DEFAULT_NETWORK,
+    Network,
+    NetworkLike,
+    built_in_names,
+    find_network,
+)
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.errors import InputError, unknown_name
 
@@ -25,11 +31,12 @@ class Scenario:
     """
 
     network: NetworkLike
+    _unregistered: Network | None
     _given: dict[str, Any]
     _values: dict[str, Any]
 
     def __init__(self, /, network: NetworkLike = DEFAULT_NETWORK, **keys: Any) -> None:
-        found = find_network(network)
+        found = network if isinstance(network, Network) else find_network(network)
         for key in keys:
             if key not in found.keys:
                 raise unknown_key(found, key)
@@ -38,12 +45,18 @@ class Scenario:
         for key, value in given.items():
             if isinstance(value, int) and value != values[key]:
                 _warn_once(f"{key}: {value} is not used, since other keys make it {values[key]}")
-        named = found.name if isinstance(network, str) else network
-        self.__dict__.update(network=named, _given=given, _values=values)
+        # A name is looked up at each use, as a strategy's is. A function travels with the scenario.
+        named, held = (
+            (found.name, None)
+            if isinstance(network, str)
+            else (found.component.implementation, found)
+        )
+        self.__dict__.update(network=named, _unregistered=held, _given=given, _values=values)
 
     def replace(self, /, **keys: Any) -> "Scenario":
         """A copy with some keys changed, checked like a new scenario."""
-        return Scenario(**{"network": self.network, **self._given, **keys})
+        network = self._unregistered or self.network
+        return Scenario(**{"network": network, **self._given, **keys})
 
     def model_dump(
         self, *, exclude_unset: bool = False, exclude_defaults: bool = False, exclude: Any = ()
@@ -94,7 +107,7 @@ class Scenario:
 
 # These are functions, so that no name is taken from those that a network's keys may have.
 def network_of(scenario: Scenario) -> Network:
-    return find_network(scenario.network)
+    return scenario._unregistered or find_network(scenario.network)
 
 
 def given_keys(scenario: Scenario) -> Mapping[str, Any]:
@@ -112,7 +125,12 @@ def generate(scenario: Scenario | None = None, seed: int = 0) -> Instance:
 
 def unknown_key(network: Network, key: str, *others: str) -> InputError:
     """`others` are further names that would do where the key stood."""
+    owners = [name for name in built_in_names() if key in find_network(name).keys]
     error = unknown_name("scenario key", key, [*network.keys, "network", *others])
+    if owners and network.name == DEFAULT_NETWORK:
+        return InputError(
+            f"{key}: the paper's network has no such key, but network={owners[0]} has"
+        )
     if network.name == DEFAULT_NETWORK:
         return error
     return InputError(f"network '{network.name}': {error}")

@@ -143,7 +143,10 @@ def _layout(given: object, instance: Instance) -> Layout:
                 f"layout.{name}_m: expected {count} rows of x and y; layout may be left out"
             )
         places[name] = frozen(array)
-    return Layout(places.pop("users"), places)
+    room = None if is_absent(fields.get("room")) else fields["room"]
+    if not isinstance(room, str | None):
+        raise InputError("layout.room: expected the text that `generate` wrote; it may be left out")
+    return Layout(places.pop("users"), places, room)
 
 
 def instance_to_document(instance: Instance) -> dict[str, Any]:
@@ -166,6 +169,8 @@ def instance_to_document(instance: Instance) -> dict[str, Any]:
     if instance.layout is not None:
         places = {"users": instance.layout.users_m, **instance.layout.aps_m}
         document["layout"] = {f"{name}_m": array for name, array in places.items()}
+        if instance.layout.room is not None:
+            document["layout"]["room"] = instance.layout.room
     return document
 
 

@@ -2,6 +2,7 @@
 
 import textwrap
 
+from rfvlc_opt.networks.network import DEFAULT_NETWORK
 from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.output.tables import Table, main_tables
 from rfvlc_opt.studies.rows.job import FAILED
@@ -43,7 +44,9 @@ def summary_text(results: Results) -> str:
 def network_text(results: Results) -> str:
     """Such as "20 drops; users 100, picos 4, rooms 10, subchannels 50"."""
     design = results.design
-    keys = ("instance", "users", "picos", "rooms", "subchannels")
+    keys: tuple[str, ...] = ("instance", "users", "picos", "rooms", "subchannels", "lamps")
+    if design.network.get("network", DEFAULT_NETWORK) != DEFAULT_NETWORK:
+        keys = ("network", *keys)
     sizes = ", ".join(f"{key} {design.network[key]}" for key in keys if key in design.network)
     drops = f"{design.drops} drop{'s' * (design.drops > 1)} from seed {design.seed}"
     return f"{drops}; {sizes}" if sizes else drops

@@ -79,6 +79,8 @@ def reproduce(
 
 def _plan(name: str, settings: Mapping[str, Any], arguments: Mapping[str, Any]) -> Plan:
     """`settings` apply wherever the figure neither sets nor varies the key itself."""
+    if "network" in settings:
+        raise InputError("network: each figure has its own; for another one, use `rfvlc-opt study`")
     request = gather(study_file(name), arguments)
     request.scenario = {**settings, **request.scenario}
     if "min_served" in request.vary:  # the file's counts are for the default number of users

@@ -11,16 +11,18 @@ from functools import reduce
 from typing import Any
 
 from rfvlc_opt.files import as_input
-from rfvlc_opt.networks.scenario import Scenario, generate
+from rfvlc_opt.networks.network import DEFAULT_NETWORK, built_in_keys
+from rfvlc_opt.networks.scenario import Scenario, generate, given_keys
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.running.registry import DISTRIBUTION, registry
 from rfvlc_opt.running.solving import BOUND, require_honoured
 from rfvlc_opt.studies.plan import digests
 from rfvlc_opt.studies.plan.built_in_code import built_in_version
 from rfvlc_opt.studies.plan.design import Axis, Curve, Design, points_of
+from rfvlc_opt.studies.plan.scenarios import ScenarioRecords, scenario_record
 from rfvlc_opt.studies.request.series import Series, parse_flag, parse_series
 from rfvlc_opt.studies.request.study_file import FLAGS, MAX_CELLS, MAX_ROWS, Chart, Request
-from rfvlc_opt.studies.request.sweeps import Settings, Sweep, parse_sweeps
+from rfvlc_opt.studies.request.sweeps import Settings, Sweep, parse_sweeps, varied_networks
 from rfvlc_opt.studies.rows.job import Job
 from rfvlc_opt.studies.rows.measures import EFFICIENCY, HISTORY, MEASURES
 from rfvlc_opt.support.errors import InputError, unknown_name
@@ -44,7 +46,7 @@ def make_plan(request: Request) -> Plan:
     series = _parse_all_series(request)
     _require_within_limits(request, len(series))
     base = _base_input(request)
-    base_keys = base.model_dump(exclude_unset=True) if isinstance(base, Scenario) else {}
+    base_keys = {"network": base.network, **given_keys(base)} if isinstance(base, Scenario) else {}
     sweeps = parse_sweeps(request.vary, series, base_keys)
     common = _common_settings(request, series)
     cells = _Cells(request.seed)
@@ -98,9 +100,13 @@ def _require_within_limits(request: Request, series: int) -> None:
 
 
 def _base_input(request: Request) -> Scenario | Instance:
-    sized = _SIZE_KEYS & {*request.scenario, *request.vary}
-    small = request.reference is not None and request.input is None and not sized
-    return as_input(SMALL_DROPS if small else request.input, request.scenario)
+    varied, keys = varied_networks(request.vary), request.scenario
+    if isinstance(request.vary.get("network"), list) and varied:
+        keys = {**keys, "network": varied[0]}  # so the keys need not suit the paper's network
+    sized = _SIZE_KEYS & {*keys, *request.vary}
+    is_papers = not varied and keys.get("network", DEFAULT_NETWORK) == DEFAULT_NETWORK
+    small = request.reference is not None and request.input is None and is_papers and not sized
+    return as_input(SMALL_DROPS if small else request.input, keys)
 
 
 def _source_at(
@@ -152,7 +158,7 @@ class _Cells:
         self.jobs: dict[str, Job] = {}
         self.definitions: dict[str, dict[str, Any]] = {}
         self._shared = {"seed": seed, DISTRIBUTION: built_in_version()}
-        self._defaults = digests.digest(Scenario().model_dump())
+        self._scenarios = ScenarioRecords()
         self._versions: dict[int, dict[str, str]] = {}
         self._probe = generate(SMALL_DROPS)
 
@@ -169,7 +175,7 @@ class _Cells:
             **self._shared,
             "network": self._network(job.source),
             "strategy": resolved.name,
-            "versions": self._versions[id(series)],
+            "versions": self._versions[id(series)] | self._scenarios.versions(job.source),
             "options": {name: digests.storable(value) for name, value in options.items()},
             "flags": dict(job.flags),
             **({"is_reference": True} if job.is_reference else {}),
@@ -182,18 +188,20 @@ class _Cells:
     def _network(self, source: Scenario | Instance) -> dict[str, Any]:
         if isinstance(source, Instance):
             return {"instance": digests.instance_fingerprint(source)}
-        return {"defaults": self._defaults, **source.model_dump(exclude_defaults=True)}
+        return self._scenarios.brief(source)
 
 
 def _network(base: Scenario | Instance, sweeps: Sequence[Sweep]) -> dict[str, Any]:
     if isinstance(base, Instance):
         return {"instance": f"{digests.instance_fingerprint(base)} of {base.users} users"}
     varied = {key for sweep in sweeps for case in sweep.cases for key in case.scenario}
-    return base.model_dump(exclude=varied)
+    if "network" in varied:  # each network has defaults of its own
+        varied |= dict(base).keys() - given_keys(base).keys()
+    return scenario_record(base, without=varied)
 
 
 def _charts(request: Request) -> list[Chart]:
-    for key in request.axis_labels.keys() - request.vary.keys() - Scenario.model_fields.keys():
+    for key in request.axis_labels.keys() - request.vary.keys() - built_in_keys():
         raise InputError(f"axis_labels: {unknown_name('varied key', key, request.vary)}")
     for chart in request.figures:
         if chart.y not in (*MEASURES, HISTORY):

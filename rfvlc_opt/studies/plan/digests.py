@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from rfvlc_opt.networks.scenario import Scenario, network_of
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.running.component import Component
 from rfvlc_opt.running.pipeline import Pipeline
@@ -71,6 +72,17 @@ def installed_versions(strategy: Strategy) -> dict[str, str]:
         for component in (strategy.component, *strategy.stages)
         if component.origin != UNREGISTERED
     }
+
+
+def network_versions(source: object, *, installed_only: bool = False) -> dict[str, str]:
+    """As `versions`, for the network that a scenario draws from. Ours count as the package."""
+    if not isinstance(source, Scenario) or (network := network_of(source)).is_built_in:
+        return {}
+    name, component = f"network {network.name}", network.component
+    if component.origin != UNREGISTERED:
+        return {name: _version(component)}
+    code = [component.implementation, network.key_class]
+    return {} if installed_only else {name: f"code {fingerprint(code)}"}
 
 
 def _version(component: Component) -> str:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.networks.network import built_in_keys
 from rfvlc_opt.running.strategy import Strategy, StrategyLike, resolve
 from rfvlc_opt.studies.request.study_file import FLAGS, canonical_key
 from rfvlc_opt.support.errors import InputError
@@ -70,7 +70,7 @@ def parse_series(entry: Any) -> Series:
         )
     flags = {name: parse_flag(name, settings.pop(name)) for name in FLAGS if name in settings}
     resolved, options = resolve(strategy), {**settings, **options}
-    for key in settings.keys() & Scenario.model_fields.keys() - resolved.options.keys():
+    for key in settings.keys() & built_in_keys() - resolved.options.keys():
         raise InputError(f"{key}: all strategies see the same drops; set or vary it for the study")
     resolved.parse_options(options)
     if label is None:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from rfvlc_opt.files import Source, read_document
 from rfvlc_opt.files.fields import fields_of, format_of, normal_name, without_header
 from rfvlc_opt.files.text import naming, suffix_of
-from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.networks.network import built_in_keys
 from rfvlc_opt.running.registry import load_plugin
 from rfvlc_opt.studies.request.value_lists import MAX_VALUES, listed, swept_values
 from rfvlc_opt.support.errors import InputError, unknown_name
@@ -77,7 +77,7 @@ def canonical_key(key: object) -> str:
     name = str(key).strip()
     plain = normal_name(name)
     plain = {"time_limit": "time_limit_s", "timeout": "timeout_s"}.get(plain, plain)
-    known = (Request.model_fields, Scenario.model_fields, ("label", "strategy"))
+    known = (Request.model_fields, built_in_keys(), ("label", "strategy"))
     return plain if any(plain in names for names in known) else name
 
 
@@ -126,7 +126,7 @@ def _beside(path: Path, name: str) -> Path:
 
 def _validated(document: Mapping[str, Any]) -> Request:
     for key in document.keys() - Request.model_fields.keys():
-        if key in Scenario.model_fields:
+        if key in built_in_keys():
             raise InputError(f"{key}: a scenario key belongs under [scenario] or [vary]")
         raise _unknown_key("study key", key, Request.model_fields)
     try:

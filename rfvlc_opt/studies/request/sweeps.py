@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
-from rfvlc_opt.networks.scenario import Scenario
+from rfvlc_opt.networks.network import DEFAULT_NETWORK, NetworkLike, find_network
+from rfvlc_opt.networks.scenario import Scenario, network_of
 from rfvlc_opt.studies.request.series import Series, parse_flag
 from rfvlc_opt.studies.request.study_file import FLAGS, canonical_key
 from rfvlc_opt.studies.rows.measures import COLUMNS
@@ -36,7 +37,9 @@ def parse_sweeps(
     vary: Mapping[str, Any], series: Sequence[Series], base: Mapping[str, Any]
 ) -> list[Sweep]:
     """From a list of values for each key, or from named cases that each set several keys."""
-    cases = {key: _cases(key, given, series) for key, given in vary.items()}
+    networks = [base.get("network", DEFAULT_NETWORK), *varied_networks(vary)]
+    known = {"network", *(key for network in networks for key in find_network(network).keys)}
+    cases = {key: _cases(key, given, series, known) for key, given in vary.items()}
     # Some keys are valid only together, so a value is read beside the first of every other axis.
     first = reduce(Settings.then, (own[0] for own in cases.values()), Settings({**base}, {}, {}))
     sweeps, claimed = [], set[str]()
@@ -53,7 +56,15 @@ def parse_sweeps(
     return sweeps
 
 
-def _cases(key: str, given: Any, series: Sequence[Series]) -> list[Settings]:
+def varied_networks(vary: Mapping[str, Any]) -> list[NetworkLike]:
+    """Those that are the values of an axis, or that a named case sets."""
+    axes = [given for given in vary.values() if isinstance(given, Mapping)]
+    cases = [case for axis in axes for case in axis.values() if isinstance(case, Mapping)]
+    listed = vary["network"] if isinstance(vary.get("network"), list) else []
+    return listed + [case["network"] for case in cases if "network" in case]
+
+
+def _cases(key: str, given: Any, series: Sequence[Series], known: set[str]) -> list[Settings]:
     if key in COLUMNS:
         raise InputError(
             f"vary {key}: results.csv has such a column; for an option write {OPTION_PREFIX}{key}"
@@ -61,38 +72,42 @@ def _cases(key: str, given: Any, series: Sequence[Series]) -> list[Settings]:
     if not given:
         raise InputError(f"vary {key}: no values")
     if not isinstance(given, Mapping):
-        return [_sorted_out({key: value}, series) for value in given]
+        return [_sorted_out({key: value}, series, known) for value in given]
     for name, case in given.items():
         if not isinstance(case, Mapping):
             raise InputError(
                 f"vary {key}: the case '{name}' must be a table of keys and values; in TOML, "
                 "put quotes around a key that holds a dot"
             )
-    return [_sorted_out(case, series) for case in given.values()]
+    return [_sorted_out(case, series, known) for case in given.values()]
 
 
-def _sorted_out(case: Mapping[str, Any], series: Sequence[Series]) -> Settings:
+def _sorted_out(case: Mapping[str, Any], series: Sequence[Series], known: set[str]) -> Settings:
     settings = Settings({}, {}, {})
     option_keys = frozenset().union(*(one.option_keys for one in series))
     for typed, value in case.items():
         key = canonical_key(typed)
-        if key in Scenario.model_fields:
+        if key in known:
             settings.scenario[key] = value
         elif key in FLAGS:
             settings.flags[key] = parse_flag(key, value)
         elif (option := key.removeprefix(OPTION_PREFIX)) in option_keys:
             settings.options[option] = value
         else:
-            raise unknown_name("key to vary", key, {*Scenario.model_fields, *FLAGS, *option_keys})
+            raise unknown_name("key to vary", key, {*known, *FLAGS, *option_keys})
     return settings
 
 
 def _shown(case: Settings, series: Sequence[Series], others: Settings) -> Any:
     """The one value of a case, as the scenario or the strategy will read it."""
     for key, value in case.scenario.items():
-        return getattr(Scenario(**{**others.scenario, key: value}), key)
+        scenario = Scenario(**{**others.scenario, key: value})
+        return network_of(scenario).name if key == "network" else _plain(dict(scenario)[key])
     for key, value in case.options.items():
         owner = next(one.resolved for one in series if key in one.option_keys)
-        parsed = owner.options[owner.option_name(key)].parse(value)
-        return parsed if isinstance(parsed, str | int | float | None) else str(parsed)
+        return _plain(owner.options[owner.option_name(key)].parse(value))
     return next(iter(case.flags.values()))
+
+
+def _plain(parsed: object) -> str | float | None:
+    return parsed if isinstance(parsed, str | int | float | None) else str(parsed)

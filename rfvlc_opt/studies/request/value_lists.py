@@ -14,6 +14,7 @@ from rfvlc_opt.support.units import plain_text, quantity
 MAX_VALUES = 20_000
 # In a list such as ["50 Mbps", 1e8], nobody means 1e8 Mbps. That takes this many powers of ten.
 _DECADES_APART = 4
+_COMMA = re.compile(r",(?![^\[{]*[\]}])")  # not within brackets: a value may be a list itself
 log = logging.getLogger("rfvlc.studies")
 
 
@@ -27,7 +28,7 @@ class Typed(NamedTuple):
 def listed(value: Any) -> list[Any]:
     """The items of a list, an array or comma-separated text; anything else is a list of one."""
     if isinstance(value, str):
-        return [item.strip() for item in value.split(",") if item.strip()]
+        return [item.strip() for item in _COMMA.split(value) if item.strip()]
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Iterable):

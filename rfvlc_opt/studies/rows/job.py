@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rfvlc_opt.api import pose
-from rfvlc_opt.networks.scenario import Scenario, generate
+from rfvlc_opt.networks.scenario import Scenario
 from rfvlc_opt.problem.allocation import NOBODY, Allocation, Link
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem, State
@@ -17,6 +17,7 @@ from rfvlc_opt.running.hooks import FLAGS, honours
 from rfvlc_opt.running.registry import registry
 from rfvlc_opt.running.solving import BOUND, solve_problem, solve_with_state
 from rfvlc_opt.running.strategy import StrategyLike, resolve
+from rfvlc_opt.studies.rows.drops import draw_drop
 from rfvlc_opt.support.errors import StrategyError
 
 Row = dict[str, Any]
@@ -65,7 +66,9 @@ class Job:
         # Strategies that use the global generators are then repeatable too.
         random.seed(seed)
         np.random.seed(seed % 2**32)
-        instance = generate(self.source, seed) if isinstance(self.source, Scenario) else self.source
+        instance = (
+            draw_drop(self.source, seed) if isinstance(self.source, Scenario) else self.source
+        )
         problem = self.problem(instance, seed)
         certify = self.flags.get("certify", False)
         result, state = solve_with_state(problem, self.strategy, self.options, certify=certify)

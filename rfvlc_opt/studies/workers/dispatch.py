@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
+from rfvlc_opt.networks.scenario import Scenario, network_of
 from rfvlc_opt.running.registry import DISTRIBUTION
 from rfvlc_opt.running.strategy import resolve
 from rfvlc_opt.studies.folder.journal import Folder
@@ -24,10 +25,12 @@ _POLL_S = 1.0
 
 
 def origins(plans: Sequence[Plan]) -> set[str]:
-    """Where the strategies and stages of these plans come from."""
+    """Where the networks, strategies and stages of these plans come from."""
     strategies = {id(job.strategy): job.strategy for plan in plans for job in plan.jobs.values()}
     resolved = (resolve(strategy) for strategy in strategies.values())
-    return {part.origin for one in resolved for part in (one.component, *one.stages)}
+    sources = (job.source for plan in plans for job in plan.jobs.values())
+    networks = {network_of(one).component.origin for one in sources if isinstance(one, Scenario)}
+    return networks | {part.origin for one in resolved for part in (one.component, *one.stages)}
 
 
 def missing_rows(plan: Plan, folder: Folder) -> Iterator[Place]:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 import cloudpickle
 
+from rfvlc_opt.networks.scenario import Scenario, network_of
 from rfvlc_opt.running.registry import registry
 from rfvlc_opt.running.strategy import StrategyLike, resolve
 from rfvlc_opt.studies.rows.job import Row
@@ -52,8 +53,11 @@ def pack(job: HasStrategy) -> bytes:
     try:
         return cloudpickle.dumps(job)
     except Exception as error:
-        name = resolve(job.strategy).name
-        raise InputError(f"strategy '{name}' cannot be sent to a worker process: {error}") from None
+        code = f"strategy '{resolve(job.strategy).name}'"
+        source = getattr(job, "source", None)
+        if isinstance(source, Scenario) and callable(source.network):
+            code += f" or network '{network_of(source).name}'"
+        raise InputError(f"{code} cannot be sent to a worker process: {error}") from None
 
 
 def new_setup(token: str, needed: set[str]) -> Setup:

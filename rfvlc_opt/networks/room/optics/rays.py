@@ -47,11 +47,12 @@ def is_blocked(
     axes = bodies - origin[:2]
     # Seen from above, a ray is in a body's circle where flat·t² − 2·towards·t + outside < 0.
     flat = np.maximum(rays[0] ** 2 + rays[1] ** 2, 1e-30)
-    towards = axes @ rays[:2]
     outside = (axes**2).sum(axis=1) - radius_m**2
-    body, ray = np.nonzero(towards**2 > outside[:, None] * flat)
-    towards, flat = towards[body, ray], flat[ray]
-    half_chord = np.sqrt(towards**2 - outside[body] * flat)
+    tangent = np.where(outside > 0, np.sqrt(np.abs(outside)), -np.inf)
+    aims_at_circle = axes @ (rays[:2] / np.sqrt(flat)) > tangent[:, None]
+    body, ray = np.divmod(np.flatnonzero(aims_at_circle), len(flat))
+    towards, flat = (axes[body].T * rays[:2, ray]).sum(axis=0), flat[ray]
+    half_chord = np.sqrt(np.maximum(towards**2 - outside[body] * flat, 0))
     enters = np.maximum((towards - half_chord) / flat, 0)
     leaves = np.minimum((towards + half_chord) / flat, length_m[ray])
     lowest = origin[2] + np.minimum(enters * rays[2, ray], leaves * rays[2, ray])
