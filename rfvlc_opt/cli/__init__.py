@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from rfvlc_opt.cli.console import escape_unprintable_letters, without_single_quotes
 from rfvlc_opt.running.registry import DISTRIBUTION, registry
 from rfvlc_opt.support.errors import RfvlcError, unknown_name
 
@@ -26,6 +27,10 @@ EXIT_FAULT, EXIT_BAD_INPUT, EXIT_NO_SOLUTION, EXIT_INTERRUPTED = 1, 2, 3, 130
 
 
 class _Commands(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        escape_unprintable_letters()
+        return super().parse_args(ctx, without_single_quotes(args))
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return [*COMMANDS, *registry().components["command"]]
 

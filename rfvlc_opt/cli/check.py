@@ -10,18 +10,33 @@ from rfvlc_opt.files import as_input, as_instance
 from rfvlc_opt.files.audit import audit
 from rfvlc_opt.files.results import read_result_fields
 from rfvlc_opt.files.text import naming, suffix_of
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
+from rfvlc_opt.support.errors import InputError
 
 _LINES_SHOWN = 20
 
 
 @click.command("check")
-@click.argument("source", metavar="INSTANCE", type=shared.FILE)
+@click.argument("source", metavar="INSTANCE", type=shared.INPUT)
 @click.argument("result", type=shared.FILE)
 @shared.seed
 @shared.settings
 @shared.plugins
+@click.option(
+    "--objective",
+    type=click.Choice(list(OBJECTIVES)),
+    help="Score links on this objective, if the result names none.",
+)
 @shared.hybrid
-def command(source: Path, result: Path, seed: int, settings: dict[str, str], hybrid: bool) -> None:
+def command(
+    source: Path,
+    result: Path,
+    seed: int,
+    settings: dict[str, str],
+    objective: str | None,
+    hybrid: bool,
+) -> None:
     """Recompute a result from its links and test every constraint.
 
     RESULT may hold nothing but links. INSTANCE may be a scenario, with the --seed and --set
@@ -31,11 +46,16 @@ def command(source: Path, result: Path, seed: int, settings: dict[str, str], hyb
     instance = as_instance(loaded, seed)
     reported = read_result_fields(result, instance)
     with naming(result):
+        if objective and reported.setdefault("objective", objective) != objective:
+            raise InputError(f"its objective is {reported['objective']}, not {objective}")
         scored, faults, admitted = audit(instance, reported, hybrid=hybrid)
     click.echo(
         f"{scored.energy_efficiency_bpj:.8g} bit/J = {scored.sum_rate_bps:.8g} bit/s over "
         f"{scored.total_power_w:.8g} W; {scored.served.sum()} of {instance.users} users served"
     )
+    scored_on = OBJECTIVES[reported.get("objective", EFFICIENCY)]
+    if scored_on.name != EFFICIENCY:
+        click.echo(f"{scored_on.label}: {scored.objective_value:.8g} {scored_on.unit}")
     for label, lines in (("Marked qos-violated", admitted), ("Fault", faults)):
         for line in lines[:_LINES_SHOWN]:
             click.echo(f"{label}: {line}")
@@ -44,10 +64,8 @@ def command(source: Path, result: Path, seed: int, settings: dict[str, str], hyb
     if (faults or admitted) and suffix_of(result) == ".mat":
         click.echo("Indices above count from 0: add 1 for MATLAB's.")
     if faults:
-        if loaded is not instance:
-            click.echo(
-                f"The gains were drawn from seed {seed}; it must be the seed that was solved."
-            )
+        if not isinstance(loaded, Instance):
+            click.echo(f"The gains are those of seed {seed}; it must be the seed that was solved.")
         click.echo(f"{len(faults)} fault{'s' * (len(faults) > 1)}.")
         raise SystemExit(EXIT_FAULT)
     if reported.get("status") == "no-solution":

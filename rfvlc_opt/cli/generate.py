@@ -5,12 +5,13 @@ from pathlib import Path
 import click
 
 from rfvlc_opt.cli import options as shared
+from rfvlc_opt.cli.summary import network_shape
 from rfvlc_opt.files import INSTANCE_SUFFIXES, as_instance, require_writable, save_instance
 from rfvlc_opt.support.errors import InputError
 
 
 @click.command("generate")
-@click.argument("source", metavar="[SCENARIO]", type=shared.FILE, required=False)
+@click.argument("source", metavar="[SCENARIO]", type=shared.INPUT, required=False)
 @shared.seed
 @shared.settings
 @shared.plugins
@@ -27,5 +28,4 @@ def command(source: Path | None, seed: int, settings: dict[str, str], output: Pa
         raise InputError(f"{output}: is the input; choose another name for the output")
     instance = as_instance(source, seed, settings)
     save_instance(instance, output)
-    aps = ", ".join(f"{tier.aps} {name}" for name, tier in instance.tiers.items())
-    click.echo(f"Wrote {output}: {instance.users} users; APs: {aps}")
+    click.echo(f"Wrote {output}: {network_shape(instance)}")

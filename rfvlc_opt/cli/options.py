@@ -9,6 +9,7 @@ from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.running.registry import load_plugin
 
 FILE = click.Path(dir_okay=False, path_type=Path)
+INPUT = click.Path(path_type=Path)  # a file, or a folder of instances
 _NETWORK = "rfvlc_opt.network"
 
 
@@ -47,9 +48,13 @@ def _load_plugins(ctx: click.Context, param: click.Parameter, paths: tuple[Path,
         load_plugin(path)
 
 
-source = click.argument("source", metavar="[INPUT]", type=FILE, required=False)
+source = click.argument("source", metavar="[INPUT]", type=INPUT, required=False)
 seed = click.option(
-    "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Seed of the draw [0]."
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    metavar="N",
+    help="Seed of the draw, or the number of a stored one [0].",
 )
 _network = click.option(
     "--network",
@@ -65,7 +70,7 @@ _set = click.option(
     multiple=True,
     metavar="KEY=VALUE",
     callback=_scenario_keys,
-    help="Change a scenario key, as in users=50 or min_rate_bps='100 Mbps'.",
+    help='Change a scenario key, as in users=50 or "min_rate_bps=100 Mbps".',
 )
 
 

@@ -10,7 +10,7 @@ from rfvlc_opt.cli import study_options
 
 
 @click.command("study")
-@click.argument("source", metavar="[STUDY]", type=shared.FILE, required=False)
+@click.argument("source", metavar="[STUDY]", type=shared.INPUT, required=False)
 @study_options.what_to_run
 @shared.time_limit
 @click.option("--certify", is_flag=True, default=None, help="Add a proved bound to every row.")

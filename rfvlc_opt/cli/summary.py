@@ -7,6 +7,7 @@ import numpy as np
 
 from rfvlc_opt.problem.evaluation import Evaluation, evaluate
 from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.result import Result
 
 _PREFIXES = ("p", "n", "u", "m", "", "k", "M", "G", "T")
@@ -26,10 +27,30 @@ def with_prefix(value: float, unit: str) -> str:
     return f"{value / 1000.0**power:.4g} {_PREFIXES[power + 4]}{unit}"
 
 
+def network_shape(instance: Instance) -> str:
+    """Such as "6 users; vlc: 2 lamps, 4 subchannels", so that swapped axes are noticed."""
+    tiers = (
+        f"{name}: {_counted(tier.aps, 'lamp' if tier.is_vlc else 'AP')}, "
+        + _counted(tier.subchannels, "subchannel")
+        for name, tier in instance.tiers.items()
+    )
+    return "; ".join([_counted(instance.users, "user"), *tiers])
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def summary(instance: Instance, result: Result) -> str:
     """The figures of `result`, then a line for each tier."""
     scored = evaluate(instance, result.links)
-    rows = [("Strategy", result.strategy + _request(result)), *_figures(instance, result, scored)]
+    rows = [
+        ("Network", network_shape(instance)),
+        ("Strategy", result.strategy + _request(result)),
+        *_verdict(result),
+        *(() if result.status == "no-solution" else _figures(instance, result, scored)),
+        *_course(result),
+    ]
     lines = [f"{label:<12} {text}" for label, text in rows]
     if result.status != "no-solution":
         lines += ["", *_tier_table(instance, result, scored)]
@@ -41,26 +62,63 @@ def _request(result: Result) -> str:
     return (", hybrid" if result.hybrid else "") + at_least
 
 
-def _figures(instance: Instance, result: Result, scored: Evaluation) -> Iterator[tuple[str, str]]:
+def _verdict(result: Result) -> Iterator[tuple[str, str]]:
+    """The status, the objective's value, and the bound on it but on nothing else."""
+    objective = OBJECTIVES[result.objective]
+    if result.aimed_at != result.objective:
+        yield (
+            "Aim",
+            f"{result.aimed_at}: the strategy is only scored on {result.objective}",
+        )
     if result.status != "no-solution":
         yield "Status", _STATUS[result.status]
-        yield "Efficiency", with_prefix(result.energy_efficiency_bpj, "bit/J")
+        value = with_prefix(result.objective_value, objective.unit)
+        if result.objective == EFFICIENCY:
+            yield "Efficiency", value
+        else:
+            yield "Objective", f"{objective.name}: {objective.label.lower()} {value}"
     elif result.proved_infeasible:
         yield "Status", "no-solution: proved impossible"
     else:
         yield "Status", "no-solution: none found, though one may exist"
-    if result.upper_bound_bpj is not None:
+    if result.objective_bound is not None:
         gap = "" if result.proved_gap is None else f", proved gap {100 * result.proved_gap:.3g}%"
-        yield "Upper bound", with_prefix(result.upper_bound_bpj, "bit/J") + gap
-    if result.status != "no-solution":
-        yield "Sum rate", with_prefix(result.sum_rate_bps, "bit/s")
-        circuits = with_prefix(instance.circuit_power_w, "W")
-        yield "Power", f"{with_prefix(result.total_power_w, 'W')}, of which circuits {circuits}"
-        outage = len(result.outage_users)
-        short = sum(fault.constraint == "C8" for fault in scored.violations)
-        linked = f" ({short} with links, but below the minimum rate)" if short else ""
-        served = f"{instance.users - outage} of {instance.users} served"
-        yield "Users", f"{served}, {outage} in outage{linked}"
+        label = "Lower bound" if objective.minimise else "Upper bound"
+        yield label, with_prefix(result.objective_bound, objective.unit) + gap
+
+
+def _figures(instance: Instance, result: Result, scored: Evaluation) -> Iterator[tuple[str, str]]:
+    if result.objective != EFFICIENCY:
+        yield "Efficiency", with_prefix(result.energy_efficiency_bpj, "bit/J")
+    yield "Sum rate", with_prefix(result.sum_rate_bps, "bit/s")
+    yield (
+        "Power",
+        f"{with_prefix(result.total_power_w, 'W')}, of which {_fixed_power(instance, result)}",
+    )
+    outage = len(result.outage_users)
+    short = sum(fault.constraint == "C8" for fault in scored.violations)
+    linked = f" ({short} with links, but below the minimum rate)" if short else ""
+    yield (
+        "Users",
+        f"{instance.users - outage} of {instance.users} served, {outage} in outage{linked}",
+    )
+
+
+def _fixed_power(instance: Instance, result: Result) -> str:
+    """What the APs draw apart from their amplifiers. An idle AP sleeps only if that saves power."""
+    circuits_w = asleep_w = 0.0
+    asleep = 0
+    for name, tier in instance.tiers.items():
+        sleeps = tier.sleep_power_w < tier.circuit_power_w
+        sleeps[result.links.in_tier(name).ap] = False
+        circuits_w += tier.circuit_power_w[~sleeps].sum()
+        asleep_w += tier.sleep_power_w[sleeps].sum()
+        asleep += int(sleeps.sum())
+    sleeping = f" and {_counted(asleep, 'AP')} asleep {with_prefix(asleep_w, 'W')}"
+    return f"circuits {with_prefix(circuits_w, 'W')}{sleeping if asleep else ''}"
+
+
+def _course(result: Result) -> Iterator[tuple[str, str]]:
     details = result.details
     if "rounds" in details and details.get("stopped", "round limit") != "round limit":
         yield "Rounds", f"{details['rounds']} ({details['stopped']})"

@@ -1,7 +1,8 @@
 """Reading and writing users' files. docs/formats.md describes them."""
 
 from rfvlc_opt.files.atomic import require_writable
-from rfvlc_opt.files.inputs import Source, as_input, as_instance, load
+from rfvlc_opt.files.draws.sequence import Draws
+from rfvlc_opt.files.inputs import Input, Source, as_input, as_instance, load
 from rfvlc_opt.files.instances.document import (
     INSTANCE_SUFFIXES,
     instance_from_document,
@@ -20,6 +21,8 @@ from rfvlc_opt.files.syntax.documents import read_document
 __all__ = [
     "INSTANCE_SUFFIXES",
     "RESULT_SUFFIXES",
+    "Draws",
+    "Input",
     "Source",
     "as_input",
     "as_instance",

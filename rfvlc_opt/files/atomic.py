@@ -3,15 +3,21 @@
 import os
 import secrets
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rfvlc_opt.support.errors import InputError
 
+_LOCKED = "if it is open in Excel or another program, close it and try again"
+
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path with the same suffix; it becomes `path` if the block ends well."""
+def replacing(path: str | os.PathLike[str], *, rescue: bool = False) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix; it becomes `path` if the block ends well.
+
+    Windows refuses to replace a file that another program has open. With `rescue`, for what is
+    costly to make again, the new content is then kept under another name.
+    """
     target = Path(path).resolve()
     scratch = target.with_name(f".{secrets.token_hex(6)}.partial{target.suffix}")
     try:
@@ -19,11 +25,31 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             yield scratch
             with scratch.open("r+b") as written:
                 os.fsync(written.fileno())
-            scratch.replace(target)
+            try:
+                scratch.replace(target)
+            except PermissionError as error:
+                if not rescue:
+                    raise
+                kept = scratch.rename(target.with_stem(f"{target.stem}-{secrets.token_hex(3)}"))
+                raise InputError(f"{_unwritable(path, error)}. It was saved as {kept}") from None
         finally:
-            scratch.unlink(missing_ok=True)
+            with suppress(OSError):
+                scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+        raise _unwritable(path, error) from None
+
+
+def remove(path: Path) -> None:
+    """Delete a file that we wrote, if it is there."""
+    try:
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: str | os.PathLike[str], error: OSError) -> InputError:
+    advice = f"; {_LOCKED}" if isinstance(error, PermissionError) else ""
+    return InputError(f"{path}: cannot be written: {error.strerror or error}{advice}")
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
@@ -44,6 +70,8 @@ def require_writable(path: str | os.PathLike[str], suffixes: Collection[str]) ->
             raise InputError(f"{path}: exists, and is not a file")
         if not os.access(target if target.exists() else folder, os.W_OK):
             raise InputError(f"{path}: cannot be written: Permission denied")
+        if target.exists():
+            target.open("r+b").close()  # fails on Windows while Excel has it open
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        raise _unwritable(path, error) from None
     return target.suffix.lower()

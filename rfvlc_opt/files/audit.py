@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from rfvlc_opt.files.results import FIGURES
 from rfvlc_opt.problem.evaluation import TOLERANCE, Evaluation, evaluate
 from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import Problem
 
 
@@ -25,18 +26,24 @@ def audit(instance: Instance, reported: Mapping[str, Any], *, hybrid: bool = Fal
         instance,
         hybrid=hybrid or reported.get("hybrid", False),
         min_served=0 if status == "no-solution" else reported.get("min_served", 0),
+        objective=reported.get("objective", EFFICIENCY),
     )
     scored = evaluate(problem, reported["links"])
-    excused = "C8" if status == "qos-violated" else None
-    admitted = [str(v) for v in scored.violations if v.constraint == excused]
-    faults = [str(v) for v in scored.violations if v.constraint != excused]
+    violations = [
+        v for v in scored.violations if status != "no-solution" or v.constraint != "min_served"
+    ]
+    # As in `solve`: a strategy may leave users out where only the objective wants them all.
+    excusable = ("C8",) if problem.min_served else ("C8", "min_served")
+    excused = excusable if status == "qos-violated" else ()
+    admitted = [str(v) for v in violations if v.constraint in excused]
+    faults = [str(v) for v in violations if v.constraint not in excused]
     faults += _wrong_figures(reported, scored)
     faults += _wrong_claims(reported, scored)
     return Audit(scored, faults, admitted)
 
 
 def _wrong_figures(reported: Mapping[str, Any], scored: Evaluation) -> Iterator[str]:
-    for key in FIGURES:
+    for key in (*FIGURES, "objective_value"):
         value = getattr(scored, key)
         if key in reported and not math.isclose(reported[key], value, rel_tol=TOLERANCE):
             yield f"{key}: reported as {reported[key]:.8g}, but the links give {value:.8g}"
@@ -48,17 +55,25 @@ def _wrong_figures(reported: Mapping[str, Any], scored: Evaluation) -> Iterator[
 
 
 def _wrong_claims(reported: Mapping[str, Any], scored: Evaluation) -> Iterator[str]:
-    status, bound = reported.get("status"), reported.get("upper_bound_bpj")
+    status, objective = reported.get("status"), reported.get("objective", EFFICIENCY)
+    own_bounds = ["objective_bound", *(["upper_bound_bpj"] if objective == EFFICIENCY else [])]
     if status == "no-solution":
         if len(reported["links"]):
             yield "status: is no-solution, but there are links"
         return
     if status == "qos-violated" and scored.feasible:
         yield "status: is qos-violated, but every minimum rate holds"
-    if status == "optimal" and bound is None:
-        yield "status: is optimal, but there is no upper_bound_bpj to prove it"
+    if status == "optimal" and reported.keys().isdisjoint(own_bounds):
+        yield f"status: is optimal, but there is no {own_bounds[-1]} to prove it"
     if scored.feasible and reported.get("proved_infeasible"):
         yield "proved_infeasible: is true, but the links are feasible"
-    floor = scored.energy_efficiency_bpj * (1 - TOLERANCE)
-    if scored.feasible and bound is not None and not bound >= floor:
-        yield f"upper_bound_bpj: {bound:.8g} is below the efficiency of the links"
+    if not scored.feasible:
+        return
+    for key, bounded, value in (
+        ("upper_bound_bpj", OBJECTIVES[EFFICIENCY], scored.energy_efficiency_bpj),
+        ("objective_bound", OBJECTIVES[objective], scored.objective_value),
+    ):
+        floor = bounded.merit(value) - TOLERANCE * value
+        if key in reported and not bounded.merit(reported[key]) >= floor:
+            side = "above" if bounded.minimise else "below"
+            yield f"{key}: {reported[key]:.8g} is {side} what the links give, {value:.8g}"

@@ -1,122 +1,178 @@
-"""The INPUT of a command: an instance or a scenario, in whatever file, with `--set` applied."""
+"""The INPUT of a command, in whatever file, with `--set` applied."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rfvlc_opt.files.fields import (
-    INSTANCE,
-    RESULT,
-    SCENARIO,
-    fields_of,
-    format_of,
-    index_base,
-    number,
-    without_header,
-)
+from rfvlc_opt.files.arrays import ARRAY_SUFFIXES, contents_of
+from rfvlc_opt.files.draws import from_arrays
+from rfvlc_opt.files.draws.from_folder import FolderDraws
+from rfvlc_opt.files.draws.sequence import Draws
+from rfvlc_opt.files.fields import SCENARIO, fields_of, index_base, without_header
+from rfvlc_opt.files.instances import gain_table
 from rfvlc_opt.files.instances.document import instance_from_document
-from rfvlc_opt.files.instances.gain_table import USED_KEYS, read_gain_table
-from rfvlc_opt.files.instances.workspace import instance_from_variables
+from rfvlc_opt.files.instances.foreign import foreign_file
+from rfvlc_opt.files.instances.from_file import (
+    WORKSPACE_SUFFIXES,
+    holds_instance,
+    read_workspace,
+    refuse_bare_arrays,
+)
+from rfvlc_opt.files.instances.settings import (
+    SETTABLE_KEYS,
+    overridden,
+    parse_settings,
+    with_settings,
+    without_effect,
+)
 from rfvlc_opt.files.syntax.documents import read_document
-from rfvlc_opt.files.syntax.matlab import read_mat
-from rfvlc_opt.files.syntax.npz import read_npz
-from rfvlc_opt.files.text import FilePath, naming, suffix_of
-from rfvlc_opt.networks.network import DEFAULT_NETWORK, NetworkLike, find_network
-from rfvlc_opt.networks.scenario import Scenario, generate, given_keys, unknown_key
+from rfvlc_opt.files.text import FilePath, beside, lines_of, naming, suffix_of
+from rfvlc_opt.networks.network import DEFAULT_NETWORK, find_network
+from rfvlc_opt.networks.scenario import Scenario, generate, unknown_key
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.errors import InputError
 
-Source = Instance | Scenario | str | PathLike[str] | None
-_TABLE_KEYS = ("gains", "index_base")
+# What any input comes to: gains that are drawn, one network, or many that are stored.
+Input = Scenario | Instance | Draws
+Source = Input | str | PathLike[str] | None
+_GAIN_KEYS = ("gains", "index_base")
+_SHEET_SUFFIXES = (".xls", ".xlsx", ".ods")
 log = logging.getLogger("rfvlc.files")
 
 
-def load(path: FilePath) -> Instance | Scenario:
+def load(path: FilePath) -> Input:
     """Read an instance (.json, .npz, .mat) or a scenario (.toml, .yaml, .json).
 
-    A scenario file that names a table of `gains` gives an instance.
+    A scenario file that names its `gains` gives an instance. If they have an axis of draws, it
+    gives a sequence of instances, each read when it is asked for. So does a folder of instances.
     """
     return as_input(path)
 
 
-def as_input(source: Source, settings: Mapping[str, Any] | None = None) -> Instance | Scenario:
-    """The instance or scenario that `source` stands for, with `settings` applied."""
+def as_input(source: Source, settings: Mapping[str, Any] | None = None) -> Input:
+    """What `source` stands for, with `settings` applied."""
     settings = settings or {}
     if source is None:
         return Scenario(**settings)
     if isinstance(source, Scenario):
         return source.replace(**settings)
     if isinstance(source, Instance):
-        _require_settable(settings, {"min_rate_bps"})
-        if not settings:
-            return source
-        return source.with_min_rate(number("min_rate_bps", settings["min_rate_bps"]))
+        return with_settings(source, parse_settings(settings))
+    if isinstance(source, Draws):
+        return source.changed(settings)
     if not isinstance(source, str | PathLike):
         found = type(source).__name__
         raise InputError(f"expected an Instance, a Scenario or the path of a file, not {found}")
-    return _from_file(source, settings)
+    # Settings are applied outside `naming`, since a fault in them is not the file's.
+    with naming(source):
+        loaded = _read(Path(source))
+        if isinstance(loaded, dict) and loaded.keys().isdisjoint(_GAIN_KEYS):
+            loaded = _scenario(loaded, settings.get("network"))
+    if not isinstance(loaded, dict):
+        return as_input(loaded, settings)
+    with_gains = _with_arrays if isinstance(loaded.get("gains"), Mapping) else _with_table
+    return with_gains(Path(source), loaded, settings)
 
 
 def as_instance(source: Source, seed: int, settings: Mapping[str, Any] | None = None) -> Instance:
-    """As `as_input`, but a scenario is drawn from `seed`."""
+    """As `as_input`, but `seed` draws a scenario's gains, or picks one of the stored draws."""
     loaded = as_input(source, settings)
+    if isinstance(loaded, Draws):
+        return loaded.instance(seed)
     return generate(loaded, seed) if isinstance(loaded, Scenario) else loaded
 
 
-def _from_file(path: FilePath, settings: Mapping[str, Any]) -> Instance | Scenario:
-    # Settings are applied outside `naming`, since a fault in them is not the file's.
-    with naming(path):
-        loaded, table = _read(path, settings.get("network"))
-    if not (table and isinstance(loaded, Scenario)):
-        return as_input(loaded, settings)
-    _require_settable(settings, USED_KEYS)
-    if unused := sorted(given_keys(loaded).keys() - USED_KEYS):
-        log.warning("%s: not used, since the gains are given: %s", path, ", ".join(unused))
-    return read_gain_table(table[0], loaded.replace(**settings), table[1])
-
-
-def _read(
-    path: FilePath, network: NetworkLike | None
-) -> tuple[Instance | Scenario, tuple[Path, int | None] | None]:
-    """What the file holds and, if it names a table of gains, its path and first index."""
+def _read(path: Path) -> Instance | Draws | dict[str, Any]:
+    """What a file or folder holds; for a scenario file, its keys."""
     suffix = suffix_of(path)
-    if suffix in (".npz", ".mat"):
-        variables = (read_npz if suffix == ".npz" else read_mat)(path)
-        return instance_from_variables(variables, path, from_matlab=suffix == ".mat"), None
-    if suffix in (".csv", ".tsv", ".xls", ".xlsx", ".ods") and Path(path).stat():
+    if path.is_dir():
+        return FolderDraws(path)
+    if suffix in WORKSPACE_SUFFIXES:
+        return read_workspace(path)
+    if (suffix in _SHEET_SUFFIXES and path.stat()) or _is_long_table(path):
         raise InputError(
             "a table holds only gains; give a scenario file with the line "
-            f'gains = "{Path(path).with_suffix(".csv").name}" in its place'
+            f'gains = "{path.with_suffix(".csv").name}" in its place'
         )
+    if suffix in ARRAY_SUFFIXES and not _is_json(path):
+        raise foreign_file(path, contents_of(path))
     fields = fields_of(read_document(path))
-    if format_of(fields) == RESULT:
-        raise InputError("is a result; expected an instance or a scenario")
-    has_tier = any(isinstance(v, Mapping) and "gain" in fields_of(v) for v in fields.values())
-    if format_of(fields) == INSTANCE or has_tier:
-        return instance_from_document(fields), None
-    fields = without_header(fields, SCENARIO)
-    fields["network"] = network or fields.get("network", DEFAULT_NETWORK)
-    drawn = find_network(fields["network"])
-    for key in fields:
-        if key not in (*drawn.keys, "network", *_TABLE_KEYS):
-            raise unknown_key(drawn, key, *_TABLE_KEYS)
-    if not any(key in fields for key in _TABLE_KEYS):
-        return Scenario(**fields), None
-    if fields["network"] != DEFAULT_NETWORK:
+    if holds_instance(fields):
+        return instance_from_document(fields)
+    return without_header(fields, SCENARIO)
+
+
+def _is_long_table(path: Path) -> bool:
+    is_text = suffix_of(path) in (".csv", ".tsv")
+    return is_text and any("tier" in line.lower() for line in islice(lines_of(path), 100))
+
+
+def _is_json(path: Path) -> bool:
+    """A file of any other suffix than those that we know may hold JSON."""
+    is_text = suffix_of(path) in (".txt", ".dat")
+    return is_text and next(filter(None, map(str.strip, lines_of(path))), "").startswith("{")
+
+
+def _scenario(fields: Mapping[str, Any], network: Any) -> Scenario:
+    chosen = {**fields, "network": network or fields.get("network", DEFAULT_NETWORK)}
+    drawn = find_network(chosen["network"])
+    if unknown := [key for key in chosen if key not in (*drawn.keys, "network")]:
+        if len(unknown) == len(fields):
+            refuse_bare_arrays(fields)
+        raise unknown_key(drawn, unknown[0], *_GAIN_KEYS)
+    return Scenario(**chosen)
+
+
+def _keys_beside_gains(
+    path: Path, fields: Mapping[str, Any], count_keys: Collection[str]
+) -> dict[str, Any]:
+    """The keys of a scenario file that still matter when it names its gains."""
+    paper = find_network(DEFAULT_NETWORK)
+    keys = {key: value for key, value in fields.items() if key not in _GAIN_KEYS}
+    if keys.pop("network", DEFAULT_NETWORK) != DEFAULT_NETWORK:
         raise InputError("network: cannot be chosen where the gains are given")
-    name, base = (fields.pop(key, None) for key in _TABLE_KEYS)
-    if not (isinstance(name, str) and name.strip().isprintable() and name.strip()):
-        raise InputError("gains: expected the name of a CSV file")
-    table = Path(path).parent / name.strip().replace("\\", "/")
-    return Scenario(**fields), (table, None if base is None else index_base(base))
+    unused = sorted(keys.keys() - SETTABLE_KEYS - {*count_keys})
+    for key in unused:
+        if key not in paper.keys:
+            raise unknown_key(paper, key, *SETTABLE_KEYS, *_GAIN_KEYS)
+    if unused:
+        log.warning("%s: not used, since the gains are given: %s", path, ", ".join(unused))
+    return {key: value for key, value in keys.items() if key not in unused}
 
 
-def _require_settable(settings: Mapping[str, Any], settable: frozenset[str] | set[str]) -> None:
-    for key in settings:
-        if key not in (*find_network(DEFAULT_NETWORK).keys, "network"):
-            raise unknown_key(find_network(DEFAULT_NETWORK), key)
-        if key not in settable:
-            only = "; only min_rate_bps can" if len(settable) == 1 else ""
-            raise InputError(f"{key}: cannot be set where the gains are given{only}")
+def _with_table(path: Path, fields: Mapping[str, Any], settings: Mapping[str, Any]) -> Instance:
+    count_keys = gain_table.COUNT_KEYS
+    with naming(path):
+        keys = _keys_beside_gains(path, fields, count_keys)
+        parsed = parse_settings(keys, *count_keys)
+        table = beside(path, "gains", fields.get("gains"))
+        base = None if fields.get("index_base") is None else index_base(fields["index_base"])
+    parsed = overridden(parsed, parse_settings(settings, *count_keys))
+    counts = {key: value for key, value in {**keys, **settings}.items() if key in count_keys}
+    # Nothing is drawn, so the lamps need not fit into a room.
+    scenario = Scenario(**counts, lamp_spacing_m=0)
+    instance = gain_table.read_gain_table(table, scenario, parsed, base)
+    _warn_of_absent_tiers(path, parsed, instance.tiers)
+    return instance
+
+
+def _with_arrays(
+    path: Path, fields: Mapping[str, Any], settings: Mapping[str, Any]
+) -> Instance | Draws:
+    with naming(path):
+        if "index_base" in fields:
+            raise InputError("index_base: only a long table of gains has indices")
+        keys = _keys_beside_gains(path, fields, from_arrays.COUNT_KEYS)
+        draws = from_arrays.ArrayDraws(path, fields["gains"], keys)
+    _warn_of_absent_tiers(path, keys, draws.arrays)
+    draws = draws.changed(settings)
+    draws.warn_of_doubts()
+    return draws if draws.has_draws else draws[0]
+
+
+def _warn_of_absent_tiers(path: Path, keys: Collection[str], tiers: Collection[str]) -> None:
+    if unused := without_effect(keys, tiers):
+        log.warning("%s: not used, since there is no such tier: %s", path, ", ".join(unused))

@@ -29,6 +29,7 @@ from rfvlc_opt.files.fields import (
     whole_number,
     without_header,
 )
+from rfvlc_opt.files.instances.counting import require_counted_from_zero
 from rfvlc_opt.files.syntax.documents import read_document
 from rfvlc_opt.files.syntax.matlab import read_mat, write_mat
 from rfvlc_opt.files.syntax.tables import TABLE_SUFFIXES, Table
@@ -59,7 +60,7 @@ def save_result(result: Result, path: FilePath) -> None:
     """Write a .json, .mat or .csv file. Indices count from 1 in .mat, and from 0 in the others."""
     suffix = require_writable(path, RESULT_SUFFIXES)
     write = {".json": _write_json, ".mat": _write_mat, ".csv": _write_csv}[suffix]
-    with replacing(path) as scratch:
+    with replacing(path, rescue=True) as scratch:
         write(scratch, result_to_document(result))
 
 
@@ -125,11 +126,12 @@ def read_result_fields(
     suffix = suffix_of(path)
     with naming(path):
         read = read_mat if suffix == ".mat" else _read_csv if suffix in TABLE_SUFFIXES else None
-        given = without_header(fields_of((read or read_document)(path)), RESULT)
+        document = fields_of((read or read_document)(path))
+        given = without_header(document, RESULT)
         # Other tools may add figures of their own, so only what looks like a slip is refused.
         refuse_misspelt("key", given, [*_PARSERS, "links", "outage_users", "index_base"])
         require_present(given, ["links"])
-        given = {key: value for key, value in given.items() if not is_absent(value)}
+        given = {key: value for key, value in given.items() if not _is_empty(key, value)}
         base = index_base(given.get("index_base", int(suffix == ".mat")))
         fields = {key: parse(key, given[key]) for key, parse in _PARSERS.items() if key in given}
         fields |= _objective_fields(given, path)
@@ -138,8 +140,16 @@ def read_result_fields(
             fields["outage_users"] = [_index("outage_users", user, base) for user in users]
         fields["links"] = _links(given.get("links", []), base, with_powers)
         if instance is not None:
+            if not (base or "index_base" in given or "format" in document):
+                require_counted_from_zero(path, fields["links"], instance)
             require_links_exist(instance, fields["links"])
     return fields
+
+
+def _is_empty(key: str, value: object) -> bool:
+    """MATLAB has no null, so its users write NaN for a bound that they lack."""
+    is_nan = isinstance(value, float) and math.isnan(value)
+    return is_absent(value) or (is_nan and key in ("upper_bound_bpj", "objective_bound"))
 
 
 def _objective_fields(given: Mapping[str, Any], path: FilePath) -> dict[str, Any]:

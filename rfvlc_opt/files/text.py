@@ -1,24 +1,20 @@
 """Opening users' files: errors that name the file, and text in any common encoding."""
 
-import codecs
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 
+from rfvlc_opt.files.encodings import decoded, marked_encoding
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import require_at_most
 
 FilePath = str | PathLike[str]
 
-# UTF-32 comes first, because its mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _CHUNK_BYTES = 1 << 24
+log = logging.getLogger("rfvlc.files")
 
 
 @contextmanager
@@ -38,6 +34,39 @@ def suffix_of(path: FilePath) -> str:
     return Path(path).suffix.lower()
 
 
+def beside(path: FilePath, key: str, name: object) -> Path:
+    """The file that `key` names in the file `path`."""
+    if not (isinstance(name, str) and name.strip() and name.strip().isprintable()):
+        raise InputError(f"{key}: expected the name of a file, with / between folders")
+    return Path(path).parent / name.strip().replace("\\", "/")
+
+
+class Unchanged:
+    """A file that is read again later, when it must still be as it is now."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self._stamp = self._current()
+
+    def _current(self) -> tuple[int, int]:
+        status = self.path.stat()
+        return status.st_size, status.st_mtime_ns
+
+    def require(self) -> None:
+        if self._current() != self._stamp:
+            raise InputError("has changed since it was opened; run again, or load it again")
+
+
+def lines_of(path: Path) -> Iterator[str]:
+    """The lines of a file of numbers, one at a time. Words in a legacy encoding are garbled."""
+    with path.open("rb") as stream:
+        encoding = marked_encoding(stream.read(4)) or "utf-8"
+    with path.open(encoding=encoding, errors="replace") as text:
+        while line := text.readline(_CHUNK_BYTES + 1):
+            require_at_most("length of a line", len(line), _CHUNK_BYTES)
+            yield line.strip("\ufeff\x1a\0\n")
+
+
 def read_text(path: FilePath, max_bytes: int) -> str:
     """The text of a file, with \\n for every kind of line end."""
     require_at_most("size in bytes", Path(path).stat().st_size, max_bytes)
@@ -46,22 +75,21 @@ def read_text(path: FilePath, max_bytes: int) -> str:
         while chunk := stream.read(_CHUNK_BYTES):  # a pipe has no size to ask for
             data += chunk
             require_at_most("size in bytes", len(data), max_bytes)
-    text = _decoded(data).lstrip("\ufeff").rstrip("\x1a\0")
+    text, guessed = decoded(data)
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("is not text; from a spreadsheet, export CSV, and from NumPy, use savez")
     if not text or text.isspace():
         raise InputError("is empty")
+    if guessed:
+        _warn_of_guess(str(path), guessed)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decoded(data: bytearray) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and data[:2].count(0) == 1:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"starts as {encoding.upper()} text, but is not") from None
-    # Keys and digits are ASCII in every code page, so a wrong guess cannot change a number.
-    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+@lru_cache(16)  # a command may read one file several times
+def _warn_of_guess(path: str, encoding: str) -> None:
+    log.warning(
+        "%s: is not UTF-8, and was read as %s. If its words come out garbled, save it as UTF-8.",
+        path,
+        encoding,
+    )

@@ -158,7 +158,9 @@ class Tier(_Immutable):
         with np.errstate(all="ignore"):
             peak = self._snr_rows.max() * max(self.max_power_w.max(), 1 / MAX_MAGNITUDE)
         if not peak <= _MAX_SNR:
-            raise InputError(f"{name}.gain: gives an SNR above 300 dB; check it and noise_psd")
+            raise InputError(
+                f"{name}.gain: gives an SNR above 300 dB; check noise_psd, and the sign of a loss"
+            )
 
     @property
     def is_vlc(self) -> bool:

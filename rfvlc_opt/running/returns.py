@@ -1,13 +1,15 @@
 """Checks what a stage or strategy returned, and names it when that is wrong."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rfvlc_opt.problem.allocation import NOBODY, Allocation, require_links_exist
+from rfvlc_opt.problem.allocation import NOBODY, Allocation, Link, require_links_exist
+from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.running.component import Component
 from rfvlc_opt.support.arrays import Bools, Ints, frozen
@@ -91,4 +93,19 @@ def outcome(source: Component, problem: Problem, value: object) -> Outcome:
             require_links_exist(problem.instance, value.allocation)
         except InputError as error:
             raise StrategyError(f"{source} returned bad {error}") from None
+        value = replace(value, allocation=_without_rounding_errors(problem, value.allocation))
     return value
+
+
+def _without_rounding_errors(problem: Problem, allocation: Allocation) -> Allocation:
+    """Solvers return powers such as -1e-12 W for zero. Larger negative ones still break C9."""
+    tiers = problem.instance.tiers
+    if all((allocation.in_tier(name).power_w >= 0).all() for name in tiers):
+        return allocation
+
+    def is_rounding_error(link: Link) -> bool:
+        return -TOLERANCE * tiers[link.tier].max_power_w[link.ap] <= link.power_w < 0
+
+    return Allocation(
+        link._replace(power_w=0.0) if is_rounding_error(link) else link for link in allocation
+    )

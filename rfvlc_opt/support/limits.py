@@ -10,12 +10,16 @@ MAX_SUBCHANNELS = 10_000
 MAX_PAIRS = 10_000_000  # APs × users, over all tiers
 MAX_GAINS = 100_000_000  # APs × users × subchannels, over all tiers
 MAX_MAGNITUDE = 1e30  # of powers, bandwidths and rates, so that their products stay finite
+# No channel amplifies, so a gain above 1 makes sense only if the noise was scaled with it. Real
+# receivers have far less noise than this, and normalised models far more.
+MOST_REAL_NOISE_W = 1e-6
 
 MAX_NESTING = 32
 MAX_ITEMS = 1_000_000  # values in YAML with aliases expanded; arrays and cells in NPZ and .mat
 MAX_TYPED_BYTES = 2_000_000  # TOML and YAML, whose parsers are slow
 MAX_TEXT_BYTES = 500_000_000  # JSON and CSV
 MAX_ARRAY_BYTES = 2_000_000_000  # NPZ and .mat, unpacked
+MAX_SCRATCH_BYTES = 50_000_000_000  # one array of draws, unpacked into a scratch file
 
 
 def require_at_most(what: str, count: int, limit: int) -> None:

@@ -49,7 +49,17 @@ _UNITS: dict[str, dict[str, Conversion]] = {
     "los_probability_min": _SHARE,
     "los_probability_max": _SHARE,
 }
-_QUANTITY = re.compile(r"([+-]?(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.S)
+_UNSIGNED = r"(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
+_QUANTITY = re.compile(rf"(?P<number>[+-]?{_UNSIGNED})\s*(?P<unit>.*)", re.S)
+# As in MATLAB: 10^-21, 4*10^(-21), 10^(-174/10). A sign before it applies to the whole power.
+_POWER = re.compile(
+    rf"""(?P<sign>[+-]?) (?:(?P<factor>{_UNSIGNED}) \s*[*x×·⋅]\s*)?
+    (?P<base>{_UNSIGNED}) \s*(?:\.?\^|\*\*)\s*
+    (?P<open>[({{]\s*)? (?P<exponent>[+-]?{_UNSIGNED})
+    (?(open) (?:\s*/\s*(?P<divisor>{_UNSIGNED}))? \s*[)}}])
+    \s*(?P<unit>.*)""",
+    re.S | re.X,
+)
 # Letter case is forgiven, except where it changes the meaning: megawatts, megametres, bytes.
 _OTHER_MEANING = re.compile(r"MW.*|Mm.*|.?Bps|.?B/s")
 _LONGEST = 100
@@ -71,15 +81,22 @@ def quantity(key: str, value: object) -> object:
     text, shown = plain_text(value), reprlib.repr(value)
     if "," in text:
         raise InputError(f"{key}: {shown} has a comma; write one number, as in 0.5 or 1000")
-    match = _QUANTITY.fullmatch(text) if len(text) <= _LONGEST else None
+    match = len(text) <= _LONGEST and (_POWER.fullmatch(text) or _QUANTITY.fullmatch(text))
     if not match:
         raise InputError(f"{key}: {shown} is not a number")
-    unit = re.sub(r"[\s^]", "", match[2])
+    if re.fullmatch(r"(.*[*x])?10-\d+", text):
+        raise InputError(f"{key}: {shown} is not a number; cmd.exe drops ^ outside double quotes")
+    unit = re.sub(r"[\s^]", "", match["unit"])
     convert = _conversion(key, unit, shown) if unit else float
     try:
-        return convert(Decimal(match[1]))
+        return convert(_power(match) if match.re is _POWER else Decimal(match["number"]))
     except ArithmeticError:
         raise InputError(f"{key}: {shown} is out of range") from None
+
+
+def _power(match: re.Match[str]) -> Decimal:
+    exponent = Decimal(match["exponent"]) / Decimal(match["divisor"] or 1)
+    return Decimal(match["sign"] + (match["factor"] or "1")) * Decimal(match["base"]) ** exponent
 
 
 def _conversion(key: str, unit: str, shown: str) -> Conversion:

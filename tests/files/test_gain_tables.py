@@ -89,7 +89,7 @@ def test_counts_in_the_scenario_add_idle_aps_and_users(tmp_path):
         (CLEAN.replace("4.3e-12", "-113.7 dB"), "", "line 2: .*gain_db"),
         (re.sub(r"\d\.\de-1\d", "113.7", CLEAN), "", "look like a loss in dB"),
         (CLEAN.replace("4.3e-12", "1e-6+2e-6i"), "", "line 2: .*complex"),
-        (CLEAN.replace("4.3e-12", "NaN"), "", "line 2: gain: is not a finite"),
+        (CLEAN.replace("4.3e-12", "NaN"), "", "line 2: gain: is empty"),
         (CLEAN.replace("4.3e-12", ""), "", "line 2: gain: is empty"),
         (CLEAN.replace("0.75", ""), "", "line 9: los_probability: is empty"),
         (CLEAN.replace(",", ";").replace("0.75", "0,75"), "", "one decimal mark"),

@@ -15,6 +15,7 @@ from rfvlc_opt.files.fields import (
     require_present,
     without_header,
 )
+from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign, warn_if_swapped
 from rfvlc_opt.files.syntax.matlab import Unreadable, write_mat
 from rfvlc_opt.files.syntax.npz import write_npz
 from rfvlc_opt.files.text import FilePath
@@ -34,8 +35,6 @@ from rfvlc_opt.support.errors import InputError, unknown_name
 INSTANCE_SUFFIXES = (".json", ".npz", ".mat")
 INSTANCE_KEYS = (*TIER_NAMES, "layout", "min_rate_bps", "user_weight")
 _AXES = {"gain": 3, "los_probability": 3, "in_range": 2}
-# A gain above 1 on every link is fine if noise is scaled with it, but not at an SNR of 100 dB.
-_UNREAL_SNR_PER_WATT = 1e10
 
 
 def instance_from_document(document: Mapping[str, Any], *, from_matlab: bool = False) -> Instance:
@@ -57,8 +56,25 @@ def instance_from_document(document: Mapping[str, Any], *, from_matlab: bool = F
     }
     instance = Instance(*tiers, **per_user)
     if is_absent(fields.get("layout")):
+        _warn_if_axes_unconfirmed(instance, fields, per_user)
         return instance
     return changed_instance(instance, layout=_layout(fields["layout"], instance))
+
+
+def _warn_if_axes_unconfirmed(
+    instance: Instance, fields: Mapping[str, Any], per_user: Mapping[str, Any]
+) -> None:
+    """A list with a number for each user or AP shows which axis of the gains is which."""
+    if any(np.ndim(value) for value in per_user.values()):
+        return
+    for name, tier in instance.tiers.items():
+        given = fields_of(fields[name])
+        if not any(np.ndim(given[key]) for key in ("max_power_w", "circuit_power_w")):
+            warn_if_swapped(
+                *(name, tier.aps, tier.users),
+                "reorder gain to AP × user × subchannel (in MATLAB, permute(gain, [2 1 3])); if "
+                "not, give max_power_w for each AP",
+            )
 
 
 def _tier(name: str, given: object, from_matlab: bool) -> Tier:
@@ -77,7 +93,7 @@ def _tier(name: str, given: object, from_matlab: bool) -> Tier:
     if from_matlab:
         _refuse_squeezed(name, fields["gain"], values)
     tier = Tier(name, **values)
-    refuse_decibels(tier, np.asarray(values["gain"], np.float64))
+    refuse_wrong_sign(tier, np.asarray(values["gain"], np.float64))
     return tier
 
 
@@ -115,18 +131,6 @@ def _refuse_squeezed(name: str, gain: Any, values: Mapping[str, Any]) -> None:
             f"{name}.gain: is {rows}×{columns}, and its axes are ambiguous. For one AP, reshape it "
             f"to 1×{rows}×{columns}; for {rows} APs with one subchannel, give max_power_w for each"
         )
-
-
-def refuse_decibels(tier: Tier, gains: Floats) -> None:
-    """Path losses in dB are positive, so that no other check catches them."""
-    lowest = gains.min(initial=np.inf, where=gains > 0)
-    if 1 < lowest < np.inf and gains.max() < 1000:
-        received = lowest if tier.responsivity is None else (tier.responsivity * lowest) ** 2
-        if received > _UNREAL_SNR_PER_WATT * tier.noise_psd * tier.bandwidth_hz:
-            raise InputError(
-                f"{tier.name}.gain: values from {lowest:g} to {gains.max():g} look like a loss in "
-                "dB; give linear gains, 10^(-loss/10)"
-            )
 
 
 def _layout(given: object, instance: Instance) -> Layout:

@@ -1,39 +1,34 @@
-"""An instance from a long table of gains and a scenario that gives everything else."""
+"""An instance from a long table of gains, and a scenario that gives everything else."""
 
 import logging
 import math
 from array import array
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rfvlc_opt.files.fields import tier_name, truth
-from rfvlc_opt.files.instances.document import refuse_decibels
+from rfvlc_opt.files.instances.counting import CountedFromOne
+from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign
+from rfvlc_opt.files.instances.settings import tier_keywords, user_keywords
 from rfvlc_opt.files.syntax.tables import Table
 from rfvlc_opt.files.text import FilePath, naming
-from rfvlc_opt.networks.keys import power_model
 from rfvlc_opt.networks.paper.keys import PaperKeys
 from rfvlc_opt.networks.scenario import Scenario, given_keys
-from rfvlc_opt.problem.instance import LINK_AXES, POWER_MODEL_KEYS, TIER_NAMES, Instance, Tier
+from rfvlc_opt.problem.instance import LINK_AXES, TIER_NAMES, Instance, Tier
 from rfvlc_opt.support.arrays import Floats, Ints
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import require_network_fits
 
-# The scenario keys that still matter when the gains are given.
-USED_KEYS = frozenset(
-    {"users", "macros", "picos", "rooms", "lamps_per_room", "subchannels"}
-    | {"min_rate_bps", "responsivity"}
-    | {f"{band}_{key}" for band in ("rf", "vlc") for key in ("bandwidth_hz", "noise_psd")}
-    | {
-        f"{t}_{key}"
-        for t in TIER_NAMES
-        for key in ("subchannels", "max_power_w", "circuit_power_w", *POWER_MODEL_KEYS)
-    }
+COUNT_KEYS = (
+    *("users", "macros", "picos", "rooms", "lamps_per_room", "subchannels"),
+    *(f"{name}_subchannels" for name in ("macro", "pico", "vlc")),
 )
 _REQUIRED = ("tier", "ap", "user")
 _COLUMNS = (*_REQUIRED, "subchannel", "gain", "gain_db", "los_probability", "in_range")
-_COUNT_KEYS = {"macro": "macros", "pico": "picos", "vlc": "rooms"}
+_AP_KEYS = {"macro": "macros", "pico": "picos", "vlc": "rooms"}
 log = logging.getLogger("rfvlc.files")
 
 
@@ -47,8 +42,10 @@ class _Rows(NamedTuple):
     in_range: Floats
 
 
-def read_gain_table(path: FilePath, scenario: Scenario, base: int | None) -> Instance:
-    """`base` is the first index, 0 or 1; None takes it from the table."""
+def read_gain_table(
+    path: FilePath, scenario: Scenario, settings: Mapping[str, Any], base: int | None
+) -> Instance:
+    """`scenario` holds counts. `base` is the first index, 0 or 1; None takes it from the table."""
     with naming(path):
         table = Table(path, _REQUIRED, _COLUMNS)
         rows = _read_rows(table)
@@ -59,11 +56,12 @@ def read_gain_table(path: FilePath, scenario: Scenario, base: int | None) -> Ins
                 raise InputError(f"line {line}: has an index 0, but index_base is 1")
         users, sizes = _sizes(rows, scenario, base)
         require_network_fits(users, sizes)
-        tiers = [
-            _tier(name, rows[name], (aps, users, subchannels), scenario, base)
-            for name, (aps, subchannels) in sizes.items()
-        ]
-        instance = Instance(*tiers, min_rate_bps=scenario.min_rate_bps)
+        advice = "gain_db is minus the path loss" if "gain_db" in table.columns else ""
+        tiers = []
+        for name, (aps, subchannels) in sizes.items():
+            tiers.append(_tier(name, rows[name], (aps, users, subchannels), settings, base))
+            refuse_wrong_sign(tiers[-1], rows[name].gain, advice)
+        instance = (CountedFromOne if base else Instance)(*tiers, **user_keywords(settings))
     if table.others:
         log.warning("%s: columns not used: %s", path, ", ".join(table.others))
     if base:
@@ -148,19 +146,24 @@ def _sizes(
     sizes = {}
     for name, (aps, subchannels) in PaperKeys(**stated).tier_sizes().items():
         if name not in rows:
-            if aps and _COUNT_KEYS[name] in stated:
-                raise InputError(f"has no {name} rows, but the scenario sets {_COUNT_KEYS[name]}")
+            if aps and _AP_KEYS[name] in stated:
+                raise InputError(f"has no {name} rows, but the scenario sets {_AP_KEYS[name]}")
             continue
         index = rows[name].places
         if index.shape[1] == len(LINK_AXES):
             keys = [f"{name}_subchannels", "subchannels"]
             subchannels = count(f"{name} subchannel", index[:, 2], keys, subchannels)
-        sizes[name] = count(f"{name} AP", index[:, 0], [_COUNT_KEYS[name]], aps), subchannels
+        sizes[name] = count(f"{name} AP", index[:, 0], [_AP_KEYS[name]], aps), subchannels
+    if "wifi" in rows:  # the paper's scenario has no key that counts its APs
+        index, subchannels = rows["wifi"].places, scenario.subchannels
+        if index.shape[1] == len(LINK_AXES):
+            subchannels = count("wifi subchannel", index[:, 2], [], subchannels)
+        sizes["wifi"] = count("wifi AP", index[:, 0], [], 0), subchannels
     return count("user", everyone, ["users"], scenario.users), sizes
 
 
 def _tier(
-    name: str, rows: _Rows, shape: tuple[int, int, int], scenario: Scenario, base: int
+    name: str, rows: _Rows, shape: tuple[int, int, int], settings: Mapping[str, Any], base: int
 ) -> Tier:
     index = tuple(rows.places.T)
     _require_each_once(name, rows, shape, base)
@@ -174,19 +177,13 @@ def _tier(
     in_range[index[:2]] = rows.in_range
     for line in rows.line[in_range[index[:2]] != rows.in_range][:1]:
         raise InputError(f"line {line}: in_range differs between the rows of this AP and user")
-    band = "vlc" if name == "vlc" else "rf"
-    tier = Tier(
+    return Tier(
         name,
-        bandwidth_hz=getattr(scenario, f"{band}_bandwidth_hz"),
-        noise_psd=getattr(scenario, f"{band}_noise_psd"),
-        **power_model(scenario, name),
         gain=spread(rows.gain),
         in_range=in_range,
-        responsivity=scenario.responsivity if name == "vlc" else None,
         los_probability=spread(rows.los_probability) if rows.los_probability.min() < 1 else None,
+        **tier_keywords(name, settings),
     )
-    refuse_decibels(tier, rows.gain)
-    return tier
 
 
 def _require_each_once(name: str, rows: _Rows, shape: tuple[int, int, int], base: int) -> None:

@@ -4,9 +4,10 @@ import math
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -31,23 +32,35 @@ _DAMAGE = (
 def read_npz(path: FilePath) -> dict[str, Any]:
     """Arrays by name. Those without axes come as plain numbers or text."""
     require_at_most("size in bytes", Path(path).stat().st_size, MAX_ARRAY_BYTES)
+    with reporting_damage(), zipfile.ZipFile(path) as archive:
+        members = [name for name in archive.namelist() if name.endswith(".npy")]
+        unpacking = Unpacking()
+        for member in members:
+            unpacking.add(size=_declared_bytes(archive, member))
+        return without_repeats((m.removesuffix(".npy"), _read(archive, m)) for m in members)
+
+
+@contextmanager
+def reporting_damage() -> Iterator[None]:
     try:
-        with zipfile.ZipFile(path) as archive:
-            members = [name for name in archive.namelist() if name.endswith(".npy")]
-            unpacking = Unpacking()
-            for member in members:
-                unpacking.add(size=_declared_bytes(archive, member))
-            return without_repeats((m.removesuffix(".npy"), _read(archive, m)) for m in members)
+        yield
     except InputError:
         raise
     except _DAMAGE as error:
-        raise InputError(f"is damaged, or was not written by numpy.savez: {error}") from None
+        raise InputError(
+            f"is damaged, or was not written by numpy.savez or numpy.save: {error}"
+        ) from None
+
+
+def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape of a .npy array, whether it is stored by columns, and its type."""
+    old = npy.read_magic(stream) == (1, 0)
+    return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
 
 
 def _declared_bytes(archive: zipfile.ZipFile, member: str) -> int:
     with archive.open(member) as stream:
-        old = npy.read_magic(stream) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+        shape, _, dtype = read_header(stream)
     if dtype.hasobject:
         raise InputError(
             f"{member.removesuffix('.npy')}: holds pickled Python objects, which are never loaded; "

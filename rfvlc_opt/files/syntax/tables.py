@@ -5,19 +5,43 @@ import itertools
 import re
 import reprlib
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 
 from rfvlc_opt.files.fields import normal_name, refuse_misspelt, require_present
 from rfvlc_opt.files.text import FilePath, read_text
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import MAX_TEXT_BYTES
 from rfvlc_opt.support.progress import Heartbeat
-from rfvlc_opt.support.units import plain_text
+from rfvlc_opt.support.units import plain_text, quantity
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _DELIMITERS = ",;\t| "
 _HEADER_WITHIN_LINES = 100
 _LINES_PER_BEAT = 10_000
+# What MATLAB, pandas, R and Excel write for a cell that holds nothing.
+EMPTY_CELLS = frozenset({"NaN", "nan", "NAN", "NA", "N/A", "#N/A", "<missing>", "<undefined>"})
+_NO_UNIT = re.compile(r"[-–—/#]?|none|unitless|lin(ear)?|index|id|no\.?|name|text|bool(ean)?", re.I)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+class DecimalMarks:
+    """A file may use decimal points or decimal commas, not both."""
+
+    def __init__(self, delimiter: str) -> None:
+        self._delimiter = delimiter
+        self._line_of_mark: dict[str, int] = {}
+
+    def note(self, text: str, line: int) -> None:
+        if "," in text and self._delimiter != ";" and _THOUSANDS.fullmatch(text):
+            raise InputError(f"the comma in '{text}' may mark thousands or decimals")
+        for mark, other in (".,", ",."):
+            if mark in text:
+                self._line_of_mark.setdefault(mark, line)
+                if other in self._line_of_mark:
+                    raise InputError(
+                        f"'{text}' has '{mark}' where line {self._line_of_mark[other]} has "
+                        f"'{other}'; use one decimal mark, and none for thousands"
+                    )
 
 
 class Table:
@@ -46,7 +70,7 @@ class Table:
                 raise InputError(f"the column {name} is given twice")
         self.columns = {name: names.index(name) for name in known if name in names}
         self.others = [name for name in names if name and name not in known]
-        self._line_of_mark: dict[str, int] = {}
+        self._marks = DecimalMarks(self._delimiter)
 
     def _lines(self) -> Iterator[str]:
         return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", self._text))
@@ -72,11 +96,14 @@ class Table:
         reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
         heartbeat = Heartbeat()
         needed = max(self.columns.values()) + 1
+        is_first = True
         try:
             for cells in reader:
                 self.line = header_line + reader.line_num
                 if self.line % _LINES_PER_BEAT == 0:
                     heartbeat("read %d lines", self.line)
+                if not EMPTY_CELLS.isdisjoint(map(str.strip, cells)):
+                    cells = ["" if cell.strip() in EMPTY_CELLS else cell for cell in cells]
                 filled = "".join(cells).strip()
                 if not filled or cells[0].startswith("#") or cells == self._header:
                     continue
@@ -86,15 +113,18 @@ class Table:
                         "separate the cells by semicolons"
                     )
                 cells += [""] * (needed - len(cells))
-                yield {name: cells[column].strip() for name, column in self.columns.items()}
+                row = {name: cells[column].strip() for name, column in self.columns.items()}
+                if is_first and not any(re.match(r"[+-]?[.,]?\d", text) for text in row.values()):
+                    _require_fitting_units(row)
+                else:
+                    yield row
+                is_first = False
         except csv.Error as error:
             raise InputError(f"is not CSV: {error}") from None
 
     def number(self, row: Mapping[str, str], column: str) -> float:
-        """One cell as a number. A file may use decimal points or decimal commas, not both."""
+        """One cell as a number."""
         text = plain_text(row[column])
-        if "," in text and self._delimiter != ";" and _THOUSANDS.fullmatch(text):
-            raise InputError(f"{column}: the comma in '{text}' may mark thousands or decimals")
         try:
             value = float(text.replace(",", "."))
         except ValueError:
@@ -104,14 +134,10 @@ class Table:
             elif text.lower().endswith("db"):
                 cause += "; put plain numbers of decibels in a column called gain_db"
             raise InputError(f"{column}: {cause}") from None
-        for mark, other in (".,", ",."):
-            if mark in text:
-                self._line_of_mark.setdefault(mark, self.line)
-                if other in self._line_of_mark:
-                    raise InputError(
-                        f"{column}: '{text}' has '{mark}' where line {self._line_of_mark[other]} "
-                        f"has '{other}'; use one decimal mark, and none for thousands"
-                    )
+        try:
+            self._marks.note(text, self.line)
+        except InputError as error:
+            raise InputError(f"{column}: {error}") from None
         return value
 
     def index(self, row: Mapping[str, str], column: str) -> int:
@@ -128,3 +154,21 @@ class Table:
     def located(self, error: InputError) -> InputError:
         """`error`, with the line that was read last."""
         return InputError(f"line {self.line}: {error}")
+
+
+def _require_fitting_units(row: Mapping[str, str]) -> None:
+    """A row of units below the header is passed over, if they are those that the columns imply."""
+    for column, text in row.items():
+        unit = text.strip("()[] ")
+        if _NO_UNIT.fullmatch(unit):
+            continue
+        with suppress(InputError):
+            if quantity(column, f"2 {unit}") == 2:
+                continue
+        advice = "give plain numbers in SI units"
+        if (column, unit.lower()) == ("gain", "db"):
+            advice = "call the column gain_db"
+        raise InputError(
+            f"has no numbers, so it is taken for a row of units, but {reprlib.repr(unit)} is not "
+            f"the unit of the column {column}; {advice}"
+        )

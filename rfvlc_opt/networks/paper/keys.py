@@ -21,7 +21,7 @@ from rfvlc_opt.networks.keys import (
     require_sleep_below_circuit,
 )
 from rfvlc_opt.support.errors import InputError
-from rfvlc_opt.support.limits import require_network_fits
+from rfvlc_opt.support.limits import MOST_REAL_NOISE_W, require_network_fits
 
 
 @dataclass(repr=False, eq=False)
@@ -93,6 +93,14 @@ class PaperKeys:
             raise InputError("los_probability_min: above los_probability_max")
         if self.rooms and (self.lamps_per_room - 1) * self.lamp_spacing_m > self.room_side_m:
             raise InputError("lamp_spacing_m: the row of lamps is longer than room_side_m")
+        for key in ("macro_path_loss_db", "pico_path_loss_db"):
+            if (
+                getattr(self, key) < 0
+                and self.rf_noise_psd * self.rf_bandwidth_hz < MOST_REAL_NOISE_W
+            ):
+                raise InputError(
+                    f"{key}: {getattr(self, key):g} has the wrong sign; a loss is positive"
+                )
         require_one_for_each_user("user_weight", self.user_weight, self.users)
         for tier in ("macro", "pico", "vlc"):
             require_sleep_below_circuit(self, tier)

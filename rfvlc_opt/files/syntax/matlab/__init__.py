@@ -13,7 +13,7 @@ from rfvlc_opt.files.text import FilePath
 from rfvlc_opt.support.limits import MAX_ARRAY_BYTES, require_at_most
 
 _HEADER_BYTES = 512
-_HDF5_MARK = b"\x89HDF"
+HDF5_MARK = b"\x89HDF"
 
 
 class Unreadable:
@@ -21,11 +21,15 @@ class Unreadable:
         return "<a MATLAB object>"
 
 
+def is_v73(path: FilePath) -> bool:
+    """Such a file is HDF5 behind a header of MATLAB's."""
+    with Path(path).open("rb") as stream:
+        return stream.read(_HEADER_BYTES + len(HDF5_MARK))[_HEADER_BYTES:] == HDF5_MARK
+
+
 def read_mat(path: FilePath) -> dict[str, Any]:
     require_at_most("size in bytes", Path(path).stat().st_size, MAX_ARRAY_BYTES)
-    with Path(path).open("rb") as stream:
-        start = stream.read(_HEADER_BYTES + len(_HDF5_MARK))
-    if start[_HEADER_BYTES:] == _HDF5_MARK:
+    if is_v73(path):
         from rfvlc_opt.files.syntax.matlab.v73 import read
     else:
         from rfvlc_opt.files.syntax.matlab.v5 import read

@@ -1,7 +1,7 @@
 """The .mat files of `save -v6` and `save -v7`, read by SciPy once their structure is checked.
 
 SciPy's compiled reader trusts the sizes and type codes in a file: a damaged one can make it
-allocate without bound, or crash the process. The codes are those of MathWorks' "MAT-File Format".
+allocate without bound, or crash the process.
 """
 
 import math
@@ -18,31 +18,20 @@ from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque, MatReadE
 from scipy.sparse import issparse
 
 from rfvlc_opt.files.syntax.matlab import Unreadable
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.files.syntax.matlab import v5_format as v5
 from rfvlc_opt.support.limits import Unpacking, require_nesting
 
-_HEADER_BYTES, _TAG_BYTES = 128, 8
-_MATRIX, _COMPRESSED = 14, 15
-_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
-_COMPLEX_FLAG = 0x800
-_DAMAGE = (ArithmeticError, LookupError, OSError, TypeError, ValueError, struct.error, zlib.error)
+_PLAIN_TYPES = {*v5.NUMBER_TYPES, *v5.TEXT_TYPES}
 
 
 def read(path: Path) -> dict[str, Any]:
     data = memoryview(path.read_bytes())
-    order = {b"IM": "<", b"MI": ">"}.get(bytes(data[_HEADER_BYTES - 2 : _HEADER_BYTES]))
-    if order is None:
-        raise InputError("is not a MATLAB file of v5 to v7.3; save it with the option -v7")
-    try:
-        _Structure(order).check_file(data[_HEADER_BYTES:])
+    order = v5.byte_order(data)
+    with v5.reporting_damage(MatReadError):
+        _Structure(order).check_file(data[v5.HEADER_BYTES :])
         with warnings.catch_warnings(action="ignore"):
             variables = loadmat(path, appendmat=False)
         return {name: _plain(v) for name, v in variables.items() if not name.startswith("__")}
-    except InputError:
-        raise
-    except (*_DAMAGE, MatReadError) as error:
-        raise InputError(f"is a damaged MATLAB file: {error}") from None
 
 
 class _Structure:
@@ -55,27 +44,26 @@ class _Structure:
         sizes = []
         for kind, body in variables:
             start = (
-                zlib.decompressobj().decompress(body, _TAG_BYTES) if kind == _COMPRESSED else b""
+                zlib.decompressobj().decompress(body, v5.TAG_BYTES)
+                if kind == v5.COMPRESSED
+                else b""
             )
             sizes.append(struct.unpack(f"{self._order}II", start)[1] if start else len(body))
             self._stored.add(size=sizes[-1])
         for (kind, body), size in zip(variables, sizes, strict=True):
-            if kind == _COMPRESSED:
-                unpacked = zlib.decompressobj().decompress(body, size + _TAG_BYTES)
+            if kind == v5.COMPRESSED:
+                unpacked = zlib.decompressobj().decompress(body, size + v5.TAG_BYTES)
                 kind, body = next(self._elements(memoryview(unpacked)))
-            if kind != _MATRIX or not body:
+            if kind != v5.MATRIX or not body:
                 raise ValueError("a variable is not a matrix")
             self._check_matrix(body, 1)
 
     def _elements(self, data: memoryview, padded: bool = True) -> Iterator[tuple[int, memoryview]]:
         at = 0
         while at < len(data):
-            kind, size = struct.unpack_from(f"{self._order}II", data, at)
-            if kind >> 16:  # up to four bytes are packed into the tag itself
-                kind, size, start, end = kind & 0xFFFF, kind >> 16, at + 4, at + _TAG_BYTES
-            else:
-                start = at + _TAG_BYTES
-                end = start + size + (-size % 8 if padded else 0)
+            kind, offset, size, length = v5.parse_tag(data[at:], self._order)
+            start = at + offset
+            end = at + length if padded or offset < v5.TAG_BYTES else start + size
             if start + size > min(end, len(data)):
                 raise ValueError("it is cut short")
             self._stored.add()
@@ -86,20 +74,20 @@ class _Structure:
         require_nesting(depth)
         parts = list(self._elements(data))
         plain = [body for kind, body in parts if kind in _PLAIN_TYPES]
-        inner = [body for kind, body in parts[len(plain) :] if kind == _MATRIX]
+        inner = [body for kind, body in parts[len(plain) :] if kind == v5.MATRIX]
         flags = struct.unpack(f"{self._order}II", plain[0])[0]
         kind, count = flags & 0xFF, 1
-        if kind != _OPAQUE:
+        if kind != v5.OPAQUE:
             shape = np.frombuffer(plain[1], f"{self._order}u4").tolist()
             self._unpacking.add(size=8 * math.prod(max(1, size) for size in shape))
             count = math.prod(shape)
-        if kind in (_STRUCT, _OBJECT):
+        if kind in (v5.STRUCT, v5.OBJECT):
             fields = len(plain[-1]) // struct.unpack(f"{self._order}I", plain[-2])[0]
-            expected = (5 + (kind == _OBJECT), count * fields)
+            expected = (5 + (kind == v5.OBJECT), count * fields)
             self._unpacking.add(items=count)
         else:
-            numbers = 4 + 2 * (kind == _SPARSE) + bool(flags & _COMPLEX_FLAG)
-            containers = {_CELL: (3, count), _FUNCTION: (3, 1), _OPAQUE: (4, 1)}
+            numbers = 4 + 2 * (kind == v5.SPARSE) + bool(flags & v5.COMPLEX_FLAG)
+            containers = {v5.CELL: (3, count), v5.FUNCTION: (3, 1), v5.OPAQUE: (4, 1)}
             expected = containers.get(kind, (numbers, 0))
         if (len(plain), len(inner)) != expected or sum(expected) != len(parts) or not 0 < kind < 18:
             raise ValueError("a variable does not hold what it declares")

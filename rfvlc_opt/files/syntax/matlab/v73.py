@@ -12,8 +12,8 @@ from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import Unpacking, require_nesting
 
 # h5py takes far longer over one array than the other readers do.
-_ITEMS_PER_NODE = 10
-_DAMAGE = (ArithmeticError, LookupError, OSError, RuntimeError, TypeError, ValueError)
+ITEMS_PER_NODE = 10
+DAMAGE = (ArithmeticError, LookupError, OSError, RuntimeError, TypeError, ValueError)
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -22,7 +22,7 @@ def read(path: Path) -> dict[str, Any]:
             return _Reader(file).value(file, 0)
     except InputError:
         raise
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InputError(f"is a damaged MATLAB v7.3 file: {error}") from None
 
 
@@ -33,7 +33,7 @@ class _Reader:
 
     def value(self, node: Any, depth: int) -> Any:
         require_nesting(depth)
-        self._unpacking.add(items=_ITEMS_PER_NODE)
+        self._unpacking.add(items=ITEMS_PER_NODE)
         if "MATLAB_object_decode" in node.attrs or not isinstance(node, h5py.Group | h5py.Dataset):
             return Unreadable()
         if isinstance(node, h5py.Dataset):

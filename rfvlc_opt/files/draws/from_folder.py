@@ -1,0 +1,87 @@
+"""A folder of instances, one a drop."""
+
+import copy
+import hashlib
+import re
+from collections.abc import Mapping
+from functools import cache, lru_cache, partial
+from pathlib import Path
+from typing import Any, Self
+
+from rfvlc_opt.files.draws.sequence import Draws
+from rfvlc_opt.files.fields import fields_of
+from rfvlc_opt.files.instances.document import INSTANCE_SUFFIXES, instance_from_document
+from rfvlc_opt.files.instances.from_file import WORKSPACE_SUFFIXES, holds_instance, read_workspace
+from rfvlc_opt.files.instances.settings import overridden, parse_settings, with_settings
+from rfvlc_opt.files.syntax.documents import read_document
+from rfvlc_opt.files.text import Unchanged, naming, suffix_of
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.progress import Heartbeat
+
+
+class FolderDraws(Draws):
+    """The .json, .npz and .mat files of a folder, in the order of their names: 2 before 10."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.settings = path, {}
+        self.names = sorted(_instance_names(path), key=_natural_order)
+        if not self.names:
+            raise InputError(f"is a folder with no instance ({', '.join(INSTANCE_SUFFIXES)}) in it")
+        _require_one_format_each(self.names)
+        self._files = [Unchanged(path / name) for name in self.names]
+        self._digest = cache(partial(_digest, self._files))
+        self._instance = lru_cache(1)(_instance)  # a study asks for each drop at every point
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def changed(self, settings: Mapping[str, Any]) -> Self:
+        changed = copy.copy(self)
+        changed.settings = overridden(self.settings, parse_settings(settings))
+        return changed
+
+    def digest(self) -> str:
+        return self._digest()
+
+    def _read(self, draw: int) -> Instance:
+        file = self._files[draw]
+        with naming(file.path):
+            return with_settings(self._instance(file), self.settings)
+
+
+def _instance_names(folder: Path) -> list[str]:
+    # Names that start with a dot or ~$ are those of hidden and lock files.
+    files = [p for p in folder.iterdir() if p.is_file() and not p.name.startswith((".", "~$"))]
+    return [file.name for file in files if suffix_of(file) in INSTANCE_SUFFIXES]
+
+
+def _natural_order(name: str) -> tuple[list[Any], str]:
+    parts = re.split(r"([0-9]+)", Path(name).stem.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], name
+
+
+def _require_one_format_each(names: list[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        if (other := seen.setdefault(Path(name).stem, name)) != name:
+            raise InputError(f"{other} and {name} would count as two drops; keep or rename one")
+
+
+def _instance(file: Unchanged) -> Instance:
+    file.require()
+    if suffix_of(file.path) in WORKSPACE_SUFFIXES:
+        return read_workspace(file.path)
+    fields = fields_of(read_document(file.path))
+    if not holds_instance(fields):
+        raise InputError("is not an instance; a folder of drops may hold no other such file")
+    return instance_from_document(fields)
+
+
+def _digest(files: list[Unchanged]) -> str:
+    hashed, heartbeat = hashlib.sha256(), Heartbeat()
+    for count, file in enumerate(files):
+        with naming(file.path), file.path.open("rb") as stream:
+            hashed.update(hashlib.file_digest(stream, "sha256").digest())
+        heartbeat("read %d of %d instances", count, len(files))
+    return hashed.hexdigest()[:16]

@@ -1,0 +1,98 @@
+"""Which encoding a text file is in. Without a byte-order mark or valid UTF-8 that is a guess.
+
+No guess can change a number: digits, signs, commas and line ends are the same bytes in every
+code page below, and never the second byte of a character. Titles and file names can change.
+"""
+
+import codecs
+import locale
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from rfvlc_opt.support.errors import InputError
+
+# UTF-32 comes first, because its mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SAMPLE_BYTES = 1 << 16
+
+
+class _CodePage(NamedTuple):
+    """`is_common` takes the bytes of one character, and tells whether everyday text uses it."""
+
+    name: str
+    codec: str
+    is_common: Callable[[bytes], bool]
+
+
+def _common_in_gbk(code: bytes) -> bool:
+    """Punctuation, Greek letters and the first level of GB 2312."""
+    return (code[0] in b"\xa1\xa3\xa6" or 0xB0 <= code[0] <= 0xD7) and code[-1] >= 0xA1
+
+
+# Of equally likely code pages, the first wins.
+_CODE_PAGES = (
+    _CodePage(
+        "Windows-1252",
+        "cp1252",
+        lambda c: c[0] >= 0xBF or c in "€‘’“”–—…\xa0°±²³µ·".encode("cp1252"),
+    ),
+    _CodePage("GBK", "gbk", _common_in_gbk),
+    _CodePage(
+        "Shift-JIS", "cp932", lambda code: 0x81 <= code[0] <= 0x98
+    ),  # kana, first-level kanji
+    _CodePage("Big5", "cp950", lambda code: 0xA1 <= code[0] <= 0xC6),
+    _CodePage("Windows-1251", "cp1251", lambda code: code[0] >= 0xC0),
+)
+
+
+def marked_encoding(start: bytes | bytearray) -> str | None:
+    """UTF-16 or UTF-32, if the first bytes of a file show it."""
+    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+    if encoding is None and start[:2].count(0) == 1:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return encoding
+
+
+def decoded(data: bytes | bytearray) -> tuple[str, str | None]:
+    """The text, and the name of its encoding if that had to be guessed."""
+    encoding = marked_encoding(data)
+    try:
+        return data.decode(encoding or "utf-8"), None
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"starts as {encoding.upper()} text, but is not") from None
+        start = max(0, data.rfind(b"\n", 0, error.start))
+        end = data.find(b"\n", error.start + _SAMPLE_BYTES)
+    sample = bytes(data[start : end if end > 0 else None]).removeprefix(codecs.BOM_UTF8)
+    likeliest = max(_code_pages(), key=lambda page: _likelihood(sample, page))
+    data = data.removeprefix(codecs.BOM_UTF8)
+    return data.decode(likeliest.codec, errors="replace"), likeliest.name
+
+
+def _code_pages() -> list[_CodePage]:
+    """That of this computer comes first, since the file was probably saved here."""
+    own = codecs.lookup(locale.getencoding()).name
+    pages = sorted(_CODE_PAGES, key=lambda page: page.codec != own)
+    if own.startswith("cp") and own != pages[0].codec:
+        pages.insert(0, _CodePage(own, own, lambda code: True))
+    return pages
+
+
+def _likelihood(sample: bytes, page: _CodePage) -> float:
+    """The share of the characters beyond ASCII that are common in that code page."""
+    try:
+        words = re.findall(r"[^\x00-\x7f]+", sample.decode(page.codec))
+    except UnicodeDecodeError:
+        return -1
+    common = 0
+    for word in words:
+        # Western words hardly ever have three accented letters in a row.
+        if page.codec != "cp1252" or len(word) < 3:
+            common += sum(page.is_common(c.encode(page.codec, "replace")) for c in word)
+    return common / max(1, sum(map(len, words)))

@@ -1,0 +1,67 @@
+"""The message for a file that holds arrays but no network: what is in it, and what to do."""
+
+import json
+from pathlib import Path
+
+from rfvlc_opt.files.arrays import listing
+from rfvlc_opt.files.arrays.stored import Contents, StoredArray
+from rfvlc_opt.files.fields import normal_name
+from rfvlc_opt.files.instances.gain_array import HOLDS
+from rfvlc_opt.problem.instance import LINK_AXES
+from rfvlc_opt.support.errors import InputError
+
+_MANY_DRAWS = 100  # an axis this long, among three, is taken for the draws
+
+
+def resembles_instance(contents: Contents) -> bool:
+    """Whether these variables were meant as one instance, so that its own errors help more."""
+    found = {normal_name(name): value for name, value in contents.items()}
+    gains = [value for name, value in found.items() if name.endswith("gain")]
+    has_draws = any(len(getattr(gain, "shape", ())) > len(LINK_AXES) for gain in gains)
+    return any(name.endswith("noise_psd") for name in found) and not has_draws
+
+
+def foreign_file(path: Path, contents: Contents) -> InputError:
+    arrays = {name: value for name, value in contents.items() if isinstance(value, StoredArray)}
+    found = f"is no instance, which has powers and noise too. It holds:\n{listing(contents)}"
+    if not arrays:
+        return InputError(f"{found}\nSave the gains as a plain array of numbers.")
+    name = max(arrays, key=lambda name: arrays[name].size)
+    scenario = path.with_suffix(".toml").name
+    return InputError(
+        f"{found}\nTo use an array as gains, save the lines below as {scenario} beside it, and "
+        f"give that as the input.\nThey are a guess: check each. Powers, bandwidths and noise are "
+        f"the paper's unless you set them.\n\n{_scenario_lines(path, name, arrays[name])}"
+    )
+
+
+def _scenario_lines(path: Path, name: str, array: StoredArray) -> str:
+    def quoted(value: object) -> str:
+        return json.dumps(value, ensure_ascii=False)
+
+    words = normal_name(f"{path.stem} {name}")
+    tier = "vlc" if "vlc" in words or "lifi" in words else "macro" if "macro" in words else "pico"
+    holds = "loss_db" if "loss" in words else "gain_db" if words.endswith("db") else "gain"
+    lines = [
+        'min_rate_bps = "10 Mbps"',
+        f"[gains.{tier}]  # macro, pico, wifi or vlc",
+        f"file = {quoted(path.name)}",
+        *([f"variable = {quoted(name)}"] if name else []),
+        f"axes = {quoted(_guessed_axes(array.shape))}  # of {array}; ap, user, subchannel or draw",
+        f"holds = {quoted('amplitude' if array.is_complex else holds)}  # {', '.join(HOLDS)}",
+    ]
+    return "\n".join(lines)
+
+
+def _guessed_axes(shape: tuple[int, ...]) -> list[str | int]:
+    """In the order of an instance, with the draws on the longer end and fewer APs than users."""
+    places = list(range(len(shape)))
+    names: dict[int, str] = {}
+    longer_end = max(places[-1], 0, key=shape.__getitem__)
+    if len(shape) > 3 or (len(shape) == 3 and shape[longer_end] >= _MANY_DRAWS):
+        names[places.pop(longer_end)] = "draw"
+    while len(places) > 3 and (ones := [place for place in places if shape[place] == 1]):
+        places.remove(ones[-1])
+    places[:2] = sorted(places[:2], key=shape.__getitem__)
+    names.update(zip(places, LINK_AXES if len(places) > 1 else ["user"], strict=False))
+    return [names.get(place, 0) for place in range(len(shape))]

@@ -1,0 +1,66 @@
+"""Catches gains that are valid numbers, yet surely or probably not what their owner meant."""
+
+import logging
+
+import numpy as np
+
+from rfvlc_opt.problem.instance import Tier
+from rfvlc_opt.support.arrays import Floats
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.limits import MOST_REAL_NOISE_W
+
+_UNREAL_SNR_PER_WATT = 1e10
+# Inverted path losses: hardly any is below 30 dB, and most networks have one above 70 dB.
+_INVERTED_TYPICAL, _INVERTED_GREATEST = 1e3, 1e7
+_LARGEST_DECIBELS = 1000
+log = logging.getLogger("rfvlc.files")
+
+
+def refuse_wrong_sign(tier: Tier, gains: Floats, decibels_advice: str = "") -> None:
+    """Refuse a path loss that was given as a gain, in dB or linear.
+
+    `decibels_advice` says how to mend the sign where `gains` were converted from dB.
+    """
+    greatest = gains.max()
+    if greatest < 1:
+        return
+    positive = gains[gains > 0]
+    lowest = positive.min()
+    if decibels_advice:
+        if _has_real_noise(tier) and _is_unreal(tier, greatest):
+            raise InputError(
+                f"{tier.name}: a gain of {10 * np.log10(greatest):+.4g} dB means that no less is "
+                f"received than sent. Is the sign wrong? {decibels_advice}"
+            )
+    elif lowest > 1 and greatest < _LARGEST_DECIBELS and _is_unreal(tier, lowest):
+        raise InputError(
+            f"{tier.name}.gain: values from {lowest:g} to {greatest:g} look like a loss in dB; "
+            "give linear gains, 10^(-loss/10)"
+        )
+    elif _has_real_noise(tier):
+        found = f"{tier.name}.gain: reaches {greatest:.3g}, so that more is received than sent"
+        if np.median(positive) > _INVERTED_TYPICAL or greatest > _INVERTED_GREATEST:
+            raise InputError(
+                f"{found}. Is the sign of a path loss wrong? A gain is 10^(-loss/10). For gains "
+                "that are divided by the noise, set noise_psd × bandwidth_hz to 1"
+            )
+        if _is_unreal(tier, greatest):
+            log.warning("%s. Is the path loss missing, or its sign wrong?", found)
+
+
+def warn_if_swapped(tier: str, aps: int, users: int, advice: str) -> None:
+    """For gains whose axes nothing else confirms. Few studies have more APs than users."""
+    if aps > users:
+        log.warning(
+            "%s: read as %d APs and only %d user%s. If it is the other way round, %s.",
+            *(tier, aps, users, "s" * (users > 1), advice),
+        )
+
+
+def _has_real_noise(tier: Tier) -> bool:
+    return tier.noise_psd * tier.bandwidth_hz < MOST_REAL_NOISE_W
+
+
+def _is_unreal(tier: Tier, gain: float) -> bool:
+    received = gain if tier.responsivity is None else (tier.responsivity * gain) ** 2
+    return received > _UNREAL_SNR_PER_WATT * tier.noise_psd * tier.bandwidth_hz
