@@ -26,9 +26,10 @@ from rfvlc_opt.cli import study_options
 def command(source: Path | None, out: Path | None, **arguments: Any) -> None:
     """Measure how far strategies fall short of the proved optimum.
 
-    INPUT is a scenario, an instance or a study file. Without it, and unless users, picos, rooms
-    or subchannels is set or varied, the drops are small enough for exact search: 6 users,
-    1 picocell, 1 room and 3 subchannels. Otherwise they are the paper's, or those of --network.
+    INPUT is a scenario, an instance, a folder of instances or a study file. Without it, and unless
+    users, picos, rooms or subchannels is set or varied, the drops are small enough for exact
+    search: 6 users, 1 picocell, 1 room and 3 subchannels. Otherwise they are the paper's, or those
+    of --network.
     """
     from rfvlc_opt.studies.start_to_end import folder_or_scratch, run_study
 

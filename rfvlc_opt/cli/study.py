@@ -20,8 +20,8 @@ from rfvlc_opt.cli import study_options
 def command(source: Path | None, out: Path, report_only: bool, **arguments: Any) -> None:
     """Average strategies over many drops, and sweep parameters.
 
-    STUDY is a study file, a scenario or an instance; flags override it. Run the same command
-    again to resume, or with more drops or strategies to add to the folder.
+    STUDY is a study file, a scenario, an instance or a folder of instances; flags override it.
+    Run the same command again to resume, or with more drops or strategies to add to the folder.
     """
     from rfvlc_opt.studies.start_to_end import report_folder, run_study
 

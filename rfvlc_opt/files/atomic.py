@@ -39,14 +39,6 @@ def replacing(path: str | os.PathLike[str], *, rescue: bool = False) -> Iterator
         raise _unwritable(path, error) from None
 
 
-def remove(path: Path) -> None:
-    """Delete a file that we wrote, if it is there."""
-    try:
-        path.unlink(missing_ok=True)
-    except OSError as error:
-        raise _unwritable(path, error) from None
-
-
 def _unwritable(path: str | os.PathLike[str], error: OSError) -> InputError:
     advice = f"; {_LOCKED}" if isinstance(error, PermissionError) else ""
     return InputError(f"{path}: cannot be written: {error.strerror or error}{advice}")

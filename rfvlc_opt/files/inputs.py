@@ -68,7 +68,7 @@ def as_input(source: Source, settings: Mapping[str, Any] | None = None) -> Input
         raise InputError(f"expected an Instance, a Scenario or the path of a file, not {found}")
     # Settings are applied outside `naming`, since a fault in them is not the file's.
     with naming(source):
-        loaded = _read(Path(source))
+        loaded: Input | dict[str, Any] = _read(Path(source))
         if isinstance(loaded, dict) and loaded.keys().isdisjoint(_GAIN_KEYS):
             loaded = _scenario(loaded, settings.get("network"))
     if not isinstance(loaded, dict):

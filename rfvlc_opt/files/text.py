@@ -9,11 +9,11 @@ from pathlib import Path
 
 from rfvlc_opt.files.encodings import decoded, marked_encoding
 from rfvlc_opt.support.errors import InputError
-from rfvlc_opt.support.limits import require_at_most
+from rfvlc_opt.support.limits import MAX_LINE_LENGTH, require_at_most
 
 FilePath = str | PathLike[str]
 
-_CHUNK_BYTES = 1 << 24
+_CHUNK_BYTES = 1 << 20
 log = logging.getLogger("rfvlc.files")
 
 
@@ -62,8 +62,8 @@ def lines_of(path: Path) -> Iterator[str]:
     with path.open("rb") as stream:
         encoding = marked_encoding(stream.read(4)) or "utf-8"
     with path.open(encoding=encoding, errors="replace") as text:
-        while line := text.readline(_CHUNK_BYTES + 1):
-            require_at_most("length of a line", len(line), _CHUNK_BYTES)
+        while line := text.readline(MAX_LINE_LENGTH + 1):
+            require_at_most("length of a line", len(line), MAX_LINE_LENGTH)
             yield line.strip("\ufeff\x1a\0\n")
 
 

@@ -75,7 +75,7 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
         link_rate[name] = frozen(link_rates(tier, links))
         user_rate += np.bincount(links.user, link_rate[name], instance.users)
         linked[links.user] = True
-        sent = np.bincount(links.ap, np.maximum(links.power_w, 0), tier.aps)
+        sent = np.bincount(links.ap, np.maximum(links.power_w, 0), tier.aps).astype(float)
         power += float(tier.power_drawn_w(sent).sum())
         violations += _tier_violations(tier, links)
     enough = user_rate >= instance.min_rate_bps * (1 - TOLERANCE)

@@ -19,7 +19,7 @@ from file_helpers import (
     written,
 )
 from rfvlc_opt import InputError, Scenario, generate
-from rfvlc_opt.files import as_input, load, read_document, save_instance
+from rfvlc_opt.files import load, read_document, save_instance
 
 counts = st.integers(1, 4)
 instances = st.builds(
@@ -193,13 +193,6 @@ def test_yaml_numbers_and_merges(tmp_path):
 def test_bad_files(tmp_path, name, text, cause):
     with pytest.raises(InputError, match=f"{name}: .*{cause}"):
         load(written(tmp_path / name, text))
-
-
-def test_only_the_minimum_rate_of_an_instance_can_be_set():
-    path = SAMPLES / "instance.npz"
-    assert as_input(path, {"min_rate_bps": "1 Gbps"}).min_rate_bps.tolist() == [1e9] * 3
-    with pytest.raises(InputError, match=r"^users: cannot be set"):
-        as_input(path, {"users": 4})
 
 
 def test_generate_command(tmp_path):

@@ -59,10 +59,9 @@ class ArrayDraws(Draws):
 
     def warn_of_doubts(self) -> None:
         for name, array in self.arrays.items():
+            aps, users, _ = array.shape
             if not (array.is_confirmed or "users" in self.settings):
-                warn_if_swapped(
-                    name, *array.shape[:2], "swap ap and user in axes; if not, set users"
-                )
+                warn_if_swapped(name, aps, users, "swap ap and user in axes; if not, set users")
 
     def _read(self, draw: int) -> Instance:
         from_matlab = any(suffix_of(array.path) == ".mat" for array in self.arrays.values())

@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import logging
 import re
 from collections.abc import Mapping
 from functools import cache, lru_cache, partial
@@ -19,6 +20,8 @@ from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.progress import Heartbeat
 
+log = logging.getLogger("rfvlc.files")
+
 
 class FolderDraws(Draws):
     """The .json, .npz and .mat files of a folder, in the order of their names: 2 before 10."""
@@ -30,6 +33,7 @@ class FolderDraws(Draws):
             raise InputError(f"is a folder with no instance ({', '.join(INSTANCE_SUFFIXES)}) in it")
         _require_one_format_each(self.names)
         self._files = [Unchanged(path / name) for name in self.names]
+        self._warnings: set[str] = set()
         self._digest = cache(partial(_digest, self._files))
         self._instance = lru_cache(1)(_instance)  # a study asks for each drop at every point
 
@@ -46,8 +50,18 @@ class FolderDraws(Draws):
 
     def _read(self, draw: int) -> Instance:
         file = self._files[draw]
-        with naming(file.path):
-            return with_settings(self._instance(file), self.settings)
+        log.addFilter(self._is_news)
+        try:
+            with naming(file.path):
+                return with_settings(self._instance(file), self.settings)
+        finally:
+            log.removeFilter(self._is_news)
+
+    def _is_news(self, record: logging.LogRecord) -> bool:
+        """Each kind of warning is given for the first file only, since the files are alike."""
+        is_news = record.msg not in self._warnings
+        self._warnings.add(record.msg)
+        return is_news
 
 
 def _instance_names(folder: Path) -> list[str]:

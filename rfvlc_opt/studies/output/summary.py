@@ -5,6 +5,7 @@ import textwrap
 from rfvlc_opt.networks.network import DEFAULT_NETWORK
 from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.output.tables import Table, main_tables
+from rfvlc_opt.studies.plan.stored_drops import STORED_DROPS
 from rfvlc_opt.studies.rows.job import FAILED
 
 _MAX_ROWS, _NOTE_WIDTH = 60, 100
@@ -48,6 +49,8 @@ def network_text(results: Results) -> str:
     if design.network.get("network", DEFAULT_NETWORK) != DEFAULT_NETWORK:
         keys = ("network", *keys)
     sizes = ", ".join(f"{key} {design.network[key]}" for key in keys if key in design.network)
+    if STORED_DROPS in design.network:
+        return f"{design.drops} of {design.network[STORED_DROPS]} stored drops; {sizes}"
     drops = f"{design.drops} drop{'s' * (design.drops > 1)} from seed {design.seed}"
     return f"{drops}; {sizes}" if sizes else drops
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
-from rfvlc_opt.files import as_input
+from rfvlc_opt.files import Draws, Input, as_input
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, built_in_keys
 from rfvlc_opt.networks.scenario import Scenario, generate, given_keys
 from rfvlc_opt.problem.instance import Instance
@@ -20,10 +20,16 @@ from rfvlc_opt.studies.plan import digests
 from rfvlc_opt.studies.plan.built_in_code import built_in_version
 from rfvlc_opt.studies.plan.design import Axis, Curve, Design, points_of
 from rfvlc_opt.studies.plan.scenarios import ScenarioRecords, scenario_record
+from rfvlc_opt.studies.plan.stored_drops import (
+    STORED_DROPS,
+    draws_record,
+    drops_to_run,
+    require_readable,
+)
 from rfvlc_opt.studies.request.series import Series, parse_flag, parse_series
 from rfvlc_opt.studies.request.study_file import FLAGS, MAX_CELLS, MAX_ROWS, Chart, Request
 from rfvlc_opt.studies.request.sweeps import Settings, Sweep, parse_sweeps, varied_networks
-from rfvlc_opt.studies.rows.job import Job
+from rfvlc_opt.studies.rows.job import Job, drop_seed
 from rfvlc_opt.studies.rows.measures import EFFICIENCY, HISTORY, MEASURES
 from rfvlc_opt.support.errors import InputError, unknown_name
 
@@ -40,12 +46,19 @@ class Plan:
     jobs: dict[str, Job]
     timeout_s: float | None
 
+    def seed_of(self, drop: int) -> int:
+        """The seed with which `solve` gets the same network. For a stored drop, its number."""
+        return drop if STORED_DROPS in self.design.network else drop_seed(self.design.seed, drop)
+
 
 def make_plan(request: Request) -> Plan:
     """Check the whole request, so that no fault in it shows only hours into the run."""
     series = _parse_all_series(request)
     _require_within_limits(request, len(series))
     base = _base_input(request)
+    if isinstance(base, Draws):
+        request = request.model_copy(update={"drops": drops_to_run(request, base), "seed": 0})
+        _require_within_limits(request, len(series))
     base_keys = {"network": base.network, **given_keys(base)} if isinstance(base, Scenario) else {}
     sweeps = parse_sweeps(request.vary, series, base_keys)
     common = _common_settings(request, series)
@@ -64,6 +77,8 @@ def make_plan(request: Request) -> Plan:
                 if request.split and one.resolved.stages and "fix" in reference.resolved.honours:
                     job = replace(job, split_with=exact)
             curve.cells.append(cells.add(job, one, *curve.references[-1:]))
+    if stored := [job.source for job in cells.jobs.values() if isinstance(job.source, Draws)]:
+        require_readable(stored, request.drops or 1)
     design = Design(
         title=request.title or ("Gap to the optimum" if reference else "Study"),
         seed=request.seed,
@@ -99,7 +114,7 @@ def _require_within_limits(request: Request, series: int) -> None:
         raise InputError(f"drops: the study has {rows:,} rows; the limit is {MAX_ROWS:,}")
 
 
-def _base_input(request: Request) -> Scenario | Instance:
+def _base_input(request: Request) -> Input:
     varied, keys = varied_networks(request.vary), request.scenario
     if isinstance(request.vary.get("network"), list) and varied:
         keys = {**keys, "network": varied[0]}  # so the keys need not suit the paper's network
@@ -109,9 +124,7 @@ def _base_input(request: Request) -> Scenario | Instance:
     return as_input(SMALL_DROPS if small else request.input, keys)
 
 
-def _source_at(
-    request: Request, base: Scenario | Instance, varied: Mapping[str, Any]
-) -> Scenario | Instance:
+def _source_at(request: Request, base: Input, varied: Mapping[str, Any]) -> Input:
     if isinstance(base, Instance) and varied:  # a table of gains takes more keys than an instance
         return as_input(request.input, {**request.scenario, **varied})
     return as_input(base, varied)
@@ -126,7 +139,7 @@ def _common_settings(request: Request, series: Sequence[Series]) -> Settings:
     return Settings({}, flags, request.options)
 
 
-def _job(source: Scenario | Instance, series: Series, settings: Settings, in_gap: bool) -> Job:
+def _job(source: Input, series: Series, settings: Settings, in_gap: bool) -> Job:
     """In a gap study the search limits are the reference's; a strategy takes those it can."""
     flags = _limits_it_takes(series, settings.flags) if in_gap else settings.flags
     options = {key: value for key, value in settings.options.items() if key in series.option_keys}
@@ -185,16 +198,20 @@ class _Cells:
         self.jobs[key], self.definitions[key] = job, definition
         return key
 
-    def _network(self, source: Scenario | Instance) -> dict[str, Any]:
+    def _network(self, source: Input) -> dict[str, Any]:
+        if isinstance(source, Draws):
+            return draws_record(source)
         if isinstance(source, Instance):
             return {"instance": digests.instance_fingerprint(source)}
         return self._scenarios.brief(source)
 
 
-def _network(base: Scenario | Instance, sweeps: Sequence[Sweep]) -> dict[str, Any]:
+def _network(base: Input, sweeps: Sequence[Sweep]) -> dict[str, Any]:
     if isinstance(base, Instance):
         return {"instance": f"{digests.instance_fingerprint(base)} of {base.users} users"}
     varied = {key for sweep in sweeps for case in sweep.cases for key in case.scenario}
+    if isinstance(base, Draws):
+        return draws_record(base, without=varied)
     if "network" in varied:  # each network has defaults of its own
         varied |= dict(base).keys() - given_keys(base).keys()
     return scenario_record(base, without=varied)

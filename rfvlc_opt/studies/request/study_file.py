@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from rfvlc_opt.files import Source, read_document
 from rfvlc_opt.files.fields import fields_of, format_of, normal_name, without_header
-from rfvlc_opt.files.text import naming, suffix_of
+from rfvlc_opt.files.text import beside, naming, suffix_of
 from rfvlc_opt.networks.network import built_in_keys
 from rfvlc_opt.running.registry import load_plugin
 from rfvlc_opt.studies.request.value_lists import MAX_VALUES, listed, swept_values
@@ -102,7 +102,7 @@ def gather(source: Source, arguments: Mapping[str, Any]) -> Request:
 
 def read_study_file(path: Path) -> Request | None:
     """The request in a study file, with its plugins loaded. None for a scenario or an instance."""
-    if suffix_of(path) not in _DOCUMENT_SUFFIXES:
+    if suffix_of(path) not in _DOCUMENT_SUFFIXES or path.is_dir():
         return None
     document = read_document(path)
     with naming(path):
@@ -114,14 +114,10 @@ def read_study_file(path: Path) -> Request | None:
         fields |= {name: v for k, v in document.items() if (name := normal_name(k)) == "title"}
         request = _validated(without_header(fields, FORMAT))
     for plugin in request.plugins:
-        load_plugin(_beside(path, plugin))
+        load_plugin(beside(path, "plugins", plugin))
     if request.input is not None:
-        request.input = _beside(path, str(request.input))
+        request.input = beside(path, "input", str(request.input))
     return request
-
-
-def _beside(path: Path, name: str) -> Path:
-    return path.parent / name.strip().replace("\\", "/")
 
 
 def _validated(document: Mapping[str, Any]) -> Request:

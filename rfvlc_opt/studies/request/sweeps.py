@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
+from rfvlc_opt.files.fields import whole_number
+from rfvlc_opt.files.instances.settings import SETTABLE_KEYS, parse_setting
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, NetworkLike, find_network
 from rfvlc_opt.networks.scenario import Scenario, network_of
 from rfvlc_opt.studies.request.series import Series, parse_flag
@@ -36,9 +38,13 @@ class Sweep(NamedTuple):
 def parse_sweeps(
     vary: Mapping[str, Any], series: Sequence[Series], base: Mapping[str, Any]
 ) -> list[Sweep]:
-    """From a list of values for each key, or from named cases that each set several keys."""
+    """From a list of values for each key, or from named cases that each set several keys.
+
+    `base` holds the keys of the scenario, and is empty where the gains are given.
+    """
     networks = [base.get("network", DEFAULT_NETWORK), *varied_networks(vary)]
     known = {"network", *(key for network in networks for key in find_network(network).keys)}
+    known |= set() if base else SETTABLE_KEYS
     cases = {key: _cases(key, given, series, known) for key, given in vary.items()}
     # Some keys are valid only together, so a value is read beside the first of every other axis.
     first = reduce(Settings.then, (own[0] for own in cases.values()), Settings({**base}, {}, {}))
@@ -101,6 +107,8 @@ def _sorted_out(case: Mapping[str, Any], series: Sequence[Series], known: set[st
 def _shown(case: Settings, series: Sequence[Series], others: Settings) -> Any:
     """The one value of a case, as the scenario or the strategy will read it."""
     for key, value in case.scenario.items():
+        if "network" not in others.scenario:  # the gains are given, so any other key is a count
+            return _plain((parse_setting if key in SETTABLE_KEYS else whole_number)(key, value))
         scenario = Scenario(**{**others.scenario, key: value})
         return network_of(scenario).name if key == "network" else _plain(dict(scenario)[key])
     for key, value in case.options.items():

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rfvlc_opt.api import pose
+from rfvlc_opt.files import Input, as_instance
 from rfvlc_opt.networks.scenario import Scenario
 from rfvlc_opt.problem.allocation import NOBODY, Allocation, Link
 from rfvlc_opt.problem.instance import Instance
@@ -42,7 +43,7 @@ class Job:
     exact job that re-solves a pipeline's answer, to find in which stage it loses.
     """
 
-    source: Scenario | Instance
+    source: Input
     strategy: StrategyLike
     options: Mapping[str, Any] = field(default_factory=dict)
     flags: Mapping[str, Any] = field(default_factory=dict)
@@ -53,6 +54,11 @@ class Job:
         flag = self.flags.get
         posed = pose(instance, seed, flag("hybrid", False), flag("min_served", 0), fix=None)
         return replace(posed, gap=flag("gap", DEFAULT_GAP), time_limit_s=flag("time_limit_s"))
+
+    def on_instance(self, instance: Instance) -> "Job":
+        """The same job with one stored drop in place of all, so that it can travel to a worker."""
+        split_with = self.split_with and self.split_with.on_instance(instance)
+        return replace(self, source=instance, split_with=split_with)
 
     def prepare(self) -> None:
         """Import and compile, so that this does not count towards the time-out."""
@@ -67,7 +73,9 @@ class Job:
         random.seed(seed)
         np.random.seed(seed % 2**32)
         instance = (
-            draw_drop(self.source, seed) if isinstance(self.source, Scenario) else self.source
+            draw_drop(self.source, seed)
+            if isinstance(self.source, Scenario)
+            else as_instance(self.source, seed)
         )
         problem = self.problem(instance, seed)
         certify = self.flags.get("certify", False)

@@ -7,12 +7,13 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
+from rfvlc_opt.files import Draws
 from rfvlc_opt.networks.scenario import Scenario, network_of
 from rfvlc_opt.running.registry import DISTRIBUTION
 from rfvlc_opt.running.strategy import resolve
 from rfvlc_opt.studies.folder.journal import Folder
 from rfvlc_opt.studies.plan.cells import Plan
-from rfvlc_opt.studies.rows.job import FAILED, Job, Row, drop_seed, failed_row
+from rfvlc_opt.studies.rows.job import FAILED, Job, Row, failed_row
 from rfvlc_opt.studies.workers.meter import Meter
 from rfvlc_opt.studies.workers.pools import Pool, WorkerLostError
 from rfvlc_opt.studies.workers.task import Task, pack
@@ -55,12 +56,17 @@ def compute(plan: Plan, folder: Folder, pool: Pool, quiet: bool = False) -> None
         definition = design.definitions[cell]
         versions = {DISTRIBUTION: definition[DISTRIBUTION], **definition["versions"]}
         timeout_s = plan.timeout_s or _default_timeout_s(plan.jobs[cell])
-        return Task(packed(cell), versions, drop_seed(design.seed, drop), timeout_s)
+        job = plan.jobs[cell]
+        if isinstance(job.source, Draws):  # read here, so that workers need no access to the files
+            sent = pack(job.on_instance(job.source.instance(drop)))
+        else:
+            sent = packed(cell)
+        return Task(sent, versions, plan.seed_of(drop), timeout_s)
 
     with Meter(design.title, sum(1 for _ in missing_rows(plan, folder)), quiet) as meter:
 
         def store(cell: str, drop: int, row: Row) -> None:
-            folder.append({"cell": cell, "drop": drop, "seed": drop_seed(design.seed, drop), **row})
+            folder.append({"cell": cell, "drop": drop, "seed": plan.seed_of(drop), **row})
             meter.advance(row["status"] == FAILED)
 
         # A row that takes a cluster's worker down takes that worker's other rows with it. So each

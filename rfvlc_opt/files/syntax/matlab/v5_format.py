@@ -56,9 +56,10 @@ def byte_order(header: bytes | memoryview) -> str:
 
 @contextmanager
 def reporting_damage(*further: type[Exception]) -> Iterator[None]:
+    damage = _DAMAGE + further
     try:
         yield
     except InputError:
         raise
-    except (*_DAMAGE, *further) as error:
+    except damage as error:
         raise InputError(f"is a damaged MATLAB file: {error}") from None
