@@ -128,7 +128,7 @@ class Key(NamedTuple):
     def _number(self, kind: type, typed: object, ranges: list[Range]) -> float:
         number: Any = quantity(self.name, typed)
         shown = reprlib.repr(typed)
-        if isinstance(number, bool) or not isinstance(number, Real):
+        if not _is_real(number):
             raise InputError(f"{self.name}: {shown} is not a number")
         if not abs(number) <= np.finfo(float).max.item():
             raise InputError(f"{self.name}: must be a finite number, not {shown}")
@@ -179,6 +179,10 @@ class Key(NamedTuple):
             return Option(*self).parse(typed)
         except InputError as error:
             raise InputError(str(error).removeprefix("option ")) from None
+
+
+def _is_real(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def _without_none(annotation: Any) -> tuple[Any, bool]:

@@ -104,8 +104,8 @@ def built_in_keys() -> frozenset[str]:
 
 def _keys_of(component: Component) -> tuple[type | None, dict[str, Key]]:
     function = component.implementation
-    generator, *parameters = inspect.signature(function).parameters.values() or [None]
-    if generator is None or generator.kind is generator.KEYWORD_ONLY:
+    parameters = list(inspect.signature(function).parameters.values())
+    if not parameters or parameters.pop(0).kind is inspect.Parameter.KEYWORD_ONLY:
         raise InputError(f"{component}: its first parameter must be the random generator")
     hints = _type_hints(function)
     defaults = {p.name: p.default for p in parameters if p.kind is not p.VAR_KEYWORD}

@@ -4,6 +4,7 @@ import math
 import re
 import reprlib
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -24,9 +25,9 @@ def read_numbers(key: str, value: object) -> Floats:
         value = value.tolist()
     if isinstance(value, str):
         value = _split(key, value)
-    items = list(value) if isinstance(value, list | tuple) else [value]
+    items: list[Any] = list(value) if isinstance(value, list | tuple) else [value]
     is_row = [isinstance(item, list | tuple | np.ndarray) for item in items]
-    rows = items if all(is_row) else [items]
+    rows: list[Any] = items if all(is_row) else [items]
     if len({len(row) for row in rows}) > 1:
         raise InputError(f"{key}: its rows differ in length")
     numbers = [[_number(key, cell) for cell in row] for row in rows if len(row)]

@@ -58,22 +58,9 @@ class Scenario:
         network = self._unregistered or self.network
         return Scenario(**{"network": network, **self._given, **keys})
 
-    def model_dump(
-        self, *, exclude_unset: bool = False, exclude_defaults: bool = False, exclude: Any = ()
-    ) -> dict[str, Any]:
-        keys = find_network(self.network).keys
-        values = self._given if exclude_unset else self._values
-        return {
-            k: v
-            for k, v in values.items()
-            if k not in exclude and not (exclude_defaults and v == keys[k].default)
-        }
-
-    @property
-    def model_fields_set(self) -> set[str]:
-        return set(self._given)
-
-    model_fields = find_network(DEFAULT_NETWORK).keys
+    def model_dump(self) -> dict[str, Any]:
+        """`dict(scenario)`, under the name that it had in release 0.1."""
+        return dict(self._values)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._values:

@@ -7,49 +7,76 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
+from rfvlc_opt.plotting import close_ups, links
+from rfvlc_opt.plotting.links import TIER_COLOUR, TIER_LABEL, Scene
 from rfvlc_opt.plotting.style import COLOURS, PAGE_WIDTH_IN, literal, save_figure, styled_figure
 from rfvlc_opt.problem.evaluation import Evaluation, evaluate
-from rfvlc_opt.problem.instance import TIER_NAMES, Instance
-from rfvlc_opt.problem.layout import Layout
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.objectives import find_objective
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.support.arrays import Floats
 
-_COLOUR = dict(zip(("macro", "pico", "vlc", "wifi"), COLOURS, strict=False))
-_MARKER = dict(zip(TIER_NAMES, "^svD", strict=True))
-_LABEL = dict(zip(TIER_NAMES, ("Macro", "Pico", "WiFi", "VLC"), strict=True))
 _STAR: dict[str, Any] = {"marker": "*", "linestyle": "", "color": COLOURS[1], "markersize": 11}
 _FRONT_KEYS = ("lambda", "sum_rate_bps", "total_power_w", "energy_efficiency_bpj")
+_RATE_OF_ONE_USER = ("proportional-fair", "max-min")  # their value can be drawn among the rates
+_TOP_IN, _CLOSE_UP_IN, _RECORDS_IN = 3.8, 1.3, 2.3  # heights
 
 
 def plot_result(instance: Instance, result: Result, path: str | PathLike[str]) -> None:
     """Save the figure. The front and the rounds get panels if the strategy recorded them."""
     scored = evaluate(instance, result.links)
-    panels: list[Callable[[Axes], None]] = [
-        partial(_draw_network, instance, result, scored),
-        partial(_draw_rates, instance, result, scored),
-    ]
+    scene = Scene(
+        instance, instance.layout or links.two_rows(instance), result.links, scored.served
+    )
+    rooms = close_ups.tiny_rooms(scene) if instance.layout and not scene.layout.room else []
+    records = _record_panels(result)
+    heights = [_TOP_IN]
+    if rooms:
+        heights.append(0.25 + _CLOSE_UP_IN * close_ups.grid_of(rooms)[0])
+    if records:
+        heights.append(_RECORDS_IN)
+    with styled_figure(PAGE_WIDTH_IN, sum(heights)) as figure:
+        bands = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+        for_network, for_rates = bands[0].subplots(1, 2, width_ratios=(5, 3))
+        _draw_network(for_network, scene, rooms)
+        _draw_rates(instance, result, scored, for_rates)
+        if rooms:
+            close_ups.draw_close_ups(bands[1], scene, rooms)
+        for index, draw in enumerate(records):
+            draw(bands[-1].add_subplot(1, len(records), index + 1))
+        bands[0].suptitle(headline(result, scored))
+        save_figure(figure, path, dpi=150)
+
+
+def headline(result: Result, scored: Evaluation) -> str:
+    strategy = literal(result.strategy)
+    if result.status == "no-solution":
+        return f"{strategy}: no solution"
+    objective = find_objective(result.objective)
+    if result.aimed_at != result.objective:
+        strategy += f" (aims at {result.aimed_at})"
+    value = result.objective_value
+    amount = f"{value:.4g} W" if objective.unit == "W" else f"{value / 1e6:.4g} M{objective.unit}"
+    if objective.unit == "bit/s" and value >= 1e9:
+        amount = f"{value / 1e9:.4g} Gbit/s"
+    proof = "" if result.proved_gap is None else f", proved gap {result.proved_gap:.2%}"
+    return (
+        f"{strategy}: {objective.label.lower()} {amount}, {scored.served.sum()} of "
+        f"{len(scored.served)} users served ({result.status}{proof})"
+    )
+
+
+def _record_panels(result: Result) -> list[Callable[[Axes], None]]:
+    panels: list[Callable[[Axes], None]] = []
     front = _recorded(result, "pareto_front", lambda point: [point[key] for key in _FRONT_KEYS])
     if len(front):
         panels.append(partial(_draw_front, front))
     history = _recorded(result, "history_bpj", float)
     if len(history) > 1 or (len(history) and len(front)):
         panels.append(partial(_draw_history, history, result))
-    rows = (len(panels) + 1) // 2
-    with styled_figure(PAGE_WIDTH_IN, 3.5 + 2.3 * (rows - 1)) as figure:
-        grid = figure.add_gridspec(rows, 2, height_ratios=(3, 2)[:rows])
-        for index, draw in enumerate(panels):
-            last_and_alone = index == 2 and len(panels) == 3
-            draw(figure.add_subplot(grid[1, :] if last_and_alone else grid[divmod(index, 2)]))
-        figures = (
-            f"{result.energy_efficiency_bpj / 1e6:.4g} Mbit/J, "
-            f"{scored.served.sum()} of {instance.users} users served ({result.status})"
-        )
-        outcome = "no solution" if result.status == "no-solution" else figures
-        figure.suptitle(f"{literal(result.strategy)}: {outcome}")
-        save_figure(figure, path, dpi=150)
+    return panels
 
 
 def _recorded(result: Result, key: str, read: Callable[..., object]) -> Floats:
@@ -60,38 +87,18 @@ def _recorded(result: Result, key: str, read: Callable[..., object]) -> Floats:
         return np.empty(0)
 
 
-def _two_rows(instance: Instance) -> Layout:
-    """A stand-in for positions: the APs in a row above the users."""
+def _draw_network(axes: Axes, scene: Scene, rooms: list[close_ups.Room]) -> None:
+    if scene.layout.room:
+        from rfvlc_opt.plotting.room import draw_room  # late, since it loads the optics
 
-    def row(count: int, height: float) -> Floats:
-        return np.column_stack([(np.arange(count) + 0.5) / count, np.full(count, height)])
-
-    counts = [tier.aps for tier in instance.tiers.values()]
-    aps = np.split(row(sum(counts), 1), np.cumsum(counts)[:-1])
-    return Layout(row(instance.users, 0), dict(zip(instance.tiers, aps, strict=True)))
-
-
-def _draw_network(instance: Instance, result: Result, scored: Evaluation, axes: Axes) -> None:
-    layout = instance.layout or _two_rows(instance)
-    for name in instance.tiers:
-        links, aps = result.links.in_tier(name), layout.aps_m[name]
-        pairs = sorted(set(zip(links.ap.tolist(), links.user.tolist(), strict=True)))
-        lines = [np.array([aps[ap], layout.users_m[user]]) for ap, user in pairs]
-        axes.add_collection(LineCollection(lines, colors=_COLOUR[name], linewidths=0.7, zorder=1))
-        axes.plot(*aps.T, _MARKER[name], color=_COLOUR[name], markersize=6, label=_LABEL[name])
-    served, outage = layout.users_m[scored.served], layout.users_m[~scored.served]
-    axes.plot(*outage.T, "x", color="0.55", markersize=3, markeredgewidth=0.7, label="Outage")
-    axes.plot(*served.T, "o", color="black", markersize=2, label="Served")
-    axes.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=5,
-        frameon=False,
-        handletextpad=0,
-        columnspacing=0.5,
-        borderaxespad=0,
-    )
-    if instance.layout:
+        draw_room(axes, scene, scene.layout.room)
+        return
+    if rooms:
+        close_ups.draw_overview(axes, scene, rooms)
+    else:
+        links.draw_everything(axes, scene)
+        links.draw_legend(axes, scene)
+    if scene.instance.layout:
         axes.set(xlabel="x (m)", ylabel="y (m)")
         axes.set_aspect("equal", adjustable="datalim")
     else:
@@ -106,11 +113,16 @@ def _draw_rates(instance: Instance, result: Result, scored: Evaluation, axes: Ax
         users = result.links.in_tier(name).user
         above = below + np.bincount(users, scored.link_rate_bps[name], instance.users)[order] / 1e6
         axes.stairs(
-            above, edges, baseline=below, fill=True, color=_COLOUR[name], label=_LABEL[name]
+            above, edges, baseline=below, fill=True, color=TIER_COLOUR[name], label=TIER_LABEL[name]
         )
         below = above
     need = instance.min_rate_bps[order] / 1e6
     axes.stairs(need, edges, baseline=None, color="black", linestyle="--", label="Minimum")
+    if result.objective in _RATE_OF_ONE_USER and result.status != "no-solution":
+        label = find_objective(result.objective).label
+        axes.axhline(result.objective_value / 1e6, color="black", linewidth=0.7, label=label)
+        if (bound := result.objective_bound) is not None:
+            axes.axhline(bound / 1e6, color="black", linestyle=":", label="Its proved bound")
     axes.set(xlabel="Users, by falling rate", ylabel="Rate (Mbit/s)", xlim=edges[[0, -1]])
     axes.set_ylim(bottom=0)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -90,7 +90,7 @@ def test_a_printed_number_reads_back_exactly(value):
     assert quantity("power_w", f"{value!r} W") == quantity("power_w", repr(value)) == value
 
 
-@pytest.mark.parametrize("key", Scenario.model_fields)
+@pytest.mark.parametrize("key", dict(Scenario()))
 def test_extreme_values_give_finite_figures_or_a_message(key):
     small = Scenario(users=3, picos=1, rooms=1, subchannels=2)
     for value in (-1e308, -300, 0, 5e-324, 1e-30, 1e-3, 0.1, 89.999999, 1000, 1e7, 1e30, 1e308):
