@@ -3,9 +3,8 @@
 import logging
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Circle
 
 from rfvlc_opt.networks.room.coverage import DrawnRoom
@@ -13,10 +12,10 @@ from rfvlc_opt.plotting import links
 from rfvlc_opt.plotting.links import Scene
 from rfvlc_opt.support.errors import InputError
 
-_BODY_COLOUR = "0.62"
+_BODY_FACE, _BODY_EDGE = "#c9a47e", "#5c4328"
 _LOWEST_DB = -10.0  # a link is of no use below this
 # Light enough throughout for black marks and coloured lines to stand out.
-_SINR_COLOURS = ListedColormap(0.45 + 0.55 * colormaps["cividis"](np.linspace(0, 1, 256)))
+_SINR_COLOURS = LinearSegmentedColormap.from_list("sinr", ["#7f9dd0", "#cfe0ee", "#fffbd2"])
 log = logging.getLogger("rfvlc.plotting")
 
 
@@ -25,7 +24,8 @@ def draw_room(axes: Axes, scene: Scene, description: str) -> None:
     links.draw_everything(axes, scene)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.grid(False)
-    links.draw_legend(axes, scene, Body={"marker": "o", "color": _BODY_COLOUR, "markersize": 6})
+    body = {"marker": "o", "markersize": 6, "color": _BODY_EDGE, "markerfacecolor": _BODY_FACE}
+    links.draw_legend(axes, scene, Body=body)
     try:
         room = DrawnRoom(description)
         _draw_people(axes, room)
@@ -39,12 +39,13 @@ def draw_room(axes: Axes, scene: Scene, description: str) -> None:
 
 def _draw_people(axes: Axes, room: DrawnRoom) -> None:
     for x, y in room.bodies:
-        axes.add_patch(Circle((x, y), room.keys.body_radius_m, color=_BODY_COLOUR, linewidth=0))
+        radius = room.keys.body_radius_m
+        axes.add_patch(Circle((x, y), radius, fc=_BODY_FACE, ec=_BODY_EDGE, linewidth=0.5))
     positions, normals = (array[:, :2] for array in room.devices)
     if (tilted := normals.any(axis=1)).any():
         # An arrow for the direction in which the detector leans, longer for a greater tilt.
         arrows = *positions[tilted].T, *normals[tilted].T
-        axes.quiver(*arrows, scale=14, width=0.004, headwidth=4, zorder=4)
+        axes.quiver(*arrows, scale=16, width=0.003, headwidth=4, zorder=4)
 
 
 def _draw_sinr(axes: Axes, scene: Scene, room: DrawnRoom) -> None:

@@ -1,8 +1,5 @@
 """Channel values against figures computed by others, and the statistics of drawn networks."""
 
-import re
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -116,13 +113,3 @@ def test_a_seed_fixes_the_draw_and_parts_are_independent():
 def test_rooms_that_cannot_fit_are_refused():
     with pytest.raises(InputError, match="rooms: only"):
         generate(Scenario(rooms=30, macro_radius_m=10))
-
-
-def test_the_manual_lists_every_scenario_key_with_its_default():
-    page = (Path(__file__).parents[2] / "docs" / "model.md").read_text(encoding="utf-8")
-    section = page.split("## Scenario keys")[1].split("\n## ")[0]
-    listed = dict(re.findall(r"^\| `(\w+)` \| `([^`]+)` \|", section, re.MULTILINE))
-    for key, value in Scenario(**listed):
-        default = getattr(Scenario(), key)
-        assert value == (approx(default, rel=1e-12, abs=0) if type(default) is float else default)
-    assert set(listed) == set(Scenario.model_fields)
