@@ -14,8 +14,8 @@ from dataclasses import replace
 
 from cases.harsh_draws import harsh_problem
 from measure import print_table
-from rfvlc_models.decomposition.network import flatten
-from rfvlc_models.decomposition.search import Search
+from rfvlc_models.branch_and_price.search import Search
+from rfvlc_models.flat.problem import flatten
 from rfvlc_opt import Problem, generate
 from rfvlc_opt.networks.samples import TINY, TINY_KINDS, tiny_problem
 from rfvlc_opt.running.solving import solve_problem

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 from bound_validity import best_feasible, raw_bounds
 from cases.harsh_draws import harsh_problem
-from rfvlc_models.decomposition.blocks import Blocks
-from rfvlc_models.decomposition.lagrangian import Multipliers, Region, prices_of, upper_bound
-from rfvlc_models.decomposition.network import OFF, flatten
-from rfvlc_models.decomposition.pricing import Columns, price_blocks
-from rfvlc_models.decomposition.search import Search
+from rfvlc_models.branch_and_price.search import Search
+from rfvlc_models.flat.problem import OFF, flatten
+from rfvlc_models.proof.blocks import Blocks
+from rfvlc_models.proof.lagrangian import Multipliers, Region, prices_of, upper_bound
+from rfvlc_models.proof.pricing import Columns, price_blocks
 from rfvlc_opt import (
     Allocation,
     Instance,

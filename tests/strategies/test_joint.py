@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 from cases.known_cases import load_cases
-from rfvlc_models.decomposition.search import Search
+from rfvlc_models.branch_and_price.search import Search
 from rfvlc_opt import Allocation, Instance, Link, Scenario, Tier, evaluate, generate, solve
 from rfvlc_opt.running.component import Component
 from rfvlc_opt.running.solving import solve_problem

@@ -6,7 +6,7 @@ docs/bounds.md derives the bound. Here a box is also shrunk, and its worst error
 import math
 from typing import NamedTuple
 
-from rfvlc_models.decomposition.network import OFF
+from rfvlc_models.flat.problem import OFF
 from rfvlc_models.jit import inner_kernel
 from rfvlc_opt.support.arrays import Floats, Ints
 

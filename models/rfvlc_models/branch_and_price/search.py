@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.decomposition.blocks import Blocks
-from rfvlc_models.decomposition.branching import Decision, Pseudocosts, narrowed, splits
-from rfvlc_models.decomposition.lagrangian import Multipliers, Region
-from rfvlc_models.decomposition.local_search import local_search, search_near
-from rfvlc_models.decomposition.master import Master, Optimum
-from rfvlc_models.decomposition.network import Network
-from rfvlc_models.decomposition.polishing import Solution, better, polish
-from rfvlc_models.decomposition.relaxation import Precision, Relaxation, relax
+from rfvlc_models.branch_and_price.branching import Decision, Pseudocosts, narrowed, splits
+from rfvlc_models.branch_and_price.column_generation import Precision, Relaxation, relax
+from rfvlc_models.branch_and_price.master import Master, Optimum
+from rfvlc_models.flat.problem import Network
+from rfvlc_models.heuristics.local_search import local_search, search_near
+from rfvlc_models.heuristics.polishing import Solution, better, polish
+from rfvlc_models.proof.blocks import Blocks
+from rfvlc_models.proof.lagrangian import Multipliers, Region
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.support.progress import Heartbeat
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.decomposition.moves import sweep
-from rfvlc_models.decomposition.network import OFF, Network, Plan
-from rfvlc_models.decomposition.polishing import Solution, better, polish, rates, switch_off
+from rfvlc_models.flat.problem import OFF, Network, Plan
+from rfvlc_models.heuristics.moves import sweep
+from rfvlc_models.heuristics.polishing import Solution, better, polish, rates, switch_off
 from rfvlc_opt.support.arrays import Ints
 
 _SHORTLIST = 3  # a user is tried at the APs where it is among this many strongest on some slot

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from rfvlc_models.decomposition.network import OFF, Network, Plan
-from rfvlc_models.decomposition.pricing import Columns
+from rfvlc_models.flat.problem import OFF, Network, Plan
+from rfvlc_models.proof.pricing import Columns
 from rfvlc_opt.support.arrays import Floats, Ints
 
 _BOXES_A_SECOND = 100_000

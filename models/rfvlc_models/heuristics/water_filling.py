@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from rfvlc_models.decomposition.network import OFF, Plan, Radio
+from rfvlc_models.flat.problem import OFF, Plan, Radio
 from rfvlc_models.jit import inner_kernel, kernel
 from rfvlc_opt.support.arrays import Floats, Ints
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.decomposition.network import OFF, Network, Plan
-from rfvlc_models.decomposition.powers import measure, polish_powers, scale_rates
+from rfvlc_models.flat.problem import OFF, Network, Plan
+from rfvlc_models.heuristics.water_filling import measure, polish_powers, scale_rates
 from rfvlc_opt.support.arrays import Floats, Ints
 
 _ROUNDS = 80

@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from rfvlc_models.decomposition.local_search import local_search
-from rfvlc_models.decomposition.network import OFF, flatten
-from rfvlc_models.decomposition.polishing import Solution, polish, rates
-from rfvlc_models.decomposition.powers import scale_rates
-from rfvlc_models.decomposition.search import Search
+from rfvlc_models.branch_and_price.search import Search
+from rfvlc_models.flat.problem import OFF, flatten
+from rfvlc_models.heuristics.local_search import local_search
+from rfvlc_models.heuristics.polishing import Solution, polish, rates
+from rfvlc_models.heuristics.water_filling import scale_rates
 from rfvlc_opt.networks.samples import tiny_problem
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem

@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rfvlc_models.decomposition.blocks import Blocks
-from rfvlc_models.decomposition.lagrangian import Region
-from rfvlc_models.decomposition.mixture import NEGLIGIBLE, Mixture, largest_in_each
-from rfvlc_models.decomposition.network import OFF, Network
+from rfvlc_models.branch_and_price.mixture import NEGLIGIBLE, Mixture, largest_in_each
+from rfvlc_models.flat.problem import OFF, Network
+from rfvlc_models.proof.blocks import Blocks
+from rfvlc_models.proof.lagrangian import Region
 
 # Before a split has been tried: the share of the open gap that it is expected to close.
 _PRIOR = {"user": 1.0, "pair": 1.0, "link": 0.5, "power": 0.1}

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rfvlc_models.decomposition.blocks import Blocks
-from rfvlc_models.decomposition.network import OFF, Network
-from rfvlc_models.decomposition.pricing import Columns, Prices, price_blocks
+from rfvlc_models.flat.problem import OFF, Network
+from rfvlc_models.proof.blocks import Blocks
+from rfvlc_models.proof.pricing import Columns, Prices, price_blocks
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.support.arrays import Bools, Floats
 from rfvlc_opt.support.progress import Heartbeat

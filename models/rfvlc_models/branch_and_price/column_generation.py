@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from rfvlc_models.decomposition.lagrangian import Multipliers, Region, upper_bound
-from rfvlc_models.decomposition.master import Master, Optimum
+from rfvlc_models.branch_and_price.master import Master, Optimum
+from rfvlc_models.proof.lagrangian import Multipliers, Region, upper_bound
 
 _MAX_PENALTY = 1e8
 _ROUNDS = 300

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from rfvlc_models.decomposition.blocks import Blocks
-from rfvlc_models.decomposition.lagrangian import Multipliers, Region
-from rfvlc_models.decomposition.mixture import Mixture
-from rfvlc_models.decomposition.network import OFF
-from rfvlc_models.decomposition.pricing import Columns
+from rfvlc_models.branch_and_price.mixture import Mixture
+from rfvlc_models.flat.problem import OFF
+from rfvlc_models.proof.blocks import Blocks
+from rfvlc_models.proof.lagrangian import Multipliers, Region
+from rfvlc_models.proof.pricing import Columns
 from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 _NO_ROW = -1

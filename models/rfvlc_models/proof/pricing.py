@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.decomposition.box import (
+from rfvlc_models.flat.problem import OFF, Radio
+from rfvlc_models.jit import inner_kernel, kernel
+from rfvlc_models.proof.box import (
     AP,
     BONUS,
     FEE,
@@ -38,8 +40,6 @@ from rfvlc_models.decomposition.box import (
     relaxed,
     shrink,
 )
-from rfvlc_models.decomposition.network import OFF, Radio
-from rfvlc_models.jit import inner_kernel, kernel
 from rfvlc_opt.support.arrays import Floats, Ints
 
 _DEPTH = 400

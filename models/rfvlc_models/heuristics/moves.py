@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from rfvlc_models.decomposition.network import OFF, Plan, Radio
-from rfvlc_models.decomposition.powers import fill, harm, noise_at, set_power, slot_rate
+from rfvlc_models.flat.problem import OFF, Plan, Radio
+from rfvlc_models.heuristics.water_filling import fill, harm, noise_at, set_power, slot_rate
 from rfvlc_models.jit import inner_kernel, kernel
 from rfvlc_opt.support.arrays import Bools, Floats, Ints
 

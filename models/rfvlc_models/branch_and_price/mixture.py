@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rfvlc_models.decomposition.network import OFF, Network, Plan
-from rfvlc_models.decomposition.pricing import Columns
+from rfvlc_models.flat.problem import OFF, Network, Plan
+from rfvlc_models.proof.pricing import Columns
 from rfvlc_opt.support.arrays import Bools, Floats
 
 NEGLIGIBLE = 1e-4

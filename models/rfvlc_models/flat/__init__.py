@@ -1,0 +1,1 @@
+"""A problem as flat arrays for the kernels."""

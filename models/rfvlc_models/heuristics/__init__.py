@@ -1,0 +1,1 @@
+"""Searches for good allocations. Nothing here proves anything."""

@@ -1,0 +1,1 @@
+"""All that the truth of a bound rests on, and nothing else."""
