@@ -1,5 +1,6 @@
 """The `rfvlc-opt` command. Each subcommand has a module, which imports heavy packages late."""
 
+import gc
 import importlib
 import logging
 import os
@@ -24,6 +25,8 @@ COMMANDS = (
     "plugin",
 )
 EXIT_FAULT, EXIT_BAD_INPUT, EXIT_NO_SOLUTION, EXIT_INTERRUPTED = 1, 2, 3, 130
+# With Python's 700, the imports alone set off hundreds of searches for garbage.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class _Commands(click.Group):
@@ -65,4 +68,16 @@ def main() -> None:
     logger.addHandler(logging.StreamHandler(sys.stderr))
     logger.setLevel(logging.INFO)
     logger.propagate = False
-    cli(prog_name=DISTRIBUTION)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        cli(prog_name=DISTRIBUTION)
+    finally:
+        # Python's last search for garbage takes longer than a solve. A plugin may rely on it
+        # to close a file.
+        if not _ran_a_plugin():
+            gc.freeze()
+
+
+def _ran_a_plugin() -> bool:
+    by_kind = registry().components.values()
+    return any(c.origin != DISTRIBUTION for components in by_kind for c in components.values())

@@ -1,6 +1,7 @@
 """What the author of a kernel may rely on."""
 
 import math
+import sys
 import threading
 import time
 from typing import NamedTuple
@@ -60,6 +61,43 @@ def test_tuples_of_arrays_and_records_go_in_and_out_compiled_or_loaded():
         assert (answer.noise.tolist(), first) == ([2, 0, 3], 2)
     assert rate(table, 2) == 3
     assert numba.njit(lambda table: rates(table)[1])(table) == 2
+
+
+class Nested(NamedTuple):
+    count: int
+    table: Table
+
+
+@pytest.mark.slow
+def test_a_tuple_may_be_nested_returned_or_unpacked_and_its_arrays_are_released():
+    @kernel
+    def double_twice(nested, same_noise):
+        for index in range(nested.count):
+            nested.table.noise[index] *= 2
+            same_noise[index] *= 2
+        return nested.table
+
+    @kernel
+    def unpack(nested):
+        count, table = nested
+        return table[1][count]
+
+    noise = np.array([1.0, 2.0, 3.0])
+    nested = Nested(2, Table(np.zeros(1, ROW), noise))
+    assert double_twice(nested, noise).noise.tolist() == [4, 8, 3]
+    holders = sys.getrefcount(noise)
+    double_twice(nested, noise)
+    assert sys.getrefcount(noise) == holders
+    assert unpack(nested) == 3
+
+
+@pytest.mark.slow
+def test_array_expressions_and_comprehensions_compile():
+    @kernel
+    def total(values):
+        return (2 * values + 1).sum() + np.array([value for value in values if value > 1]).sum()
+
+    assert total(np.array([1.0, 2.0, 3.0])) == 20
 
 
 def test_a_kernel_may_call_itself_and_raise():

@@ -13,9 +13,10 @@ A first run waits for the compiler. To keep that short:
   each make another program.
 - Write loops. Array expressions, slice assignment, `.sum()`, `np.sort` and the like each bring
   their own code. Allocate in Python, or with `np.zeros` and `np.empty` alone.
-- Hand a helper only what it needs, and take an array out of its NamedTuple once, not at every
-  use. Each array in a tuple is copied field by field at every call.
-- Use `inner_kernel` wherever it is allowed.
+- Build NamedTuples in Python, and in a kernel only read their fields by name or hand them on.
+  They then travel as one pointer. To unpack or index one works, but takes over twice as long.
+- Use `inner_kernel` wherever it is allowed. Keep the function that Python calls short, since
+  that one always counts references.
 """
 
 from collections.abc import Callable

@@ -6,6 +6,8 @@ language, and the rest happens once. The classes below extend Numba's internal o
 """
 
 import gc
+import inspect
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FunctionType
@@ -14,8 +16,14 @@ from typing import Any
 import llvmlite.binding as llvm
 from numba.core import compiler, types
 from numba.core.codegen import JITCodeLibrary
+from numba.core.errors import NumbaError
 from numba.core.registry import CPUDispatcher
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
+from rfvlc_models.jit.references import by_reference, declare_unchanging
+
+log = logging.getLogger("rfvlc.jit")
 # Fast-math stays off: the bounds rely on IEEE arithmetic.
 OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -33,8 +41,13 @@ def compile_program(function: FunctionType, argument_types: Any, tag: str) -> An
     options = {**OPTIONS, "nogil": True, "_nrt": True}
     dispatcher = CPUDispatcher(tagged, targetoptions=options, pipeline_class=_ProgramCompiler)
     with _no_garbage_collection():
-        dispatcher.compile(argument_types)
-    return dispatcher.overloads[argument_types]
+        try:
+            dispatcher.compile(tuple(map(by_reference, argument_types)))
+        except NumbaError:  # it does more with a NamedTuple than read its fields, or is faulty
+            log.debug("%s takes its NamedTuples by value", function.__name__, exc_info=True)
+            dispatcher.compile(argument_types)
+    [compiled] = dispatcher.overloads.values()
+    return compiled._replace(signature=compiled.signature.replace(args=argument_types))
 
 
 @contextmanager
@@ -68,7 +81,12 @@ class Callee(CPUDispatcher):
 
 
 class _Library(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        declare_unchanging(module, self._codegen.target_data)
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
+        """Is left to the pass over the whole program."""
         module.data_layout = self._codegen._data_layout
 
 
@@ -84,22 +102,41 @@ class _CalleeLibrary(_Library):
 
 class _ProgramLibrary(_Library):
     def _optimize_final_module(self) -> None:
-        # What is private can be inlined and dropped, and loses the arguments that it never reads.
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+        tuning.loop_vectorization = tuning.loop_unrolling = True
+        tuning.loop_interleaving = tuning.slp_vectorization = False  # our loops are too short
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()  # removes reference counting that cancels out
+        passes.run(self._final_module, builder)
+        # No other program may pick up these callees by name. Made private any earlier, they
+        # would all be inlined, which is slow.
         for function in self._final_module.functions:
-            from_numba = function.name.startswith("_ZN") and not function.is_declaration
-            if from_numba and not function.name.startswith("_ZN7cpython"):  # what Python calls
+            if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = llvm.Linkage.internal
-        super()._optimize_final_module()
 
 
-class _ProgramCompiler(compiler.Compiler):
+class _Compiler(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        # These steps fuse array expressions and inline nested functions. Both are slow even
+        # where there is nothing to do.
+        skipped = {NopythonRewrites}
+        if not any(map(inspect.iscode, self.state.func_id.code.co_consts)):
+            skipped.add(InlineClosureLikes)
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [entry for entry in pipeline.passes if entry[0] not in skipped]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _ProgramCompiler(_Compiler):
     def compile_extra(self, function: FunctionType) -> Any:
         self.state.library = _ProgramLibrary(self.state.targetctx.codegen(), function.__name__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
-class _CalleeCompiler(compiler.Compiler):
+class _CalleeCompiler(_Compiler):
     def compile_extra(self, function: FunctionType) -> Any:
         self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), function.__name__)
         self.state.flags.no_compile = True

@@ -15,12 +15,15 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
-from rfvlc_models.jit import compiler, store
+from rfvlc_models.jit import compiler, references, store
 from rfvlc_models.jit.fingerprint import Untraceable, fingerprint
 from rfvlc_opt.support import clock
 
 log = logging.getLogger("rfvlc.jit")
-_COMPILER = hashlib.sha256(Path(compiler.__file__).read_bytes()).hexdigest()
+_COMPILER = [
+    hashlib.sha256(Path(module.__file__ or "").read_bytes()).hexdigest()
+    for module in (compiler, references)
+]
 
 
 class Kernel(CPUDispatcher):

@@ -69,7 +69,9 @@ def _respond(links: Links, blocks: Blocks, goal: Goal, price: Floats, slack: Flo
 @kernel
 def _fill_hessian(links: Links, blocks: Blocks, hessian: Floats) -> None:
     last = len(hessian) - 1
-    hessian.fill(0.0)
+    for i in range(last + 1):
+        for j in range(last + 1):
+            hessian[i, j] = 0.0
     for group in range(len(links.first_row) - 1):
         add_curvature(links, blocks, group, hessian)
     for i in range(last):

@@ -19,7 +19,7 @@ from rfvlc_opt.support.arrays import Floats
 from rfvlc_strategies.paper.link_table import Links
 
 _NEWTON_LIMIT = 40
-_DECADES = 16
+_ADDED_WEIGHTS = np.array([*(1 / 10**decade for decade in range(16)), 0.0])
 _FULL_STEP_BELOW = 0.3
 _SOLVED_BELOW = 1e-4  # the step that follows leaves about the square of this
 
@@ -211,8 +211,7 @@ def solve_group(blocks: Blocks, first: int, pair: int, size: int) -> bool:
             largest[s] = max(largest[s], own_worth[i, s] + own_cost[i, s])
             blocks.t[first + i, s] = 1.0
     solved = False
-    for decade in range(_DECADES + 1):
-        added = 10.0**-decade if decade < _DECADES else 0.0
+    for added in _ADDED_WEIGHTS:
         for i in range(size):
             for s in range(columns):
                 worth[first + i, s] = own_worth[i, s] + added * largest[s]
