@@ -38,9 +38,8 @@ class TupleReference(types.Type):
 
 
 def by_reference(numba_type: Any) -> Any:
-    return (
-        TupleReference(numba_type) if isinstance(numba_type, types.BaseNamedTuple) else numba_type
-    )
+    is_named = isinstance(numba_type, types.BaseNamedTuple)
+    return TupleReference(numba_type) if is_named else numba_type
 
 
 @register_model(TupleReference)
