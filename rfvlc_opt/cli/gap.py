@@ -22,6 +22,7 @@ from rfvlc_opt.cli import study_options
 )
 @click.option("--split/--no-split", default=None, help="Find in which stage a pipeline loses [on].")
 @click.option("--out", type=study_options.FOLDER, help="Keep rows, figures and a report here.")
+@study_options.what_to_show
 @study_options.how_to_run
 def command(source: Path | None, out: Path | None, **arguments: Any) -> None:
     """Measure how far strategies fall short of the proved optimum.

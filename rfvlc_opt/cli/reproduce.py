@@ -16,6 +16,7 @@ from rfvlc_opt.studies.paper import FIGURES
 @study_options.seed
 @shared.settings
 @click.option("--out", type=study_options.FOLDER, required=True, help="The folder to fill.")
+@study_options.figure_style
 @study_options.how_to_run
 def command(figures: tuple[str, ...], out: Path, **arguments: Any) -> None:
     """Make the paper's result figures, and check its claims against them.

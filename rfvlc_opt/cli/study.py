@@ -15,6 +15,7 @@ from rfvlc_opt.cli import study_options
 @shared.time_limit
 @click.option("--certify", is_flag=True, default=None, help="Add a proved bound to every row.")
 @click.option("--out", type=study_options.FOLDER, required=True, help="The study's folder.")
+@study_options.what_to_show
 @study_options.how_to_run
 @click.option("--report-only", is_flag=True, help="Compute nothing: report what the folder holds.")
 def command(source: Path | None, out: Path, report_only: bool, **arguments: Any) -> None:
@@ -25,4 +26,8 @@ def command(source: Path | None, out: Path, report_only: bool, **arguments: Any)
     """
     from rfvlc_opt.studies.start_to_end import report_folder, run_study
 
-    study_options.finish(report_folder(out) if report_only else run_study(source, out, **arguments))
+    if report_only:
+        results = report_folder(out, **{name: arguments[name] for name in study_options.SHOWING})
+    else:
+        results = run_study(source, out, **arguments)
+    study_options.finish(results)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rfvlc_opt.cli import options as shared
+from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.support.errors import StrategyError
 
 if TYPE_CHECKING:
@@ -49,17 +50,48 @@ what_to_run = _together(
         multiple=True,
         metavar="KEY=V1,V2",
         callback=_axes,
-        help="Sweep a scenario key, an option, hybrid or min_served. Repeat for a grid.",
+        help="Sweep a scenario key, an option, objective, hybrid or min_served, as in "
+        "users=10:10:40 or 'vlc_max_power_w=10,20,30 dBm'. Repeat for a grid.",
     ),
     drops,
     seed,
     shared.settings,
     shared.strategy_options,
     shared.plugins,
+    click.option(
+        "--objective", type=click.Choice(list(OBJECTIVES)), help="What to optimise [efficiency]."
+    ),
     click.option("--hybrid", is_flag=True, default=None, help="At most one AP for a user."),
     click.option("--min-served", metavar="N|all", help="Serve at least this many users."),
     shared.gap,
 )
+figure_style = _together(
+    click.option("--bands/--no-bands", default=None, help="Draw the 95% intervals [on]."),
+    click.option(
+        "--figure-formats", metavar="A,B", help="Any of pdf, eps and svg, beside PNG [pdf]."
+    ),
+)
+what_to_show = _together(
+    click.option(
+        "--figure",
+        "figures",
+        multiple=True,
+        metavar="Y[:KEY=VALUE]",
+        callback=lambda ctx, param, figures: list(figures) or None,
+        help="Draw this column, as in jain_index or user_rate_bps:x_scale=log. Repeat for more.",
+    ),
+    click.option(
+        "--gain",
+        "gains",
+        multiple=True,
+        nargs=2,
+        metavar="A B",
+        callback=lambda ctx, param, pairs: [{"of": a, "over": b} for a, b in pairs] or None,
+        help="Bound the gain of the optimum of A's problem over that of B's.",
+    ),
+    figure_style,
+)
+SHOWING = ("figures", "gains", "bands", "figure_formats")
 how_to_run = _together(
     click.option("--jobs", type=int, metavar="N", help="Local worker processes [all cores]."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),

@@ -14,7 +14,7 @@ from rfvlc_opt.support.units import plain_text, quantity
 
 INSTANCE, SCENARIO, RESULT = "rfvlc-instance", "rfvlc-scenario", "rfvlc-result"
 VERSION = 1  # of every format, except those below
-_NEWEST_VERSIONS = {INSTANCE: 2}
+_NEWEST_VERSIONS = {"rfvlc-study": 2, INSTANCE: 2}
 # Keys for users' own remarks. So is any key that starts with an underscore.
 NOTE_KEYS = ("name", "title", "description", "comment", "notes", "metadata")
 _MISSPELT = 0.8  # how alike two names are when one is taken for a slip of the other

@@ -16,6 +16,7 @@ _METADATA: dict[str, dict[str, Any]] = {
     ".png": {},
     ".pdf": {"CreationDate": None},
     ".svg": {"Date": None},
+    ".eps": {},
 }
 SUFFIXES = tuple(_METADATA)
 # Okabe and Ito's palette, which stays distinct to the colour-blind.
@@ -38,6 +39,7 @@ _SETTINGS: dict[Any, Any] = {
     "lines.linewidth": 1.1,
     "lines.markersize": 4,
     "pdf.fonttype": 42,  # IEEE refuses Type 3 fonts
+    "ps.fonttype": 42,
     "svg.hashsalt": "rfvlc-opt",
 }
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from rfvlc_opt.files import Source
 from rfvlc_opt.running.strategy import StrategyLike
-from rfvlc_opt.studies.rows.measures import MEASURES
+from rfvlc_opt.studies.rows.measures import MEASURES, USER_RATES
 from rfvlc_opt.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,12 +25,18 @@ def study(
     drops: int | None = None,
     seed: int | None = None,
     options: Mapping[str, Any] | None = None,
+    objective: str | None = None,
     hybrid: bool | None = None,
     min_served: int | Literal["all"] | None = None,
     certify: bool | None = None,
     gap: float | None = None,
     time_limit_s: float | None = None,
     reference: StrategyLike | None = None,
+    gains: Iterable[Mapping[str, Any]] | None = None,
+    figures: Iterable[str | Mapping[str, Any]] | None = None,
+    bands: bool | None = None,
+    figure_formats: Iterable[str] | None = None,
+    user_rates: bool = False,
     out: str | PathLike[str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -44,6 +50,7 @@ def study(
     and functions, or maps labels to them. With `reference`, such as "global", it is a gap study.
     With `out`, the rows, figures and report are kept there, and the same call resumes. An
     argument left at None takes its value from the study file, or else its default.
+    `user_rates` adds the column `user_rate_bps`, with a list of each user's rate.
     """
     arguments = dict(locals())
     import pandas
@@ -53,7 +60,7 @@ def study(
     from rfvlc_opt.studies.output.summary import failures_text
     from rfvlc_opt.studies.start_to_end import folder_or_scratch, run_study
 
-    for name in ("source", "out", "progress"):
+    for name in ("source", "out", "progress", "user_rates"):
         del arguments[name]
     with folder_or_scratch(out) as folder:
         results = run_study(source, folder, report=out is not None, quiet=not progress, **arguments)
@@ -63,5 +70,7 @@ def study(
             require_published(folder)
         except InputError as error:  # the caller still gets the rows
             log.warning("%s", error)
-        rows = pandas.DataFrame(records(results), columns=columns(results.design))
-    return rows.astype({name: float for name in MEASURES if rows[name].dtype == object})
+        names = columns(results) + [USER_RATES] * user_rates
+        rows = pandas.DataFrame(([*map(row.get, names)] for row in records(results)), columns=names)
+    numbers = (*MEASURES, *results.details)
+    return rows.astype({name: float for name in numbers if rows[name].dtype == object})

@@ -15,6 +15,7 @@ from rfvlc_opt.studies.folder.journal import JOURNAL, MANIFEST, RESULTS, Folder,
 from rfvlc_opt.studies.output.places import remove_outputs
 from rfvlc_opt.studies.output.results_csv import write_results_csv
 from rfvlc_opt.studies.plan.cells import Plan, make_plan
+from rfvlc_opt.studies.plan.showing import with_showing
 from rfvlc_opt.studies.request.study_file import gather
 from rfvlc_opt.studies.workers import dispatch
 from rfvlc_opt.studies.workers.pools import Pool, open_pool
@@ -101,11 +102,15 @@ def _announce(plan: Plan, folder: Folder) -> None:
         )
 
 
-def report_folder(path: Path) -> Results:
-    """Write the outputs of a folder as it stands, even while a study is running in it."""
+def report_folder(path: Path, **showing: Any) -> Results:
+    """Write the outputs of a folder as it stands, even while a study is running in it.
+
+    `showing` holds the keys of a study file that choose figures and gains.
+    """
     folder = Folder(path)
     if folder.design is None:
         raise InputError(f"{path}: holds no {MANIFEST}, so it is not a study's folder")
+    folder.design = with_showing(folder.design, gather(None, showing))
     results = Results(folder)
     write_outputs(results)
     return results

@@ -1,6 +1,7 @@
 """What the tests of studies share."""
 
 import csv
+import itertools
 import subprocess
 import sys
 import time
@@ -13,6 +14,10 @@ from click.testing import CliRunner
 from rfvlc_opt import Scenario, load_plugin
 from rfvlc_opt.cli import cli
 from rfvlc_opt.running.registry import registry
+from rfvlc_opt.studies.analysis.results import Results
+from rfvlc_opt.studies.folder.journal import Folder
+from rfvlc_opt.studies.plan.cells import make_plan
+from rfvlc_opt.studies.request.study_file import gather
 
 TOYS = Path(__file__).with_name("study_toys.py")
 SMALL_KEYS = {"users": 3, "picos": 0, "rooms": 0, "subchannels": 2, "min_rate_bps": 0}
@@ -89,3 +94,22 @@ def run(source=SMALL, strategies="single", *, out, **arguments):
     arguments = {"jobs": 1, "quiet": True, "report": False, **arguments}
     write_results_csv(run_study(source, out, strategies=strategies, **arguments))
     return read_csv(out / "results.csv")
+
+
+def invented(path, rows, **asked):
+    """The results of a study whose rows are given, by strategy, and are the same at every point.
+
+    A row is feasible unless it says otherwise. The key "reference" holds those of a gap study's.
+    """
+    own = {name: drops for name, drops in rows.items() if name != "reference"}
+    drops = len(next(iter(own.values())))
+    design = make_plan(gather(None, {"strategies": list(own), "drops": drops, **asked})).design
+    folder = Folder(path)
+    with folder.writing(design):
+        for curve, given in zip(design.curves, own.values(), strict=True):
+            for cells, made_up in ((curve.cells, given), (curve.references, rows.get("reference"))):
+                for cell, (drop, row) in itertools.product(cells, enumerate(made_up or ())):
+                    blank = {"seed": 0, "status": "feasible", "message": "", "traceback": ""}
+                    figures = {key: value for key, value in row.items() if value is not None}
+                    folder.append({"cell": cell, "drop": drop, **blank, **figures})
+    return Results(folder)

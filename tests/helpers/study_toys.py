@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rfvlc_opt import Allocation, Link, Outcome, honours, hookimpl
+from rfvlc_opt import Allocation, Link, Outcome, aims_at, honours, hookimpl
 
 
 def _steering(name):
@@ -58,6 +58,18 @@ def faulty(problem, *, fault: str = "raise"):
     return single(problem)
 
 
+@aims_at("power")
+@honours("min_served", "fix")
+def frugal(problem):
+    """For one macrocell and one user: the least power on the best allowed subchannel."""
+    macro = problem.instance.tiers["macro"]
+    snr = macro.snr_per_watt(0, 0) * problem.usable("macro", 0)[0]
+    power_w = (2 ** (problem.instance.min_rate_bps[0] / macro.bandwidth_hz) - 1) / snr.max()
+    drawn_w = macro.circuit_power_w[0] + macro.amplifier_slope[0] * power_w
+    links = Allocation([Link("macro", 0, 0, snr.argmax(), power_w)])
+    return Outcome(links, objective_bound=drawn_w)
+
+
 def stuck(problem):
     """Waits in compiled code for a solver that has left its process group."""
     command = [sys.executable, "-c", "import time; time.sleep(60)"]
@@ -71,4 +83,5 @@ def register_strategies(register):
     register("single", single)
     register("noisy", noisy)
     register("faulty", faulty)
+    register("frugal", frugal)
     register("stuck", stuck)

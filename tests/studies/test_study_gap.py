@@ -8,14 +8,13 @@ from scipy.optimize import minimize_scalar
 
 from rfvlc_opt import Allocation, Instance, Link, Outcome, Pipeline, Tier, honours
 from rfvlc_opt.studies.analysis.gaps import gaps_of
-from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.folder.journal import Folder
 from rfvlc_opt.studies.output.report import write_report
-from rfvlc_opt.studies.output.tables import gap_table
+from rfvlc_opt.studies.output.tables.gaps import gap_table
 from rfvlc_opt.studies.plan.cells import make_plan
 from rfvlc_opt.studies.request.study_file import gather
 from rfvlc_opt.studies.start_to_end import run_study
-from study_support import invoke, read_csv
+from study_support import invented, invoke, read_csv
 
 CIRCUIT_W, BUDGET_W = 2.0, 20.0
 
@@ -50,18 +49,12 @@ def test_each_stage_is_charged_with_its_own_loss(tmp_path):
 
 def stored(tmp_path, own, reference):
     """A gap study whose rows are given as (status, efficiency, bound)."""
-    request = gather(None, {"strategies": "scg-epa", "reference": "global", "drops": len(own)})
-    design, folder = make_plan(request).design, Folder(tmp_path)
-    curve = design.curves[0]
-    with folder.writing(design):
-        for cell, rows in ((curve.cells[0], own), (curve.references[0], reference)):
-            for drop, row in enumerate(rows):
-                figures = dict(
-                    zip(("status", "energy_efficiency_bpj", "upper_bound_bpj"), row, strict=False)
-                )
-                texts = {"message": "", "traceback": ""}
-                folder.append({"cell": cell, "drop": drop, "seed": 0, **figures, **texts})
-    return Results(folder)
+    names = ("status", "objective_value", "objective_bound")
+    rows = {
+        label: [dict(zip(names, row, strict=False)) for row in given]
+        for label, given in (("scg-epa", own), ("reference", reference))
+    }
+    return invented(tmp_path, rows, reference="global")
 
 
 def test_intervals_flags_and_missing_references(tmp_path):

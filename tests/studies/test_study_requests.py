@@ -171,7 +171,7 @@ def test_bad_flags_are_refused_before_anything_is_written(tmp_path, flags, messa
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("version = 2\ndrops = 1", "s.toml: version: 2 is newer"),
+        ("version = 3\ndrops = 1", "s.toml: version: 3 is newer"),
         ("drops = 1\nstrategy = 'joint'", "s.toml: unknown study key 'strategy'"),
         ("drops = 1\nusers = 3", "s.toml: users: a scenario key belongs under"),
         ("drops = 'x'", "s.toml: drops"),

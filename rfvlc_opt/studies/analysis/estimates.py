@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rfvlc_opt.support.arrays import Floats
 
@@ -27,14 +28,26 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: Floats, confidence: float = CONFIDENCE) -> Estimate:
-    from scipy.special import stdtrit
-
     kept = values[np.isfinite(values)]
     if len(kept) < 2:
         return Estimate(float(kept[0]) if len(kept) else math.nan, math.nan, len(kept))
-    quantile = stdtrit(len(kept) - 1, (1 + confidence) / 2)
-    margin = quantile * kept.std(ddof=1) / math.sqrt(len(kept))
+    margin = margin_of_mean(kept.std(ddof=1), len(kept), confidence)
     return Estimate(float(kept.mean()), float(margin), len(kept))
+
+
+def margin_of_mean(
+    deviation: ArrayLike, drops: ArrayLike, confidence: float = CONFIDENCE
+) -> Floats:
+    from scipy.special import stdtrit
+
+    return stdtrit(np.subtract(drops, 1), (1 + confidence) / 2) * deviation / np.sqrt(drops)
+
+
+def covering_interval(least: Floats, most: Floats) -> tuple[float, float]:
+    """For the mean of a figure that is known on each drop only to lie between two ends."""
+    low = -math.inf if np.isneginf(least).any() else estimate(least).low
+    high = math.inf if np.isposinf(most).any() else estimate(most).high
+    return low, high
 
 
 class Difference(NamedTuple):

@@ -1,7 +1,7 @@
 """The gap of a strategy to the optimum on each drop, and the stages in which it arises.
 
-The optimum lies between the best feasible efficiency that anyone found and the lowest proved
-bound. So does the gap: 1 − efficiency / best known ≤ gap ≤ 1 − efficiency / bound.
+The optimum lies between the best feasible value that anyone found and the tightest proved bound.
+So the gap, 1 − the smaller / the larger of value and optimum, lies between the gaps to those two.
 """
 
 from collections import Counter
@@ -9,12 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rfvlc_opt.problem import objectives
 from rfvlc_opt.problem.evaluation import BOUND_SLACK
 from rfvlc_opt.problem.request import DEFAULT_GAP
 from rfvlc_opt.studies.analysis.results import IMPOSSIBLE, MISSING, Results
 from rfvlc_opt.studies.plan.design import Curve
-from rfvlc_opt.studies.rows.job import FAILED, FEASIBLE
-from rfvlc_opt.studies.rows.measures import BOUND, EFFICIENCY, GAP_COLUMNS, LOSSES
+from rfvlc_opt.studies.rows.job import FAILED, FEASIBLE, SPLIT_FIGURES
+from rfvlc_opt.studies.rows.measures import GAP_COLUMNS, LOSSES, OBJECTIVE_BOUND, OBJECTIVE_VALUE
 from rfvlc_opt.support.arrays import Bools, Floats
 
 REFUTED = "bound refuted"
@@ -24,10 +25,11 @@ REFUTED = "bound refuted"
 class Gaps:
     """Arrays over the drops. Gaps and losses are NaN where a drop is left out.
 
-    `losses` are shares of the best known efficiency, and add up to `low`. `tolerance` is the
-    gap that the reference was asked to prove.
+    `best_known` and `bound` are values of the objective. `losses` add up to `low`. `tolerance` is
+    the gap that the reference was asked to prove.
     """
 
+    objective: objectives.Objective
     best_known: Floats
     bound: Floats
     low: Floats
@@ -39,7 +41,7 @@ class Gaps:
 
     @property
     def proved(self) -> Bools:
-        return self.best_known >= self.bound * (1 - self.tolerance - BOUND_SLACK)
+        return _gap(self.best_known, self.bound) <= self.tolerance + BOUND_SLACK
 
     @property
     def is_exact(self) -> bool:
@@ -48,7 +50,10 @@ class Gaps:
 
     @property
     def columns(self) -> dict[str, Floats]:
-        arrays = (self.best_known, self.bound, self.low, self.high, *self.losses.values())
+        ends = [self.best_known, self.bound]
+        is_efficiency = self.objective.name == objectives.EFFICIENCY
+        in_bpj = ends if is_efficiency else [np.full_like(end, np.nan) for end in ends]
+        arrays = (*in_bpj, self.low, self.high, *self.losses.values(), *ends)
         return dict(zip(GAP_COLUMNS, arrays, strict=True))
 
 
@@ -56,38 +61,48 @@ def gaps_of(results: Results, curve: Curve, point: int) -> Gaps:
     key = curve.references[point]
     reference, own = results.cells[key], results.cell(curve, point)
     rivals = [results.cell(c, point) for c in results.design.curves if c.references[point] == key]
-    found = (EFFICIENCY, "best_powers_bpj", "best_subchannels_bpj")
-    best = np.fmax.reduce(
-        [c.values(name, FEASIBLE) for c in (reference, *rivals) for name in found]
-    )
-    bound = reference.number(BOUND)
+    minimise = own.objective.minimise
+    better = np.fmin if minimise else np.fmax  # these pass over NaN
+    found = (OBJECTIVE_VALUE, *SPLIT_FIGURES)
+    best = better.reduce([c.values(name, FEASIBLE) for c in (reference, *rivals) for name in found])
+    bound = reference.number(OBJECTIVE_BOUND)
     measured = ~reference.has_status(FAILED, MISSING)
-    refuted = (best > bound * (1 + BOUND_SLACK)) | (reference.has_status(IMPOSSIBLE) & (best >= 0))
+    refuted = is_beaten(bound, best, minimise) | (reference.has_status(IMPOSSIBLE) & (best >= 0))
     # Without a bound the gap is known only to be below 100%.
-    bound = np.where(measured & ~refuted, np.fmax(np.nan_to_num(bound, nan=np.inf), best), np.nan)
+    bound = better(np.nan_to_num(bound, nan=0 if minimise else np.inf), best)
+    bound = np.where(measured & ~refuted, bound, np.nan)
     best = np.where(np.isnan(bound), np.nan, best)
 
-    efficiency = own.values(EFFICIENCY, FEASIBLE)
-    with_powers = np.maximum(efficiency, own.number("best_powers_bpj"))
-    with_subchannels = np.maximum(with_powers, own.number("best_subchannels_bpj"))
-    steps = np.diff([efficiency, with_powers, with_subchannels, best], axis=0)
+    value = own.values(OBJECTIVE_VALUE, FEASIBLE)
+    # The value after each stage is made optimal, from the last stage to the first.
+    regained = (np.minimum if minimise else np.maximum).accumulate(
+        [value, *(own.number(name) for name in SPLIT_FIGURES), best]
+    )
+    larger = np.maximum(value, best)
+    losses = np.abs(np.diff(regained, axis=0)) / np.where(larger == 0, 1, larger)
     feasible = own.has_status(*FEASIBLE)
     left_out = own.tally(~feasible)
     left_out["no reference"] = int((feasible & ~measured).sum())
     left_out[REFUTED] = int((feasible & refuted).sum())
     return Gaps(
+        objective=own.objective,
         best_known=best,
         bound=bound,
-        low=_share(best - efficiency, best),
-        high=np.where(np.isinf(bound) & feasible, 1.0, _share(bound - efficiency, bound)),
-        losses={name: _share(step, best) for name, step in zip(LOSSES, steps, strict=True)},
+        low=_gap(value, best),
+        high=_gap(value, bound),
+        losses=dict(zip(LOSSES, losses, strict=True)),
         split_proved=own.number("split_proved") == 1,
         tolerance=results.design.definitions[key]["flags"].get("gap", DEFAULT_GAP),
         left_out=+left_out,
     )
 
 
-def _share(part: Floats, whole: Floats) -> Floats:
-    """Nothing is lost where the optimum is zero."""
+def is_beaten(bound: Floats, feasible: Floats, minimise: bool) -> Bools:
+    """By more than the evaluator's tolerance explains."""
+    return (bound - feasible if minimise else feasible - bound) > BOUND_SLACK * feasible
+
+
+def _gap(one: Floats, other: Floats) -> Floats:
+    """`relative_gap` for arrays. Nothing is lost where both are zero."""
     with np.errstate(invalid="ignore"):
-        return part / np.where(whole == 0, 1, whole)
+        return np.where(one == other, 0, 1 - np.minimum(one, other) / np.maximum(one, other))

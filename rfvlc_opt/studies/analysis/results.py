@@ -5,16 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.studies.folder.journal import Folder
 from rfvlc_opt.studies.plan.design import Curve
-from rfvlc_opt.studies.rows.job import FAILED, FEASIBLE
-from rfvlc_opt.studies.rows.measures import HISTORY, MEASURES
+from rfvlc_opt.studies.rows.job import FAILED, FEASIBLE, SPLIT_FIGURES, Row
+from rfvlc_opt.studies.rows.measures import (
+    DETAIL,
+    MAX_DETAILS,
+    MEASURES,
+    OBJECTIVE_BOUND,
+    OBJECTIVE_VALUE,
+    USER_RATES,
+    bound_of,
+    value_of,
+)
 from rfvlc_opt.support.arrays import Bools, Floats
 
 MISSING, IMPOSSIBLE, QOS_VIOLATED = "not run", "proved impossible", "qos-violated"
 ANSWERED = (*FEASIBLE, QOS_VIOLATED)
 _STATUSES = (*ANSWERED, "no-solution", IMPOSSIBLE, FAILED, MISSING)
-_NUMBERS = (*MEASURES, "best_powers_bpj", "best_subchannels_bpj", "split_proved")
+_NUMBERS = frozenset((*MEASURES, *SPLIT_FIGURES, "split_proved"))
 _FAILURES_KEPT = 20
 
 
@@ -31,18 +41,27 @@ class Failure:
 
 
 class Cell:
-    """One strategy at one point."""
+    """One strategy at one point. Its objective's figures also go by `value_of` and `bound_of`."""
 
-    def __init__(self, drops: int) -> None:
+    def __init__(self, drops: int, objective: str) -> None:
+        self.objective = OBJECTIVES[objective]
         self.status = np.full(drops, _STATUSES.index(MISSING), np.int8)
-        self.stored = np.full((len(_NUMBERS), drops), np.nan)
+        self._columns: dict[str, Floats] = {}
+        self._same = {OBJECTIVE_VALUE: value_of(objective), OBJECTIVE_BOUND: bound_of(objective)}
+
+    def store(self, name: str, drop: int, value: float) -> None:
+        name = self._same.get(name, name)
+        if name not in self._columns:
+            self._columns[name] = np.full(len(self.status), np.nan)
+        self._columns[name][drop] = value
 
     def has_status(self, *statuses: str) -> Bools:
         return np.isin(self.status, [_STATUSES.index(status) for status in statuses])
 
     def number(self, name: str) -> Floats:
         """As the rows hold it, whatever their status."""
-        return self.stored[_NUMBERS.index(name)]
+        column = self._columns.get(self._same.get(name, name))
+        return np.full(len(self.status), np.nan) if column is None else column
 
     def values(self, name: str, statuses: tuple[str, ...] = ANSWERED) -> Floats:
         """NaN for a drop without an allocation: averages leave it out."""
@@ -59,28 +78,48 @@ class Cell:
 
 
 class Results:
+    """Lists, such as the users' rates, stay on disk.
+
+    `details` names the numbers that strategies reported, and `sequences` their lists of numbers.
+    `most_users` is the length of the longest list of rates.
+    """
+
     def __init__(self, folder: Folder) -> None:
         assert folder.design
         self.folder, self.design = folder, folder.design
+        self.details: set[str] = set()
+        self.sequences: set[str] = set()
+        self.most_users = 0
         self._failures: dict[tuple[str, str], Failure] = {}
         self.cells = {key: self._read(key) for key in self.design.definitions}
 
     def _read(self, key: str) -> Cell:
-        cell = Cell(self.design.drops)
+        cell = Cell(self.design.drops, self.design.objective(key))
         for drop, row in enumerate(self.folder.rows(key, self.design.drops)):
             if row is None:
                 continue
             status = IMPOSSIBLE if row.get("proved_infeasible") else row["status"]
             cell.status[drop] = _STATUSES.index(status)
-            cell.stored[:, drop] = [row.get(name, np.nan) for name in _NUMBERS]
+            for name in _NUMBERS & row.keys():
+                cell.store(name, drop, row[name])
+            for name, value in details_of(row).items():
+                names = self.sequences if isinstance(value, list) else self.details
+                if len(names) < MAX_DETAILS:
+                    names.add(name)
+                if name in self.details and not isinstance(value, list):
+                    cell.store(name, drop, value)
+            self.most_users = max(self.most_users, len(row.get(USER_RATES, ())))
             if status == FAILED:
-                kind = self.design.definitions[key]["strategy"], row["message"]
-                if len(self._failures) < _FAILURES_KEPT:
-                    first = Failure(*kind, drop, row["seed"], row["traceback"])
-                    self._failures.setdefault(kind, first)
-                if kind in self._failures:
-                    self._failures[kind].rows += 1
+                self._count_failure(self.design.definitions[key]["strategy"], row)
         return cell
+
+    def _count_failure(self, strategy: str, row: Row) -> None:
+        kind = strategy, row["message"]
+        if len(self._failures) < _FAILURES_KEPT:
+            first = Failure(*kind, row["drop"], row["seed"], row["traceback"])
+            self._failures.setdefault(kind, first)
+        if kind in self._failures:
+            self._failures[kind].rows += 1
 
     @property
     def failures(self) -> list[Failure]:
@@ -99,9 +138,7 @@ class Results:
     def cell(self, curve: Curve, point: int) -> Cell:
         return self.cells[curve.cells[point]]
 
-    def histories(self, curve: Curve, point: int) -> Floats:
-        """[drop, round]: each round's efficiency; a run that stopped keeps its last value."""
-        rows = self.folder.rows(curve.cells[point], self.design.drops)
-        histories = [(row or {}).get(HISTORY, [np.nan]) for row in rows]
-        longest = max(len(history) for history in histories)
-        return np.array([h + h[-1:] * (longest - len(h)) for h in histories], float)
+
+def details_of(row: Row) -> Row:
+    """What the strategy reported, under the names of its columns."""
+    return {DETAIL + name: value for name, value in row.get("details", {}).items()}

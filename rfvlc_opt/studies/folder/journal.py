@@ -18,12 +18,13 @@ from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
 from rfvlc_opt.files.atomic import write_text
+from rfvlc_opt.studies.folder.migrations import row_from_version_1
 from rfvlc_opt.studies.plan.design import Design
 from rfvlc_opt.studies.request.study_file import MAX_DROPS
 from rfvlc_opt.studies.rows.job import FAILED, Row
 from rfvlc_opt.support.errors import InputError
 
-FORMAT, VERSION = "rfvlc-study-folder", 1
+FORMAT, VERSION = "rfvlc-study-folder", 2
 MANIFEST, JOURNAL, RESULTS = "study.json", "rows.jsonl", "results.csv"
 _ABSENT = -1
 _SYNC_INTERVAL_S = 1.0
@@ -101,7 +102,7 @@ class Folder:
             with (self.path / JOURNAL).open("rb") as journal:
                 for offset in offsets:
                     journal.seek(max(offset, 0))
-                    yield None if offset == _ABSENT else json.loads(journal.readline())
+                    yield None if offset == _ABSENT else _present(json.loads(journal.readline()))
         yield from (None for _ in range(drops - len(offsets)))
 
     @contextmanager
@@ -126,7 +127,7 @@ class Folder:
 
     def append(self, row: Row) -> None:
         assert self._journal is not None
-        line = json.dumps(row, separators=(",", ":")).encode() + b"\n"
+        line = json.dumps({**row, "version": VERSION}, separators=(",", ":")).encode() + b"\n"
         try:
             written = 0
             while written < len(line):
@@ -143,6 +144,11 @@ class Folder:
         self._end += len(line)
 
 
+def _present(row: Row) -> Row:
+    """A journal may hold rows of either version. Those of version 1 do not say so."""
+    return row if "version" in row else row_from_version_1(row)
+
+
 def _read_design(path: Path) -> Design | None:
     if not path.exists():
         return None
@@ -152,9 +158,9 @@ def _read_design(path: Path) -> Design | None:
             raise InputError(
                 f"{path}: is not the record of a study's folder; choose another folder"
             )
-        if document["version"] != VERSION:
+        if document["version"] not in range(1, VERSION + 1):
             raise InputError(
-                f"{path}: this rfvlc-opt reads study folders of version {VERSION}, not "
+                f"{path}: this rfvlc-opt reads study folders up to version {VERSION}, not "
                 f"{document['version']}; a newer folder needs a newer rfvlc-opt"
             )
         return Design(**document)

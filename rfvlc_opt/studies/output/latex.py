@@ -1,6 +1,6 @@
 """Tables as LaTeX that needs no package."""
 
-from rfvlc_opt.studies.output.tables import Table
+from rfvlc_opt.studies.output.tables.table import Table
 
 _ESCAPES = str.maketrans(
     {

@@ -10,8 +10,8 @@ from rfvlc_opt.studies.folder.journal import RESULTS
 from rfvlc_opt.support.errors import InputError
 
 REPORT, SUMMARY, DIFFERENCES, LATEX = "report.html", "summary.csv", "differences.csv", "table.tex"
-CLAIMS = "claims.csv"
-_OUTPUTS = (RESULTS, REPORT, SUMMARY, DIFFERENCES, LATEX, CLAIMS)
+RATES, GAINS, CLAIMS, FIRMNESS = "user_rates.csv", "gains.csv", "claims.csv", "robustness.csv"
+_OUTPUTS = (RESULTS, REPORT, SUMMARY, DIFFERENCES, LATEX, RATES, GAINS, CLAIMS, FIRMNESS)
 FIGURE_FOLDER = "figures"
 # Lists the figures that we drew, so that a user's own files beside them are never removed.
 FIGURE_LIST = ".drawn"
@@ -22,16 +22,27 @@ def _stand_in(path: Path) -> Path:
     return path.with_name(f"{path.stem}.new{path.suffix}")
 
 
-def _outputs(folder: Path) -> list[Path]:
-    paths, figures = [folder / name for name in _OUTPUTS], folder / FIGURE_FOLDER
+def _figures(figures: Path) -> list[Path]:
     with suppress(OSError):
         names = (figures / FIGURE_LIST).read_text(encoding="utf-8").split()
-        paths += [figures / Path(name).name for name in names]
-    return paths
+        return [figures / Path(name).name for name in names]
+    return []
+
+
+def _outputs(folder: Path) -> list[Path]:
+    return [*(folder / name for name in _OUTPUTS), *_figures(folder / FIGURE_FOLDER)]
 
 
 def remove_outputs(folder: Path) -> None:
-    for output in _outputs(folder):
+    _remove(_outputs(folder))
+
+
+def remove_figures(figures: Path) -> None:
+    _remove(_figures(figures))
+
+
+def _remove(outputs: list[Path]) -> None:
+    for output in outputs:
         for path in (output, _stand_in(output)):
             try:
                 path.unlink(missing_ok=True)

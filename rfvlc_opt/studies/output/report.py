@@ -11,17 +11,18 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from rfvlc_opt.running.registry import DISTRIBUTION
 from rfvlc_opt.studies.analysis.results import MISSING, Results
-from rfvlc_opt.studies.output import tables
-from rfvlc_opt.studies.output.figures import save_panels
+from rfvlc_opt.studies.output.figures import panels
+from rfvlc_opt.studies.output.figures.drawing import save_panels
+from rfvlc_opt.studies.output.figures.panel import MAX_SLICES
 from rfvlc_opt.studies.output.latex import table_latex
 from rfvlc_opt.studies.output.places import FIGURE_FOLDER, LATEX, REPORT, newest, publish_text
 from rfvlc_opt.studies.output.results_csv import write_statistics
-from rfvlc_opt.studies.output.summary import network_text
-from rfvlc_opt.studies.output.tables import Table
-from rfvlc_opt.studies.output.traces import MAX_SLICES, panels
+from rfvlc_opt.studies.output.summary import missing_figures, network_text
+from rfvlc_opt.studies.output.tables import main_tables, means
+from rfvlc_opt.studies.output.tables.table import Table, aim_notes
 from rfvlc_opt.studies.plan.design import Design
 from rfvlc_opt.studies.rows.job import FAILED
-from rfvlc_opt.studies.rows.measures import EFFICIENCY, MEASURES
+from rfvlc_opt.studies.rows.measures import HISTORY, MEASURES, OBJECTIVE_VALUE, USER_RATES
 
 
 class Picture(NamedTuple):
@@ -37,20 +38,25 @@ def write_report(results: Results) -> list[Picture]:
     design, path = results.design, results.folder.path
     write_statistics(results)
     drawn = panels(results)
-    save_panels(drawn, path / FIGURE_FOLDER)
+    save_panels(drawn, path / FIGURE_FOLDER, design.figure_formats)
     pictures = [Picture(p.caption, path / FIGURE_FOLDER / f"{p.name}.png") for p in drawn]
-    charted = list(dict.fromkeys(c.y for c in design.charts if c.y in MEASURES)) or [EFFICIENCY]
-    main = tables.main_tables(results)
-    printed = main if design.measures_gap else [tables.wide_table(results, y) for y in charted]
+    asked = [c.y for c in design.charts if c.y in MEASURES or c.y in results.details]
+    behind = (name for y in asked or [OBJECTIVE_VALUE] for name in design.measures_behind(y))
+    charted = list(dict.fromkeys(behind))
+    main = main_tables(results)
+    printed = main
+    if not design.measures_gap:
+        printed = [*(means.wide_table(results, name) for name in charted), *main[1:]]
     publish_text(path / LATEX, "\n".join(table_latex(table) for table in printed))
-    further = [tables.means_table(results)] if design.measures_gap else []
-    further += [tables.differences_table(results, name) for name in charted]
+    further = [means.means_table(results)] if design.measures_gap else []
+    further += [means.users_table(results), means.details_table(results)]
+    further += [means.differences_table(results, name) for name in charted]
     render(
         "study.html",
         path / REPORT,
         title=design.title,
         subtitle=network_text(results),
-        alerts=alerts(results),
+        alerts=alerts(results) + aim_notes(design),
         pictures=pictures,
         tables=[table for table in (*main, *further) if table.rows],
         failures=results.failures,
@@ -81,7 +87,10 @@ def alerts(results: Results) -> list[str]:
         found.append(
             f"Only the first {MAX_SLICES} combinations of the other varied keys are drawn."
         )
-    return found
+    names = {name for chart in results.design.charts for name in (chart.x or "", chart.y)}
+    if names & {USER_RATES, HISTORY} and len(results.design.points) > MAX_SLICES:
+        found.append(f"Figures of a single point are drawn for the first {MAX_SLICES} points only.")
+    return found + missing_figures(results)
 
 
 def _strategies_table(design: Design) -> Table:

@@ -3,10 +3,13 @@
 import textwrap
 
 from rfvlc_opt.networks.network import DEFAULT_NETWORK
-from rfvlc_opt.studies.analysis.results import Results
-from rfvlc_opt.studies.output.tables import Table, main_tables
+from rfvlc_opt.studies.analysis.results import ANSWERED, Results
+from rfvlc_opt.studies.output.tables import main_tables
+from rfvlc_opt.studies.output.tables.table import Table
 from rfvlc_opt.studies.plan.stored_drops import STORED_DROPS
 from rfvlc_opt.studies.rows.job import FAILED
+from rfvlc_opt.studies.rows.measures import DETAIL, USER_RATES
+from rfvlc_opt.support.errors import unknown_name
 
 _MAX_ROWS, _NOTE_WIDTH = 60, 100
 
@@ -37,9 +40,25 @@ def table_text(table: Table) -> str:
 
 def summary_text(results: Results) -> str:
     parts = [network_text(results), *(table_text(table) for table in main_tables(results))]
+    parts += missing_figures(results)
     if results.failures:
         parts.append(failures_text(results))
     return "\n\n".join(parts)
+
+
+def missing_figures(results: Results) -> list[str]:
+    """Whether a strategy reports a number shows only once it has run."""
+    names = {name for chart in results.design.charts for name in (chart.x or "", chart.y)}
+    reported = results.details | results.sequences
+    found = [
+        f"A figure is missing: {unknown_name('detail', name, reported)}"
+        for name in sorted(names - reported)
+        if name.startswith(DETAIL)
+    ]
+    answered = any(results.tally[status] for status in ANSWERED)
+    if USER_RATES in names and answered and not results.most_users:
+        found.append("A figure is missing: rows of release 0.1.0 do not hold the users' rates.")
+    return found
 
 
 def network_text(results: Results) -> str:

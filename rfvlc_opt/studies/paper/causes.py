@@ -3,15 +3,16 @@
 import numpy as np
 
 from rfvlc_opt.studies.analysis.gaps import gaps_of
+from rfvlc_opt.studies.analysis.lists import histories
 from rfvlc_opt.studies.analysis.results import Results
-from rfvlc_opt.studies.output.tables import percent
+from rfvlc_opt.studies.output.tables.table import percent
 from rfvlc_opt.studies.paper.evidence import grid, mean
 from rfvlc_opt.studies.paper.labels import BASELINE, HYBRID, NAIVE, ONCE, PROPOSED
 from rfvlc_opt.studies.rows.measures import EFFICIENCY, LOSSES
 
 
 def first_round(results: Results) -> str:
-    history = results.histories(results.design.curves[0], 0)
+    history = histories(results, results.design.curves[0].cells[0])
     share = float(mean(history[:, 0] / history.max(axis=1)))
     return (
         f"The first round already reaches {percent(share)} of the best. Only each AP's mean power "

@@ -7,8 +7,9 @@ import numpy as np
 
 from rfvlc_opt.studies.analysis.estimates import estimate
 from rfvlc_opt.studies.analysis.gaps import gaps_of
+from rfvlc_opt.studies.analysis.lists import histories
 from rfvlc_opt.studies.analysis.results import Results
-from rfvlc_opt.studies.output.tables import percent, with_margin
+from rfvlc_opt.studies.output.tables.table import percent, with_margin
 from rfvlc_opt.studies.paper import causes
 from rfvlc_opt.studies.paper.evidence import (
     Evidence,
@@ -69,7 +70,7 @@ def _settles(results: Results) -> Evidence:
     limit, run = definition["options"]["max_rounds"], rounds[~np.isnan(rounds)]
     stopped = int((run < limit).sum())
     verdict: Verdict = "held" if 0 < stopped == len(run) else "undecided"
-    history = results.histories(results.design.curves[0], 0)
+    history = histories(results, results.design.curves[0].cells[0])
     swing = percent(float(np.fmax.reduce(1 - history[:, -1] / history.max(axis=1))))
     return Evidence(
         verdict,

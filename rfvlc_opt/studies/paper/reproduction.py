@@ -18,7 +18,8 @@ from rfvlc_opt.studies.output.places import CLAIMS, REPORT, publish_text, remove
 from rfvlc_opt.studies.output.report import alerts, render, write_report
 from rfvlc_opt.studies.output.results_csv import write_results_csv
 from rfvlc_opt.studies.output.summary import failures_text
-from rfvlc_opt.studies.output.tables import counted, main_tables
+from rfvlc_opt.studies.output.tables import main_tables
+from rfvlc_opt.studies.output.tables.table import counted
 from rfvlc_opt.studies.paper import FIGURES
 from rfvlc_opt.studies.paper.claims import Finding, findings
 from rfvlc_opt.studies.paper.evidence import METHOD

@@ -14,12 +14,14 @@ from rfvlc_opt.files import Draws, Input, as_input
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, built_in_keys
 from rfvlc_opt.networks.scenario import Scenario, generate, given_keys
 from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.running.registry import DISTRIBUTION, registry
 from rfvlc_opt.running.solving import BOUND, require_honoured
 from rfvlc_opt.studies.plan import digests
 from rfvlc_opt.studies.plan.built_in_code import built_in_version
 from rfvlc_opt.studies.plan.design import Axis, Curve, Design, points_of
 from rfvlc_opt.studies.plan.scenarios import ScenarioRecords, scenario_record
+from rfvlc_opt.studies.plan.showing import with_showing
 from rfvlc_opt.studies.plan.stored_drops import (
     STORED_DROPS,
     draws_record,
@@ -27,16 +29,18 @@ from rfvlc_opt.studies.plan.stored_drops import (
     require_readable,
 )
 from rfvlc_opt.studies.request.series import Series, parse_flag, parse_series
-from rfvlc_opt.studies.request.study_file import FLAGS, MAX_CELLS, MAX_ROWS, Chart, Request
+from rfvlc_opt.studies.request.study_file import FLAGS, MAX_CELLS, MAX_ROWS, Request
 from rfvlc_opt.studies.request.sweeps import Settings, Sweep, parse_sweeps, varied_networks
+from rfvlc_opt.studies.request.value_lists import typed_as
 from rfvlc_opt.studies.rows.job import Job, drop_seed
-from rfvlc_opt.studies.rows.measures import EFFICIENCY, HISTORY, MEASURES
 from rfvlc_opt.support.errors import InputError, unknown_name
 
 DEFAULT_DROPS = 20
 SMALL_DROPS = Scenario(users=6, picos=1, rooms=1, subchannels=3)
 REFERENCE_TIME_LIMIT_S = 10.0
 _SIZE_KEYS = {"users", "picos", "rooms", "subchannels"}
+_DECIBEL_UNITS = {unit.lower(): unit for unit in ("dBm", "dBW", "dBm/Hz", "dBW/Hz")}
+_PROBLEM_FLAGS = ("objective", "hybrid", "min_served")
 _SEARCH_LIMITS = {"gap": "gap", "time_limit_s": "time_limit"}
 
 
@@ -79,20 +83,18 @@ def make_plan(request: Request) -> Plan:
             curve.cells.append(cells.add(job, one, *curve.references[-1:]))
     if stored := [job.source for job in cells.jobs.values() if isinstance(job.source, Draws)]:
         require_readable(stored, request.drops or 1)
+    for key in request.axis_labels.keys() - request.vary.keys() - built_in_keys():
+        raise InputError(f"axis_labels: {unknown_name('varied key', key, request.vary)}")
     design = Design(
         title=request.title or ("Gap to the optimum" if reference else "Study"),
         seed=request.seed,
         drops=request.drops or (DEFAULT_DROPS if isinstance(base, Scenario) else 1),
         network=_network(base, sweeps),
-        axes=[
-            Axis(key=s.key, values=s.values, label=request.axis_labels.get(s.key, ""))
-            for s in sweeps
-        ],
+        axes=[_axis(request, sweep) for sweep in sweeps],
         curves=curves,
-        charts=_charts(request),
         definitions=cells.definitions,
     )
-    return Plan(design, cells.jobs, request.timeout_s)
+    return Plan(with_showing(design, request), cells.jobs, request.timeout_s)
 
 
 def _parse_all_series(request: Request) -> list[Series]:
@@ -148,6 +150,8 @@ def _job(source: Input, series: Series, settings: Settings, in_gap: bool) -> Job
     flags = {
         name: value for name, value in (flags | series.flags).items() if value or name == "gap"
     }
+    if flags.get("objective") == EFFICIENCY:  # the default, so that equal cells look equal
+        del flags["objective"]
     return Job(source, series.strategy, named, flags)
 
 
@@ -160,7 +164,12 @@ def _limits_it_takes(series: Series, flags: Mapping[str, Any]) -> dict[str, Any]
 def _reference_job(job: Job, reference: Series, settings: Settings) -> Job:
     """The exact search for the problem that `job` solves."""
     flags = {name: settings.flags[name] for name in _SEARCH_LIMITS if name in settings.flags}
-    flags |= {name: job.flags[name] for name in ("hybrid", "min_served") if name in job.flags}
+    flags |= {name: job.flags[name] for name in _PROBLEM_FLAGS if name in job.flags}
+    for name in reference.flags.keys() & _PROBLEM_FLAGS:
+        if reference.flags[name] != flags.get(name):
+            raise InputError(
+                f"reference: it solves each strategy's own problem; set {name} for the study"
+            )
     return replace(_job(job.source, reference, Settings({}, flags, {}), True), is_reference=True)
 
 
@@ -184,6 +193,7 @@ class _Cells:
         if id(series) not in self._versions:
             self._versions[id(series)] = digests.versions(resolved)
         options = resolved.parse_options(job.options)
+        aimed_at = resolved.handed(problem).objective
         definition = {
             **self._shared,
             "network": self._network(job.source),
@@ -191,6 +201,8 @@ class _Cells:
             "versions": self._versions[id(series)] | self._scenarios.versions(job.source),
             "options": {name: digests.storable(value) for name, value in options.items()},
             "flags": dict(job.flags),
+            "aimed_at": aimed_at,
+            "is_exact": "gap" in resolved.honours and aimed_at == problem.objective,
             **({"is_reference": True} if job.is_reference else {}),
             **({"split_with": reference} if job.split_with else {}),
         }
@@ -217,18 +229,10 @@ def _network(base: Input, sweeps: Sequence[Sweep]) -> dict[str, Any]:
     return scenario_record(base, without=varied)
 
 
-def _charts(request: Request) -> list[Chart]:
-    for key in request.axis_labels.keys() - request.vary.keys() - built_in_keys():
-        raise InputError(f"axis_labels: {unknown_name('varied key', key, request.vary)}")
-    for chart in request.figures:
-        if chart.y not in (*MEASURES, HISTORY):
-            raise InputError(
-                f"figures: y: {unknown_name('measure', chart.y, (*MEASURES, HISTORY))}"
-            )
-        if chart.x is not None and chart.x not in (*request.vary, *MEASURES):
-            raise InputError(
-                f"figures: x: {unknown_name('axis', chart.x, (*request.vary, *MEASURES))}"
-            )
-    if request.figures or request.reference is not None:
-        return request.figures
-    return [Chart(y=EFFICIENCY), Chart(y="sum_rate_bps"), Chart(y="outage")]
+def _axis(request: Request, sweep: Sweep) -> Axis:
+    axis = Axis(key=sweep.key, values=sweep.values, label=request.axis_labels.get(sweep.key, ""))
+    typed = [typed_as(sweep.key, value) for value in request.vary[sweep.key]]
+    units = {one.unit.lower().replace(" ", "") if one else "" for one in typed}
+    if axis.is_numeric and len(units) == 1 and (unit := _DECIBEL_UNITS.get(units.pop())):
+        axis.decibel_unit, axis.decibels = unit, [one.number for one in typed if one]
+    return axis

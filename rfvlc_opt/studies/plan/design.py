@@ -1,36 +1,66 @@
 """The shape of a study, as its folder stores it: points, curves, and what defines each cell."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from pydantic import BaseModel
 
-from rfvlc_opt.studies.request.study_file import Chart
-from rfvlc_opt.studies.rows.measures import Measure, measure_of_key
+from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
+from rfvlc_opt.studies.request.charts import Chart, FigureFormat
+from rfvlc_opt.studies.rows.measures import (
+    OBJECTIVE_BOUND,
+    OBJECTIVE_VALUE,
+    Measure,
+    bound_of,
+    measure_of_key,
+    value_of,
+)
 
 Point = tuple[int, ...]  # an index into each axis
 
 
 class Axis(BaseModel):
+    """`values` are in SI units. If all were typed in one unit of decibels, it and they are kept."""
+
     key: str
     values: list[Any]
     label: str = ""
+    decibel_unit: str = ""
+    decibels: list[float] = []
 
     @property
     def is_numeric(self) -> bool:
         return all(type(value) in (int, float) for value in self.values)
 
     @property
+    def is_in_decibels(self) -> bool:
+        """As it was typed, unless a label of the user's own names another unit."""
+        names_a_unit = re.search(r"[(\[]|\bW\b|[Ww]att", self.label)
+        return bool(self.decibel_unit) and (self.decibel_unit in self.label or not names_a_unit)
+
+    @property
     def measure(self) -> Measure:
         """Its name and unit in figures. A label of the user's own leaves the values unscaled."""
-        if self.label:
-            return Measure(self.label)
-        return measure_of_key(self.key)
+        measure = Measure(self.label) if self.label else measure_of_key(self.key)
+        if self.is_in_decibels and self.decibel_unit not in self.label:
+            return Measure(measure.name, self.decibel_unit)
+        return measure
+
+    @property
+    def positions(self) -> list[float]:
+        """The values of a numeric axis, in the unit of `measure`."""
+        return [self._position(index) for index in range(len(self.values))]
+
+    def _position(self, index: int) -> float:
+        if self.is_in_decibels:
+            return self.decibels[index]
+        return self.values[index] / self.measure.scale
 
     def shown(self, index: int) -> str:
         value = self.values[index]
-        return f"{value / self.measure.scale:.10g}" if type(value) in (int, float) else str(value)
+        return f"{self._position(index):.10g}" if type(value) in (int, float) else str(value)
 
 
 class Curve(BaseModel):
@@ -44,6 +74,14 @@ class Curve(BaseModel):
     references: list[str] = []
 
 
+class Gain(BaseModel):
+    """At each point, the optimum of the problem in `cells` is compared with that in `over`."""
+
+    label: str
+    cells: list[str]
+    over: list[str]
+
+
 class Design(BaseModel):
     """`network` holds the scenario keys that are not varied, or the digest of an instance."""
 
@@ -53,7 +91,10 @@ class Design(BaseModel):
     network: dict[str, Any]
     axes: list[Axis]
     curves: list[Curve]
-    charts: list[Chart]
+    charts: list[Chart] = []
+    gains: list[Gain] = []
+    bands: bool = True
+    figure_formats: list[FigureFormat] = ["pdf"]
     definitions: dict[str, dict[str, Any]]
 
     @property
@@ -63,6 +104,28 @@ class Design(BaseModel):
     @property
     def measures_gap(self) -> bool:
         return bool(self.curves[0].references)
+
+    def objective(self, cell: str) -> str:
+        return self.definitions[cell]["flags"].get("objective", EFFICIENCY)
+
+    def aimed_at(self, cell: str) -> str:
+        return self.definitions[cell].get("aimed_at", self.objective(cell))
+
+    @property
+    def objectives(self) -> list[str]:
+        used = {self.objective(cell) for cell in self.definitions}
+        return [name for name in OBJECTIVES if name in used]
+
+    def measures_behind(self, name: str) -> list[str]:
+        """The value and the bound of "the objective" stand for those of each one in the study."""
+        of = {OBJECTIVE_VALUE: value_of, OBJECTIVE_BOUND: bound_of}.get(name)
+        return [of(objective) for objective in self.objectives] if of else [name]
+
+    def axis_of(self, chart: Chart) -> Axis | None:
+        """The one that it names, or else the first. Objectives have no common unit to draw."""
+        by_objective = chart.y in (OBJECTIVE_VALUE, OBJECTIVE_BOUND)
+        usable = (axis for axis in self.axes if not (by_objective and axis.key == "objective"))
+        return next((axis for axis in self.axes if axis.key == chart.x), next(usable, None))
 
     def coordinates(self, point: Point) -> dict[str, Any]:
         return {axis.key: axis.values[i] for axis, i in zip(self.axes, point, strict=True)}

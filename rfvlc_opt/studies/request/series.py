@@ -1,13 +1,15 @@
 """One strategy with settings of its own: a curve in a figure."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, TypeAdapter, ValidationError
 
+from rfvlc_opt.files.fields import normal_name
 from rfvlc_opt.networks.network import built_in_keys
+from rfvlc_opt.problem.objectives import find_objective
 from rfvlc_opt.running.strategy import Strategy, StrategyLike, resolve
 from rfvlc_opt.studies.request.study_file import FLAGS, canonical_key
 from rfvlc_opt.support.errors import InputError
@@ -25,6 +27,8 @@ _FLAG_TYPES: dict[str, tuple[TypeAdapter[Any], str]] = {
 
 
 def parse_flag(name: str, value: object) -> Any:
+    if name == "objective":
+        return find_objective(normal_name(value).replace("_", "-")).name
     adapter, expected = _FLAG_TYPES[name]
     try:
         return adapter.validate_python(value.strip().lower() if isinstance(value, str) else value)
@@ -52,6 +56,12 @@ class Series:
         return frozenset({*names, *(name.rpartition(".")[2] for name in names)})
 
 
+def flag_names(series: Sequence[Series]) -> list[str]:
+    """A strategy with an option called `objective` keeps that name for it."""
+    taken = any("objective" in one.option_keys for one in series)
+    return [name for name in FLAGS if not (taken and name == "objective")]
+
+
 def parse_series(entry: Any) -> Series:
     """From "name:flag:option=value", a function, a Pipeline, or a table with a `strategy`."""
     table = dict(entry) if isinstance(entry, Mapping) else {"strategy": entry}
@@ -68,8 +78,10 @@ def parse_series(entry: Any) -> Series:
         raise InputError(
             f"strategies: options must be a table of names and values, not {options!r}"
         )
-    flags = {name: parse_flag(name, settings.pop(name)) for name in FLAGS if name in settings}
-    resolved, options = resolve(strategy), {**settings, **options}
+    resolved = resolve(strategy)
+    names = flag_names([Series("", strategy)])
+    flags = {name: parse_flag(name, settings.pop(name)) for name in names if name in settings}
+    options = {**settings, **options}
     for key in settings.keys() & built_in_keys() - resolved.options.keys():
         raise InputError(f"{key}: all strategies see the same drops; set or vary it for the study")
     resolved.parse_options(options)

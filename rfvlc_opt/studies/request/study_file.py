@@ -12,23 +12,15 @@ from rfvlc_opt.files.fields import fields_of, format_of, normal_name, without_he
 from rfvlc_opt.files.text import beside, naming, suffix_of
 from rfvlc_opt.networks.network import built_in_keys
 from rfvlc_opt.running.registry import load_plugin
+from rfvlc_opt.studies.request.charts import Chart, Comparison, FigureFormat
 from rfvlc_opt.studies.request.value_lists import MAX_VALUES, listed, swept_values
 from rfvlc_opt.support.errors import InputError, unknown_name
 
 FORMAT = "rfvlc-study"
 MAX_DROPS, MAX_CELLS, MAX_ROWS = 1_000_000, MAX_VALUES, 10_000_000
 # Settings that change the problem or the search for any strategy, as in `solve`.
-FLAGS = ("hybrid", "min_served", "certify", "gap", "time_limit_s")
+FLAGS = ("objective", "hybrid", "min_served", "certify", "gap", "time_limit_s")
 _DOCUMENT_SUFFIXES = (".toml", ".yaml", ".yml", ".json")
-
-
-class Chart(BaseModel):
-    """One figure: the mean of `y` against a varied key, or against the mean of a measure."""
-
-    model_config = ConfigDict(extra="forbid")
-
-    y: str
-    x: str | None = None
 
 
 class Request(BaseModel):
@@ -46,6 +38,7 @@ class Request(BaseModel):
     seed: Annotated[int, Field(ge=0)] = 0
     plugins: list[str] = []
     timeout_s: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    objective: Any = None
     hybrid: Any = None
     min_served: Any = None
     certify: Any = None
@@ -55,6 +48,9 @@ class Request(BaseModel):
     split: bool = True
     axis_labels: dict[str, str] = {}
     figures: list[Chart] = []
+    bands: bool = True
+    figure_formats: list[FigureFormat] = ["pdf"]
+    gains: list[Comparison] = []
 
     @field_validator("strategies", mode="before")
     @classmethod
@@ -66,10 +62,15 @@ class Request(BaseModel):
             ]
         return listed(value)
 
-    @field_validator("plugins", mode="before")
+    @field_validator("figure_formats", mode="before")
+    @classmethod
+    def _as_suffixes(cls, value: Any) -> list[str]:
+        return [str(name).lower().lstrip(".") for name in listed(value)]
+
+    @field_validator("plugins", "figures", "gains", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
+        return [value] if isinstance(value, str | Mapping) else value
 
 
 def canonical_key(key: object) -> str:
@@ -95,7 +96,8 @@ def gather(source: Source, arguments: Mapping[str, Any]) -> Request:
     update["scenario"] = stored.scenario | request.scenario
     update["options"] = stored.options | request.options
     update["figures"] = request.figures or [
-        Chart(y=chart.y) if chart.x in pinned else chart for chart in stored.figures
+        chart.model_copy(update={"x": None, "x_scale": "linear"}) if chart.x in pinned else chart
+        for chart in stored.figures
     ]
     return stored.model_copy(update=update)
 
@@ -131,7 +133,8 @@ def _validated(document: Mapping[str, Any]) -> Request:
         first = error.errors()[0]
         field = ".".join(str(part) for part in first["loc"])
         if first["type"] == "extra_forbidden":
-            unknown = _unknown_key("key", first["loc"][-1], Chart.model_fields)
+            entry = Chart if first["loc"][0] == "figures" else Comparison
+            unknown = _unknown_key("key", first["loc"][-1], entry.model_fields)
             raise InputError(f"{first['loc'][0]}: {unknown}") from None
         if first["type"] == "missing":
             raise InputError(f"{field}: missing") from None

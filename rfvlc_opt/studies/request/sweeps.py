@@ -8,7 +8,7 @@ from rfvlc_opt.files.fields import whole_number
 from rfvlc_opt.files.instances.settings import SETTABLE_KEYS, parse_setting
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, NetworkLike, find_network
 from rfvlc_opt.networks.scenario import Scenario, network_of
-from rfvlc_opt.studies.request.series import Series, parse_flag
+from rfvlc_opt.studies.request.series import Series, flag_names, parse_flag
 from rfvlc_opt.studies.request.study_file import FLAGS, canonical_key
 from rfvlc_opt.studies.rows.measures import COLUMNS
 from rfvlc_opt.support.errors import InputError, unknown_name
@@ -95,7 +95,7 @@ def _sorted_out(case: Mapping[str, Any], series: Sequence[Series], known: set[st
         key = canonical_key(typed)
         if key in known:
             settings.scenario[key] = value
-        elif key in FLAGS:
+        elif key in flag_names(series):
             settings.flags[key] = parse_flag(key, value)
         elif (option := key.removeprefix(OPTION_PREFIX)) in option_keys:
             settings.options[option] = value

@@ -12,18 +12,21 @@ from rfvlc_opt.files import Input, as_instance
 from rfvlc_opt.networks.scenario import Scenario
 from rfvlc_opt.problem.allocation import NOBODY, Allocation, Link
 from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem, State
 from rfvlc_opt.problem.result import Result
-from rfvlc_opt.running.hooks import FLAGS, honours
+from rfvlc_opt.running.hooks import FLAGS, aims_at, honours
 from rfvlc_opt.running.registry import registry
 from rfvlc_opt.running.solving import BOUND, solve_problem, solve_with_state
 from rfvlc_opt.running.strategy import StrategyLike, resolve
 from rfvlc_opt.studies.rows.drops import draw_drop
+from rfvlc_opt.studies.rows.from_result import row_of
 from rfvlc_opt.support.errors import StrategyError
 
 Row = dict[str, Any]
 FAILED = "failed"
 FEASIBLE = ("optimal", "feasible")
+SPLIT_FIGURES = ("best_with_powers", "best_with_subchannels")
 
 
 def drop_seed(study_seed: int, drop: int) -> int:
@@ -53,7 +56,8 @@ class Job:
     def problem(self, instance: Instance, seed: int) -> Problem:
         flag = self.flags.get
         posed = pose(instance, seed, flag("hybrid", False), flag("min_served", 0), fix=None)
-        return replace(posed, gap=flag("gap", DEFAULT_GAP), time_limit_s=flag("time_limit_s"))
+        limits = {"gap": flag("gap", DEFAULT_GAP), "time_limit_s": flag("time_limit_s")}
+        return replace(posed, objective=flag("objective", EFFICIENCY), **limits)
 
     def on_instance(self, instance: Instance) -> "Job":
         """The same job with one stored drop in place of all, so that it can travel to a worker."""
@@ -83,9 +87,9 @@ class Job:
         _require_finished(result)
         if self.is_reference and result.status != "optimal" and not result.proved_infeasible:
             result = _with_bound(problem, result)
-        row = _row(instance, result)
+        row = row_of(instance, result)
         if self.split_with and state and result.status in FEASIBLE:
-            row |= _split(self.split_with, problem, result.links, state)
+            row |= _split(self.split_with, problem, result, state)
         return row
 
 
@@ -97,44 +101,27 @@ def _require_finished(result: Result) -> Result:
     return result
 
 
-def _row(instance: Instance, result: Result) -> Row:
-    row: Row = {"status": result.status}
-    if result.status != "no-solution":  # zeros would slip into a user's own averages
-        row |= {
-            "energy_efficiency_bpj": result.energy_efficiency_bpj,
-            "sum_rate_bps": result.sum_rate_bps,
-            "total_power_w": result.total_power_w,
-            "served": instance.users - len(result.outage_users),
-            "outage": len(result.outage_users),
-        }
-    row |= {
-        "upper_bound_bpj": result.upper_bound_bpj,
-        "runtime_s": result.runtime_s,
-        "proved_infeasible": result.proved_infeasible or None,
-        "message": result.message or None,
-    }
-    history = result.details.get("history_bpj")
-    if isinstance(history, list) and history and all(isinstance(v, float) for v in history):
-        row |= {"rounds": len(history), "history_bpj": history}
-    return {key: value for key, value in row.items() if value is not None}
-
-
 def _with_bound(problem: Problem, result: Result) -> Result:
     """`result` with the bound of `--certify`, which gets a time limit of its own."""
 
     @honours(*FLAGS)
+    @aims_at(problem.objective)
     def reference(problem: Problem) -> Outcome:
-        links = None if result.status == "no-solution" else result.links
-        return Outcome(links, upper_bound_bpj=result.upper_bound_bpj, message=result.message)
+        return Outcome(
+            result.links if result.status in FEASIBLE else None,
+            upper_bound_bpj=result.upper_bound_bpj,
+            objective_bound=result.objective_bound,
+            message=result.message,
+        )
 
     bounded = _require_finished(solve_problem(problem, reference, certify=True))
     return replace(bounded, runtime_s=result.runtime_s + bounded.runtime_s)
 
 
-def _split(exact: Job, problem: Problem, links: Allocation, state: State) -> Row:
-    """The best efficiency on a pipeline's own links, and on any links under its assignment."""
+def _split(exact: Job, problem: Problem, found: Result, state: State) -> Row:
+    """The best value on a pipeline's own links, and on any links under its assignment."""
     # Admission control may move a subchannel after the stage that gave it out.
-    final, _ = links.to_grids(problem.instance)
+    final, _ = found.links.to_grids(problem.instance)
     own, assigned = [], []
     for name, tier in problem.instance.tiers.items():
         grid = np.where(final[name] == NOBODY, state.subchannels[name], final[name])
@@ -152,9 +139,10 @@ def _split(exact: Job, problem: Problem, links: Allocation, state: State) -> Row
     ]
     for result in results:
         _require_finished(result)
-    values = [r.energy_efficiency_bpj if r.status in FEASIBLE else 0.0 for r in results]
+    values = [
+        (result if result.status in FEASIBLE else found).objective_value for result in results
+    ]
     return {
-        "best_powers_bpj": values[0],
-        "best_subchannels_bpj": values[1],
+        **dict(zip(SPLIT_FIGURES, values, strict=True)),
         "split_proved": all(result.status == "optimal" for result in results),
     }

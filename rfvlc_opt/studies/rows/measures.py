@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+from rfvlc_opt.problem import objectives
+from rfvlc_opt.problem.instance import TIER_NAMES
+
 
 class Measure(NamedTuple):
     """Shown as `value / scale` in `unit`."""
@@ -15,31 +18,73 @@ class Measure(NamedTuple):
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
 
-EFFICIENCY = "energy_efficiency_bpj"
-BOUND = "upper_bound_bpj"
-HISTORY = "history_bpj"
+def share_of(tier: str) -> str:
+    return f"{tier}_traffic_share"
+
+
+EFFICIENCY, BOUND = "energy_efficiency_bpj", "upper_bound_bpj"
+OBJECTIVE_VALUE, OBJECTIVE_BOUND = "objective_value", "objective_bound"
+HISTORY, USER_RATES = "history_bpj", "user_rate_bps"  # lists in a row
+GAP, GAIN = "gap", "gain"  # figures that come from several rows
+DETAIL, MAX_DETAILS = "details.", 100  # before the name of a number that a strategy reports
+_TIER_LABELS = {"macro": "Macrocell", "pico": "Picocell", "wifi": "WiFi", "vlc": "VLC"}
+TRAFFIC_SHARES = {
+    share_of(tier): Measure(f"{_TIER_LABELS[tier]} traffic", "%", 0.01) for tier in TIER_NAMES
+}
 MEASURES = {
     EFFICIENCY: Measure("Energy efficiency", "Mbit/J", 1e6),
     "sum_rate_bps": Measure("Sum rate", "Gbit/s", 1e9),
     "total_power_w": Measure("Total power", "W"),
     "served": Measure("Users served"),
     "outage": Measure("Users in outage"),
-    BOUND: Measure("Proved upper bound", "Mbit/J", 1e6),
+    BOUND: Measure("Bound on the efficiency", "Mbit/J", 1e6),
     "rounds": Measure("Rounds"),
     "runtime_s": Measure("Run time", "s"),
+    OBJECTIVE_VALUE: Measure("Value of the objective"),
+    OBJECTIVE_BOUND: Measure("Bound on the objective"),
+    "jain_index": Measure("Jain's index"),
+    "rate_5th_percentile_bps": Measure("5th percentile rate", "Mbit/s", 1e6),
+    "users_on_both": Measure("Users on both RF and VLC"),
+    **TRAFFIC_SHARES,
 }
-COUNTS = ("served", "outage", "rounds")
 LOSSES = {
     "lost_in_powers": "Powers",
     "lost_in_subchannels": "Subchannels",
     "lost_in_assignment": "AP assignment",
 }
-GAP_COLUMNS = ("best_known_bpj", "optimum_at_most_bpj", "gap_low", "gap_high", *LOSSES)
+GAP_COLUMNS = (
+    *("best_known_bpj", "optimum_at_most_bpj", "gap_low", "gap_high"),
+    *(*LOSSES, "best_known", "optimum_bound"),
+)
 LEADING_COLUMNS = ("strategy", "drop", "seed", "status")
 TRAILING_COLUMNS = ("proved_infeasible", "message", "traceback")
-COLUMNS = (*LEADING_COLUMNS, *MEASURES, *GAP_COLUMNS, *TRAILING_COLUMNS)
+COLUMNS = (*LEADING_COLUMNS, *MEASURES, *GAP_COLUMNS, *TRAILING_COLUMNS, "aimed_at")
+
+
+# Each objective's figures have names of their own, so two are never averaged or drawn together.
+def value_of(objective: str) -> str:
+    return EFFICIENCY if objective == objectives.EFFICIENCY else f"{OBJECTIVE_VALUE}:{objective}"
+
+
+def bound_of(objective: str) -> str:
+    return BOUND if objective == objectives.EFFICIENCY else f"{OBJECTIVE_BOUND}:{objective}"
+
+
+def measure_of(name: str) -> Measure:
+    """How a measure, a strategy's detail, or a name from `value_of` or `bound_of` is shown."""
+    if name in MEASURES:
+        return MEASURES[name]
+    if name.startswith(DETAIL):
+        return measure_of_key(name.removeprefix(DETAIL))
+    kind, _, objective = name.partition(":")
+    label, unit = objectives.OBJECTIVES[objective].label, objectives.OBJECTIVES[objective].unit
+    shown = Measure(label if kind == OBJECTIVE_VALUE else f"Bound on the {label.lower()}", unit)
+    return shown._replace(unit="Mbit/s", scale=1e6) if unit == "bit/s" else shown
+
 
 _UNIT_OF_SUFFIX = {
+    "_per_m2": Measure("", "per m²"),
+    "_bpj": Measure("", "Mbit/J", 1e6),
     "_db_per_m": Measure("", "dB/m"),
     "_bps": Measure("", "Mbit/s", 1e6),
     "_hz": Measure("", "MHz", 1e6),
@@ -56,11 +101,13 @@ _NAMED_KEYS = {
     "rooms": Measure("Number of rooms"),
     "min_rate_bps": Measure("Minimum rate", "Mbit/s", 1e6),
     "min_served": Measure("Users that must be served"),
+    "indoor_fraction": Measure("Share of users indoors"),
+    "wifi_noise_psd": Measure("WiFi noise density", "W/Hz"),
     "rf_noise_psd": Measure("RF noise density", "W/Hz"),
     "vlc_noise_psd": Measure("VLC noise density", "A²/Hz"),
     "responsivity": Measure("Responsivity", "A/W"),
 }
-_ACRONYMS = {"rf": "RF", "vlc": "VLC", "los": "LoS"}
+_ACRONYMS = {"rf": "RF", "vlc": "VLC", "los": "LoS", "wifi": "WiFi", "aps": "APs", "led": "LED"}
 
 
 def measure_of_key(key: str) -> Measure:

@@ -1,0 +1,96 @@
+"""Statistics of the lists in rows. They are read in passing, so memory does not grow with drops."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rfvlc_opt.studies.analysis.estimates import margin_of_mean
+from rfvlc_opt.studies.analysis.results import ANSWERED, Results, details_of
+from rfvlc_opt.studies.rows.job import Row
+from rfvlc_opt.studies.rows.measures import EFFICIENCY, HISTORY, USER_RATES
+from rfvlc_opt.support.arrays import Floats
+
+_DIGITS = 4  # rates are counted in classes of this many significant digits
+_BATCH = 50_000
+
+
+class Distribution(NamedTuple):
+    """`share[i]` of all users of all drops have at most `rate_bps[i]`."""
+
+    rate_bps: Floats
+    share: Floats
+
+    def percentile(self, percent: float) -> float:
+        """The least rate that this share of the users do not exceed; NaN without any user."""
+        reached = self.rate_bps[self.share >= percent / 100]
+        return float(reached[0]) if len(reached) else np.nan
+
+
+def _answered(results: Results, cell: str) -> Iterator[Row]:
+    rows = results.folder.rows(cell, results.design.drops)
+    return (row for row in rows if row and row["status"] in ANSWERED)
+
+
+def rate_distribution(results: Results, cell: str) -> Distribution:
+    counts: Counter[float] = Counter()
+    batch: list[float] = []
+    for row in _answered(results, cell):
+        batch += row.get(USER_RATES, ())
+        if len(batch) >= _BATCH:
+            counts.update(_rounded_up(batch))
+            batch.clear()
+    counts.update(_rounded_up(batch))
+    rates = sorted(counts)
+    cumulative = np.cumsum([counts[rate] for rate in rates])
+    return Distribution(np.array(rates), cumulative / max(counts.total(), 1))
+
+
+def _rounded_up(batch: list[float]) -> list[float]:
+    rates = np.array(batch)
+    step = 10 ** (np.floor(np.log10(np.where(rates > 0, rates, 1))) - (_DIGITS - 1))
+    return (np.ceil(rates / step) * step).tolist()
+
+
+def best_so_far(row: Row) -> list[float]:
+    """The efficiency up to each round. A strategy without rounds has its result from the first."""
+    return np.fmax.accumulate(row.get(HISTORY) or [row[EFFICIENCY]]).tolist()
+
+
+def detail(name: str) -> Callable[[Row], list[float]]:
+    def read(row: Row) -> list[float]:
+        value = details_of(row).get(name)
+        return value if isinstance(value, list) else []
+
+    return read
+
+
+def longest(results: Results, cell: str, read: Callable[[Row], list[float]]) -> int:
+    return max((len(read(row)) for row in _answered(results, cell)), default=0)
+
+
+def mean_sequence(
+    results: Results, cell: str, read: Callable[[Row], list[float]], steps: int
+) -> tuple[Floats, Floats]:
+    """The mean at each step, and its margin. A run that has stopped keeps its last value."""
+    drops, mean, squares = np.zeros((3, steps))
+    for sequence in filter(None, map(read, _answered(results, cell))):
+        values = np.array(sequence + sequence[-1:] * (steps - len(sequence)), float)
+        known = ~np.isnan(values)
+        drops += known
+        # Welford's update
+        surprise = np.where(known, values - mean, 0)
+        mean += surprise / np.maximum(drops, 1)
+        squares += surprise * np.where(known, values - mean, 0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        margin = margin_of_mean(np.sqrt(squares / (drops - 1)), drops)
+    return np.where(drops > 0, mean, np.nan), margin
+
+
+def histories(results: Results, cell: str) -> Floats:
+    """[drop, round]: each round's efficiency; a run that stopped keeps its last value."""
+    rows = results.folder.rows(cell, results.design.drops)
+    found = [(row or {}).get(HISTORY, [np.nan]) for row in rows]
+    rounds = max(len(history) for history in found)
+    return np.array([h + h[-1:] * (rounds - len(h)) for h in found], float)
