@@ -7,10 +7,10 @@ import click
 
 from rfvlc_opt.cli import options as shared
 from rfvlc_opt.cli import study_options
-from rfvlc_opt.studies.paper import FIGURES
+from rfvlc_opt.studies.paper import NAMES
 
 
-@click.command("reproduce", epilog="\b\nFigures:\n" + "\n".join(f"  {name}" for name in FIGURES))
+@click.command("reproduce", epilog="\b\nFigures:\n" + "\n".join(f"  {name}" for name in NAMES))
 @click.argument("figures", metavar="[FIGURE]...", nargs=-1)
 @study_options.drops
 @study_options.seed
@@ -21,11 +21,12 @@ from rfvlc_opt.studies.paper import FIGURES
 def command(figures: tuple[str, ...], out: Path, **arguments: Any) -> None:
     """Make the paper's result figures, and check its claims against them.
 
-    Each figure's folder gets its study file, to copy and change.
+    Each figure's folder gets its study file, to copy and change. Two run only when named:
+    `aggregation` bounds the gain of the aggregated optimum over the hybrid one, and `robustness`
+    checks the claims over a grid of picocells, rooms and indoor shares.
     """
-    from rfvlc_opt.studies.output.places import require_published
-    from rfvlc_opt.studies.paper.reproduction import reproduce
+    from rfvlc_opt.studies.paper.reproduction import reproduce, require_all_published
 
     study_options.echo(reproduce(figures, out, **arguments))
     study_options.echo(f"\nReport: {out / 'report.html'}")
-    require_published(out, *(out / name for name in FIGURES))
+    require_all_published(out)

@@ -1,14 +1,19 @@
 """The verdicts on the paper's claims, and `reproduce` on a tiny network."""
 
+import itertools
+import re
+
 import numpy as np
 import pytest
 
 from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.folder.journal import Folder
-from rfvlc_opt.studies.paper import FIGURES
+from rfvlc_opt.studies.paper import AGGREGATION_STUDIES, FIGURES, robustness
 from rfvlc_opt.studies.paper.claims import CLAIMS, findings
 from rfvlc_opt.studies.paper.evidence import about, positive
-from rfvlc_opt.studies.paper.reproduction import study_file
+from rfvlc_opt.studies.paper.report import write_reproduction
+from rfvlc_opt.studies.paper.reproduction import plans_of
+from rfvlc_opt.studies.paper.study_files import study_file
 from rfvlc_opt.studies.plan.cells import make_plan
 from rfvlc_opt.studies.request.study_file import gather
 from study_support import invoke, read_csv
@@ -112,6 +117,7 @@ def test_the_gap_at_full_size(tmp_path, efficiency, verdict):
     assert [v for claim, v in found.items() if "5%" in claim] == [verdict]
 
 
+@pytest.mark.slow
 def test_all_nine_figures_come_out(tmp_path):
     tiny = ["--set=users=6", "--set=picos=1", "--set=rooms=1", "--set=subchannels=3"]
     result = invoke("reproduce", *tiny, "--drops=2", "--jobs=1", "--out", tmp_path)
@@ -123,10 +129,68 @@ def test_all_nine_figures_come_out(tmp_path):
         assert (tmp_path / name / f"{name}.toml").read_bytes() == study_file(name).read_bytes()
     claims = read_csv(tmp_path / "claims.csv")
     assert [claim["claim"] for claim in claims] == [claim.text for claim in CLAIMS]
+    ours = [claim["claim"] for claim in claims if claim["source"] == "ours"]
+    assert len(ours) == 1 and "full size" in ours[0]
+    tally = re.search(r"The paper's claims: (.*)", result.stdout)[1]
+    assert sum(map(int, re.findall(r"\d+", tally))) == len(CLAIMS) - 1
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") >= 9
     # The same rows, run time and all: they were computed once.
     shared = [read_csv(tmp_path / name / "results.csv") for name in FIGURES[2:4]]
     assert shared[0] == shared[1]
+
+
+@pytest.mark.parametrize(
+    ("verdicts", "mark"),
+    [
+        (["held", "held"], "always"),
+        (["not held", "not held"], "never"),
+        (["held", "undecided", "not held"], "sometimes"),
+        (["held", "undecided"], "always, where decided"),
+        (["undecided", "not held"], "never, where decided"),
+        (["undecided"], "undecided"),
+    ],
+)
+def test_an_undecided_setting_never_passes_for_a_decided_one(verdicts, mark):
+    assert robustness.mark(verdicts) == mark
+
+
+@pytest.mark.slow
+def test_the_grid_marks_each_claim_of_the_paper(tmp_path):
+    """In these made-up rows hybrid is the better only where everyone is indoors."""
+    results = {}
+    for name, plan in plans_of(["robustness"], {}, {"drops": 2}).items():
+        (tmp_path / name).mkdir(parents=True)
+        folder, indoors = Folder(tmp_path / name), plan.design.network["indoor_fraction"] == 1
+        with folder.writing(plan.design):
+            for curve in plan.design.curves:
+                value = (
+                    100 - BEST_FIRST.index(curve.label) + 9 * indoors * ("hybrid" in curve.label)
+                )
+                row = {"status": "feasible", "energy_efficiency_bpj": value}
+                for cell, drop in itertools.product(curve.cells, range(2)):
+                    folder.append({"cell": cell, "drop": drop, **row})
+        results[name] = Results(folder)
+    assert "over 9 settings" in write_reproduction(tmp_path, results, {})
+    holds = {row["claim"]: row["holds"] for row in read_csv(tmp_path / "robustness.csv")}
+    assert len(holds) == len(CLAIMS) - 1
+    assert holds["The aggregated baseline too is more efficient than hybrid."] == "sometimes"
+    assert holds["Iterating is more efficient than one pass."] == "always"
+    assert holds["That rise slows."] == "never"
+    assert holds["Both carry more than SCG-SCG-EPA."] == "undecided"
+
+
+def test_aggregation_compares_three_objectives_and_runs_only_when_named():
+    assert tuple(plans_of([], {}, {})) == FIGURES
+    plans = plans_of(["aggregation"], {"picos": 1, "lamps": 2}, {})
+    assert tuple(plans) == AGGREGATION_STUDIES
+    for plan in plans.values():
+        design = plan.design
+        assert design.network.get("picos", 1) == 1 and design.network.get("lamps", 2) == 2
+        aims = [design.objective(gain.cells[0]) for gain in design.gains]
+        assert aims == ["efficiency", "sum-rate", "proportional-fair"]
+        for gain in design.gains:
+            free, hybrid = (design.definitions[c[0]]["flags"] for c in (gain.cells, gain.over))
+            assert "hybrid" not in free and hybrid == {**free, "hybrid": True}
 
 
 def test_an_unknown_figure_is_refused(tmp_path):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rfvlc_opt.studies.analysis.estimates import covering_interval
 from rfvlc_opt.studies.analysis.gaps import REFUTED, is_beaten
 from rfvlc_opt.studies.analysis.results import IMPOSSIBLE, MISSING, Cell, Results
 from rfvlc_opt.studies.plan.design import Gain
@@ -35,7 +36,8 @@ class Optimum(NamedTuple):
 class Gains:
     """Arrays over the drops, NaN where one is left out. An end that nothing limits is infinite.
 
-    `users_on_both` counts them in the first side's own allocation.
+    `users_on_both` counts them in the first side's own allocation. `limits` holds for every
+    drop, drawn or not: an end is 0 where one problem contains the other.
     """
 
     low: Floats
@@ -44,6 +46,18 @@ class Gains:
     second: Optimum
     users_on_both: Floats
     left_out: Counter[str]
+    limits: tuple[float, float]
+
+    @property
+    def ends(self) -> tuple[Floats, Floats]:
+        """On the drops that count."""
+        kept = ~np.isnan(self.low)
+        return self.low[kept], self.high[kept]
+
+    @property
+    def confidence_interval(self) -> tuple[float, float]:
+        low, high = np.clip(covering_interval(*self.ends), *self.limits)
+        return low, high
 
     @property
     def columns(self) -> dict[str, Floats]:
@@ -110,7 +124,9 @@ def gains_of(results: Results, gain: Gain, point: int) -> Gains:
         np.where(kept, values, np.nan)
         for values in (low, high, one.cell.values("users_on_both", FEASIBLE))
     )
-    return Gains(low, high, first, second, on_both, +left_out)
+    floor = 0 if one.contains(other)[kept].all() else -np.inf
+    ceiling = 0 if other.contains(one)[kept].all() else np.inf
+    return Gains(low, high, first, second, on_both, +left_out, (floor, ceiling))
 
 
 def _side(results: Results, key: str) -> _Side:

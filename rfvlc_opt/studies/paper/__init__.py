@@ -11,3 +11,14 @@ FIGURES = (
     "circuit-power",
     "users-served",
 )
+# These two run only when they are named.
+AGGREGATION, ROBUSTNESS = "aggregation", "robustness"
+AGGREGATION_STUDIES = tuple(
+    f"{AGGREGATION}/{name}"
+    for name in (
+        "paper-indoor",
+        *("room-users", "room-blockage", "room-wifi"),
+        *("office-users", "office-blockage", "office-wifi"),
+    )
+)
+NAMES = (*FIGURES, AGGREGATION, *AGGREGATION_STUDIES, ROBUSTNESS)

@@ -1,7 +1,7 @@
 """Each claim of the paper's results section, as a check on the data of its figure."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -35,12 +35,16 @@ _THREE = (PROPOSED, BASELINE, NAIVE)
 
 
 class Claim(NamedTuple):
-    """`cause` gives measurements that bear on the claim, shown unless it held."""
+    """`cause` gives measurements that bear on the claim, shown unless it held.
+
+    `source` is "ours" for a check that we add. It is never counted among the paper's claims.
+    """
 
     figure: str
     text: str
     check: Callable[[Results], Evidence]
     cause: Callable[[Results], str] | None = None
+    source: Literal["paper", "ours"] = "paper"
 
 
 class Finding(NamedTuple):
@@ -49,6 +53,7 @@ class Finding(NamedTuple):
     verdict: Verdict
     numbers: str
     cause: str
+    source: str
 
 
 def findings(figure: str, results: Results) -> list[Finding]:
@@ -60,7 +65,9 @@ def findings(figure: str, results: Results) -> list[Finding]:
         if claim.figure == figure:
             verdict, numbers = claim.check(results)
             cause = claim.cause(results) if claim.cause and verdict != "held" else ""
-            found.append(Finding(figure, claim.text, verdict, numbers + remark, cause))
+            found.append(
+                Finding(figure, claim.text, verdict, numbers + remark, cause, claim.source)
+            )
     return found
 
 
@@ -145,6 +152,7 @@ CLAIMS = (
         "efficiency-users",
         "That gap of about 5% holds at full size too (the paper does not test this).",
         _five_percent_at_full_size,
+        source="ours",
     ),
     Claim(
         "efficiency-users",

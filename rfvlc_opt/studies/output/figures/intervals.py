@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rfvlc_opt.studies.analysis.estimates import covering_interval, estimate
+from rfvlc_opt.studies.analysis.estimates import estimate
 from rfvlc_opt.studies.analysis.gains import gains_of
 from rfvlc_opt.studies.analysis.gaps import gaps_of
 from rfvlc_opt.studies.analysis.results import Results
@@ -69,9 +69,9 @@ def gain_panels(results: Results, chart: Chart) -> Iterator[Panel]:
             for point in points:
                 gains = gains_of(results, gain, point)
                 left_out += gains.left_out.total()
-                least, most = (end[~np.isnan(end)] for end in (gains.low, gains.high))
+                least, most = gains.ends
                 means = (least.mean(), most.mean()) if len(least) else (np.nan, np.nan)
-                ends.append([*means, *covering_interval(least, most)])
+                ends.append([*means, *gains.confidence_interval])
             lower, upper, low, high = 100 * np.array(ends).T
             x = lay_along(panel, axis)
             panel.traces.append(Trace(gain.label, style, x, lower, low, high, upper))

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from rfvlc_opt.studies.analysis.estimates import covering_interval, estimate
+from rfvlc_opt.studies.analysis.estimates import estimate
 from rfvlc_opt.studies.analysis.gains import gains_of
 from rfvlc_opt.studies.analysis.gaps import REFUTED
 from rfvlc_opt.studies.analysis.results import Results
@@ -28,16 +28,14 @@ def gain_table(results: Results) -> Table:
     for number, point in enumerate(design.points):
         for gain in design.gains:
             gains = gains_of(results, gain, number)
-            kept = ~np.isnan(gains.low)
-            texts = [NOTHING] * 3
-            if kept.any():
-                ends = gains.low[kept], gains.high[kept]
+            ends, texts = gains.ends, [NOTHING] * 3
+            if drops := len(ends[0]):
                 texts = [
                     _span(*(end.mean() for end in ends)),
-                    _span(*covering_interval(*ends)),
+                    _span(*gains.confidence_interval),
                     _span(*(np.median(end) for end in ends)),
                 ]
-            counts = [with_margin(estimate(gains.users_on_both)), str(kept.sum())]
+            counts = [with_margin(estimate(gains.users_on_both)), str(drops)]
             row = [*place_of(design, point), gain.label, *texts, *counts, counted(gains.left_out)]
             table.rows.append(row)
             seen += gains.left_out
