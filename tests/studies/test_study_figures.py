@@ -6,11 +6,12 @@ import shutil
 import numpy as np
 import pandas
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 from rfvlc_opt import Allocation, InputError, Instance, Link, Outcome, Tier, study
 from rfvlc_opt.studies.analysis import lists
-from rfvlc_opt.studies.output.figures import panels
+from rfvlc_opt.studies.output.figures import drawing, panels
 from rfvlc_opt.studies.plan.cells import make_plan
 from rfvlc_opt.studies.request.study_file import gather
 from rfvlc_opt.studies.start_to_end import run_study
@@ -99,10 +100,18 @@ def test_log_axes_no_bands_and_eps_from_a_stored_folder(tmp_path, caplog):
     assert read_csv(folder / "gains.csv") and read_csv(folder / "user_rates.csv")
     rate, served = (next(folder.glob(f"figures/{n}*.svg")).read_text() for n in ("weigh", "users"))
     assert ("PolyCollection" in rate, "PolyCollection" in served) == (True, False)
-    assert ("10^{" in rate, "10^{" in served) == (True, False)
     eps = next(folder.glob("figures/weigh*.eps")).read_bytes()
     assert eps.startswith(b"%!PS-Adobe-3.0 EPSF") and b"/FontType 3" not in eps
     assert "transparency" not in caplog.text
+
+
+def test_a_log_axis_says_what_it_hides(tmp_path):
+    asked = {"vary": {"min_rate_bps": "0,1,10,100 Mbps"}, "figures": "served:x_scale=log"}
+    (panel,) = panels(invented(tmp_path, {"scg-epa": [{"served": 1}]}, **asked))
+    axes = Figure().subplots()
+    drawing._draw_lines(axes, panel)
+    assert (axes.get_xscale(), axes.get_yscale()) == ("log", "linear")
+    assert "leaves out values that are not above zero" in panel.caption
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Draws panels at the width of an IEEE column, in each format that is asked for."""
 
+import itertools
 import math
 import textwrap
 import warnings
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from rfvlc_opt.files.atomic import write_text
 from rfvlc_opt.plotting.style import literal, save_figure, series_style, styled_figure
@@ -22,6 +23,8 @@ _LOSS_FILLS = (("0.25", ""), ("0.95", "/////"), ("0.65", ""))
 _LEGEND_CHARACTERS, _LEGEND_ROW_IN = 66, 0.16
 _MAX_DOTS, _CDF_MARKERS = 500, 6
 _BAND_ALPHA = 0.13
+_PLAIN_LOG_SPAN = 300
+_BOUND_MARKERS = "_x+1"
 _SHIFT = 0.018  # of the axis's length
 
 
@@ -54,6 +57,7 @@ def _save(panel: Panel, folder: Path, suffixes: list[str]) -> None:
             figure.legend(
                 handles, labels, loc="outside upper center", ncols=columns, frameon=False, **spacing
             )
+        _write_out_log_ticks(axes)
         for suffix in suffixes:
             if suffix == ".eps":
                 _make_opaque(axes)
@@ -84,13 +88,16 @@ def _make_opaque(axes: Axes) -> None:
 
 def _draw_lines(axes: Axes, panel: Panel) -> list[Any]:
     _set_scales(axes, panel.log_x, panel.log_y)
-    handles, spans = [], []
-    for trace in _side_by_side(panel):
+    handles, spans, bound_markers = [], [], itertools.cycle(_BOUND_MARKERS)
+    for whole in _side_by_side(panel):
+        trace = _drawable(whole, panel)
         style = _style(trace)
+        if trace.style is None:
+            style = {**style, "marker": next(bound_markers)}
         is_single = len(set(trace.x[np.isfinite(trace.x + trace.mean)])) < 2
         line = {**style, "markevery": max(1, len(trace.x) // 20)}
         if panel.kind == "steps":
-            line |= {"drawstyle": "steps-post", "markevery": _at_even_heights(trace)}
+            line |= {"drawstyle": "steps-post", "markevery": _at_even_heights(whole)}
         elif is_single:
             line["linestyle"] = "none"
         handles += axes.plot(trace.x, trace.mean, **line)
@@ -114,10 +121,24 @@ def _draw_lines(axes: Axes, panel: Panel) -> list[Any]:
 
 
 def _set_scales(axes: Axes, log_x: bool, log_y: bool) -> None:
-    if log_x:
-        axes.set_xscale("log", nonpositive="mask")
-    if log_y:
-        axes.set_yscale("log", nonpositive="mask")
+    """On a log axis, a band that reaches zero runs to the frame."""
+    axes.set(xscale="log" if log_x else "linear", yscale="log" if log_y else "linear")
+
+
+def _drawable(trace: Trace, panel: Panel) -> Trace:
+    hidden = (panel.log_x & (trace.x <= 0)) | (panel.log_y & (trace.mean <= 0))
+    mean, low, high = np.where(hidden, np.nan, [trace.mean, trace.low, trace.high])
+    return trace._replace(mean=mean, low=low, high=high)
+
+
+def _write_out_log_ticks(axes: Axes) -> None:
+    """Over a few decades, 20 and 50 read better than powers of ten, which also collide."""
+    for axis in (axes.xaxis, axes.yaxis):
+        least, most = sorted(axis.get_view_interval())
+        if axis.get_scale() == "log" and most < _PLAIN_LOG_SPAN * least:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
 
 
 def _side_by_side(panel: Panel) -> list[Trace]:

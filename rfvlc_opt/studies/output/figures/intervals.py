@@ -77,6 +77,7 @@ def gain_panels(results: Results, chart: Chart) -> Iterator[Panel]:
             panel.traces.append(Trace(gain.label, style, x, lower, low, high, upper))
         panel.caption += mean_remark(design, panel)
         panel.caption += " The mean gain is proved to lie on the thick bar, from the marker on."
+        panel.caption += " Bars at one point stand side by side." * (len(panel.traces) > 1)
         if any(np.isinf(trace.upper_mean).any() for trace in panel.traces):  # type: ignore[arg-type]
             panel.caption += " A bar that reaches the frame is unbounded."
         panel.caption += f" Leaves out {left_out} pairs of rows." * bool(left_out)
