@@ -51,13 +51,14 @@ class ReadBy:
     read: Callable[[str, Any], Any]
 
 
-def _weights(key: str, value: object) -> float | tuple[float, ...]:
-    weights = read_numbers(key, value)
-    if min(weights.shape) != 1:
+def _one_or_each(key: str, value: object) -> float | tuple[float, ...]:
+    numbers = read_numbers(key, value)
+    if min(numbers.shape) != 1:
         raise InputError(f"{key}: expected one number, or a list with one for each user")
-    for weight in weights.flat:
-        Range(at_least=0, at_most=MAX_MAGNITUDE).require(key, weight, float(weight))
-    return weights.item() if weights.size == 1 else tuple(weights.ravel().tolist())
+    listed = numbers.ravel().tolist()
+    for number in listed:
+        Range(at_least=0, at_most=MAX_MAGNITUDE).require(key, number, number)
+    return listed[0] if len(listed) == 1 else tuple(listed)
 
 
 # The ranges are far wider than any real network's. Inside them, drawing never overflows.
@@ -72,7 +73,7 @@ SemiAngle = Annotated[float, Range(at_least=0.1, below=90)]
 FieldOfView = Annotated[float, Range(at_least=0.1, at_most=90)]
 Count = Annotated[int, Range(at_least=0)]
 PositiveCount = Annotated[int, Range(at_least=1)]
-ForEachUser = Annotated[float | tuple[float, ...], ReadBy(_weights)]
+ForEachUser = Annotated[float | tuple[float, ...], ReadBy(_one_or_each)]
 
 
 def require_one_for_each_user(key: str, value: float | tuple[float, ...], users: int) -> None:

@@ -35,6 +35,7 @@ class Network:
     def __init__(self, component: Component) -> None:
         self.component = component
         self.key_class, self.keys = _keys_of(component)
+        self._is_prepared = False
 
     @property
     def name(self) -> str:
@@ -52,6 +53,9 @@ class Network:
         return {name: getattr(keys, name) for name in self.keys}
 
     def draw(self, given: Mapping[str, Any], seed: int) -> Instance:
+        if not self._is_prepared:
+            self.component.warm_up()
+            self._is_prepared = True
         rng, function = np.random.default_rng(seed), self.component.implementation
         with _global_generators_seeded(seed):
             if self.key_class is None:

@@ -24,6 +24,8 @@ def read_numbers(key: str, value: object) -> Floats:
         require_at_most(key, value.size, MAX_ITEMS)
         value = value.tolist()
     if isinstance(value, str):
+        if not value.strip():
+            raise InputError(f"{key}: has no value; an empty list is written []")
         value = _split(key, value)
     items: list[Any] = list(value) if isinstance(value, list | tuple) else [value]
     is_row = [isinstance(item, list | tuple | np.ndarray) for item in items]

@@ -181,6 +181,7 @@ def test_typed_values(key, typed, value):
         ("user_positions_m", [[1, 2, 1], [1, 2]], "differ in length"),
         ("user_positions_m", [], "empty"),
         ("user_positions_m", [[1.25, 1.25, 3]], "very place of lamp 0"),
+        ("lamp_positions_m", " ", "has no value"),
         ("user_normals", [[0, 0, 1]] * 2, "there are 8 users"),
         ("lamp_normals", [[0, 0, 0]], "no direction"),
         ("reflections", "1.5", "or 'all'"),

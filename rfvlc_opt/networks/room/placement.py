@@ -11,7 +11,7 @@ from rfvlc_opt.support.errors import InputError
 
 UP, DOWN = (0.0, 0.0, 1.0), (0.0, 0.0, -1.0)
 MAX_BODIES = 2000  # placing them, and tracing their shadows, takes time that grows as the square
-# Mean and standard deviation of the tilt from the vertical (Soltani et al., 2019).
+# Mean and standard deviation of the tilt from the vertical; docs/networks.md has the source.
 _SITTING_DEG, _WALKING_DEG = (41.39, 7.68), (29.67, 7.78)
 _TRIES = 32
 

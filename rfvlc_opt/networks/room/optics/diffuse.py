@@ -13,6 +13,7 @@ from rfvlc_opt.networks.room.keys import Rows
 from rfvlc_opt.networks.room.optics.mesh import CELLS_IN_PATCH, Mesh, patch_count
 from rfvlc_opt.networks.room.optics.rays import Complexes, delayed, spread_rays, turned_to
 from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.progress import Heartbeat
 
 RAYS_FROM_LAMP = 2**18
 # Together these keep a room's preparation within about a minute and 1 GB.
@@ -58,27 +59,31 @@ def exitance(room: LitRoom) -> Complexes:
 def _prepare(room: LitRoom) -> Complexes:
     mesh = Mesh(room.size_m, room.patch_m)
     reflectivity = np.array(room.reflectivity)[mesh.surface]
-    landed = _straight_from_lamps(room, mesh)
+    progress = Heartbeat()
+    landed = _straight_from_lamps(room, mesh, progress)
     if room.reflections != 1:
         passed_on = mesh.form_factors() * reflectivity
         distances = mesh.distances_m()
         for index, frequency in enumerate(room.frequencies_hz):
+            progress("reflections: subchannel %d of %d", index + 1, len(room.frequencies_hz))
             bounce = delayed(frequency, distances)
             bounce *= passed_on
             direct = landed[:, :, index].sum(axis=1, dtype=complex)
             later = _after_bounces(bounce, direct, room.reflections)
             landed[:, :, index] += later[:, None] / CELLS_IN_PATCH
+            del bounce  # the largest array; the next is not to be made beside it
     landed *= (reflectivity * CELLS_IN_PATCH / mesh.area_m2)[:, None, None, None]
     return landed.reshape(-1, *landed.shape[2:])
 
 
-def _straight_from_lamps(room: LitRoom, mesh: Mesh) -> Complexes:
+def _straight_from_lamps(room: LitRoom, mesh: Mesh, progress: Heartbeat) -> Complexes:
     """[patch, cell in it, frequency, lamp]: the share of a lamp's light that first lands there."""
     cells, frequencies = mesh.patches * CELLS_IN_PATCH, np.array(room.frequencies_hz)
     landed = np.empty((cells, len(frequencies), len(room.lamp_positions_m)), _STORED)
     rays = spread_rays(RAYS_FROM_LAMP, room.lambertian_order)
     lamps = zip(np.array(room.lamp_positions_m), np.array(room.lamp_normals), strict=True)
     for lamp, (position, normal) in enumerate(lamps):
+        progress("reflections: lamp %d of %d", lamp + 1, len(room.lamp_positions_m))
         cell, length = mesh.hit(position, turned_to(normal, rays))
         hits = np.bincount(cell, minlength=cells)
         mean_length = np.bincount(cell, length, cells) / np.maximum(hits, 1)
