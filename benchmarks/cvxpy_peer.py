@@ -54,7 +54,7 @@ class CvxpySteps:
 
     def least_power(self, share: Floats, target: float) -> Floats | None:
         ratio, rate, budgets = self.model(share)
-        watts = self.links.budget_w[self.row] * share[self.held]
+        watts = self.links.drawn_w[self.row] * share[self.held]
         rates = rate[self.asking] / self.links.need[self.asking] >= 1
         constraints = [budgets, rates, cp.sum(rate) / target >= 1]
         return self.solve(cp.Minimize(watts / watts.mean() @ ratio), constraints, share, ratio)

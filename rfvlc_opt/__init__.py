@@ -12,6 +12,7 @@ from rfvlc_opt.networks.scenario import Scenario, generate
 from rfvlc_opt.problem.allocation import Allocation, Link
 from rfvlc_opt.problem.evaluation import Evaluation, evaluate
 from rfvlc_opt.problem.instance import Instance, Tier
+from rfvlc_opt.problem.interference import interference_graph
 from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.hooks import Register, aims_at, honours, hookimpl
@@ -43,6 +44,7 @@ __all__ = [
     "generate",
     "honours",
     "hookimpl",
+    "interference_graph",
     "load",
     "load_plugin",
     "load_result",

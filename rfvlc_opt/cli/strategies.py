@@ -43,6 +43,8 @@ def echo_entry(component: Component, lines: Iterable[str]) -> None:
 def _description(component: Component) -> Iterator[str]:
     if component.kind != "strategy":
         yield component.summary
+        if component.kind == "power stage":
+            yield "aims at: " + ", ".join(component.aims)
         yield from _abilities(component.options, component.honours)
         return
     try:
@@ -51,6 +53,7 @@ def _description(component: Component) -> Iterator[str]:
         yield f"cannot run: {error}"
         return
     yield "+".join(stage.name for stage in strategy.stages) or component.summary
+    yield "aims at: " + ", ".join(strategy.aims)
     yield from _abilities(strategy.options, strategy.honours)
 
 

@@ -86,5 +86,10 @@ def register_bounds(register: Register) -> None:
 
 
 @hookspec
+def register_admission_controls(register: Register) -> None:
+    """Internal. `(problem, state, powers_for) -> Outcome`, where `powers_for(state)` is a stage."""
+
+
+@hookspec
 def register_commands(register: Register) -> None:
     """Internal. Click commands that need the models, which the core cannot import."""

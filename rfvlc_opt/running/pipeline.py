@@ -21,12 +21,16 @@ Stage = str | Callable[..., Any]
 
 @dataclass(frozen=True)
 class Pipeline:
-    """A strategy made of three stages, each a registered name or a function."""
+    """A strategy made of three stages, each a registered name or a function.
+
+    With `admission`, users whom the power stage leaves below their minimum rate are dropped.
+    """
 
     assignment: Stage
     subchannels: Stage
     power: Stage
     max_rounds: int = field(default=1, kw_only=True)
+    admission: bool = field(default=False, kw_only=True)
 
 
 class BoundStage(NamedTuple):
@@ -44,10 +48,18 @@ def first_state(problem: Problem) -> State:
 
 
 def run_pipeline(
-    problem: Problem, stages: Sequence[BoundStage], max_rounds: int, settled: float
+    problem: Problem,
+    stages: Sequence[BoundStage],
+    max_rounds: int,
+    settled: float,
+    admission: Callable[..., Outcome] | None = None,
 ) -> tuple[Outcome, State]:
     """The best round, and the decisions behind it. Ctrl-C keeps the rounds that finished."""
     assign, share, power = stages
+
+    def powers_for(state: State) -> Outcome:
+        return returns.power(power.component, problem, state, power(problem, state))
+
     state, heartbeat = first_state(problem), Heartbeat()
     rounds: list[tuple[tuple[bool, float], Outcome, State]] = []
     objective = OBJECTIVES[problem.objective]
@@ -65,7 +77,7 @@ def run_pipeline(
                 share.component, problem, state, share(problem, state)
             )
             state = replace(state, subchannels=subchannels)
-            outcome = returns.power(power.component, problem, state, power(problem, state))
+            outcome = admission(problem, state, powers_for) if admission else powers_for(state)
             if outcome.allocation is None:
                 stopped = "no allocation"
                 rounds.append(((False, -np.inf), outcome, state))

@@ -29,6 +29,7 @@ KIND_OF_HOOK = {
     "register_strategies": "strategy",
     "register_networks": "network",
     "register_bounds": "bound",
+    "register_admission_controls": "admission control",
     "register_commands": "command",
 }
 log = logging.getLogger("rfvlc.plugins")

@@ -14,6 +14,7 @@ from rfvlc_opt.running.registry import registry
 from rfvlc_opt.support.errors import InputError, unknown_name
 
 StrategyLike = str | Pipeline | Callable[..., Any]
+_ADMISSION = "paper"
 
 
 @dataclass(frozen=True)
@@ -47,12 +48,15 @@ class Strategy:
         """By full name: a stage's options are called `stage.option`."""
         if not self.stages:
             return self.component.options
-        rounds = self.component.implementation.max_rounds
-        return {
-            "max_rounds": Option("max_rounds", Annotated[int, Interval(ge=1)], rounds),
+        pipeline = self.component.implementation
+        own = {
+            "max_rounds": Option("max_rounds", Annotated[int, Interval(ge=1)], pipeline.max_rounds),
             "settled": Option("settled", Annotated[float, Interval(ge=0)], 1e-4),
-            **{f"{s.name}.{key}": option for s in self.stages for key, option in s.options.items()},
         }
+        # A stage's own option of this name keeps its meaning.
+        if not any("admission" in stage.options for stage in self.stages):
+            own["admission"] = Option("admission", bool, pipeline.admission)
+        return own | {f"{s.name}.{k}": v for s in self.stages for k, v in s.options.items()}
 
     def option_name(self, key: str) -> str:
         """The full name of an option. The stage may be left out where only one has it."""
@@ -87,7 +91,10 @@ class Strategy:
             BoundStage(stage, {key: values[f"{stage.name}.{key}"] for key in stage.options})
             for stage in self.stages
         ]
-        return run_pipeline(problem, stages, values["max_rounds"], values["settled"])
+        admission = None
+        if values.get("admission", self.component.implementation.admission):
+            admission = registry().find("admission control", _ADMISSION).implementation
+        return run_pipeline(problem, stages, values["max_rounds"], values["settled"], admission)
 
 
 def resolve(strategy: StrategyLike) -> Strategy:

@@ -66,7 +66,7 @@ def test_the_convex_steps_agree_with_cvxpy(seed):
         ours, peers = ascent.point(ours), ascent.point(peers)
         assert ours.sum_rate == approx(peers.sum_rate, rel=1e-4)
         if method == "least_power":
-            assert ours.transmit_w == approx(peers.transmit_w, rel=1e-5)
+            assert ours.amplifiers_w == approx(peers.amplifiers_w, rel=1e-5)
 
 
 def test_a_whole_pass_agrees_with_cvxpy():

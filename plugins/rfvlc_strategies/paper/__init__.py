@@ -1,6 +1,7 @@
 """The stages and schemes of the paper."""
 
 from rfvlc_opt import Pipeline, Register, hookimpl
+from rfvlc_strategies.paper.admission import admit
 from rfvlc_strategies.paper.assignment import matching, strongest_ap
 from rfvlc_strategies.paper.power import epsilon_constraint, equal_power, load_kernels
 from rfvlc_strategies.paper.subchannels import qos_first, strongest_user
@@ -24,6 +25,11 @@ def register_subchannel_stages(register: Register) -> None:
 def register_power_stages(register: Register) -> None:
     register("epa", equal_power)
     register("epsilon", epsilon_constraint, prepare=load_kernels)
+
+
+@hookimpl
+def register_admission_controls(register: Register) -> None:
+    register("paper", admit)
 
 
 @hookimpl

@@ -1,17 +1,59 @@
-"""Admission control: drops the users whom no power can lift to their minimum rate."""
+"""Admission control: drops the users whom a power stage cannot lift to their minimum rate."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from rfvlc_opt import Problem, State
+from rfvlc_opt import Allocation, Outcome, Problem, State, evaluate
 from rfvlc_opt.problem.allocation import NOBODY
 from rfvlc_opt.problem.evaluation import TOLERANCE
-from rfvlc_opt.support.arrays import Floats, Ints
+from rfvlc_opt.support.arrays import Floats, Ints, frozen
 from rfvlc_opt.support.progress import Heartbeat
-from rfvlc_strategies.paper.ascent import Ascent, Point
 from rfvlc_strategies.paper.link_table import Links, Table
 from rfvlc_strategies.paper.subchannels import Candidates
+
+if TYPE_CHECKING:  # it brings Numba
+    from rfvlc_strategies.paper.ascent import Ascent, Point
+
+NOBODY_ADMITTED = "no user could be given its minimum rate"
+Powers = TypeVar("Powers")
+
+
+class _Attempt(NamedTuple, Generic[Powers]):
+    """Powers for the present links, and the users that they leave short, with their rates."""
+
+    powers: Powers
+    short_users: Ints
+    rate: Floats  # in the table's unit
+
+
+def admit(problem: Problem, state: State, powers_for: Callable[[State], Outcome]) -> Outcome:
+    """Run any power stage on ever fewer users, until all who have a link reach their minimum."""
+    table = Table(problem, state)
+    admission = Admission(problem, state, table)
+    enough_bps = problem.instance.min_rate_bps * (1 - TOLERANCE)
+
+    def attempt(state: State) -> _Attempt[Outcome]:
+        outcome = powers_for(state)
+        links = outcome.allocation or Allocation()
+        rate_bps = evaluate(problem, links).user_rate_bps
+        linked = np.unique([link.user for link in links if link.power_w > 0]).astype(np.int64)
+        short = linked[rate_bps[linked] < enough_bps[linked]]
+        return _Attempt(outcome, short, rate_bps[short] / table.rate_unit_bps)
+
+    def attempt_with_those_left() -> _Attempt[Outcome]:
+        staying = {name: frozen(aps & ~admission.dropped) for name, aps in state.assignment.items()}
+        return attempt(replace(state, assignment=staying, subchannels=table.subchannels()))
+
+    outcome, short_users, _ = attempt(state)
+    if len(short_users):
+        nobody = Outcome(Allocation(), message=NOBODY_ADMITTED)
+        outcome = admission.drop_until_served(attempt_with_those_left) or nobody
+    dropped = set(np.flatnonzero(admission.dropped).tolist())
+    dropped.update(outcome.details.get("dropped_users", ()))  # by the stage itself
+    return replace(outcome, details={**outcome.details, "dropped_users": sorted(dropped)})
 
 
 class Admission:
@@ -23,8 +65,21 @@ class Admission:
         self._candidates: dict[int, Candidates] = {}
         self.dropped = np.zeros(problem.instance.users, bool)
 
-    def run(self, ascent_on: Callable[[Links], Ascent]) -> tuple[Ascent, Point] | None:
+    def run(self, ascent_on: Callable[[Links], "Ascent"]) -> tuple["Ascent", "Point"] | None:
         """The R_max point of the users who stay, or None if nobody does."""
+
+        def climb() -> _Attempt[tuple["Ascent", "Point"]]:
+            links, users = self._table.links()
+            ascent = ascent_on(links)
+            start = ascent.point((links.gain > 0) * self._table.equal_share[:, None])
+            point = ascent.most_rate(start)
+            short = ascent.short(point)
+            return _Attempt((ascent, point), users[short], point.rate[short])
+
+        return self.drop_until_served(climb)
+
+    def drop_until_served(self, attempt: Callable[[], _Attempt[Powers]]) -> Powers | None:
+        """The powers of the first attempt that leaves nobody short, or None if nobody is left."""
         table, heartbeat = self._table, Heartbeat()
         while (table.holder != NOBODY).any():
             ceiling = self._rate_ceiling()
@@ -33,13 +88,12 @@ class Admission:
             if len(hopeless):
                 self._drop_worst(hopeless, ceiling[hopeless], np.arange(len(table.holder)))
                 continue
-            links, users = table.links()
-            ascent = ascent_on(links)
-            point = ascent.most_rate(ascent.point((links.gain > 0) * table.equal_share[:, None]))
-            short = ascent.short(point)
-            if not short.any():
-                return ascent, point
-            self._drop_worst(users[short], point.rate[short], table.group_of_row)
+            powers, short_users, rate = attempt()
+            # A stage may make links of its own, which cannot be taken from it.
+            holding = np.isin(short_users, table.holder)
+            if not holding.any():
+                return powers
+            self._drop_worst(short_users[holding], rate[holding], table.group_of_row)
             heartbeat("admission control: %d users dropped", self.dropped.sum())
         return None
 

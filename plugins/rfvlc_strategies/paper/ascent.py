@@ -21,12 +21,12 @@ _STUCK = 0.01  # a user is stuck if a step adds less than this share of its rate
 
 
 class Point(NamedTuple):
-    """Powers, with their true rates [user] and the transmit power."""
+    """Powers, with their true rates [user] and what the amplifiers draw to send them."""
 
     share: Floats
     rate: Floats
     sum_rate: float
-    transmit_w: float
+    amplifiers_w: float
 
 
 class Ascent:
@@ -46,8 +46,8 @@ class Ascent:
         share /= np.maximum(spent, 1)[:, None]
         transform(self.links, share, self._blocks)
         rate = true_rates(self.links, self._blocks)
-        transmit_w = float(self.links.budget_w @ np.minimum(spent, 1))
-        return Point(share, rate, float(rate.sum()), transmit_w)
+        amplifiers_w = float(self.links.drawn_w @ np.minimum(spent, 1))
+        return Point(share, rate, float(rate.sum()), amplifiers_w)
 
     def short(self, point: Point) -> Bools:
         """[user]: below the minimum rate."""
@@ -77,14 +77,14 @@ class Ascent:
         """Descend from a feasible point to the least power whose sum rate reaches `target`."""
         for _ in range(_STEP_LIMIT):
             new = self._reached(self._steps.least_power(point.share, target))
-            if new is None or new.transmit_w > point.transmit_w:
+            if new is None or new.amplifiers_w > point.amplifiers_w:
                 break
             if self.short(new).any() or new.sum_rate < _MET * target:
                 break
-            saved_w, point = point.transmit_w - new.transmit_w, new
+            saved_w, point = point.amplifiers_w - new.amplifiers_w, new
             # Circuit power would hide the change while the rate is still far above its target.
             arrived = new.sum_rate <= target * (1 + 10 * self._tolerance)
-            if saved_w <= self._tolerance * (new.transmit_w + (circuit_w if arrived else 0)):
+            if saved_w <= self._tolerance * (new.amplifiers_w + (circuit_w if arrived else 0)):
                 break
         return point
 

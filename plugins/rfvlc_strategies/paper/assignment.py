@@ -83,7 +83,7 @@ def potential_efficiency(tier: Tier, mean_power_w: Floats) -> Floats:
     weight = np.zeros_like(snr)
     weight[tier.reaches] = tier.rate_weight(*np.nonzero(tier.reaches)).mean(axis=1)
     rate = weight * np.log1p(tier.sinr_factor * sinr) / np.log(2)
-    power = (tier.circuit_power_w + tier.max_power_w)[:, None]
+    power = (tier.circuit_power_w + tier.amplifier_slope * tier.max_power_w)[:, None]
     return np.divide(rate, power, out=np.zeros_like(rate), where=power > 0)
 
 

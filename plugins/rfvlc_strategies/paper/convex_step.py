@@ -20,7 +20,7 @@ class Steps(Protocol):
         """Maximise the sum rate less Σ penalty[user] · (the user's shortfall), under C3."""
 
     def least_power(self, share: Floats, target: float) -> Floats | None:
-        """Minimise the transmit power under C3, C8 and a sum rate of at least `target`."""
+        """Minimise what the amplifiers draw under C3, C8 and a sum rate of at least `target`."""
 
 
 class NewtonSteps:
@@ -41,11 +41,11 @@ class NewtonSteps:
 
     def least_power(self, share: Floats, target: float) -> Floats | None:
         links = self._links
-        watts_per_rate = links.budget_w @ share.sum(axis=1) / self._fix_y(share).sum()
+        watts_per_rate = links.drawn_w @ share.sum(axis=1) / self._fix_y(share).sum()
         ceiling, guess = np.full(self._constraints, np.inf), np.zeros(self._constraints)
         ceiling[self._rows : -1][links.need == 0] = 0
         guess[-1] = watts_per_rate
-        goal = Goal(_TIE_BREAK * watts_per_rate, links.budget_w, target, ceiling)
+        goal = Goal(_TIE_BREAK * watts_per_rate, links.drawn_w, target, ceiling)
         return self._solve("power", goal, guess)
 
     def _fix_y(self, share: Floats) -> Floats:

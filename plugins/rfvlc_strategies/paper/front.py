@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from rfvlc_opt import Allocation, Outcome, Problem, State
 from rfvlc_opt.support.progress import Heartbeat
-from rfvlc_strategies.paper.admission import Admission
+from rfvlc_strategies.paper.admission import NOBODY_ADMITTED, Admission
 from rfvlc_strategies.paper.ascent import Ascent
 from rfvlc_strategies.paper.convex_step import Steps
 from rfvlc_strategies.paper.link_table import Links, Table
@@ -29,21 +30,31 @@ def best_of_front(
     admitted = admission.run(lambda links: Ascent(links, solver, tolerance, tally))
     dropped = {"dropped_users": np.flatnonzero(admission.dropped).tolist()}
     if admitted is None:
-        message = "no user could be given its minimum rate"
-        return Outcome(Allocation(), message=message, details={**dropped, **tally})
+        return Outcome(Allocation(), message=NOBODY_ADMITTED, details={**dropped, **tally})
     ascent, top = admitted
-    circuit_w, heartbeat = problem.instance.circuit_power_w, Heartbeat()
-    front = {1.0: top}
+    front, heartbeat = {1.0: top}, Heartbeat()
+    tiers = problem.instance.tiers.values()
+    sleep_saves = any((tier.sleep_power_w < tier.circuit_power_w).any() for tier in tiers)
+
+    @cache
+    def standing_w(fraction: float) -> float:
+        if not sleep_saves:
+            return problem.instance.circuit_power_w
+        spent = ascent.without_faded_links(front[fraction]).sum(axis=1)
+        return table.standing_power_w(spent > 0)
+
+    def total_w(fraction: float) -> float:
+        return standing_w(fraction) + front[fraction].amplifiers_w
 
     def add(fraction: float) -> None:
         # The point of any larger λ is feasible for this one.
-        start = front[min(known for known in front if known > fraction)]
-        front[fraction] = ascent.least_power(start, fraction * top.sum_rate, circuit_w)
+        above = min(known for known in front if known > fraction)
+        target = fraction * top.sum_rate
+        front[fraction] = ascent.least_power(front[above], target, standing_w(above))
         heartbeat("Pareto front: %d points", len(front))
 
     def efficiency(fraction: float) -> float:
-        point = front[fraction]
-        return point.sum_rate * table.rate_unit_bps / (circuit_w + point.transmit_w)
+        return front[fraction].sum_rate * table.rate_unit_bps / total_w(fraction)
 
     for index in range(points - 1, 0, -1):
         add(index / points)
@@ -60,7 +71,7 @@ def best_of_front(
             {
                 "lambda": fraction,
                 "sum_rate_bps": front[fraction].sum_rate * table.rate_unit_bps,
-                "total_power_w": circuit_w + front[fraction].transmit_w,
+                "total_power_w": total_w(fraction),
                 "energy_efficiency_bpj": efficiency(fraction),
             }
             for fraction in sorted(front)

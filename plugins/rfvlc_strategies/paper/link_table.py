@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rfvlc_opt import Allocation, Problem, State
 from rfvlc_opt.problem.allocation import NOBODY
-from rfvlc_opt.support.arrays import Floats, Ints
+from rfvlc_opt.support.arrays import Bools, Floats, Ints, frozen
 from rfvlc_opt.support.graphs import component_labels
 
 
@@ -27,7 +28,7 @@ class Links(NamedTuple):
     gain: Floats  # includes the VLC factor e/(2π)
     weight: Floats
     cross: Floats
-    budget_w: Floats  # [row]
+    drawn_w: Floats  # [row]: what the amplifier draws to send the whole budget
     need: Floats  # [user]
 
 
@@ -59,6 +60,7 @@ class Table:
         self._victim, self._source = within + self._first_row[group]
         self._ap_of_row = np.concatenate(list(self._aps.values()))
         self._budget_w = np.array([tiers[name].max_power_w[ap] for name, ap in self.places])
+        self._drawn_w = self._budget_w * [tiers[n].amplifier_slope[ap] for n, ap in self.places]
         self.equal_share = np.array([1 / tiers[name].subchannels for name, _ in self.places])
         columns = max(tier.subchannels for tier in tiers.values())
         self.holder = np.full((len(self.places), columns), NOBODY)
@@ -98,7 +100,22 @@ class Table:
         need = self.instance.min_rate_bps[users] / self.rate_unit_bps
         user = np.searchsorted(users, self.holder)
         gains = *self.own_gains(), cross
-        return Links(self._first_row, self._first_pair, user, *gains, self._budget_w, need), users
+        return Links(self._first_row, self._first_pair, user, *gains, self._drawn_w, need), users
+
+    def subchannels(self) -> dict[str, Ints]:
+        """The present holders, as a subchannel stage gives them."""
+        grids = self._grids(self.holder, NOBODY)
+        return {name: frozen(np.asarray(grid, np.int64)) for name, grid in grids.items()}
+
+    def standing_power_w(self, sending: Bools) -> float:
+        """What the network draws besides its amplifiers, if all but these rows' APs sleep."""
+        awake = self._grids(sending[:, None], False)
+        return float(
+            sum(
+                np.where(awake[name][:, 0], tier.circuit_power_w, tier.sleep_power_w).sum()
+                for name, tier in self.instance.tiers.items()
+            )
+        )
 
     def allocation(self, share: Floats) -> Allocation:
         """The present links at these powers."""
@@ -106,7 +123,7 @@ class Table:
         power_w = share * self._budget_w[:, None]
         return Allocation.from_grids(self._grids(holder, NOBODY), self._grids(power_w, 0.0))
 
-    def _grids(self, table: Ints | Floats, empty: float) -> Mapping[str, Ints | Floats]:
+    def _grids(self, table: NDArray[Any], empty: float) -> Mapping[str, NDArray[Any]]:
         grids = {}
         for name, tier in self.instance.tiers.items():
             grids[name] = np.full((tier.aps, tier.subchannels), empty)
