@@ -142,7 +142,7 @@ def _first_row(path: Path) -> tuple[int, str]:
             raise InputError(f"line {number}: {reprlib.repr(cells[0])} is not a plain number")
         if any(map(_is_value, cells[:1] if delimiter == " " else cells)):
             return number, delimiter
-    raise InputError("holds no rows of numbers, and is no .mat, .npy, .npz or HDF5 file")
+    raise InputError("holds no rows of numbers, and is no .npy, .npz, HDF5 or .mat (v5 on) file")
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -1,0 +1,28 @@
+"""A script, a plugin and files written against release 0.1.0 still run, with the same figures."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+RELEASE = Path(__file__).parent / "data" / "release-0.1.0"
+
+
+def leaves(value, place=""):
+    """Each number or word in nested lists and dicts, under the way to it."""
+    if not (isinstance(value, dict | list) and value):
+        return {place: "empty" if isinstance(value, dict | list) else value}
+    members = value.items() if isinstance(value, dict) else enumerate(value)
+    return {k: v for key, member in members for k, v in leaves(member, f"{place}/{key}").items()}
+
+
+@pytest.mark.slow
+def test_a_program_written_against_the_release(tmp_path):
+    command = [sys.executable, RELEASE / "script.py"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    now, then = (json.loads((f / "figures.json").read_text()) for f in (tmp_path, RELEASE))
+    assert leaves(now) == pytest.approx(leaves(then), rel=1e-6, abs=0)
+    assert [row[3] for row in now["study"]] == [row[3] for row in then["study"]]  # the seeds
