@@ -165,14 +165,16 @@ MATRIX = "1.5e-9,2e-10,0\n4e-11,2.5e-8,6e-9\n"
         MATRIX.replace(",", ";").replace(".", ",").encode("utf-8-sig"),
         MATRIX.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         "% saved with -ascii\n   " + MATRIX.replace(",", "   "),
-        "Run 3, café,,\n\nu1,u2,u3\n".encode("cp1252") + MATRIX.replace("\n", ",\n,,,\n").encode(),
+        "Run 3, café,,\n,,,\nu1,u2,u3\n".encode("cp1252")
+        + MATRIX.replace("\n", ",\n,,,\n").encode(),
         "0,1,2\n" + MATRIX,
+        "a\tb;c," + MATRIX.replace("\n", "\nd,", 1),
         ",0,1,2\n0,1.5e-9,2e-10,0\n1,4e-11,2.5e-8,6e-9",
         "ap,u1,u2,u3\n1,1.5e-9,2e-10,0\n2,4e-11,2.5e-8,6e-9",
         '"AP 1","1.5e-9",2e-10,NaN\n"AP 2",4e−11,2.5e-8,6e-9',
-        "1.5e-9+0i,(0-2e-10j),0\n4e-11,0 + 2.5e-8i,6e-9",
+        "1.5e-9+0i,(-0-2e-10j),0\n4e-11,0 + 2.5e-8i,6e-9",
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_bare_tables(tmp_path, text):
     written(tmp_path / "a.csv", text)

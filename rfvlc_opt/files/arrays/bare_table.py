@@ -6,6 +6,7 @@ import logging
 import re
 import reprlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +19,11 @@ from rfvlc_opt.files.text import lines_of
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.units import plain_text
 
-_DELIMITERS = ";\t|,"  # the comma comes last, since beside another it marks decimals
+_DELIMITERS = ";\t|, "  # of two that fit, the first: beside a semicolon, a comma marks decimals
 _TITLE_WITHIN_LINES = 100
 _STARTS_A_NUMBER = re.compile(r"\(?[+-]?([.,]?\d|inf$)", re.I)
-_NUMBER = re.compile(r"[-+(]?([\d.,]+(e[-+]?\d+)?|inf)( ?[-+] ?[\d.,]+(e[-+]?\d+)?)?[ij]?\)?", re.I)
+_UNSIGNED = r"([.,]?\d[\d.,]*(e[-+]?\d+)?|inf)"
+_NUMBER = re.compile(rf"\(?[-+]?{_UNSIGNED}( ?[-+] ?{_UNSIGNED})?[ij]?\)?", re.I)
 _SUMMARY = re.compile(r"(grand |sub-?)?total|sum|mean|average", re.I)
 _STORED = np.dtype(complex)
 log = logging.getLogger("rfvlc.files")
@@ -132,17 +134,28 @@ class _Table(StoredArray):
 def _first_row(path: Path) -> tuple[int, str]:
     """The first line that holds numbers, and what separates its cells."""
     for number, line in enumerate(itertools.islice(lines_of(path), _TITLE_WITHIN_LINES), 1):
-        delimiter = next((mark for mark in _DELIMITERS if mark in line), " ")
+        if line.lstrip().startswith(("#", "%")):
+            continue
+        delimiter = max(_DELIMITERS, key=partial(_values_in, line))
         cells = _cells(line, delimiter)
-        if line.lstrip().startswith(("#", "%")) or not any(cells):
+        if not any(cells):
             continue
         # A faulty row must not pass for a title, though a title may hold a number among its words.
         is_date = re.match(r"\d+[-/.]\d+[-/.]\d", cells[0])
         if _STARTS_A_NUMBER.match(cells[0]) and not (_is_value(cells[0]) or is_date):
             raise InputError(f"line {number}: {reprlib.repr(cells[0])} is not a plain number")
-        if any(map(_is_value, cells[:1] if delimiter == " " else cells)):
+        if _values_in(line, delimiter):
             return number, delimiter
     raise InputError("holds no rows of numbers, and is no .npy, .npz, HDF5 or .mat (v5 on) file")
+
+
+def _values_in(line: str, delimiter: str) -> int:
+    try:
+        is_value = [_is_value(cell) for cell in _cells(line, delimiter)]
+    except csv.Error:  # a long line is one overlong cell under the wrong delimiter
+        return 0
+    is_sentence = delimiter == " " and not any(is_value[:1])
+    return 0 if is_sentence else sum(is_value)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
