@@ -24,5 +24,7 @@ def test_a_program_written_against_the_release(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     now, then = (json.loads((f / "figures.json").read_text()) for f in (tmp_path, RELEASE))
-    assert leaves(now) == pytest.approx(leaves(then), rel=1e-6, abs=0)
-    assert [row[3] for row in now["study"]] == [row[3] for row in then["study"]]  # the seeds
+    assert leaves(now) == {
+        place: pytest.approx(value, rel=1e-6, abs=0) if isinstance(value, float) else value
+        for place, value in leaves(then).items()
+    }

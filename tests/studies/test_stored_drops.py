@@ -59,6 +59,11 @@ def test_a_worker_gets_one_drop_and_no_path(folder):
     assert b"drops" not in pickle.dumps(job.on_instance(job.source[1]))
 
 
+def test_a_scenario_that_names_its_gains_is_no_study_file(tmp_path):
+    path = written(tmp_path / "s.json", {"gains": str(SAMPLES / "gains.csv")})
+    assert plan(path).design.drops == 1
+
+
 def test_an_instance_can_be_swept():
     planned = plan(SAMPLES / "instance-2.json", vary={"wifi_max_power_w": "10,20 dBm"})
     budgets = [job.source.tiers["wifi"].max_power_w[0] for job in planned.jobs.values()]

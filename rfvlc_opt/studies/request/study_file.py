@@ -110,7 +110,9 @@ def read_study_file(path: Path) -> Request | None:
     with naming(path):
         fields = {canonical_key(key): value for key, value in fields_of(document).items()}
         kind = format_of(fields)
-        if kind != FORMAT and (kind or not fields.keys() & Request.model_fields.keys()):
+        # A scenario has `gains` too: the name of a file or a table of tiers, never a list.
+        shared = set() if isinstance(fields.get("gains"), list) else {"gains"}
+        if kind != FORMAT and (kind or not (fields.keys() - shared) & Request.model_fields.keys()):
             return None
         # Other formats drop a title as a remark. Here it heads the report.
         fields |= {name: v for k, v in document.items() if (name := normal_name(k)) == "title"}
