@@ -6,8 +6,13 @@ import click
 
 from rfvlc_opt.cli import options as shared
 from rfvlc_opt.cli.summary import network_shape
-from rfvlc_opt.files import INSTANCE_SUFFIXES, as_instance, require_writable, save_instance
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.files import (
+    INSTANCE_SUFFIXES,
+    as_instance,
+    require_not_input,
+    require_writable,
+    save_instance,
+)
 
 
 @click.command("generate")
@@ -24,8 +29,7 @@ def command(source: Path | None, seed: int, settings: dict[str, str], output: Pa
     Without SCENARIO, the paper's is drawn. An instance in its place is converted.
     """
     require_writable(output, INSTANCE_SUFFIXES)
-    if source is not None and source.resolve() == output.resolve():
-        raise InputError(f"{output}: is the input; choose another name for the output")
+    require_not_input(output, source)
     instance = as_instance(source, seed, settings)
     save_instance(instance, output)
     click.echo(f"Wrote {output}: {network_shape(instance)}")

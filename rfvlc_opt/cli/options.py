@@ -5,12 +5,21 @@ from typing import Any
 
 import click
 
+from rfvlc_opt.files.fields import number
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.running.registry import load_plugin
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 INPUT = click.Path(path_type=Path)  # a file, or a folder of instances
 _NETWORK = "rfvlc_opt.network"
+
+
+def _number(ctx: click.Context, param: click.Parameter, text: str | None) -> float | None:
+    """As a float, or as MATLAB writes a power: 10^-3."""
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return number(param.opts[0], text)
 
 
 def key_values(
@@ -111,8 +120,12 @@ min_served = click.option(
 )
 fix = click.option("--fix", type=FILE, help="Use only the links listed in this result file.")
 gap = click.option(
-    "--gap", type=float, metavar="G", help="Stop once proved within this share [0.001]."
+    "--gap", callback=_number, metavar="G", help="Stop once proved within this share [0.001]."
 )
 time_limit = click.option(
-    "--time-limit", "time_limit_s", type=float, metavar="S", help="Stop after this many seconds."
+    "--time-limit",
+    "time_limit_s",
+    callback=_number,
+    metavar="S",
+    help="Stop after this many seconds.",
 )

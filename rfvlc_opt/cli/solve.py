@@ -15,11 +15,11 @@ from rfvlc_opt.cli.summary import summary
 from rfvlc_opt.files import (
     RESULT_SUFFIXES,
     as_instance,
+    require_not_input,
     require_writable,
     result_to_document,
     save_result,
 )
-from rfvlc_opt.support.errors import InputError
 
 
 class _Solve(click.Command):
@@ -66,8 +66,7 @@ def command(
     """
     if output:
         require_writable(output, RESULT_SUFFIXES)
-        if source and source.exists() and output.exists() and output.samefile(source):
-            raise InputError(f"{output}: is the input; the result would overwrite it")
+        require_not_input(output, source)
     if plot:
         from rfvlc_opt.plotting.result import plot_result
         from rfvlc_opt.plotting.style import SUFFIXES

@@ -2,7 +2,7 @@
 
 from rfvlc_opt.files.atomic import require_writable
 from rfvlc_opt.files.draws.sequence import Draws
-from rfvlc_opt.files.inputs import Input, Source, as_input, as_instance, load
+from rfvlc_opt.files.inputs import Input, Source, as_input, as_instance, load, require_not_input
 from rfvlc_opt.files.instances.document import (
     INSTANCE_SUFFIXES,
     instance_from_document,
@@ -32,6 +32,7 @@ __all__ = [
     "load_links",
     "load_result",
     "read_document",
+    "require_not_input",
     "require_writable",
     "result_to_document",
     "save_instance",

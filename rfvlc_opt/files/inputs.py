@@ -13,7 +13,7 @@ from rfvlc_opt.files.draws.from_folder import FolderDraws
 from rfvlc_opt.files.draws.sequence import Draws
 from rfvlc_opt.files.fields import SCENARIO, fields_of, index_base, without_header
 from rfvlc_opt.files.instances import gain_table
-from rfvlc_opt.files.instances.document import instance_from_document
+from rfvlc_opt.files.instances.document import INSTANCE_SUFFIXES, instance_from_document
 from rfvlc_opt.files.instances.foreign import foreign_file
 from rfvlc_opt.files.instances.from_file import (
     WORKSPACE_SUFFIXES,
@@ -34,6 +34,7 @@ from rfvlc_opt.networks.network import DEFAULT_NETWORK, find_network
 from rfvlc_opt.networks.scenario import Scenario, generate, unknown_key
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.limits import MAX_TYPED_BYTES
 
 # What any input comes to: gains that are drawn, one network, or many that are stored.
 Input = Scenario | Instance | Draws
@@ -83,6 +84,31 @@ def as_instance(source: Source, seed: int, settings: Mapping[str, Any] | None = 
     if isinstance(loaded, Draws):
         return loaded.instance(seed)
     return generate(loaded, seed) if isinstance(loaded, Scenario) else loaded
+
+
+def require_not_input(output: Path, source: Path | None) -> None:
+    """Refuse to write over the input, over a file of gains that it names, or into its folder."""
+    if source is None or not source.exists():
+        return
+    if source.is_dir():
+        if output.resolve().parent == source.resolve() and suffix_of(output) in INSTANCE_SUFFIXES:
+            raise InputError(f"{output}: would count as a drop of {source}; choose another folder")
+    elif output.exists() and (
+        output.samefile(source) or any(map(output.samefile, _files_of_gains(source)))
+    ):
+        raise InputError(f"{output}: is the input; choose another name for the output")
+
+
+def _files_of_gains(path: Path) -> list[Path]:
+    is_small_file = path.is_file() and path.stat().st_size <= MAX_TYPED_BYTES  # a pipe reads once
+    if suffix_of(path) in ARRAY_SUFFIXES or not is_small_file:
+        return []
+    with naming(path):
+        gains = fields_of(read_document(path)).get("gains")
+        tables = gains.values() if isinstance(gains, Mapping) else [{"file": gains}]
+        names = [fields_of(table).get("file") for table in tables if isinstance(table, Mapping)]
+        paths = [beside(path, "file", name) for name in names if isinstance(name, str)]
+        return [path for path in paths if path.exists()]
 
 
 def _read(path: Path) -> Instance | Draws | dict[str, Any]:

@@ -32,6 +32,11 @@ def test_other_quotes_are_left_alone(words):
     assert without_single_quotes(words) == words
 
 
+def test_a_gap_typed_as_a_power():
+    done = run("solve", SAMPLES / "instance.json", "--strategy", "scg-epa", "--gap", "10^1")
+    assert done.exit_code == 2 and "gap: 10.0 must be" in done.stderr
+
+
 def test_a_console_without_greek_letters(tmp_path):
     arguments = ["generate", str(SAMPLES / "instance.json"), "-o", str(tmp_path / "η.json")]
     done = CliRunner(charset="cp1252").invoke(cli, arguments, catch_exceptions=False)

@@ -257,6 +257,15 @@ def test_the_seed_picks_the_draw(tmp_path):
     assert past.exit_code == 2 and "from 0 to 4, not 5" in past.stderr
 
 
+@pytest.mark.parametrize("command", ["generate", "solve"])
+def test_the_users_arrays_are_never_written_over(tmp_path, command):
+    scipy.io.savemat(tmp_path / "a.mat", {"G": G})
+    path = scenario(tmp_path, "a.mat")
+    assert "is the input" in run(command, path, "-o", tmp_path / "a.mat").stderr
+    assert "would count as a drop" in run(command, tmp_path, "-o", tmp_path / "b.mat").stderr
+    assert np.array_equal(gains(path), G)
+
+
 def test_a_setting_for_all_radio_tiers_overrides_the_files(tmp_path):
     path = saved(tmp_path, G, keys={"pico_bandwidth_hz": 1e6})
     assert as_input(path, {"rf_bandwidth_hz": 2e6})[0].tiers["pico"].bandwidth_hz == 2e6
