@@ -13,7 +13,7 @@ import numba
 import numpy as np
 import pytest
 
-from rfvlc_models.jit import compiler, store
+from rfvlc_models.jit import compiler, store, warm_up
 
 SOURCES = {
     "toy_constants": "OFFSET = 1.0\nSCALE = 2.0\nUNUSED = 0\n",
@@ -115,6 +115,31 @@ def test_an_upgrade_under_a_running_program_does_not_file_old_code_as_new(toy):
     toy.edit("toy_callee", "SCALE * x", "SCALE + x")
     assert kernel(pair) == 7.0
     assert toy.run() == (6.0, "compiled")
+
+
+def test_a_constant_changed_in_a_running_program_reaches_the_next_kernel(toy):
+    toy.edit("toy_caller", "@kernel", "@kernel\ndef other(x):\n    return scaled(x)\n@kernel")
+    kernel, pair = toy.load()
+    assert sys.modules["toy_caller"].other(1.0) == 2.0
+    sys.modules["toy_callee"].SCALE = 4.0
+    assert kernel(pair) == 13.0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("cores", "compiled_here"), [(2, ["other"]), (1, ["other", "run"])])
+def test_a_second_core_compiles_the_second_step(toy, monkeypatch, cores, compiled_here):
+    steps = (
+        "@kernel\ndef other(x):\n    return x\n"
+        "def first():\n    other(1)\n"
+        "def second():\n    import toy_types\n    assert run(toy_types.Pair(3.0, 5.0)) == 7\n"
+    )
+    toy.edit("toy_caller", "@kernel", steps + "@kernel")
+    monkeypatch.setattr("rfvlc_models.jit.parallel.usable_cores", lambda: cores)
+    kernel = toy.load()[0]
+    with mock.patch.object(compiler, "compile_program", wraps=compiler.compile_program) as spy:
+        warm_up(sys.modules["toy_caller"].first, sys.modules["toy_caller"].second)
+    assert [call.args[0].__name__ for call in spy.call_args_list] == compiled_here
+    assert len(kernel.signatures) == 1
 
 
 def test_records_with_their_fields_in_another_order_get_their_own_code(toy):

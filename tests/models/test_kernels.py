@@ -1,6 +1,8 @@
 """What the author of a kernel may rely on."""
 
+import contextlib
 import math
+import signal
 import sys
 import threading
 import time
@@ -9,6 +11,9 @@ from typing import NamedTuple
 import numba
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numba.core.codegen import JITCodeLibrary
 
 from rfvlc_models.jit import compiler, inner_kernel, kernel, store
 from rfvlc_opt import Allocation, honours, solve
@@ -100,6 +105,27 @@ def test_array_expressions_and_comprehensions_compile():
     assert total(np.array([1.0, 2.0, 3.0])) == 20
 
 
+@kernel
+def move(cube, flags, counts, i, j, k):
+    counts[j] = cube[i, j, k]  # truncates
+    flags[i, k] = cube[-1, 0, k] > cube[i][j, k]
+    cube[k, j, i] += flags[-1, i] + counts[-1]
+    return cube[i, j, k]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("order", "CF")
+@given(i=st.integers(-3, 2), j=st.integers(-4, 3), k=st.integers(-3, 2))
+def test_indexing_is_that_of_numpy(order, i, j, k):
+    def arrays():
+        cube = np.random.default_rng(0).uniform(0, 99, (3, 4, 5)).copy(order)
+        return cube, np.eye(3, 7, dtype=bool), np.arange(4, dtype=np.int32)
+
+    compiled, plain = arrays(), arrays()
+    assert move(*compiled, i, j, k) == move.py_func(*plain, i, j, k)
+    assert all(map(np.array_equal, compiled, plain))
+
+
 def test_a_kernel_may_call_itself_and_raise():
     for version in (factorial, kernel(factorial.py_func)):
         assert version(5) == 120
@@ -130,6 +156,22 @@ def test_python_goes_on_while_a_kernel_runs_in_another_thread():
     flags[1:3] = 1
     thread.join()
     assert answered == [True]
+
+
+def test_ctrl_c_while_llvm_works_is_not_lost(monkeypatch):
+    real_hook = JITCodeLibrary._finalize_specific
+
+    def interrupted(library):
+        # As in a callback from C, whose exceptions Python only prints.
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        real_hook(library)
+
+    triple = kernel(lambda x: 3 * x)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(JITCodeLibrary, "_finalize_specific", interrupted)
+        triple(2)
+    assert triple(2) == 6
 
 
 def test_compiling_counts_neither_as_run_time_nor_against_the_limit(monkeypatch):

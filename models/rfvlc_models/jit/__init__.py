@@ -3,7 +3,8 @@
 Python and other kernels may call any kernel, with numbers, arrays, record arrays and NamedTuples
 of these. It may read constants and call `math`, NumPy and other kernels. A change in any of these
 compiles it anew. Compiling and loading count neither as run time nor against a time limit, so
-a kernel that only some problems need should simply be called when they do.
+a kernel that only some problems need should simply be called when they do. The
+time-out of a study's row leaves out only what a strategy's `prepare` compiles.
 
 A first run waits for the compiler. To keep that short:
 
@@ -17,6 +18,7 @@ A first run waits for the compiler. To keep that short:
   They then travel as one pointer. To unpack or index one works, but takes over twice as long.
 - Use `inner_kernel` wherever it is allowed. Keep the function that Python calls short, since
   that one always counts references.
+- Where a solve needs several large kernels, let `warm_up` compile them on several cores.
 """
 
 from collections.abc import Callable
@@ -25,7 +27,9 @@ from typing import Any, TypeVar
 import numba
 
 from rfvlc_models.jit.dispatch import Kernel
+from rfvlc_models.jit.parallel import warm_up
 
+__all__ = ["inner_kernel", "kernel", "warm_up"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

@@ -18,9 +18,10 @@ from numba.core import compiler, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.errors import NumbaError
 from numba.core.registry import CPUDispatcher
-from numba.core.typed_passes import NopythonRewrites
+from numba.core.typed_passes import NativeLowering, NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
 
+from rfvlc_models.jit.indexing import DirectIndexing
 from rfvlc_models.jit.references import by_reference, declare_unchanging
 
 log = logging.getLogger("rfvlc.jit")
@@ -124,7 +125,11 @@ class _Compiler(compiler.CompilerBase):
         if not any(map(inspect.iscode, self.state.func_id.code.co_consts)):
             skipped.add(InlineClosureLikes)
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [entry for entry in pipeline.passes if entry[0] not in skipped]
+        pipeline.passes = [
+            (DirectIndexing if step is NativeLowering else step, description)
+            for step, description in pipeline.passes
+            if step not in skipped
+        ]
         pipeline.finalize()
         return [pipeline]
 

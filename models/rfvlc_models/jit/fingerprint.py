@@ -11,6 +11,7 @@ import hashlib
 import sys
 from collections.abc import Iterator
 from enum import Enum
+from functools import cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -106,16 +107,26 @@ class _Describer:
 
 def _globals_read(code: CodeType, namespace: dict[str, Any]) -> Iterator[object]:
     """The value of each global in `code`; for `module.name`, the value of that name."""
-    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-    for place, step in enumerate(steps):
-        if step.opname == "LOAD_GLOBAL" and step.argval in namespace:
-            value = namespace[step.argval]
-            for following in steps[place + 1 :]:
-                is_attribute = following.opname in ("LOAD_ATTR", "LOAD_METHOD")
-                if not (is_attribute and isinstance(value, ModuleType)):
-                    break
-                value = getattr(value, following.argval, None)
+    for name, *attributes in _dotted_names(code):
+        if name in namespace:  # else it is a built-in
+            value = namespace[name]
+            while attributes and isinstance(value, ModuleType):
+                value = getattr(value, attributes.pop(0), None)
             yield value
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _globals_read(constant, namespace)
+
+
+@cache
+def _dotted_names(code: CodeType) -> list[list[str]]:
+    """Each global that `code` reads, with the attributes that follow it."""
+    names: list[list[str]] = []
+    in_a_name = False
+    for step in dis.get_instructions(code):
+        if step.opname == "LOAD_GLOBAL":
+            names.append([step.argval])
+            in_a_name = True
+        elif in_a_name and step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+            names[-1].append(step.argval)
+        elif step.opname != "EXTENDED_ARG":
+            in_a_name = False
+    nested = (constant for constant in code.co_consts if isinstance(constant, CodeType))
+    return names + [name for inner in nested for name in _dotted_names(inner)]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.jit import kernel
+from rfvlc_models.jit import inner_kernel, kernel
 from rfvlc_opt.support.arrays import Floats
 from rfvlc_strategies.paper.box_qp import minimise_in_box
 from rfvlc_strategies.paper.link_table import Links
@@ -34,7 +34,7 @@ class Goal(NamedTuple):
     ceiling: Floats
 
 
-@kernel
+@inner_kernel
 def _respond(links: Links, blocks: Blocks, goal: Goal, price: Floats, slack: Floats) -> float:
     """Solve the blocks at `price`, fill `slack`, and return the dual function (∞ on failure)."""
     rows, columns = links.gain.shape
@@ -66,7 +66,7 @@ def _respond(links: Links, blocks: Blocks, goal: Goal, price: Floats, slack: Flo
     return value + goal.reward * sum_rate
 
 
-@kernel
+@inner_kernel
 def _fill_hessian(links: Links, blocks: Blocks, hessian: Floats) -> None:
     last = len(hessian) - 1
     for i in range(last + 1):

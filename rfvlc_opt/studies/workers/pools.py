@@ -1,18 +1,16 @@
 """Where tasks run: on this machine's cores, or on a Dask cluster."""
 
 import logging
-import math
-import os
 import secrets
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any, Protocol
 
 from rfvlc_opt.studies.rows.job import Row, failed_row
 from rfvlc_opt.studies.workers.process import end_setup, run_task
 from rfvlc_opt.studies.workers.task import Setup, Task, new_setup
+from rfvlc_opt.support.cores import usable_cores
 from rfvlc_opt.support.errors import InputError, RfvlcError
 
 MAX_JOBS = 1024
@@ -49,17 +47,6 @@ def open_pool(jobs: int | None, scheduler: str | None, origins: set[str]) -> Ite
         yield pool
     finally:
         pool.close()
-
-
-def usable_cores() -> int:
-    """The cores that a batch system or a container lets this process use."""
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, math.ceil(int(quota) / int(period)))
-    return cores
 
 
 class LocalPool:
