@@ -7,10 +7,19 @@ import numpy as np
 import pytest
 
 from file_helpers import run
-from rfvlc_opt import Allocation, InputError, Outcome, Pipeline, assert_conforms, evaluate, solve
-from rfvlc_opt.conformance.cases import OTHER_UNITS, in_units
+from rfvlc_opt import (
+    Allocation,
+    InputError,
+    Outcome,
+    Pipeline,
+    aims_at,
+    assert_conforms,
+    evaluate,
+    solve,
+)
+from rfvlc_opt.conformance.cases import OTHER_UNITS, cases, in_units
 from rfvlc_opt.conformance.checks import examine, subjects
-from rfvlc_opt.networks.samples import tiny_problem
+from rfvlc_opt.problem.objectives import OBJECTIVES
 from study_support import toys_fixture  # noqa: F401
 
 calls = itertools.count()
@@ -64,6 +73,7 @@ def claims_optimality(problem):
     return Outcome(links, upper_bound_bpj=evaluate(problem, links).energy_efficiency_bpj)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strategy", "check", "words"),
     [
@@ -85,16 +95,40 @@ def test_each_fault_is_caught_by_its_own_check(strategy, check, words):
     assert not report.passed
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("objective", "words"), [("sum-rate", "at most"), ("power", "at least")])
+def test_a_wrong_bound_on_the_objective_it_aims_at_is_caught(objective, words):
+    @aims_at(objective)
+    def boasts(problem):
+        """It sends nothing, and claims that nobody can do much better."""
+        bound = 1e-3 if objective == "sum-rate" else 1e3 * problem.instance.circuit_power_w
+        return Outcome(None, objective_bound=bound)
+
+    report = examine(*subjects(boasts))
+    assert objective in report.title and f"claims {words}" in report.faults["optimum"][0]
+
+
+@pytest.mark.slow
+def test_leaving_users_out_is_no_fault_of_a_strategy_that_does_not_aim_at_power():
+    report = examine(*subjects("proposed-once"), objective="power")
+    assert report.passed and "it aims at efficiency" in report.notes[0]
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("units", OTHER_UNITS)
-def test_other_units_are_the_same_problem(units):
-    problem = tiny_problem("plain", 0)
+def test_other_units_are_the_same_problem(units, objective):
+    weighted = (case for case in cases(frozenset(), objective) if "weights" in case.name)
+    problem = next(weighted).problem
     links = sound(problem)
     before = evaluate(problem, links)
     after = evaluate(in_units(problem, units), scaled(links, units.power))
-    assert after.feasible and before.sum_rate_bps > 0
+    assert after.feasible == before.feasible and before.sum_rate_bps > 0
+    factor = units.factor(OBJECTIVES[objective])
+    assert after.objective_value == pytest.approx(before.objective_value * factor)
     assert after.user_rate_bps == pytest.approx(before.user_rate_bps * units.frequency)
 
 
+@pytest.mark.slow
 def test_from_pytest():
     assert_conforms(Pipeline("scg", "qos-first", "epsilon"), {"points": 5})
     with pytest.raises(AssertionError, match=r"mean gap is above 1\.0%"):

@@ -35,6 +35,7 @@ def test_a_folder_is_read_in_natural_order(folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["folder", "arrays"])
+@pytest.mark.slow
 def test_each_row_is_what_solve_gives_for_its_seed(folder, tmp_path, kind):
     source = folder if kind == "folder" else SAMPLES / "draws.toml"
     vary = {"rf_bandwidth_hz": "1,2 MHz"}

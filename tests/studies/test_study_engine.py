@@ -33,6 +33,7 @@ from study_support import (
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
 
+@pytest.mark.slow
 def test_each_row_is_what_solve_gives_for_its_seed(toys):
     vary = {"users": [2, 4], "share": [0.1, 1.0]}
     rows = study(SMALL, ["single", "scg-epa:hybrid"], vary=vary, drops=2, seed=5, jobs=2)
@@ -46,6 +47,7 @@ def test_each_row_is_what_solve_gives_for_its_seed(toys):
         assert (row.status, row.outage) == (result.status, len(result.outage_users))
 
 
+@pytest.mark.slow
 def test_numbers_depend_on_neither_workers_nor_order(toys, tmp_path):
     one = run(SMALL, "single,noisy", vary={"users": "2,5"}, drops=6, out=tmp_path / "a")
     two = run(SMALL, "noisy,single", vary={"users": "5,2"}, drops=6, jobs=2, out=tmp_path / "b")
@@ -54,6 +56,7 @@ def test_numbers_depend_on_neither_workers_nor_order(toys, tmp_path):
     assert len({drop_seed(seed, drop) for seed in range(30) for drop in range(30)}) == 900
 
 
+@pytest.mark.slow
 def test_only_new_rows_are_computed(toys, tmp_path):
     out = tmp_path / "out"
     first = run(drops=2, vary={"users": [3]}, out=out)
@@ -66,6 +69,7 @@ def test_only_new_rows_are_computed(toys, tmp_path):
     assert stored_lines(out) == 12
 
 
+@pytest.mark.slow
 def test_changed_settings_are_refused_and_named(toys, tmp_path):
     out = tmp_path / "out"
     before = run(drops=2, out=out)
@@ -86,6 +90,7 @@ def test_changed_settings_are_refused_and_named(toys, tmp_path):
 
 
 @pytest.mark.parametrize("edited", ["idea.py", "idea_helper.py"])
+@pytest.mark.slow
 def test_an_edited_plugin_or_helper_is_noticed(toys, tmp_path, edited):
     (tmp_path / "idea_helper.py").write_text("SHARE = 0.5\n")
     source = TOYS.read_text().replace('register("', 'register("idea-')
@@ -133,6 +138,7 @@ def notebook(share, cell_name):
     return {"mine": namespace["idea"], "staged": Pipeline("scg", "scg", namespace["halved"])}
 
 
+@pytest.mark.slow
 def test_functions_from_a_notebook_run_resume_and_are_watched(tmp_path):
     out, strategies = tmp_path / "out", notebook(0.5, "<cell 1>")
     rows = run(SMALL, strategies, drops=2, out=out)
@@ -159,6 +165,7 @@ def test_fingerprints_follow_closures_defaults_and_objects():
 
 
 @posix
+@pytest.mark.slow
 def test_faults_become_rows_and_are_retried(toys, tmp_path):
     out, faults = tmp_path / "out", ["raise", "segfault", "exit", "hang", "give-up"]
     assert [drop_seed(0, drop) % 2 for drop in range(2)] == [0, 1]
@@ -201,6 +208,7 @@ def test_workers_use_one_thread_each(tmp_path):
 
 @posix
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_killed_study_resumes_with_no_row_lost_or_doubled(toys, tmp_path, blow):
     out = tmp_path / "out"
     command = ["study", "--plugin", TOYS, "--strategies=single", "--drops=12", *SMALL_FLAGS]
@@ -226,6 +234,7 @@ def test_a_killed_study_resumes_with_no_row_lost_or_doubled(toys, tmp_path, blow
         assert efficiency == solve(SMALL, "single", seed=seed).energy_efficiency_bpj
 
 
+@pytest.mark.slow
 def test_torn_and_damaged_lines_are_computed_again(toys, tmp_path):
     whole = run(drops=4, out=tmp_path / "out")
     journal = tmp_path / "out" / "rows.jsonl"

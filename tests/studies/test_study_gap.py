@@ -28,6 +28,7 @@ def best_efficiency(snr_per_watt):
     return -minimize_scalar(loss, bounds=(0, BUDGET_W), method="bounded").fun
 
 
+@pytest.mark.slow
 def test_each_stage_is_charged_with_its_own_loss(tmp_path):
     """One subchannel. The pipeline leaves out the best user, picks the worst, and spends all."""
     keys = {"bandwidth_hz": 1, "noise_psd": 1, "max_power_w": BUDGET_W}
@@ -57,6 +58,7 @@ def stored(tmp_path, own, reference):
     return invented(tmp_path, rows, reference="global")
 
 
+@pytest.mark.slow
 def test_intervals_flags_and_missing_references(tmp_path):
     own, reference = zip(
         (("feasible", 90), ("optimal", 100, 100)),
@@ -80,6 +82,7 @@ def test_intervals_flags_and_missing_references(tmp_path):
     assert "thick bar" in write_report(results)[0].caption
 
 
+@pytest.mark.slow
 def test_a_reference_without_a_proof_gets_the_bound_of_certify():
     @honours("time_limit")
     def weak(problem):
@@ -93,6 +96,7 @@ def test_a_reference_without_a_proof_gets_the_bound_of_certify():
     assert best_efficiency(30) <= row["upper_bound_bpj"] <= 1.01 * best_efficiency(30)
 
 
+@pytest.mark.slow
 def test_the_command_measures_each_variant_against_its_own_optimum(tmp_path):
     flags = ["--strategies=proposed,proposed:hybrid", "--drops=3", "--jobs=1", "--out", tmp_path]
     result = invoke("gap", *flags)

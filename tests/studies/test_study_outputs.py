@@ -35,6 +35,7 @@ def test_intervals_agree_with_scipy(seed, drops):
     assert estimate(first).drops == drops - 1
 
 
+@pytest.mark.slow
 def test_outputs_hold_the_rows_count_failures_and_keep_text_as_text(toys, tmp_path):
     out = tmp_path / "out"
     strategies = {HOSTILE: "single:share=0.1", "faulty": "faulty"}
@@ -75,6 +76,7 @@ def test_outputs_hold_the_rows_count_failures_and_keep_text_as_text(toys, tmp_pa
     assert left == ["mine.png", "users-served.png"]
 
 
+@pytest.mark.slow
 def test_a_study_without_any_result_is_an_error(toys, tmp_path):
     flags = [*SMALL_FLAGS, "--strategies=single:share=2", "--drops=1", "--out", tmp_path / "out"]
     result = invoke("study", *flags)
@@ -82,6 +84,7 @@ def test_a_study_without_any_result_is_an_error(toys, tmp_path):
     assert "1 of 1 rows failed" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_version_1_folder_and_study_file_still_open(tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "old")
     result = invoke("study", "--report-only", "--out", folder)

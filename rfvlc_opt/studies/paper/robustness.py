@@ -14,7 +14,7 @@ from rfvlc_opt.studies.paper.labels import JOINT, PROPOSED
 from rfvlc_opt.studies.paper.study_files import request_of
 from rfvlc_opt.studies.request.study_file import Request
 
-DROPS, GAP_DROPS = 20, 50
+DROPS = 40
 # Of the five points against users: the two ends, and the two at which a rise is said to slow.
 _USERS = [20, 100, 140, 200]
 METHOD = (
@@ -78,8 +78,8 @@ def requests(arguments: Mapping[str, Any]) -> dict[str, Request]:
         request.title = f"{figure} at {setting.name}"
         request.scenario = setting._asdict() | request.scenario
         request.strategies = [one for one in request.strategies if one["label"] != JOINT]
-        if arguments.get("drops") is None:
-            request.drops = GAP_DROPS if figure == "gap" else DROPS
+        if arguments.get("drops") is None and figure != "gap":  # whose networks are tiny
+            request.drops = DROPS
         if figure == "gap":
             request.strategies = [one for one in request.strategies if one["label"] == PROPOSED]
             request.split = False
