@@ -77,9 +77,9 @@ class GuardedProcess(subprocess.Popen[Any]):
         """Kill the child and its descendants, and wait for it. It may have ended already."""
         if root := self._root:
             process_trees.end_tree(root, self._seen)
-        self._root = None
+            self._root = None
+            _guardian.tell(process_trees.FORGET, self.pid)
         self.wait()
-        _guardian.tell(process_trees.FORGET, self.pid)
 
 
 class _Guardian:
