@@ -14,7 +14,9 @@ import pytest
 
 import rfvlc_models
 import rfvlc_opt
+from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.running.registry import registry
+from rfvlc_opt.running.strategy import resolve
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -68,6 +70,16 @@ def test_the_strategies_page_lists_every_built_in():
     for kind in ("strategy", "assignment stage", "subchannel stage", "power stage"):
         for name, component in registry().components[kind].items():
             assert component.origin != "rfvlc-opt" or f"`{name}`" in page
+
+
+def test_the_strategies_page_says_what_each_aims_at():
+    table = text_of(ROOT / "docs" / "strategies.md").split("\n## ")[0]
+    rows = [line.split("|") for line in table.splitlines() if line.startswith("| `")]
+    assert rows
+    for _, names, _, aims, *_ in rows:
+        listed = OBJECTIVES if "Every objective" in aims else re.findall(r"`(.+?)`", aims)
+        for name in re.findall(r"`(.+?)`", names):
+            assert set(resolve(name).aims) == set(listed), name
 
 
 def test_help_loads_no_solver():
