@@ -10,12 +10,17 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyomo.repn import generate_standard_repn
 
 from cases.harsh_draws import harsh_problem
+from cases.planted import planted_problem
+from plain_networks import plain_tier
+from planted_claims import draw
 from rfvlc_models import broken_constraints, build_model, load_allocation, solve_model
-from rfvlc_opt import Allocation, InputError, Link, Scenario, evaluate, solve
+from rfvlc_opt import Allocation, InputError, Instance, Link, Scenario, evaluate, solve
 from rfvlc_opt.cli import cli
 from rfvlc_opt.networks.samples import TINY, TINY_KINDS, tiny_problem
+from rfvlc_opt.problem.objectives import OBJECTIVES
 
 NAMED = {*(f"C{number}" for number in range(1, 13)), "hybrid", "min_served", "fix_links"}
 PROBLEM = tiny_problem("plain", 7)
@@ -23,12 +28,16 @@ PROBLEM = tiny_problem("plain", 7)
 
 @cache
 def posed(kind, seed):
-    problem = harsh_problem(seed) if kind == "harsh" else tiny_problem(kind, seed)
+    if kind in OBJECTIVES:
+        problem = planted_problem(seed, objective=kind, slopes=True, sleep=True, weights=True)[0]
+    else:
+        problem = harsh_problem(seed) if kind == "harsh" else tiny_problem(kind, seed)
     return problem, build_model(problem, all_links=True)
 
 
-@settings(max_examples=250)
-@given(st.sampled_from([*TINY_KINDS, "harsh"]), st.integers(0, 2), st.data())
+@pytest.mark.slow
+@settings(max_examples=300)
+@given(st.sampled_from([*OBJECTIVES, *TINY_KINDS, "harsh"]), st.integers(0, 2), st.data())
 def test_any_allocation_has_the_evaluators_objective_and_faults(kind, seed, data):
     problem, model = posed(kind, seed)
     indices = data.draw(st.lists(st.sampled_from(list(model.links)), unique=True, max_size=6))
@@ -39,12 +48,27 @@ def test_any_allocation_has_the_evaluators_objective_and_faults(kind, seed, data
     )
     scored = evaluate(problem, allocation)
     load_allocation(model, allocation)
-    assert pyo.value(model.objective) == pytest.approx(scored.energy_efficiency_bpj, 1e-9, 1e-5)
+    assert pyo.value(model.objective) == pytest.approx(scored.objective_value, 1e-9, 0)
+    assert pyo.value(model.total_power_w) == pytest.approx(scored.total_power_w, 1e-9, 0)
+    assert pyo.value(model.energy_efficiency_bpj) == pytest.approx(scored.energy_efficiency_bpj)
     broken = {name.partition("[")[0] for name in broken_constraints(model)}
     faults = {fault.constraint.replace("fix", "fix_links") for fault in scored.violations}
     assert broken & NAMED == faults
     if scored.feasible:  # the cuts remove no feasible allocation
         assert not broken
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_planted_allocation_breaks_no_row_and_minimum_rates_give_no_large_coefficient(seed):
+    planted = draw(seed)
+    model = build_model(planted.problem)
+    load_allocation(model, planted.allocation)
+    assert broken_constraints(model) == []
+    tiers = planted.problem.instance.tiers
+    for row in (row for name in ("C8", "credit_at_most") for row in model.component(name).values()):
+        assert max(map(abs, generate_standard_repn(row.body).linear_coefs)) == pytest.approx(1)
+    for link in model.links:
+        assert model.p[link].ub == tiers[link[0]].max_power_w[link[1]]  # still in watts
 
 
 def test_every_constraint_of_the_paper_has_its_name():
@@ -120,6 +144,21 @@ def test_a_time_out_returns_nothing_that_breaks_a_users_constraint():
     assert (result.status, result.proved_infeasible) == ("no-solution", False)
 
 
+def test_a_users_constraint_under_another_objective():
+    """With the macrocell forbidden to wake, the least power is that of the network without it."""
+    lamp = plain_tier("vlc", [[[40, 9], [9, 40]]], circuit_power_w=4, sleep_power_w=1)
+    macro = plain_tier("macro", [[[900, 900]] * 2], circuit_power_w=2, sleep_power_w=0.5)
+    instance = Instance(macro, lamp, min_rate_bps=1e6)
+    model = build_model(instance, objective="power")
+    assert {link.tier for link in solve_model(model).links} == {"macro"}
+    model.awake["macro", 0].fix(0)
+    result = solve_model(model)
+    least_w = 0.5 + 4 + 2 / (40 * lamp.sinr_factor)
+    assert (result.status, result.objective) == ("optimal", "power")
+    assert result.objective_bound <= least_w == pytest.approx(result.objective_value, rel=1e-5)
+    assert pyo.value(model.objective) == pytest.approx(least_w, rel=1e-5)
+
+
 def test_misuse_is_refused():
     with pytest.raises(InputError, match="build_model"):
         solve_model(pyo.ConcreteModel())
@@ -139,8 +178,11 @@ def export(path, *flags):
     return CliRunner().invoke(cli, ["export", *settings, *flags, "-o", str(path)])
 
 
-def test_an_exported_model_has_the_same_optimum(tmp_path):
-    assert export(tmp_path / "model.nl", "--hybrid", "--min-served", "all").exit_code == 0
+@pytest.mark.slow
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_an_exported_model_has_the_same_optimum(tmp_path, objective):
+    flags = ("--hybrid", "--min-served", "all", "--objective", objective)
+    assert export(tmp_path / "model.nl", *flags).exit_code == 0
     scip = pyscipopt.Model()
     scip.hideOutput()
     scip.readProblem(str(tmp_path / "model.nl"))
@@ -148,8 +190,9 @@ def test_an_exported_model_has_the_same_optimum(tmp_path):
     scip.setParam("limits/gap", 1e-3)
     scip.optimize()
     scenario = Scenario(users=3, picos=1, rooms=1, subchannels=2)
-    reference = solve(scenario, "exhaustive", hybrid=True, min_served="all")
-    assert scip.getObjVal() == pytest.approx(reference.energy_efficiency_bpj, rel=1e-3)
+    strategy = "minlp" if objective in ("max-min", "proportional-fair") else "exhaustive"
+    reference = solve(scenario, strategy, hybrid=True, min_served="all", objective=objective)
+    assert scip.getObjVal() == pytest.approx(reference.objective_value, rel=1e-3)
     assert "C8[0]" in (tmp_path / "model.row").read_text().split()
     assert sorted(path.suffix for path in tmp_path.iterdir()) == [".col", ".nl", ".row"]
 

@@ -13,8 +13,9 @@ import pytest
 from click.testing import CliRunner
 
 from cases.known_cases import load_cases
+from plain_networks import plain_tier
 from rfvlc_models.external_solvers import scip
-from rfvlc_opt import InputError, StrategyError
+from rfvlc_opt import InputError, Instance, StrategyError, solve
 from rfvlc_opt.cli import cli
 from rfvlc_opt.files import save_instance
 from rfvlc_opt.networks.samples import tiny_problem
@@ -54,6 +55,7 @@ def test_doctor_names_the_wheels():
     assert status == 0
     for solver, wheel in (("scip", "PySCIPOpt"), ("ipopt", "CasADi"), ("highs", "highspy")):
         assert lines[solver].split()[1] == "ok" and wheel in lines[solver]
+    assert "mindtpy and multistart need an Ipopt binary" in lines["The"]
 
 
 @posix
@@ -106,6 +108,10 @@ def test_a_missing_wheel_says_how_to_get_it(monkeypatch, package, strategy):
         ("scpi", InputError, "did you mean 'scip'"),
         ("baron", InputError, "'baron' is missing"),
         ("highs", StrategyError, "highs failed"),
+        ("gdpopt", InputError, "disjunctions"),
+        ("gdpopt.loa", InputError, "disjunctions"),
+        ("mindtpy", InputError, "needs an Ipopt binary"),
+        ("multistart", InputError, "needs an Ipopt binary"),
     ],
 )
 def test_solvers_that_cannot_be_used(capfd, solver, error, message):
@@ -115,6 +121,7 @@ def test_solvers_that_cannot_be_used(capfd, solver, error, message):
 
 
 @pytest.mark.parametrize("solver", ["ipopt", pytest.param("my-solver", marks=posix)])
+@pytest.mark.slow
 def test_a_local_solver_gives_no_bound(tmp_path, capfd, optimum, solver):
     install(tmp_path / "path/my-solver")
     result = solve_problem(PROBLEM, "minlp", {"solver": solver})
@@ -123,6 +130,21 @@ def test_a_local_solver_gives_no_bound(tmp_path, capfd, optimum, solver):
     assert capfd.readouterr().out == ""
 
 
+@posix
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["multistart", "mindtpy"])
+def test_solvers_that_call_ipopt_find_the_binary_of_idaes(tmp_path, capfd, solver):
+    binary = install(tmp_path / "idaes/bin/ipopt")
+    instance = Instance(plain_tier("pico", [[[50], [5]]], max_power_w=9), min_rate_bps=0)
+    result = solve(instance, "minlp", options={"solver": solver}, time_limit_s=60)
+    assert (result.status, result.details["stopped"]) == ("feasible", "finished"), result.message
+    best = solve(instance, "exhaustive").energy_efficiency_bpj
+    assert result.energy_efficiency_bpj == pytest.approx(best, rel=1e-3)
+    assert binary.with_suffix(".calls").read_text().count("-AMPL") > 1
+    assert capfd.readouterr().out == ""
+
+
+@pytest.mark.slow
 def test_pyomos_own_route_to_scip(capfd, optimum):
     result = solve_problem(PROBLEM, "minlp", {"solver": "scip_direct"})
     assert result.status == "optimal"
@@ -137,7 +159,7 @@ def pretend_scip(monkeypatch, script):
         "start = json.loads(input())['start']\n"
         "def say(**news): print(json.dumps(news), flush=True)\n"
     )
-    monkeypatch.setattr(scip, "WORKER", [sys.executable, "-c", preamble + script])
+    monkeypatch.setattr(scip, "worker_command", lambda: [sys.executable, "-c", preamble + script])
 
 
 @posix
@@ -165,6 +187,7 @@ def test_a_scip_that_goes_wrong_proves_nothing(monkeypatch, optimum, script, mes
 
 
 @posix
+@pytest.mark.slow
 def test_ctrl_c_returns_the_best_so_far_and_only_json_reaches_stdout(tmp_path):
     case = load_cases("medium")[1]
     save_instance(case.problem.instance, tmp_path / "net.json")

@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
+from plain_networks import plain_tier
 from rfvlc_models.minlp import subchannels
-from rfvlc_opt import Allocation, Problem, Scenario, evaluate, generate, solve
+from rfvlc_opt import Allocation, Instance, Problem, Scenario, evaluate, generate, solve
 from rfvlc_opt.networks.samples import TINY, tiny_problem
 from rfvlc_opt.running.solving import solve_problem, solve_with_state
 
@@ -75,3 +76,32 @@ def test_milp_meets_the_rates_in_groups_too_large_for_patterns(monkeypatch):
     cautious = solve_problem(problem, "matching+milp+epa")
     assert cautious.status == "feasible"
     assert 0 < cautious.energy_efficiency_bpj <= exact.energy_efficiency_bpj * 1.001
+
+
+def hungry_network(sleep):
+    """The lamps' amplifiers are poor, and waking the WiFi AP costs much."""
+    rng = np.random.default_rng(4)
+    wifi = {"circuit_power_w": 30, "sleep_power_w": 1 if sleep else None}
+    return Instance(
+        plain_tier("macro", 10 ** rng.uniform(1, 3, (1, 3, 2)), amplifier_slope=2),
+        plain_tier("wifi", 10 ** rng.uniform(2, 3, (1, 3, 2)), **wifi),
+        plain_tier("vlc", 10 ** rng.uniform(1, 3, (1, 3, 2)), amplifier_slope=40),
+        min_rate_bps=1e6,
+    )
+
+
+@pytest.mark.parametrize("sleep", [False, True])
+def test_milp_follows_the_power_model(sleep):
+    problem = Problem(hungry_network(sleep))
+    result, state = solve_with_state(problem, "matching+milp+epa", {"milp.gap": 0})
+    best = best_by_enumeration(problem, state.assignment)
+    assert result.energy_efficiency_bpj == pytest.approx(best, rel=1e-7)
+    assert len(result.links.in_tier("vlc").ap) == 0 < state.assignment["vlc"].sum()
+
+
+def test_ipopt_follows_the_slopes():
+    instance = hungry_network(sleep=False)
+    result = solve(instance, "matching+scg+ipopt")
+    served = instance.users - len(result.outage_users)
+    best = solve(instance, "exhaustive", fix=result.links, min_served=served, gap=1e-6)
+    assert result.energy_efficiency_bpj == pytest.approx(best.energy_efficiency_bpj, rel=1e-5)

@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 from cases.harsh_draws import harsh_problem
 from cases.known_cases import load_cases
 from exact_agreement import EXACT, difference, heuristic_results, refuted, settled
-from rfvlc_models.exhaustive import enumeration
+from rfvlc_models.exhaustive import enumeration, link_set
 from rfvlc_opt import Allocation, InputError, Instance, Link, Problem, Tier, evaluate, solve
 from rfvlc_opt.networks.samples import TINY, TINY_KINDS, tiny_problem
 from rfvlc_opt.running.solving import solve_problem
@@ -28,6 +28,7 @@ def radio(gain, min_rate_bps=0, max_power_w=1):
     return Instance(tier, min_rate_bps=min_rate_bps)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strategy", "case"),
     [*(("exhaustive", case) for case in CASES), *(("minlp", case) for case in CASES[:8])],
@@ -41,6 +42,7 @@ def test_known_optima(strategy, case):
 
 
 @pytest.mark.parametrize("kind", TINY_KINDS)
+@pytest.mark.slow
 def test_the_two_agree_and_no_heuristic_beats_them(kind):
     problem = tiny_problem(kind, 7)
     exact = [solve_problem(problem, name) for name in EXACT]
@@ -50,18 +52,20 @@ def test_the_two_agree_and_no_heuristic_beats_them(kind):
 
 
 @pytest.mark.parametrize(("seed", "decades"), [(2186, (2, 9)), (2261, (2, 9)), (202, (-12, -6))])
+@pytest.mark.slow
 def test_gains_over_many_decades(seed, decades):
     exact = [solve_problem(harsh_problem(seed, decades), name) for name in EXACT]
     assert [result.status for result in exact] == ["optimal", "optimal"]
     assert refuted(exact, []) == []
 
 
+@pytest.mark.slow
 def test_scip_is_not_believed_where_it_cannot_resolve_the_interference():
     """The optimum has a link of 5e-15 W, which SCIP takes for none."""
     problem = harsh_problem(1137, (1, 14))
     result = solve_problem(replace(problem, time_limit_s=1.5), "minlp")
-    assert result.status != "optimal" and not result.proved_infeasible
-    assert result.upper_bound_bpj >= solve_problem(problem, "exhaustive").energy_efficiency_bpj
+    assert (result.status, result.upper_bound_bpj) == ("feasible", None)
+    assert "dB above the noise" in result.message and "nothing is proved" in result.message
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -126,6 +130,7 @@ def test_serving_nobody_can_be_optimal(strategy, instance):
 
 
 @both
+@pytest.mark.slow
 def test_a_time_out_keeps_a_valid_bound(strategy):
     case = load_cases("medium")[1]
     options = {"max_candidates": 1e30} if strategy == "exhaustive" else {}
@@ -154,7 +159,7 @@ def test_ctrl_c_keeps_the_best_of_the_exhaustive_search(monkeypatch, ticks):
     outcome = enumeration.search(case.problem, math.inf)
     scored = evaluate(case.problem, outcome.allocation)
     assert scored.feasible and outcome.details["stopped"] == "interrupted"
-    assert outcome.upper_bound_bpj >= case.at_least
+    assert outcome.objective_bound >= case.at_least
     assert (scored.energy_efficiency_bpj > 0) == (ticks > 1)
 
 
@@ -173,3 +178,36 @@ def test_exhaustive_refuses_and_names_the_count():
         solve(None, "exhaustive")
     with pytest.raises(InputError, match="patterns"):
         solve(TINY.replace(users=9, picos=8, subchannels=1, macro_radius_m=80), "exhaustive")
+
+
+def test_exhaustive_refuses_before_it_compiles(monkeypatch):
+    def kernel(*_):
+        raise AssertionError("a kernel was called")
+
+    monkeypatch.setattr(link_set, "solve_box", kernel)
+    monkeypatch.setattr(link_set, "raise_floors", kernel)
+    with pytest.raises(InputError, match="ways"):
+        solve(None, "exhaustive")
+    for objective in ("max-min", "proportional-fair"):
+        with pytest.raises(InputError, match=f"cannot optimise .*{objective}"):
+            solve(TINY, "exhaustive", objective=objective)
+
+
+@both
+@pytest.mark.parametrize("excess", [5e-7, 1.05e-6])
+def test_a_proof_covers_what_the_evaluator_accepts(strategy, excess):
+    """The rate is met only within the tolerance on rates, or within that on the budget too."""
+    problem = Problem(radio([[[255]]], 8 * (1 + excess)), min_served=1)
+    accepted = evaluate(problem, Allocation([Link("pico", 0, 0, 0, 1 + 9e-7)]))
+    assert accepted.feasible
+    result = solve_problem(problem, strategy)
+    assert not result.proved_infeasible
+    assert result.upper_bound_bpj >= accepted.energy_efficiency_bpj
+    assert result.status == "optimal" or excess > 1e-6
+
+
+def test_exhaustive_keeps_clear_of_the_tolerance_where_it_can():
+    result = solve(radio([[[255, 255]]], 14), "exhaustive", min_served=1)
+    assert result.sum_rate_bps >= 14 * (1 - 2e-8)
+    result = solve(radio([[[255, 255]]]), "exhaustive", objective="sum-rate")
+    assert 0.999 < result.links.in_tier("pico").power_w.sum() <= 1

@@ -11,8 +11,10 @@ from scipy.sparse.csgraph import connected_components
 
 from rfvlc_models.exhaustive.link_set import LinkSet
 from rfvlc_opt.problem.allocation import Link
+from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.request import Problem
+from rfvlc_opt.support.arrays import Floats
 
 Ap = tuple[str, int]
 Slot = list[Link]  # the usable links on one subchannel of one AP
@@ -52,12 +54,12 @@ def patterns_of(slots: list[Slot]) -> list[tuple[Link, ...]]:
     return patterns
 
 
-def alone(instance: Instance, link: Link, price: float) -> float:
-    """The most that rate − price·power reaches on a link free of interference."""
+def alone(instance: Instance, link: Link, worth: float, price: float) -> float:
+    """The most that worth·rate − price·power reaches on a link free of interference."""
     tier = instance.tiers[link.tier]
-    weight = float(tier.rate_weight(*link[1:4])) / math.log(2)
+    weight = float(worth * tier.rate_weight(*link[1:4])) / math.log(2)
     gain = tier.sinr_factor * float(tier.snr_per_watt(*link[1:4]))
-    power = float(tier.max_power_w[link.ap])
+    power = float(tier.max_power_w[link.ap]) * (1 + TOLERANCE)
     if price > 0:
         power = min(power, max(0.0, weight / price - 1 / gain))
     return weight * math.log1p(gain * power) * (1 + 1e-12) - price * power
@@ -65,7 +67,7 @@ def alone(instance: Instance, link: Link, price: float) -> float:
 
 @dataclass
 class Entry:
-    """A pattern, and a bound on its sum rate less the price of its power."""
+    """A pattern, and a bound on the worth of its rates less the price of its power."""
 
     links: tuple[Link, ...]
     earns: float
@@ -75,6 +77,7 @@ class Entry:
     def refine(
         self,
         instance: Instance,
+        worth: Floats,
         prices: Mapping[Ap, float],
         enough: float,
         tolerance: float,
@@ -86,9 +89,9 @@ class Entry:
         """
         self.visits += 1
         enough = enough - tolerance if self.visits <= _EARLY_STOPS else 0.0
-        links = LinkSet(instance, self.links, rates=False)
+        links = LinkSet(instance, self.links, worth, rates=False)
         price = np.array([prices[link[:2]] for link in self.links])
-        reached = max(alone(instance, link, prices[link[:2]]) for link in self.links)
+        reached = max(alone(instance, k, worth[k.user], prices[k[:2]]) for k in self.links)
         closed, order = reached, itertools.count()
         boxes = [(-self.earns, next(order), links.whole)]
         for _ in range(_MAX_BOXES):
@@ -99,7 +102,7 @@ class Entry:
             inherited, _, box = heapq.heappop(boxes)
             bound, point, halves = links.above(box, price, cutoff, tolerance / 4)
             bound = min(-inherited, bound)
-            reached = max(reached, point.sum_rate_bps - price @ point.power_w)
+            reached = max(reached, point.worth_bps - float(price.dot(point.power_w)))
             for half in halves:
                 heapq.heappush(boxes, (-bound, next(order), half))
             if not halves:

@@ -4,7 +4,7 @@ from typing import Any
 
 from pyomo.common.errors import InfeasibleConstraintException
 
-from rfvlc_models.external_solvers import ipopt, others, scip
+from rfvlc_models.external_solvers import ipopt, pyomo_routes, scip
 from rfvlc_models.external_solvers.report import Limits, Report
 
 _OWN_ROUTES = {"scip": scip, "ipopt": ipopt}
@@ -15,13 +15,18 @@ def require(name: str) -> None:
     if name in _OWN_ROUTES:
         _OWN_ROUTES[name].origin()
     else:
-        others.find(name)
+        pyomo_routes.find(name)
+
+
+def is_global(name: str) -> bool:
+    """Only these search a nonconvex model globally. Another solver's "bound" may be a local one."""
+    return name == "scip" or name in pyomo_routes.GLOBAL
 
 
 def run(name: str, model: Any, limits: Limits) -> Report:
     """Solve a Pyomo model that maximises. A point that is found replaces the model's values."""
     if name not in _OWN_ROUTES:
-        return others.solve(name, model, limits)
+        return pyomo_routes.solve(name, model, limits)
     try:
         return _OWN_ROUTES[name].solve(model, limits)
     except InfeasibleConstraintException:  # fixed variables alone break a constraint

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 
 from rfvlc_models import external_solvers
-from rfvlc_models.external_solvers import ipopt, others, scip
+from rfvlc_models.external_solvers import ipopt, pyomo_routes, scip
 from rfvlc_models.external_solvers.report import Limits
 from rfvlc_opt.support.errors import InputError
 
@@ -30,8 +30,15 @@ def check_solvers() -> Iterator[Check]:
     yield _check("highs", "stage milp", _highs_origin, "highspy", _straight())
 
 
+def remarks() -> Iterator[str]:
+    """What cannot be used although every check passes."""
+    if not ipopt.working_binary():
+        names = " and ".join(pyomo_routes.NEED_IPOPT_BINARY)
+        yield f"The solvers {names} need {pyomo_routes.IPOPT_BINARY}. Nothing else does."
+
+
 def _highs_origin() -> str:
-    others.find("highs")
+    pyomo_routes.find("highs")
     return f"the wheel highspy {importlib.metadata.version('highspy')}"
 
 

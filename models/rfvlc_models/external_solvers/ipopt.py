@@ -5,7 +5,8 @@ import importlib.util
 import math
 import os
 import shutil
-import subprocess
+import time
+from contextlib import chdir, nullcontext
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,18 +14,20 @@ from typing import Any
 import numpy as np
 from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 
-from rfvlc_models.external_solvers import nl
-from rfvlc_models.external_solvers.report import Limits, Report, Stop, describe_exit
+from rfvlc_models.external_solvers import children, nl
+from rfvlc_models.external_solvers.ctrl_c import watching_ctrl_c
+from rfvlc_models.external_solvers.report import Limits, Report, Stop
 from rfvlc_opt.support.errors import InputError
 
 _GRACE_S = 2.0
+_START_S = 10.0  # for a binary to tell its version
 _WHEEL_STOPS: dict[str, Stop] = {
     "Solve_Succeeded": "finished",
     "Solved_To_Acceptable_Level": "finished",
     "Search_Direction_Becomes_Too_Small": "finished",
     "Infeasible_Problem_Detected": "infeasible",
     "Maximum_CpuTime_Exceeded": "time limit",
-    "NonIpopt_Exception_Thrown": "interrupted",
+    "Maximum_WallTime_Exceeded": "time limit",
 }
 
 
@@ -37,31 +40,33 @@ def _idaes_folder() -> Path:
     return Path("~/.idaes/bin").expanduser()
 
 
-def _execute(command: list[str], seconds: float, folder: Path | None = None) -> tuple[int, str]:
-    environment = dict(os.environ)
-    if Path(command[0]).parent == _idaes_folder():  # its libraries lie beside it
-        folders = [str(_idaes_folder()), environment.get("LD_LIBRARY_PATH", "")]
-        environment["LD_LIBRARY_PATH"] = os.pathsep.join(filter(None, folders))
-    done = subprocess.run(
-        command,
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        errors="replace",
-        cwd=folder,
-        env=environment,
-        timeout=seconds if math.isfinite(seconds) else None,
-    )
-    return done.returncode, done.stdout + done.stderr
+def environment_for(binary: str) -> dict[str, str]:
+    """Variables with which `binary` starts, and is the `ipopt` that other programs find."""
+    environment, folder = dict(os.environ), Path(binary).parent
+    # The libraries of the IDAES binary lie beside it.
+    for name in ("PATH", "LD_LIBRARY_PATH") if folder == _idaes_folder() else ():
+        environment[name] = os.pathsep.join(filter(None, (str(folder), environment.get(name))))
+    return environment
+
+
+def _execute(command: list[str], folder: Path, seconds: float) -> children.Ended:
+    deadline = time.monotonic() + seconds
+    ended = children.run(command, folder, deadline, environment=environment_for(command[0]))
+    if ended.cut_short == "interrupted":
+        raise KeyboardInterrupt
+    return ended
 
 
 @cache
 def _fault_of(binary: str) -> str:
     try:
-        status, output = _execute([binary, "--version"], 10)
-    except (OSError, subprocess.TimeoutExpired) as error:
+        with children.scratch_folder() as folder:
+            ended = _execute([binary, "--version"], folder, _START_S)
+    except OSError as error:
         return str(error)
-    return describe_exit(status, output) if status else ""
+    if ended.cut_short:
+        return f"no answer in {_START_S:g} s"
+    return str(ended) if ended.status else ""
 
 
 def _binaries() -> list[str]:
@@ -69,14 +74,14 @@ def _binaries() -> list[str]:
     return list(dict.fromkeys(str(Path(binary).absolute()) for binary in found if binary))
 
 
-def _binary() -> str | None:
+def working_binary() -> str | None:
     return next((binary for binary in _binaries() if not _fault_of(binary)), None)
 
 
 def origin() -> str:
     """Where Ipopt comes from, and which binaries do not start. Raises if there is none."""
     broken = "".join(f"; {b} does not start ({_fault_of(b)})" for b in _binaries() if _fault_of(b))
-    if binary := _binary():
+    if binary := working_binary():
         return f"the binary {binary}{broken}"
     if importlib.util.find_spec("casadi") is None:
         raise InputError(f"Ipopt is missing: pip install casadi, or idaes get-extensions{broken}")
@@ -102,14 +107,13 @@ def solve(model: Any, limits: Limits) -> Report:
         options["max_cpu_time"] = max(limits.seconds, 1e-3)
     with nl.written(model) as (path, columns):
         try:
-            if binary := _binary():
+            if binary := working_binary():
                 stopped, said, point = _run_binary(binary, path, options, limits.seconds)
             else:
-                stopped, said, point = _run_wheel(path, options)
+                with watching_ctrl_c():
+                    stopped, said, point = _run_wheel(path, options)
         except KeyboardInterrupt:
             return Report("interrupted")
-        except subprocess.TimeoutExpired:
-            return Report("time limit")
         except Exception as error:  # CasADi and the reader of .sol files raise many kinds
             cause = str(error).strip().rpartition("\n")[2]
             return Report("failed", message=f"Ipopt failed ({type(error).__name__}: {cause})")
@@ -125,10 +129,12 @@ def _run_binary(
 ) -> tuple[Stop, str, list[float]]:
     path.with_name("ipopt.opt").write_text("".join(f"{k} {v}\n" for k, v in options.items()))
     command = [binary, path.name, "-AMPL", "option_file_name=ipopt.opt"]
-    status, output = _execute(command, seconds + _GRACE_S, path.parent)
-    if status < 0 or not path.with_suffix(".sol").exists():
-        return "failed", f"{binary}: {describe_exit(status, output)}", []
-    with path.with_suffix(".sol").open() as stream:
+    ended = _execute(command, path.parent, seconds + _GRACE_S)
+    if ended.cut_short:
+        return ended.cut_short, "", []
+    if ended.status < 0 or not path.with_suffix(".sol").exists():
+        return "failed", f"{binary}: {ended}", []
+    with path.with_suffix(".sol").open(errors="replace") as stream:
         answer = parse_asl_sol_file(stream)
     stops: dict[int, Stop] = {0: "finished", 1: "finished", 2: "infeasible"}  # AMPL's hundreds
     stopped = stops.get(answer.solve_code // 100, "failed")
@@ -141,7 +147,12 @@ def _run_wheel(path: Path, options: dict[str, Any]) -> tuple[Stop, str, list[flo
     import casadi
 
     read = casadi.NlpBuilder()
-    read.import_nl(str(path))
+    # On Windows, CasADi's reader may not find a path with letters outside ASCII.
+    plain = str(path).isascii()
+    with nullcontext() if plain else chdir(path.parent):
+        read.import_nl(str(path) if plain else path.name)
+    if "max_cpu_time" in options:  # older binaries lack this option, and are ended from outside
+        options = {**options, "max_wall_time": options["max_cpu_time"]}
     program = {"x": casadi.vertcat(*read.x), "f": read.f, "g": casadi.vertcat(*read.g)}
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
     solver = casadi.nlpsol("ipopt", "ipopt", program, {"expand": True, "ipopt": options, **quiet})

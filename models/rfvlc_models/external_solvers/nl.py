@@ -1,12 +1,13 @@
 """AMPL's .nl format, in which SCIP and Ipopt are handed a model."""
 
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pyomo.repn.plugins.nl_writer import NLWriter
+
+from rfvlc_models.external_solvers.children import scratch_folder
 
 
 class Columns(NamedTuple):
@@ -27,8 +28,8 @@ class Columns(NamedTuple):
 @contextmanager
 def written(model: Any) -> Iterator[tuple[Path, Columns]]:
     """A temporary .nl file of the model, scaled by its `scaling_factor` suffix."""
-    with tempfile.TemporaryDirectory(prefix="rfvlc-") as folder:
-        path = Path(folder, "model.nl")
+    with scratch_folder() as folder:
+        path = folder / "model.nl"
         with path.open("w", encoding="utf-8", newline="") as stream:
             info = NLWriter().write(
                 model,

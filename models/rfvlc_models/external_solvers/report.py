@@ -1,7 +1,6 @@
 """What is asked of a solver, and what it answers."""
 
 import math
-import signal
 from typing import Literal, NamedTuple
 
 Stop = Literal["finished", "infeasible", "time limit", "interrupted", "failed"]
@@ -27,11 +26,3 @@ class Report(NamedTuple):
     has_point: bool = False
     bound: float | None = None
     message: str = ""
-
-
-def describe_exit(status: int, output: str) -> str:
-    """How a solver's process ended, with the last line that it wrote."""
-    how = f"exit status {status}"
-    if status < 0:
-        how = signal.strsignal(-status) or f"signal {-status}"
-    return ": ".join([how, *output.strip().splitlines()[-1:]])[:300]

@@ -5,19 +5,17 @@ import importlib.metadata
 import importlib.util
 import json
 import math
-import subprocess
-import sys
-import threading
 import time
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-from rfvlc_models.external_solvers import nl
-from rfvlc_models.external_solvers.report import Limits, Report, Stop, describe_exit
+from rfvlc_models.external_solvers import children, nl
+from rfvlc_models.external_solvers.report import Limits, Report, Stop
+from rfvlc_opt.problem.objectives import relative_gap
 from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.processes import python_environment
 from rfvlc_opt.support.progress import Heartbeat
 
-WORKER = [sys.executable, "-P", str(Path(__file__).with_name("scip_worker.py"))]
 _GRACE_S = 0.5  # for SCIP to notice its own time limit
 _INFINITE = 1e19
 _STOPS: dict[str, Stop] = {
@@ -28,6 +26,8 @@ _STOPS: dict[str, Stop] = {
 }
 PARAMETERS: dict[str, Any] = {
     "misc/catchctrlc": False,
+    # Bounds tightened by LPs inherit those LPs' errors, and cut off optima under loud interference.
+    "propagating/obbt/freq": -1,
     # These took most of the time on this model, and found little.
     "heuristics/mpec/freq": -1,
     "heuristics/multistart/freq": -1,
@@ -50,7 +50,7 @@ def solve(model: Any, limits: Limits) -> Report:
         names = [f"v{number}" for number in range(len(columns.variables))]
         path.with_suffix(".col").write_text("".join(f"{name}\n" for name in names))
         request = {
-            "path": str(path),
+            "path": path.name,  # SCIP's reader may fail on the letters in the folder's name
             "names": names,
             "start": columns.values(),
             "parameters": {
@@ -62,62 +62,60 @@ def solve(model: Any, limits: Limits) -> Report:
                 **PARAMETERS,
             },
         }
-        news: dict[str, Any] = {}
-        log = path.with_suffix(".log")
-        stopped, status = _run(request, log, deadline + _GRACE_S, news)
-        output = log.read_text(errors="replace")
-    if has_point := "point" in news:
-        columns.assign(news["point"])
-    stopped = _STOPS.get(news.get("status", ""), stopped)
+        with _News(path.with_suffix(".news")) as news:
+            ended = children.run(
+                worker_command(),
+                path.parent,
+                deadline + _GRACE_S,
+                request=json.dumps(request),
+                answers=news.path,
+                environment=python_environment(),
+                meanwhile=news.show_progress,
+            )
+            told = news.read()
+    if has_point := "point" in told:
+        columns.assign(told["point"])
+    stopped = _STOPS.get(told.get("status", ""), ended.cut_short or "failed")
     if stopped == "failed":
-        cause = news.get("status") or describe_exit(status, output)
-        return Report(stopped, has_point, message=f"SCIP failed ({cause})")
+        return Report(stopped, has_point, message=f"SCIP failed ({told.get('status') or ended})")
     if stopped == "infeasible":
         return Report(stopped, bound=-math.inf)
-    bound = news.get("bound", math.inf)
+    bound = told.get("bound", math.inf)
     return Report(stopped, has_point, bound if abs(bound) < _INFINITE else None)
 
 
-def _run(
-    request: dict[str, Any], log: Path, deadline: float, news: dict[str, Any]
-) -> tuple[Stop, int]:
-    """Keep `news` up to date until the worker ends or is ended. Also gives its exit status."""
-    stopped: Stop = "failed"
-    heartbeat = Heartbeat()
-    with log.open("w") as errors:
-        worker = subprocess.Popen(
-            WORKER, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, text=True
-        )
-    assert worker.stdin and worker.stdout
-    done = threading.Event()
+def worker_command() -> list[str]:
+    return children.python_command(Path(__file__).with_name("scip_worker.py"))
 
-    def listen(lines: IO[str]) -> None:
-        with lines, contextlib.suppress(ValueError):  # a last line that was cut off
-            for line in lines:
-                news.update(json.loads(line))
-        done.set()
 
-    threading.Thread(target=listen, args=(worker.stdout,), daemon=True).start()
-    try:
-        with contextlib.suppress(OSError):  # it has died already, and its log says why
-            print(json.dumps(request), file=worker.stdin, flush=True)
-        while not done.wait(0.05):
-            if time.monotonic() > deadline:
-                stopped = "time limit"
-                break
-            if 0 < news.get("bound", 0) < _INFINITE:
-                heartbeat("SCIP: gap %.2f%%", 100 * (1 - news.get("value", 0) / news["bound"]))
-            else:
-                heartbeat("SCIP: preparing")
+class _News:
+    """The file to which the worker adds a line of JSON at each step forward."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._heartbeat = path, Heartbeat()
+        self._latest: dict[str, Any] = {}
+        self._unfinished = b""
+
+    def __enter__(self) -> "_News":
+        self.path.touch()
+        self._stream = self.path.open("rb")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stream.close()
+
+    def read(self) -> dict[str, Any]:
+        """The latest value of each key."""
+        *lines, self._unfinished = (self._unfinished + self._stream.read()).split(b"\n")
+        for line in lines:
+            with contextlib.suppress(ValueError):  # something else wrote to the worker's output
+                self._latest.update(json.loads(line))
+        return self._latest
+
+    def show_progress(self) -> None:
+        told = self.read()
+        if "value" in told and abs(told["bound"]) < _INFINITE:
+            gap = relative_gap(abs(told["value"]), abs(told["bound"]))
+            self._heartbeat("SCIP: gap %.2f%%", 100 * gap)
         else:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                worker.wait(1)
-    except KeyboardInterrupt:
-        stopped = "interrupted"
-    finally:
-        worker.kill()
-        worker.wait()
-        with contextlib.suppress(OSError):
-            worker.stdin.close()
-    done.wait(1)
-    return stopped, worker.returncode
+            self._heartbeat("SCIP: no point yet")

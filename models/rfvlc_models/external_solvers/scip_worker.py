@@ -1,24 +1,20 @@
 """A script that runs SCIP on an .nl file, and reports each step forward as a line of JSON.
 
-The first line of its input is the request. It ends when that input closes, so it never outlives
-the process that waits for it.
+Its input is the request. It must start no thread that waits on that input: on Windows, importing
+NumPy beside such a thread never ends.
 """
 
 import json
 import os
-import signal
 import sys
-import threading
 import time
 from typing import Any
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
     request = json.loads(sys.stdin.readline())
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
 
     import pyscipopt
 
@@ -54,11 +50,6 @@ def main() -> None:
     scip.optimizeNogil()
     tell(True, status=scip.getStatus())
     os._exit(0)
-
-
-def _exit_with_parent() -> None:
-    sys.stdin.read()
-    os._exit(1)
 
 
 if __name__ == "__main__":

@@ -7,14 +7,17 @@ from typing import Literal
 import pyomo.environ as pyo
 
 from rfvlc_models import external_solvers
-from rfvlc_models.minlp.model import Model, formulate, origin_of
+from rfvlc_models.minlp.coefficients import channels
+from rfvlc_models.minlp.model import formulate
 from rfvlc_models.minlp.optimising import optimise
+from rfvlc_models.minlp.origin import Model, origin_of
 from rfvlc_opt.api import pose
 from rfvlc_opt.files import Source
 from rfvlc_opt.problem.allocation import Allocation
+from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem
 from rfvlc_opt.problem.result import Result
-from rfvlc_opt.running.hooks import FLAGS, honours
+from rfvlc_opt.running.hooks import FLAGS, aims_at, honours
 from rfvlc_opt.running.solving import solve_problem
 from rfvlc_opt.support.errors import InputError
 
@@ -27,17 +30,18 @@ def build_model(
     min_served: int | Literal["all"] = 0,
     fix: Allocation | str | PathLike[str] | None = None,
     all_links: bool = False,
+    objective: str = EFFICIENCY,
 ) -> Model:
     """Problem (13) as a Pyomo ConcreteModel. The arguments are those of `rfvlc_opt.solve`.
 
     `source` may also be a Problem. Links that are out of range, not in `fix` or without gain get
     variables only with `all_links`.
     """
-    if isinstance(source, Problem):
-        if hybrid or min_served or fix is not None:
-            raise InputError("a Problem has its own hybrid, min_served and fix")
-        return formulate(source, all_links=all_links)
-    return formulate(pose(source, seed, hybrid, min_served, fix), all_links=all_links)
+    if not isinstance(source, Problem):
+        source = pose(source, seed, hybrid, min_served, fix, objective)
+    elif hybrid or min_served or fix is not None or objective not in (EFFICIENCY, source.objective):
+        raise InputError("a Problem has its own hybrid, min_served, fix and objective")
+    return formulate(source, channels(source, all_links=all_links))
 
 
 def solve_model(
@@ -53,15 +57,24 @@ def solve_model(
     model is left holding the result's values.
     """
     posed = origin_of(model).problem
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if [(o.expr is model.energy_efficiency_bpj, o.sense) for o in objectives] != [
-        (True, pyo.maximize)
-    ]:
-        raise InputError("the objective was changed; solve such a model with Pyomo itself")
+    _require_own_objective(model)
     external_solvers.require(solver)
 
+    @aims_at(*OBJECTIVES)
     @honours(*FLAGS)
     def minlp(request: Problem) -> Outcome:
         return optimise(model, request, solver, edited=True)
 
     return solve_problem(replace(posed, gap=gap, time_limit_s=time_limit_s), minlp)
+
+
+def _require_own_objective(model: Model) -> None:
+    name = origin_of(model).problem.objective
+    own = [model.objective_value, *[model.energy_efficiency_bpj] * (name == EFFICIENCY)]
+    sense = pyo.minimize if OBJECTIVES[name].minimise else pyo.maximize
+    active = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(active) != 1 or active[0].sense != sense or not any(active[0].expr is e for e in own):
+        raise InputError(
+            "the objective was changed; choose one with build_model(objective=...), or solve such "
+            "a model with Pyomo itself"
+        )

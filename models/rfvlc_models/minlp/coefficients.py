@@ -3,12 +3,16 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.request import Problem
+from rfvlc_opt.support.limits import require_at_most
+
+MAX_LINKS = 200_000
 
 Key = TypeVar("Key", bound=Hashable)
 Ap = tuple[str, int]
@@ -27,6 +31,10 @@ class Index(NamedTuple):
     def slot(self) -> Slot:
         return self.tier, self.ap, self.subchannel
 
+    @property
+    def sender(self) -> Ap:
+        return self.tier, self.ap
+
 
 class Channel(NamedTuple):
     """A link's rate is weight_bps · ln(1 + direct·p / (1 + Σ cross·p')), with p in watts."""
@@ -41,6 +49,30 @@ class Channel(NamedTuple):
         """The logarithm at full power, free of interference."""
         return math.log1p(self.direct * self.budget_w)
 
+    @property
+    def peak_bps(self) -> float:
+        return self.weight_bps * self.peak
+
+    def floor(self, sent_w: Mapping[Slot, float]) -> float:
+        """Noise and interference, in units of the noise."""
+        return 1 + sum(gain * sent_w.get(slot, 0.0) for slot, gain in self.cross.items())
+
+    def rate_bps(self, power_w: float, sent_w: Mapping[Slot, float]) -> float:
+        return self.weight_bps * math.log1p(self.direct * power_w / self.floor(sent_w))
+
+
+class PowerModel(NamedTuple):
+    """The network draws `asleep_w`, and each AP that sends adds its `waking_w` + `slope`·Σ p.
+
+    An allocation with any link draws from `least_w`, which is above 0, to `most_w`.
+    """
+
+    asleep_w: float
+    waking_w: dict[Ap, float]
+    slope: dict[Ap, float]
+    least_w: float
+    most_w: float
+
 
 def grouped(links: Iterable[Index], key: Callable[[Index], Key]) -> dict[Key, list[Index]]:
     groups: dict[Key, list[Index]] = defaultdict(list)
@@ -49,7 +81,7 @@ def grouped(links: Iterable[Index], key: Callable[[Index], Key]) -> dict[Key, li
     return dict(groups)
 
 
-def count_links(problem: Problem, unusable_too: bool) -> int:
+def _count_links(problem: Problem, unusable_too: bool) -> int:
     return sum(
         tier.users * tier.subchannels if unusable_too else int(problem.usable(name, ap).sum())
         for name, tier in problem.instance.tiers.items()
@@ -57,7 +89,7 @@ def count_links(problem: Problem, unusable_too: bool) -> int:
     )
 
 
-def usable_links(problem: Problem) -> list[Index]:
+def _usable_links(problem: Problem) -> list[Index]:
     """The links that are in range, allowed, and able to carry bits."""
     return [
         Index(name, ap, user, subchannel)
@@ -67,7 +99,7 @@ def usable_links(problem: Problem) -> list[Index]:
     ]
 
 
-def every_link(problem: Problem) -> list[Index]:
+def _every_link(problem: Problem) -> list[Index]:
     return [
         Index(name, *index)
         for name, tier in problem.instance.tiers.items()
@@ -75,8 +107,10 @@ def every_link(problem: Problem) -> list[Index]:
     ]
 
 
-def channels(problem: Problem, links: list[Index]) -> dict[Index, Channel]:
-    """The coefficients of `links`, of which only these can interfere."""
+def channels(problem: Problem, *, all_links: bool = False) -> dict[Index, Channel]:
+    """The coefficients of the usable links, or of all. Only these links can interfere."""
+    require_at_most("links of the Pyomo model", _count_links(problem, all_links), MAX_LINKS)
+    links = _every_link(problem) if all_links else _usable_links(problem)
     slots, found = {link.slot for link in links}, {}
     for link in links:
         tier = problem.instance.tiers[link.tier]
@@ -96,33 +130,38 @@ def channels(problem: Problem, links: list[Index]) -> dict[Index, Channel]:
     return found
 
 
-def loudest_interference(channel: dict[Index, Channel]) -> float:
-    """The most interference, over the noise, that one AP at full power causes on one link."""
-    budget = {link.slot: c.budget_w for link, c in channel.items()}
-    heard = (gain * budget[slot] for c in channel.values() for slot, gain in c.cross.items())
-    return max(heard, default=0.0)
+def usable_among(problem: Problem, channel: dict[Index, Channel]) -> dict[Index, Channel]:
+    usable = set(_usable_links(problem))
+    return {link: c for link, c in channel.items() if link in usable}
 
 
-def efficiency_ceiling(problem: Problem, channel: dict[Index, Channel]) -> float:
-    """A bound in bit/J: each slot takes its best link, with no interference and a whole budget."""
-    live = [link for link in channel if channel[link].peak * channel[link].weight_bps > 0]
-    if not live:
-        return 0.0
-    numbers = {slot: n for n, slot in enumerate(grouped(live, lambda link: link.slot))}
-    slot = np.array([numbers[link.slot] for link in live])
-    weight, direct, budget = np.array(
-        [(channel[k].weight_bps, channel[k].direct, channel[k].budget_w) for k in live]
-    ).T
-    circuit_w = problem.instance.circuit_power_w
+def with_budgets(
+    channel: dict[Index, Channel], budget_w: Mapping[Ap, float]
+) -> dict[Index, Channel]:
+    """The same links under other budgets. An AP that is left with none loses its links."""
+    return {
+        link: c._replace(
+            budget_w=budget_w[link.sender],
+            cross={slot: gain for slot, gain in c.cross.items() if budget_w[slot[:2]] > 0},
+        )
+        for link, c in channel.items()
+        if budget_w[link.sender] > 0
+    }
 
-    def surplus(efficiency: float) -> float:
-        power = np.clip(weight / efficiency - 1 / direct, 0, budget)
-        best = np.zeros(len(numbers))
-        np.maximum.at(best, slot, weight * np.log1p(direct * power) - efficiency * power)
-        return float(best.sum()) - efficiency * circuit_w
 
-    low, high = 0.0, float((weight * np.log1p(direct * budget)).sum()) / circuit_w
-    while high - low > 1e-6 * high:
-        middle = (low + high) / 2
-        low, high = (middle, high) if surplus(middle) > 0 else (low, middle)
-    return high * (1 + 1e-6)
+def budgets(channel: dict[Index, Channel]) -> dict[Ap, float]:
+    return {link.sender: c.budget_w for link, c in channel.items()}
+
+
+def power_model(instance: Instance, budget_w: Mapping[Ap, float]) -> PowerModel:
+    """For the APs in `budget_w`. All others sleep."""
+    tiers = instance.tiers
+    asleep_w = float(sum(tier.sleep_power_w.sum() for tier in tiers.values()))
+    waking_w = {
+        (name, ap): float(tiers[name].circuit_power_w[ap] - tiers[name].sleep_power_w[ap])
+        for name, ap in budget_w
+    }
+    slope = {(name, ap): float(tiers[name].amplifier_slope[ap]) for name, ap in budget_w}
+    least_w = asleep_w + min(waking_w.values(), default=instance.circuit_power_w)
+    most_w = asleep_w + sum(waking_w[ap] + slope[ap] * budget_w[ap] for ap in budget_w)
+    return PowerModel(asleep_w, waking_w, slope, least_w, max(most_w, least_w))

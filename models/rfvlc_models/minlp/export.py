@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from rfvlc_models.minlp.model import Model
+from rfvlc_models.minlp.origin import Model
 from rfvlc_opt.files.atomic import replacing
 
 _WRITERS = {".gms": "gams", ".bar": "bar"}

@@ -1,160 +1,231 @@
-"""Solves the MINLP, and lets out only allocations that pass the evaluator and the model."""
+"""Solves the MINLP. A solver's claim gets out only if it is in range and nothing refutes it."""
 
-import contextlib
 import math
-from collections.abc import Iterable
-
-import pyomo.environ as pyo
 
 from rfvlc_models import external_solvers
 from rfvlc_models.external_solvers.report import Limits, Report
-from rfvlc_models.minlp import repair
-from rfvlc_models.minlp.coefficients import loudest_interference
-from rfvlc_models.minlp.model import Model, origin_of, run_scaled
-from rfvlc_models.minlp.values import broken_rows, load_allocation, outside_bounds
-from rfvlc_models.tidy import NEGLIGIBLE, without_useless_links
+from rfvlc_models.minlp import coefficients, repair, trust
+from rfvlc_models.minlp.ceilings import narrowed
+from rfvlc_models.minlp.incumbent import Incumbent
+from rfvlc_models.minlp.model import formulate
+from rfvlc_models.minlp.origin import Model, origin_of
+from rfvlc_models.minlp.scaling import run_scaled
+from rfvlc_models.minlp.witnesses import WITNESS, witnesses
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.evaluation import evaluate
+from rfvlc_opt.problem.objectives import OBJECTIVES, relative_gap
 from rfvlc_opt.problem.request import Outcome, Problem
-from rfvlc_opt.support.errors import InputError, StrategyError
+from rfvlc_opt.support.errors import StrategyError
 
+_ROUNDS = 3  # of the solver, each with other settings
 _FINEST_GAP = 1e-7
-_MARGIN = 2e-6  # added to a solver's bound, which holds only to its tolerances
-_LOUDEST_FOR_SCIP, _LOUDEST_FOR_OTHERS = 1e9, 1e6
-_POLISH_S = 2.0  # that the last step may take beyond the time limit
+_FINEST_PROVED_GAP = 5 * trust.RELATIVE_MARGIN  # no further round is spent on a smaller one
+_POLISH_S = 2.0  # that mending a point may take beyond the time limit
+# Out of range a solver may never close its gap, and its proof would not be believed. So without a
+# time limit it gets this long to find an allocation.
+_OUT_OF_RANGE_S = 10.0
+_SPAN_WORTH_NARROWING = 1e3  # from here on, a solver's tolerance on the powers shows in the gap
+NO_CLAIM, IMPOSSIBLE = math.inf, -math.inf  # as bounds on the merit
 
 
-class _Best:
-    """The best allocation so far. If the model was `edited`, it must pass that too."""
-
-    def __init__(self, model: Model, edited: bool) -> None:
-        self.model, self.edited, self.problem = model, edited, origin_of(model).problem
-        self.allocation: Allocation | None = None
-        self.efficiency = -math.inf
-        variables = model.component_data_objects(pyo.Var) if edited else ()
-        self._ranges = [(v, *((v.value, v.value) if v.fixed else v.bounds)) for v in variables]
-        self._others: list[float | None] = []
-
-    def offer(self, allocations: Iterable[Allocation]) -> bool:
-        """Keep any that is valid and no worse. Says whether the model objected to one."""
-        objected = False
-        for allocation in allocations:
-            scored = evaluate(self.problem, allocation)
-            worse = scored.energy_efficiency_bpj < self.efficiency * (1 - NEGLIGIBLE)
-            if worse or not scored.feasible:
-                continue
-            if self.edited and not self._model_allows(allocation):
-                objected = True
-                continue
-            self.allocation, self.efficiency = allocation, scored.energy_efficiency_bpj
-            self._others = [variable.value for variable, *_ in self._ranges]
-        return objected
-
-    def load(self) -> None:
-        """Leave the model at the best allocation, with the user's own variables to match."""
-        if self.allocation is not None:
-            for (variable, *_), value in zip(self._ranges, self._others, strict=True):
-                variable.set_value(value, skip_validation=True)
-            load_allocation(self.model, self.allocation)
-            self._restore_fixed()
-
-    def _model_allows(self, allocation: Allocation) -> bool:
-        load_allocation(self.model, allocation)
-        try:
-            outside = any(
-                outside_bounds(*entry) for entry in self._ranges if entry[0].value is not None
-            )
-            return not outside and next(broken_rows(self.model), None) is None
-        finally:
-            self._restore_fixed()
-
-    def _restore_fixed(self) -> None:
-        for variable, value, _ in self._ranges:
-            if variable.fixed:
-                variable.set_value(value, skip_validation=True)
+def solve_minlp(problem: Problem, solver: str) -> Outcome:
+    """Build the model and solve it. Budgets too wide for the solver are narrowed first."""
+    channel = coefficients.channels(problem)
+    span = trust.power_span(problem, channel)
+    wide = span > _SPAN_WORTH_NARROWING or (span > 1 and trust.doubt(problem, channel, solver))
+    known = None
+    if wide and external_solvers.is_global(solver):
+        known = list(witnesses(problem, problem.seconds_left()))
+        for allocation in known:
+            channel = narrowed(problem, channel, evaluate(problem, allocation).objective_value)
+    return optimise(formulate(problem, channel), problem, solver, known=known)
 
 
-def optimise(model: Model, request: Problem, solver: str, *, edited: bool = False) -> Outcome:
-    """Solve `model` to the gap and within the time of `request`."""
-    origin = origin_of(model)
-    best = _Best(model, edited)
-    best.offer([Allocation(), repair.first_guess(model)])
-    # A power that a solver takes for 0 must cause next to no interference, or its bound is wrong.
-    # Yet a zero below 1e-11 drowns in rounding, and then the bound is wrong too.
-    loudest = max(loudest_interference(origin.channel), 1.0)
-    trusted = loudest <= (_LOUDEST_FOR_SCIP if solver == "scip" else _LOUDEST_FOR_OTHERS)
-    # The solver gets less than the whole gap, since mending its point may cost some.
-    limits = Limits(max(0.8 * request.gap, _FINEST_GAP), zero=min(max(1e-4 / loudest, 1e-11), 1e-9))
-    bound, report, capped = math.inf, Report("time limit"), False
+def optimise(
+    model: Model,
+    request: Problem,
+    solver: str,
+    *,
+    edited: bool = False,
+    known: list[Allocation] | None = None,
+) -> Outcome:
+    """Solve `model` to the gap and within the time of `request`.
+
+    `known` holds the witnesses, if they have been found already.
+    """
+    run = _Run(model, request, solver, edited)
     try:
-        for _ in range(3):
-            if request.seconds_left() == 0:
-                report = Report("time limit")
-                break
-            best.load()
-            report = run_scaled(model, solver, limits._replace(seconds=request.seconds_left()))
-            if report.stopped == "failed" and not report.has_point and bound == math.inf:
-                raise StrategyError(report.message)
-            objected = report.has_point and _mend(model, best, request, report)
-            if report.bound is not None and not trusted:
-                cause = f"interference reaches {10 * math.log10(loudest):.0f} dB above the noise"
-                advice = "so its bound is not used; try 'exhaustive' or 'global'"
-                message = f"{cause}, which {solver} cannot resolve, {advice}"
-                report = Report(report.stopped, message=message)
-            if report.bound is not None:
-                bound = min(bound, report.bound * (1 + _MARGIN))
-            if bound < best.efficiency:
-                bound = math.inf
-                report = Report("failed", message=f"{solver} gave a bound that was refuted")
-            proved = best.efficiency >= bound * (1 - max(request.gap, 5 * _MARGIN))
-            if report.stopped == "failed" and limits.tolerance < 1e-6 and not proved:
-                limits = Limits(limits.gap, tolerance=1e-6)  # SCIP's defaults take another path
-                continue
-            if proved or report.stopped != "finished":
-                break
-            if objected and not capped:
-                model.rate_at_least.activate()
-                capped = True
-            elif report.bound is None or limits.tolerance < 1e-8:
-                break
-            else:
-                limits = limits._replace(gap=limits.gap / 2, tolerance=1e-9)
+        run.search()
     except KeyboardInterrupt:
-        report = Report("interrupted")
-    finally:
-        if capped:
-            model.rate_at_least.deactivate()
+        run.report = Report("interrupted")
+    try:
+        run.cross_examine(known)
+    except KeyboardInterrupt:
+        run.report, run.bound = Report("interrupted"), NO_CLAIM
     if edited:
-        best.load()
-    if solver in ("scip", *external_solvers.others.GLOBAL):
-        bound = min(bound, origin.ceiling_bpj)
-    return _outcome(best.allocation, bound, report, solver)
+        run.best.load()
+    return run.outcome()
 
 
-def _mend(model: Model, best: _Best, request: Problem, report: Report) -> bool:
-    """Offer the solver's point and its repairs. Says whether the model objected to the point."""
-    problem = best.problem
-    point = repair.read_point(model)
-    objected = best.offer([point, repair.without_short_users(problem, point)])
-    if len(point) and report.stopped != "interrupted":
-        with contextlib.suppress(InputError):  # no Ipopt
-            polished, _ = repair.polish(model, point, request.seconds_left() + _POLISH_S)
-            objected |= best.offer([polished, repair.without_short_users(problem, polished)])
-    if best.allocation is not None:
-        best.offer([without_useless_links(problem, best.allocation)])
-    return objected
+class _Run:
+    """`bound` is the solver's claim about the merit, with its margin."""
 
+    def __init__(self, model: Model, request: Problem, solver: str, edited: bool) -> None:
+        self.model, self.request, self.solver = model, request, solver
+        self.origin = origin_of(model)
+        self.objective = OBJECTIVES[self.origin.problem.objective]
+        self.is_global = external_solvers.is_global(solver)
+        self.doubt = trust.doubt(request, self.origin.channel, solver) if self.is_global else ""
+        self.best = Incumbent(model, edited)
+        self.bound, self.report = NO_CLAIM, Report("time limit")
+        self.solver_ran = self.refuted = self.witness_taken = False
 
-def _outcome(allocation: Allocation | None, bound: float, report: Report, solver: str) -> Outcome:
-    details = {"solver": solver, "stopped": report.stopped}
-    if bound == -math.inf:
-        message = f"{solver} proved that no allocation meets the constraints"
-        return Outcome(None, proved_infeasible=True, message=message, details=details)
-    notes = [report.message] if report.message else []
-    if report.stopped in ("time limit", "interrupted"):
-        notes.append(f"the search was cut short ({report.stopped})")
-    elif bound == math.inf and report.stopped != "failed":
-        notes.append(f"{solver} is not known to search globally, so nothing is proved")
-    if allocation is None:
-        notes.append("no allocation was found, though one may exist")
-    return Outcome(allocation, upper_bound_bpj=bound, message="; ".join(notes), details=details)
+    @property
+    def proved(self) -> bool:
+        bound, merit = min(self.bound, self._ceiling()), self.best.merit
+        if not (math.isfinite(bound) and math.isfinite(merit)):
+            return bound == merit
+        gap = max(self.request.gap, _FINEST_PROVED_GAP)
+        return relative_gap(abs(merit), abs(bound)) <= gap
+
+    def search(self) -> None:
+        """Run the solver until its claim and the best allocation agree, or nothing more helps."""
+        self.best.offer(Allocation())
+        self.best.offer(repair.first_guess(self.model))
+        # The solver gets less than the whole gap, since mending its point may cost some.
+        gap = max(0.8 * self.request.gap, _FINEST_GAP)
+        limits: Limits | None = Limits(gap, zero=trust.solver_zero(self.origin.channel))
+        capped_before = self.model.rate_at_least.active
+        try:
+            for _ in range(_ROUNDS):
+                if limits is None:
+                    break
+                self.bound = min(self.bound, self._solve(limits))
+                self._drop_if_refuted()
+                limits = self._next_limits(limits)
+        finally:
+            if not capped_before:
+                self.model.rate_at_least.deactivate()
+        if self.report.stopped == "failed" and not self.solver_ran:
+            raise StrategyError(self.report.message)
+
+    def cross_examine(self, known: list[Allocation] | None) -> None:
+        """Try to refute the claim with allocations that the solver never saw."""
+        if not (known or (self.is_global and self.solver_ran)):
+            return
+        rival = Incumbent(self.model, self.best.edited)
+        links = list(coefficients.usable_among(self.request, self.origin.channel))
+        interrupted = self.report.stopped == "interrupted"
+        seconds = 0.0 if interrupted else self.request.seconds_left()
+        found = witnesses(self.origin.problem, seconds, links if rival.edited else None)
+        for witness in found if known is None else known:
+            rival.offer(witness)
+            if rival.edited and rival.allocation is not witness and not interrupted:
+                rival.offer_polished(witness, _POLISH_S)
+        # The solver's own answer stays where it is proved, so that the routes remain independent.
+        if rival.merit > self.best.merit and (rival.merit > self.bound or not self.proved):
+            self.best, self.witness_taken = rival, True
+            self._drop_if_refuted()
+
+    def outcome(self) -> Outcome:
+        details = {"solver": self.solver, "stopped": self.report.stopped}
+        if self.doubt or self.refuted:
+            details["claim_dropped"] = "out of range" if self.doubt else "refuted"
+        if self.witness_taken:
+            details["found_by"] = WITNESS
+        if self.bound == IMPOSSIBLE:
+            message = f"{self.solver} proved that no allocation meets the constraints"
+            return Outcome(None, proved_infeasible=True, message=message, details=details)
+        return Outcome(
+            self.best.allocation,
+            objective_bound=self.objective.merit(min(self.bound, self._ceiling())),
+            message="; ".join(self._notes()),
+            details=details,
+        )
+
+    def _ceiling(self) -> float:
+        if self.is_global and not self.doubt:
+            return self.objective.merit(self.origin.ceilings.value)
+        return NO_CLAIM
+
+    def _patience_s(self) -> float:
+        return _OUT_OF_RANGE_S if self.doubt and self.request.time_limit_s is None else math.inf
+
+    def _solve(self, limits: Limits) -> float:
+        """Run the solver once, offer its point, and give its claim."""
+        if self.request.seconds_left() == 0:
+            self.report = Report("time limit")
+            return NO_CLAIM
+        self.best.load()
+        limits = limits._replace(seconds=min(self.request.seconds_left(), self._patience_s()))
+        slack = trust.RATE_SLACK if self.is_global else 0.0
+        self.report = report = run_scaled(self.model, self.solver, limits, slack)
+        # Out of range a failure is to be expected, and the witnesses still give an answer.
+        self.solver_ran |= report.has_point or report.stopped != "failed" or bool(self.doubt)
+        self.best.objected = False
+        if report.has_point:
+            point = repair.read_point(self.model)
+            self.best.offer(point)
+            self.best.offer_mended(point)
+            if report.stopped != "interrupted":
+                self.best.offer_polished(point, self.request.seconds_left() + _POLISH_S)
+            self.best.tidy()
+        if report.bound is None or self.doubt or self.refuted:
+            return NO_CLAIM
+        return trust.with_margin(self.origin, report.bound)
+
+    def _drop_if_refuted(self) -> None:
+        """A solver that was wrong once about this model is not believed again."""
+        if self.best.merit > self.bound:
+            self.bound, self.refuted = NO_CLAIM, True
+
+    def _next_limits(self, limits: Limits) -> Limits | None:
+        """The settings of another round, if one could help."""
+        if self.proved:
+            return None
+        if self.report.stopped == "failed" and self.solver == "scip" and limits.tolerance < 1e-6:
+            return Limits(limits.gap, tolerance=1e-6)  # SCIP's defaults take another path
+        if self.report.stopped != "finished":
+            return None
+        if self.best.objected and not self.model.rate_at_least.active:
+            self.model.rate_at_least.activate()
+            return limits
+        if self.best.merit == 0 and self.bound <= 2 * trust.resolution(self.origin):
+            self._try_to_prove_zero(limits)
+            return None
+        if self.bound == NO_CLAIM or limits.tolerance < 1e-8:
+            return None
+        return limits._replace(gap=limits.gap / 2, tolerance=1e-9)
+
+    def _try_to_prove_zero(self, limits: Limits) -> None:
+        self.model.worthwhile.activate()
+        try:
+            if self._solve(limits) == IMPOSSIBLE:
+                self.bound, self.report = 0.0, Report("finished")
+        finally:
+            self.model.worthwhile.deactivate()
+        self._drop_if_refuted()
+
+    def _notes(self) -> list[str]:
+        stopped, solver = self.report.stopped, self.solver
+        notes = [self.report.message] if self.report.message else []
+        if stopped == "time limit" and math.isfinite(self._patience_s()):
+            notes.append(f"the search ended after {_OUT_OF_RANGE_S:g} s; --time-limit sets another")
+        elif stopped in ("time limit", "interrupted"):
+            notes.append(f"the search was cut short ({stopped})")
+        elif not self.is_global and stopped != "failed":
+            notes.append(f"{solver} is not known to search globally, so nothing is proved")
+        elif stopped == "finished" and not (self.proved or self.doubt or self.refuted):
+            notes.append(f"the tolerances of {solver} are too coarse to prove the gap here")
+        if self.doubt:
+            advice = "so nothing is proved; try 'global' or 'exhaustive'"
+            notes.append(f"{self.doubt}, which {solver} cannot resolve, {advice}")
+        if self.refuted:
+            notes.append(
+                f"a claim of {solver} was refuted by a feasible allocation, and is dropped"
+            )
+        if self.witness_taken:
+            notes.append(f"the allocation comes from '{WITNESS}'")
+        if self.best.allocation is None:
+            notes.append("no allocation was found, though one may exist")
+        return notes

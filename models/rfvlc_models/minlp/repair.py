@@ -1,26 +1,31 @@
 """Turns a solver's point, which holds only to its tolerances, into allocations worth judging."""
 
+import math
 from collections.abc import Mapping
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.util.subsystems import TemporarySubsystemManager
 
 from rfvlc_models.external_solvers.report import Limits, Report
-from rfvlc_models.minlp.coefficients import Index, grouped
-from rfvlc_models.minlp.model import Model, origin_of, run_scaled
+from rfvlc_models.minlp.coefficients import Channel, Index, Slot, grouped
+from rfvlc_models.minlp.origin import Model, origin_of
+from rfvlc_models.minlp.scaling import run_scaled
 from rfvlc_models.minlp.values import load_allocation
 from rfvlc_opt.problem.allocation import Allocation, Link
 from rfvlc_opt.problem.evaluation import evaluate
 from rfvlc_opt.problem.request import Problem
 
-_SPECK_W = 1e-15  # keeps a chosen link alive, so that a user whose minimum is 0 is served
+_SPECK = 1e-26  # of a budget: it keeps a link alive, so that a user whose minimum is 0 is served
+_TOP_UPS = 100  # rounds; they converge slowly only where the minimum rates can barely be met
+_MOST_NATS = 700.0  # beyond this exp overflows
 
 
-def pick_links(problem: Problem, merit: Mapping[Index, float]) -> list[Index]:
+def pick_links(problem: Problem, merit: Mapping[Index, Any]) -> list[Index]:
     """Take links in order of merit, as far as C4, C6, C7 and hybrid mode allow."""
     picked: dict[tuple[str, int, int], Index] = {}
     seats: dict[tuple[int, bool], tuple[str, int]] = {}
-    for link in sorted(merit, key=lambda link: -merit[link]):
+    for link in sorted(merit, key=merit.__getitem__, reverse=True):
         seat = (link.user, link.tier == "vlc" and not problem.hybrid)
         if link.slot not in picked and seats.setdefault(seat, link[:2]) == link[:2]:
             picked[link.slot] = link
@@ -31,8 +36,9 @@ def within_budgets(problem: Problem, power: Mapping[Index, float]) -> Allocation
     """Every link with a power above 0, scaled down where its AP spends too much."""
     links = []
     for (name, ap), group in grouped(power, lambda link: link[:2]).items():
-        watts = [max(power[link], _SPECK_W) for link in group]
-        scale = min(1.0, float(problem.instance.tiers[name].max_power_w[ap]) / sum(watts))
+        budget_w = float(problem.instance.tiers[name].max_power_w[ap])
+        watts = [max(power[link], _SPECK * budget_w) for link in group]
+        scale = min(1.0, budget_w / sum(watts)) if budget_w else 0.0
         links += [Link(*link, w * scale) for link, w in zip(group, watts, strict=True)]
     return Allocation(links)
 
@@ -43,10 +49,44 @@ def without_short_users(problem: Problem, allocation: Allocation) -> Allocation:
     return Allocation(link for link in allocation if served[link.user])
 
 
+def topped_up(model: Model, allocation: Allocation) -> Allocation:
+    """Raise the powers of users below their minimum rate, at the others' cost.
+
+    A solver does not see a rate that is less than its tolerance of a link's peak.
+    """
+    problem, channel = origin_of(model).problem, origin_of(model).channel
+    need = problem.instance.min_rate_bps
+    for _ in range(_TOP_UPS):
+        power = {Index(*link[:4]): link.power_w for link in allocation}
+        sent_w = {link.slot: watts for link, watts in power.items()}
+        short = False
+        for user, links in grouped(power, lambda link: link.user).items():
+            rate = {k: channel[k].rate_bps(power[k], sent_w) for k in links}
+            if (missing := float(need[user]) - sum(rate.values())) <= 1e-10 * need[user]:
+                continue
+            short = True
+            wanted = {k: _power_for(channel[k], rate[k] + missing, sent_w) for k in links}
+            # The link that costs the least, among those that have the power if any has.
+            link = min(links, key=lambda k: (wanted[k] > channel[k].budget_w, wanted[k] - power[k]))
+            power[link] = min(wanted[link], channel[link].budget_w)
+        if not short:
+            break
+        allocation = within_budgets(problem, power)
+    return allocation
+
+
+def _power_for(c: Channel, rate_bps: float, sent_w: Mapping[Slot, float]) -> float:
+    if c.peak_bps == 0:
+        return math.inf
+    # A hair more than asked, so that rounding leaves nobody below.
+    nats = min(rate_bps * (1 + 1e-9) / c.weight_bps, _MOST_NATS)
+    return math.expm1(nats) * c.floor(sent_w) / c.direct
+
+
 def first_guess(model: Model) -> Allocation:
     """Strongest links at equal power: something to return if a solver finds nothing in time."""
     origin = origin_of(model)
-    merit = {link: c.weight_bps * c.peak for link, c in origin.channel.items()}
+    merit = {link: c.peak_bps for link, c in origin.channel.items()}
     links = pick_links(origin.problem, {link: rate for link, rate in merit.items() if rate > 0})
     power = {link: origin.channel[link].budget_w for link in links}
     return without_short_users(origin.problem, within_budgets(origin.problem, power))
@@ -56,7 +96,7 @@ def read_point(model: Model) -> Allocation:
     """The model's values. A local solver leaves s fractional, so then the rates decide."""
     origin = origin_of(model)
     merit = {
-        link: c.weight_bps * model.nats[link].value + model.s[link].value
+        link: (c.peak_bps * model.fill[link].value, model.s[link].value)
         for link, c in origin.channel.items()
         if model.s[link].value > 0.01
     }
@@ -64,7 +104,9 @@ def read_point(model: Model) -> Allocation:
     return within_budgets(origin.problem, {link: model.p[link].value for link in links})
 
 
-def polish(model: Model, allocation: Allocation, seconds: float) -> tuple[Allocation, Report]:
+def polish(
+    model: Model, allocation: Allocation, seconds: float, rate_slack: float = 0.0
+) -> tuple[Allocation, Report]:
     """The same links, with powers from Ipopt under all the model's constraints, a user's too."""
     origin = origin_of(model)
     held = [(v, v.value) for v in model.component_data_objects(pyo.Var) if v.fixed]
@@ -74,20 +116,24 @@ def polish(model: Model, allocation: Allocation, seconds: float) -> tuple[Alloca
     on = {Index(*link[:4]) for link in allocation}
     off = [link for link in origin.channel if link not in on]
     silent = {link.slot for link in off} - {link.slot for link in on}
+
+    def of_links_off(*names: str) -> list[Any]:
+        parts = [part for name in names if (part := model.component(name)) is not None]
+        return [part[link] for part in parts for link in off if link in part]
+
     fixed = [v for v in model.component_data_objects(pyo.Var) if v.is_integer()]
-    fixed += [variables[link] for variables in (model.p, model.nats) for link in off]
+    fixed += of_links_off("p", "fill", "credit", "fair_credit")
     fixed += [model.sent[slot] for slot in silent]
-    if origin.problem.min_served:
-        fixed += model.served.values()
-    idle = [rows[link] for rows in (model.rate_at_most, model.rate_at_least) for link in off]
+    idle = of_links_off("rate_at_most", "rate_at_least")
     idle += [*model.cuts.values(), *model.C2.values(), *model.C9.values()]
-    if origin.problem.min_served:
+    if origin.problem.users_to_serve:
+        fixed += model.served.values()
         idle.append(model.min_served)
     for variable in fixed:
         if variable.is_integer() and variable.value is not None:
             variable.set_value(round(variable.value))
     with TemporarySubsystemManager(to_fix=fixed, to_deactivate=idle):
-        report = run_scaled(model, "ipopt", Limits(seconds=seconds, tolerance=1e-8))
+        report = run_scaled(model, "ipopt", Limits(seconds=seconds, tolerance=1e-8), rate_slack)
     if report.stopped == "interrupted":
         raise KeyboardInterrupt
     power = {link: model.p[link].value for link in sorted(on)}

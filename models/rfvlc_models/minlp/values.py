@@ -1,24 +1,29 @@
 """Moves an allocation into the model's variables, and says which constraints they break."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from rfvlc_models.minlp.coefficients import Index
-from rfvlc_models.minlp.model import Model, origin_of
+from rfvlc_models.minlp.coefficients import Index, Slot
+from rfvlc_models.minlp.goals import load_objective
+from rfvlc_models.minlp.origin import Model, origin_of
+from rfvlc_models.minlp.rates import load_credits, minimum_rates
 from rfvlc_opt.problem.allocation import Allocation, require_links_exist, without_idle_links
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.support.errors import InputError
 
-_NEGLIGIBLE = 1e-12
+# What a row may lack outright, besides the relative tolerance: where it is linear, no more than the
+# speck of power on an idle link; elsewhere rounding, which is largest in a rate's two logarithms.
+_SPECK, _ROUNDING, _ROUNDING_OF_RATES = 1e-20, 1e-12, 1e-10
 
 
 def load_allocation(model: Model, allocation: Allocation) -> None:
     """Set every variable of the model to its value under `allocation`, feasible or not.
 
-    The rates and the efficiency are computed from the model's own expressions.
+    The rates and the objective are computed from the model's own coefficients.
     """
     origin = origin_of(model)
     instance = origin.problem.instance
@@ -35,20 +40,24 @@ def load_allocation(model: Model, allocation: Allocation) -> None:
     def put(variable: Any, value: Any) -> None:
         variable.set_value(float(pyo.value(value)), skip_validation=True)
 
-    for variables in (model.x, model.s, model.a, model.p, model.sent, model.nats):
+    for variables in (model.x, model.s, model.a, model.p, model.sent, model.fill, model.awake):
         for variable in variables.values():
             variable.set_value(0, skip_validation=True)
+    sent_w: dict[Slot, float] = defaultdict(float)
+    for index, watts in power.items():
+        sent_w[index.slot] += max(watts, 0)  # as in the evaluator, a negative power sends nothing
     for index, watts in power.items():
         for variable in (model.x[index[:3]], model.s[index], model.a[index.user]):
             put(variable, 1)
-        put(model.p[index], max(watts, 0))  # as in the evaluator, a negative power sends nothing
-        put(model.sent[index.slot], model.sent[index.slot] + model.p[index])
-    for index, watts in power.items():
-        put(model.nats[index], model.capacity[index])
         put(model.p[index], watts)
-    put(model.overhead, model.total_power_w / instance.circuit_power_w)
-    put(model.eta, model.sum_rate_bps / model.total_power_w / origin.unit_bpj)
-    if origin.problem.min_served:
+        put(model.sent[index.slot], sent_w[index.slot])
+        if watts > 0 and index.sender in model.sleepers:
+            put(model.awake[index.sender], 1)
+        if watts > 0 and (c := origin.channel[index]).peak_bps > 0:
+            put(model.fill[index], c.rate_bps(watts, sent_w) / c.peak_bps)
+    load_credits(model, "credit", minimum_rates(model))
+    load_objective(model)
+    if origin.problem.users_to_serve:
         for user, need in enumerate(instance.min_rate_bps):
             rate = pyo.value(model.rate_bps[user])
             put(model.served[user], float(rate > 0 and rate >= need * (1 - TOLERANCE)))
@@ -65,20 +74,26 @@ def broken_rows(model: Model) -> Iterator[Any]:
         value = pyo.value(body, exception=False)
         if value is None:
             yield constraint
-        elif (excess := _excess(low, value, high)) > _NEGLIGIBLE:
+        elif (excess := _excess(low, value, high)) > _SPECK:
             # Relative to its larger side, so that the units of a constraint do not matter.
             parts = generate_standard_repn(body, quadratic=False)
             terms = [
                 c * v.value for c, v in zip(parts.linear_coefs, parts.linear_vars, strict=True)
             ]
             terms += [parts.constant, value - parts.constant - sum(terms), low or high or 0]
-            if excess > TOLERANCE * (sum(map(abs, terms)) + excess) / 2:
+            allowed = TOLERANCE * (sum(map(abs, terms)) + excess) / 2
+            if not parts.is_linear():
+                is_rate = constraint.parent_component().name in ("rate_at_most", "rate_at_least")
+                allowed = max(allowed, _ROUNDING_OF_RATES if is_rate else _ROUNDING)
+            if excess > allowed:
                 yield constraint
 
 
 def outside_bounds(variable: Any, low: float | None, high: float | None) -> bool:
     value = variable.value or 0
-    return _excess(low, value, high) > max(_NEGLIGIBLE, TOLERANCE * abs(value))
+    # A solver leaves a user's own variable a rounding error past a bound of 0.
+    outright = _SPECK if variable.parent_component().name == "p" else _ROUNDING
+    return _excess(low, value, high) > max(outright, TOLERANCE * abs(value))
 
 
 def _excess(low: float | None, value: float, high: float | None) -> float:

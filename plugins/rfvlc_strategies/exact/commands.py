@@ -15,6 +15,7 @@ from rfvlc_opt.files import as_instance, require_writable
 @shared.seed
 @shared.settings
 @shared.plugins
+@shared.objective
 @shared.hybrid
 @shared.min_served
 @shared.fix
@@ -26,7 +27,8 @@ def export(
 ) -> None:
     """Write problem (13) for other solvers.
 
-    The objective is maximised, in bit/J. An .nl file comes with a .row and a .col file of names.
+    The objective is in its own unit: bit/J, bit/s or W. An .nl file comes with a .row and a .col
+    file of names.
     """
     require_writable(output, (".nl", ".gms", ".bar"))
     instance = as_instance(source, seed, settings)
@@ -45,7 +47,7 @@ def doctor() -> None:
 
     The exit status is 1 if one is missing or fails.
     """
-    from rfvlc_models.external_solvers.health import check_solvers
+    from rfvlc_models.external_solvers.health import check_solvers, remarks
 
     healthy = True
     for check in check_solvers():
@@ -53,5 +55,7 @@ def doctor() -> None:
         facts = ": ".join(filter(None, (check.origin, check.fault)))
         click.echo(f"{check.solver:6} {verdict:8} {check.used_by:15} {facts}")
         healthy = healthy and not check.fault
+    for remark in remarks():
+        click.echo(remark)
     if not healthy:
         raise SystemExit(EXIT_FAULT)

@@ -2,43 +2,42 @@
 
 import contextlib
 import importlib
-from functools import cache
 from typing import Annotated
 
 from annotated_types import Interval
 
-from rfvlc_opt import Instance, Outcome, Problem, Tier, honours
+from rfvlc_opt import Outcome, Problem, aims_at, honours
+from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.running.hooks import FLAGS
 
 
+# It takes every objective, so as to refuse those that it cannot do. An optimum of another
+# objective, from a strategy with this name, would pass for the optimum of the one asked for.
+@aims_at(*OBJECTIVES)
 @honours(*FLAGS)
 def exhaustive(
     problem: Problem, *, max_candidates: Annotated[float, Interval(ge=1)] = 1e12
 ) -> Outcome:
-    """Every assignment and subchannel allocation, with globally optimal powers. Tiny networks."""
+    """Every set of links, with globally optimal powers. Tiny networks; no fair objectives."""
     from rfvlc_models.exhaustive.enumeration import search
 
     return search(problem, max_candidates)
 
 
-@cache
 def load_exhaustive() -> None:
-    """Load the kernels by solving one link."""
-    tier = Tier(
-        "macro", bandwidth_hz=1, noise_psd=1, max_power_w=1, circuit_power_w=1, gain=[[[1]]]
-    )
-    exhaustive(Problem(Instance(tier, min_rate_bps=0)))
+    """Only imports. The kernels compile at their first call, so a refusal waits for none."""
+    importlib.import_module("rfvlc_models.exhaustive.enumeration")
 
 
+@aims_at(*OBJECTIVES)
 @honours(*FLAGS)
 def minlp(problem: Problem, *, solver: str = "scip") -> Outcome:
     """Problem (13) in Pyomo, solved globally by SCIP or by another solver. Small networks."""
     from rfvlc_models import external_solvers
-    from rfvlc_models.minlp.model import formulate
-    from rfvlc_models.minlp.optimising import optimise
+    from rfvlc_models.minlp.optimising import solve_minlp
 
     external_solvers.require(solver)
-    return optimise(formulate(problem), problem, solver)
+    return solve_minlp(problem, solver)
 
 
 def load_pyomo() -> None:

@@ -1,0 +1,229 @@
+"""Newton's method on a logarithmic barrier. It chooses the points at which bounds are taken."""
+
+import math
+from typing import NamedTuple
+
+from rfvlc_models.exhaustive.program import Iterate, Program, measure
+from rfvlc_models.jit import inner_kernel
+from rfvlc_opt.support.arrays import Floats
+
+_RATE_SLACK = 1e-8  # leaves an interior where a minimum rate can only just be met
+_GROWTH = 8.0  # of the sharpness, each time that a point is central
+# Limits on the rise that a Newton step promises: below them a point counts as central, a step is
+# taken unchecked, and nothing more can be gained.
+_CENTRAL, _SAFE, _STILL = 0.5, 0.05, 1e-18
+_TO_THE_EDGE = 0.95  # of the way to the side of the box, at most
+_ENOUGH_RISE, _SHORTER, _MAX_TRIALS = 0.1, 0.4, 60  # the backtracking of a step
+
+
+class Newton(NamedTuple):
+    """Room for a step from `start`. The last row and entry are those of the shortfall."""
+
+    start: Floats
+    gradient: Floats
+    hessian: Floats
+    step: Floats
+
+
+class Path(NamedTuple):
+    """Where the method stands. It maximises sharpness·goal + barrier, for a growing sharpness.
+
+    While `seeking`, the goal is −shortfall: the share of its need that any user may lack. After
+    that it is `value`, the program's objective. `rise` is what the last step promised.
+    """
+
+    alive: bool
+    seeking: bool
+    sharpness: float
+    shortfall: float
+    value: float
+    barrier: float
+    rise: float
+
+
+@inner_kernel
+def start_inside(program: Program, at: Iterate) -> bool:
+    """Put the powers well inside the box and budgets. False if the floors use up a budget."""
+    low, high, ap = program.low, program.high, program.ap
+    for i in range(len(low)):
+        unspent, width = program.budget[ap[i]], 0.0
+        for k in range(len(low)):
+            if ap[k] == ap[i]:
+                unspent -= low[k]
+                width += high[k] - low[k]
+        if unspent <= 0:
+            return False
+        at.power[i] = low[i] + min(0.5, 0.7 * unspent / width) * (high[i] - low[i])
+    return True
+
+
+@inner_kernel
+def largest_shortfall(program: Program, at: Iterate) -> float:
+    """The largest share of its need that a user lacks; negative if none lacks any."""
+    measure(program, at)
+    shortfall = -1.0
+    for j in range(len(program.need)):
+        if program.need[j] > 0:
+            shortfall = max(shortfall, 1 - at.user_rate[j] / program.need[j])
+    return shortfall
+
+
+@inner_kernel
+def path_to_the_needs(program: Program, at: Iterate, shortfall: float) -> Path:
+    return _path_here(program, at, True, 10.0 * _barriers(program), shortfall + 0.1, math.inf)
+
+
+@inner_kernel
+def path_to_the_optimum(program: Program, at: Iterate) -> Path:
+    size = 0.0  # roughly, the range of the objective
+    for i in range(len(at.power)):
+        nats = min(1.0, program.inside[i, i] * program.high[i])
+        size += program.worth[program.user[i]] * program.weight[i] * nats
+        size += program.price[i] * (program.high[i] - program.low[i])
+    sharpness = 2 * _barriers(program) / size if size > 0 else 1.0
+    return _path_here(program, at, False, sharpness, 0.0, math.inf)
+
+
+@inner_kernel
+def advance(program: Program, at: Iterate, newton: Newton, path: Path, tolerance: float) -> Path:
+    """One step, for a sharper barrier if the point is central. `at` must hold its slopes."""
+    growth = 1.0
+    if path.rise < _CENTRAL:
+        # A central point lies barriers / sharpness below the optimum.
+        if path.sharpness < 4 * _barriers(program) / tolerance:
+            growth = _GROWTH
+        elif path.rise < _STILL:
+            return _ended(path)
+    sharpness = path.sharpness * growth
+    _differentiate(program, at, newton, path.seeking, sharpness, growth)
+    rise = _newton_step(newton, path.seeking)
+    if not rise >= 0:
+        return _ended(path)
+    return _search_line(program, at, newton, path, sharpness, rise)
+
+
+@inner_kernel
+def _barriers(program: Program) -> int:
+    return 2 * len(program.low) + len(program.budget) + len(program.need)
+
+
+@inner_kernel
+def _ended(path: Path) -> Path:
+    return Path(False, path.seeking, path.sharpness, path.shortfall, path.value, path.barrier, 0.0)
+
+
+@inner_kernel
+def _path_here(
+    program: Program, at: Iterate, seeking: bool, sharpness: float, shortfall: float, rise: float
+) -> Path:
+    """Measure `at.power`. The path is alive only if that point lies inside every barrier."""
+    low, high, need, power = program.low, program.high, program.need, at.power
+    value, barrier, inside = measure(program, at), 0.0, True
+    for i in range(len(power)):
+        inside = inside and low[i] < power[i] < high[i]
+        barrier += math.log((power[i] - low[i]) * (high[i] - power[i]))
+    for a in range(len(at.unspent)):
+        barrier += math.log(at.unspent[a])
+    for j in range(len(need)):
+        if need[j] > 0:
+            at.surplus[j] = at.user_rate[j] / need[j] - 1 + _RATE_SLACK + shortfall
+            barrier += math.log(at.surplus[j])
+    return Path(inside and barrier > -math.inf, seeking, sharpness, shortfall, value, barrier, rise)
+
+
+@inner_kernel
+def _merit(path: Path, sharpness: float) -> float:
+    return sharpness * (-path.shortfall if path.seeking else path.value) + path.barrier
+
+
+@inner_kernel
+def _differentiate(
+    program: Program, at: Iterate, newton: Newton, seeking: bool, sharpness: float, growth: float
+) -> None:
+    """The merit's gradient, and the upper triangle of minus its Hessian.
+
+    Scaling the barrier's curvature by `growth` follows the tangent of the central path.
+    """
+    inside, ap, need, user_slope = program.inside, program.ap, program.need, at.user_slope
+    gradient, hessian, n = newton.gradient, newton.hessian, len(at.power)
+    for i in range(n + 1):
+        for k in range(i, n + 1):
+            hessian[i, k] = 0.0
+    gradient[n] = -sharpness
+    for i in range(n):
+        above, below = 1 / (at.power[i] - program.low[i]), 1 / (program.high[i] - at.power[i])
+        spare = at.unspent[ap[i]]
+        gradient[i] = above - below - 1 / spare
+        hessian[i, i] += growth * (above * above + below * below)
+        if not seeking:
+            gradient[i] -= sharpness * program.price[i]
+            for j in range(len(need)):
+                gradient[i] += sharpness * program.worth[j] * user_slope[j, i]
+        for k in range(i, n):
+            if ap[k] == ap[i]:
+                hessian[i, k] += growth / (spare * spare)
+        curvature = sharpness * at.rate_price[program.user[i]] * program.weight[i]
+        curvature /= at.received[i] * at.received[i]
+        for k in range(n):
+            if inside[i, k] != 0:
+                for m in range(k, n):
+                    hessian[k, m] += curvature * inside[i, k] * inside[i, m]
+    for j in range(len(need)):
+        if need[j] > 0:
+            user_slope[j, n] = need[j]
+            inverse = 1 / (at.surplus[j] * need[j])
+            for k in range(n + 1):
+                pull = user_slope[j, k] * inverse
+                gradient[k] += pull
+                for m in range(k, n + 1):
+                    hessian[k, m] += growth * pull * user_slope[j, m] * inverse
+
+
+@inner_kernel
+def _newton_step(newton: Newton, seeking: bool) -> float:
+    """Fill `step` by Gaussian elimination, and give the rise that it promises."""
+    matrix, step, gradient = newton.hessian, newton.step, newton.gradient
+    size = len(step) if seeking else len(step) - 1  # the second phase has no shortfall
+    for i in range(len(step)):
+        step[i] = gradient[i] if i < size else 0.0
+    for i in range(size):
+        for k in range(i + 1, size):
+            factor = matrix[i, k] / matrix[i, i]
+            if factor != 0:
+                step[k] -= factor * step[i]
+                for m in range(k, size):
+                    matrix[k, m] -= factor * matrix[i, m]
+    rise = 0.0
+    for i in range(size - 1, -1, -1):
+        for k in range(i + 1, size):
+            step[i] -= matrix[i, k] * step[k]
+        step[i] /= matrix[i, i]
+        rise += gradient[i] * step[i]
+    return rise
+
+
+@inner_kernel
+def _search_line(
+    program: Program, at: Iterate, newton: Newton, path: Path, sharpness: float, rise: float
+) -> Path:
+    """Shorten the step until its end is inside and good enough, and move there."""
+    power, start, step, n = at.power, newton.start, newton.step, len(at.power)
+    length = 1.0
+    for i in range(n):
+        start[i] = power[i]
+        if step[i] != 0:
+            room = (program.high[i] if step[i] > 0 else program.low[i]) - power[i]
+            length = min(length, _TO_THE_EDGE * room / step[i])
+    before = _merit(path, sharpness)
+    for _ in range(_MAX_TRIALS):
+        for i in range(n):
+            power[i] = start[i] + length * step[i]
+        shortfall = path.shortfall + length * step[n]
+        there = _path_here(program, at, path.seeking, sharpness, shortfall, rise)
+        gained = _merit(there, sharpness) - before
+        if there.alive and (rise < _SAFE or gained > _ENOUGH_RISE * length * rise):
+            return there
+        length *= _SHORTER
+    for i in range(n):
+        power[i] = start[i]
+    return _ended(path)

@@ -1,0 +1,65 @@
+"""The concave program that stands in for the powers of a few links, and a point of it."""
+
+import math
+from typing import NamedTuple
+
+from rfvlc_models.jit import inner_kernel
+from rfvlc_opt.support.arrays import Floats, Ints
+
+
+class Program(NamedTuple):
+    """Maximise worth·user rates − price·p, where low ≤ p ≤ high.
+
+    A link's rate is weight·(ln(1 + inside·p) − outside·p − offset). Each user gets its `need`, and
+    each AP keeps its `budget`.
+    """
+
+    weight: Floats  # [link]
+    inside: Floats  # [link, link]
+    outside: Floats  # [link, link]
+    offset: Floats  # [link]
+    user: Ints  # [link]
+    ap: Ints  # [link]
+    price: Floats  # [link]
+    low: Floats  # [link]
+    high: Floats  # [link]
+    need: Floats  # [user]
+    worth: Floats  # [user]
+    budget: Floats  # [ap]
+
+
+class Iterate(NamedTuple):
+    """Powers, with what follows from them."""
+
+    power: Floats  # [link]
+    received: Floats  # [link]: 1 + inside·p
+    user_rate: Floats  # [user]
+    unspent: Floats  # [ap]
+    surplus: Floats  # [user]: the share of its need by which it is inside its barrier
+    rate_price: Floats  # [user]: what a bit/s for it adds to the Lagrangian
+    user_slope: Floats  # [user, link + 1]: of its rate, by each power and by the shortfall
+    slope: Floats  # [link]: of the Lagrangian
+    ap_price: Floats  # [ap]
+
+
+@inner_kernel
+def measure(program: Program, at: Iterate) -> float:
+    """The objective at `at.power`. Fills `received`, `user_rate` and `unspent`."""
+    inside, outside, power = program.inside, program.outside, at.power
+    user_rate, unspent = at.user_rate, at.unspent
+    for j in range(len(user_rate)):
+        user_rate[j] = 0.0
+    for a in range(len(unspent)):
+        unspent[a] = program.budget[a]
+    value = 0.0
+    for i in range(len(power)):
+        heard, linear = 0.0, program.offset[i]
+        for k in range(len(power)):
+            heard += inside[i, k] * power[k]
+            linear += outside[i, k] * power[k]
+        at.received[i] = 1 + heard
+        rate = program.weight[i] * (math.log1p(heard) - linear)
+        user_rate[program.user[i]] += rate
+        unspent[program.ap[i]] -= power[i]
+        value += program.worth[program.user[i]] * rate - program.price[i] * power[i]
+    return value
