@@ -1,0 +1,78 @@
+"""Holds exact strategies against a plain enumeration, for every objective, with and without sleep.
+
+    python benchmarks/objective_agreement.py [STRATEGY]... [--draws 300] [--first-seed 5000]
+
+The draws take turns with the ten combinations. Exits 1 unless each strategy proves its answer and
+that lies within 0.1% of the enumeration's, on either side.
+"""
+
+import argparse
+import itertools
+import sys
+from collections import defaultdict
+from dataclasses import replace
+
+from cases.enumeration import enumerated_optimum
+from cases.objective_draws import objective_problem
+from measure import print_table
+from rfvlc_opt import InputError, Result
+from rfvlc_opt.problem.evaluation import BOUND_SLACK
+from rfvlc_opt.problem.objectives import OBJECTIVES, relative_gap
+from rfvlc_opt.running.solving import solve_problem
+
+AGREEMENT = 1e-3
+COMBINATIONS = list(itertools.product(OBJECTIVES, (False, True)))
+
+
+def disagreement(result: Result, optimum: float | None) -> str:
+    """What is wrong with `result`, if `optimum` is the enumeration's value or None; or nothing."""
+    if optimum is None:
+        return "" if result.proved_infeasible else f"is {result.status}, where none was enumerated"
+    if result.status != "optimal":
+        return f"is {result.status} ({result.message}), where {optimum:.8g} is feasible"
+    merit = OBJECTIVES[result.objective].merit
+    if merit(optimum) - merit(result.objective_bound) > BOUND_SLACK * optimum:
+        return f"proves {result.objective_bound:.8g}, but {optimum:.8g} is feasible"
+    if relative_gap(result.objective_value, optimum) > AGREEMENT:
+        return f"finds {result.objective_value:.8g}, and the enumeration {optimum:.8g}"
+    return ""
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("strategies", nargs="*", default=["minlp", "global"])
+    parser.add_argument("--draws", type=int, default=300)
+    parser.add_argument("--first-seed", type=int, default=5000)
+    parser.add_argument("--time-limit", type=float, default=120.0)
+    args = parser.parse_args()
+    records = defaultdict(list)  # a fault, whether impossible, whether 0, and the difference
+    for number, (objective, sleep) in zip(range(args.draws), itertools.cycle(COMBINATIONS)):
+        seed = args.first_seed + number
+        problem = objective_problem(seed, objective, sleep)
+        optimum, _ = enumerated_optimum(problem) or (None, None)
+        for name in args.strategies:
+            try:
+                result = solve_problem(replace(problem, time_limit_s=args.time_limit), name)
+            except InputError:
+                if name == "exhaustive":  # it refuses the fair objectives
+                    continue
+                raise
+            if fault := disagreement(result, optimum):
+                print(f"seed {seed}, {objective}, sleep {sleep}: {name} {fault}", flush=True)
+            difference = 0.0 if optimum is None else relative_gap(result.objective_value, optimum)
+            records[name, objective].append(
+                (bool(fault), optimum is None, optimum == 0, difference)
+            )
+        print(f"{number + 1} draws", end="\r", file=sys.stderr)
+    rows = []
+    for key, record in sorted(records.items()):
+        faults, impossible, zero, differences = zip(*record, strict=True)
+        counts = len(record), sum(impossible), sum(zero), sum(faults)
+        rows.append((*key, *counts, f"{max(differences):.4%}"))
+    titles = ("draws", "impossible", "optimum 0", "faults", "largest difference")
+    print_table(("strategy  ", "objective".ljust(17), *titles), rows)
+    return int(any(fault for record in records.values() for fault, *_ in record))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
