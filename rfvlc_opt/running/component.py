@@ -80,6 +80,10 @@ class Component:
         return getattr(self.implementation, "rfvlc_aims", (EFFICIENCY,))
 
     @property
+    def refuses_other_objectives(self) -> bool:
+        return getattr(self.implementation, "rfvlc_aims_only", False)
+
+    @property
     def options(self) -> dict[str, Option]:
         try:
             hints = get_type_hints(self.implementation, include_extras=True)

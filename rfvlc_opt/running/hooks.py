@@ -32,16 +32,17 @@ def honours(*flags: str) -> Callable[[Function], Function]:
     return mark
 
 
-def aims_at(objective: str, *others: str) -> Callable[[Function], Function]:
+def aims_at(objective: str, *others: str, only: bool = False) -> Callable[[Function], Function]:
     """Declare the objectives that a strategy or power stage optimises. The default is efficiency.
 
     Asked for any other, it is handed a problem with the first of these, and scored on the one
-    that was asked for.
+    that was asked for. A strategy with `only` refuses such a request instead.
     """
     names = tuple(find_objective(name).name for name in (objective, *others))
 
     def mark(function: Function) -> Function:
         function.rfvlc_aims = names  # type: ignore[attr-defined]
+        function.rfvlc_aims_only = only  # type: ignore[attr-defined]
         return function
 
     return mark

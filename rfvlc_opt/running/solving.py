@@ -70,6 +70,11 @@ def require_honoured(
     strategy: Strategy, problem: Problem, certify: bool = False, *, gap_given: bool = False
 ) -> None:
     """Refuse a request that the strategy would ignore. With `certify` the bound takes limits."""
+    if strategy.component.refuses_other_objectives and problem.objective not in strategy.aims:
+        raise InputError(
+            f"strategy '{strategy.name}' cannot optimise --objective {problem.objective}, only "
+            + ", ".join(strategy.aims)
+        )
     asked = {
         "hybrid": problem.hybrid,
         "min_served": problem.min_served > 0,

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
+from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.support.arrays import Floats
-from rfvlc_opt.support.errors import InputError
 
 
 class Goal(NamedTuple):
@@ -62,8 +61,4 @@ def goal_of(problem: Problem) -> Goal:
             hurdle=lambda target, fixed_w: target + fixed_w,
             bound=lambda earned, fixed_w: earned - fixed_w,
         )
-    raise InputError(
-        f"it cannot optimise the {OBJECTIVES[problem.objective].label.lower()} "
-        f"(--objective {problem.objective}), only efficiency, sum-rate and power; "
-        "use 'global' or 'minlp'"
-    )
+    raise ValueError(f"the objective {problem.objective} is not linear in the rates")

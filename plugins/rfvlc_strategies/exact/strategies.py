@@ -11,14 +11,13 @@ from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.running.hooks import FLAGS
 
 
-# It takes every objective, so as to refuse those that it cannot do. An optimum of another
-# objective, from a strategy with this name, would pass for the optimum of the one asked for.
-@aims_at(*OBJECTIVES)
+# From a strategy with this name, another objective's optimum would pass for the one asked for.
+@aims_at("efficiency", "sum-rate", "power", only=True)
 @honours(*FLAGS)
 def exhaustive(
     problem: Problem, *, max_candidates: Annotated[float, Interval(ge=1)] = 1e12
 ) -> Outcome:
-    """Every set of links, with globally optimal powers. Tiny networks; no fair objectives."""
+    """Every assignment and subchannel allocation, with globally optimal powers. Tiny networks."""
     from rfvlc_models.exhaustive.enumeration import search
 
     return search(problem, max_candidates)
