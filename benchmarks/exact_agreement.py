@@ -1,6 +1,6 @@
 """Holds `minlp` and `exhaustive` against each other, and both against the heuristics.
 
-python benchmarks/exact_agreement.py [--draws 104] [--first-seed 1000] [--harsh]
+python benchmarks/exact_agreement.py [--draws 104] [--first-seed 1000]
 """
 
 import argparse
@@ -11,7 +11,6 @@ import sys
 from collections import defaultdict
 from dataclasses import replace
 
-from cases.harsh_draws import harsh_problem
 from measure import print_table
 from rfvlc_opt import InputError, Problem, Result
 from rfvlc_opt.networks.samples import TINY_KINDS, tiny_problem
@@ -67,32 +66,29 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=104)
     parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--harsh", action="store_true", help="SNRs from 20 to 90 dB; 2 s a solve")
     args = parser.parse_args()
     seconds, proved, differences, faults, rivals = defaultdict(list), defaultdict(int), [], 0, 0
     for name in EXACT:
         resolve(name).prepare()
     for seed, kind in zip(range(args.draws), itertools.cycle(TINY_KINDS)):
         seed += args.first_seed
-        problem = harsh_problem(seed, (2, 9)) if args.harsh else tiny_problem(kind, seed)
+        problem = tiny_problem(kind, seed)
         exact = []
         for name in EXACT:
             started = cpu_seconds()
-            exact.append(
-                solve_problem(replace(problem, time_limit_s=2 if args.harsh else 300), name)
-            )
+            exact.append(solve_problem(replace(problem, time_limit_s=300), name))
             seconds[name].append(cpu_seconds() - started)
             proved[name] += settled(exact[-1])
-        others = [] if args.harsh else heuristic_results(problem)
+        others = heuristic_results(problem)
         rivals += sum(result.status == "feasible" for result in others)
         found = refuted(exact, others)
         if all(map(settled, exact)):
             differences.append(difference(exact))
             found += ["they differ by over 0.1%"] * (differences[-1] > 1e-3)
-        elif not args.harsh:
+        else:
             found += [f"{r.strategy}: {r.status}, {r.message}" for r in exact if not settled(r)]
         for fault in found:
-            print(f"{'harsh' if args.harsh else kind}, seed {seed}: {fault}", flush=True)
+            print(f"{kind}, seed {seed}: {fault}", flush=True)
         faults += bool(found)
     print_table(
         ("Strategy  ", "Proved", "Median CPU s", "Worst CPU s"),

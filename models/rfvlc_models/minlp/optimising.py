@@ -125,7 +125,7 @@ class _Run:
         # The solver's own answer stays where it is proved, so that the routes remain independent.
         if rival.merit > self.best.merit and (rival.merit > self.bound or not self.proved):
             self.best, self.witness_taken = rival, True
-            self._drop_if_refuted()
+        self._drop_if_refuted()
 
     def outcome(self) -> Outcome:
         details = {"solver": self.solver, "stopped": self.report.stopped}
