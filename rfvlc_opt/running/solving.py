@@ -50,6 +50,8 @@ def solve_with_state(
     started = clock.now()
     problem = replace(problem)  # restarts its clock
     handed = resolved.handed(problem)
+    if certify and problem.time_limit_s and "gap" not in resolved.honours:
+        handed = replace(handed, time_limit_s=problem.time_limit_s / 2)  # the rest is the bound's
     if too_many := problem.min_served > problem.instance.users:
         message = f"the instance has only {problem.instance.users} users"
         outcome, state = Outcome(None, proved_infeasible=True, message=message), None
