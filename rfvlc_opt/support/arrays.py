@@ -21,6 +21,11 @@ def frozen(array: Array) -> Array:
     return array.view()
 
 
+def sum_by(label: Ints, values: NDArray[Any], count: int = 0) -> Floats:
+    """The sum of `values` under each label, for at least `count` labels."""
+    return np.asarray(np.bincount(label, values, count), np.float64)  # empty input gives integers
+
+
 def checked(
     field: str,
     value: ArrayLike,

@@ -22,7 +22,7 @@ SMALL = Scenario(users=3, picos=1, rooms=1, subchannels=2)
 def test_no_claim_excludes_a_planted_allocation(seed):
     planted = draw(seed)
     problem = replace(planted.problem, time_limit_s=5)
-    names = ["minlp"]
+    names = ["minlp", "global"]
     names += ["exhaustive"] * (problem.objective not in ("max-min", "proportional-fair"))
     results = [solve_problem(problem, name) for name in names]
     assert wrong_claims(planted, results) == {}

@@ -1,5 +1,6 @@
 """The strategies `joint` and `global`, and the stage `dinkelbach`."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 from cases.known_cases import load_cases
-from rfvlc_models.branch_and_price.search import Search
+from rfvlc_models.branch_and_price import exploring
 from rfvlc_opt import Allocation, Instance, Link, Scenario, Tier, evaluate, generate, solve
 from rfvlc_opt.running.component import Component
 from rfvlc_opt.running.solving import solve_problem
@@ -92,6 +93,43 @@ def test_any_scenario_gives_a_feasible_answer_and_a_bound_above_the_papers(scena
     assert result.upper_bound_bpj >= solve(scenario, hybrid=hybrid).energy_efficiency_bpj
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_joint_serves_everyone_under_many_lamps_and_matches_the_paper(seed):
+    instance = generate(
+        Scenario(network="office", users=12, reflections=0, vlc_subchannels=3), seed
+    )
+    ours, theirs = solve(instance, "joint", min_served="all"), solve(instance)
+    assert (ours.status, ours.outage_users) == ("feasible", [])
+    assert solve(instance, "joint").energy_efficiency_bpj >= theirs.energy_efficiency_bpj
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_joint_finds_the_best_few_of_fourteen_links_that_drown_each_other(seed):
+    gain = 100 * np.random.default_rng(seed).exponential(size=(14, 14, 1))
+    instance, links = pico(gain), [Link("pico", k, k, 0, 1.0) for k in range(14)]
+    result = solve(instance, "joint", objective="sum-rate", fix=Allocation(links))
+    few = (on for count in (1, 2, 3) for on in itertools.combinations(links, count))
+    best = max(evaluate(instance, Allocation(on)).sum_rate_bps for on in few)
+    assert result.objective_value >= best * (1 - 1e-6)
+
+
+@pytest.mark.parametrize(("circuit_w", "awake"), [(0.01, {0, 1}), (5.0, {0})])
+def test_an_ap_sleeps_where_its_circuits_cost_more_than_its_bits_are_worth(circuit_w, awake):
+    gain = [[[1000.0], [0.0]], [[0.0], [30.0]]]
+    keys = {
+        "bandwidth_hz": 1,
+        "noise_psd": 1,
+        "max_power_w": 1,
+        "gain": gain,
+        "sleep_power_w": [1, 0],
+    }
+    instance = Instance(Tier("pico", circuit_power_w=[1, circuit_w], **keys), min_rate_bps=0)
+    for strategy in ("joint", "global"):
+        assert {link.ap for link in solve(instance, strategy).links} == awake
+
+
 def test_warming_up_shows_no_figures(caplog):
     def warm_up():
         Heartbeat(interval_s=0)("a figure of the warm-up problem")
@@ -152,10 +190,10 @@ def test_ctrl_c_keeps_the_best_allocation_and_its_bound(monkeypatch):
     case = next(case for case in CASES if case.name.startswith("high-rate"))
     solve_problem(case.problem, "global")
 
-    def interrupt(self, max_nodes=0):
+    def interrupt(search, max_nodes):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Search, "branch", interrupt)
+    monkeypatch.setattr(exploring, "_branch", interrupt)
     monkeypatch.setattr("rfvlc_opt.running.solving._WORTH_KEEPING_S", 0)
     result = solve_problem(replace(case.problem, gap=1e-5), "global")
     assert (result.status, result.details["stopped"]) == ("feasible", "interrupted")

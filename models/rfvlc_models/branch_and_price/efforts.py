@@ -2,127 +2,156 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from dataclasses import replace
 
-import numpy as np
-
-from rfvlc_models.branch_and_price.search import Search
-from rfvlc_models.flat.problem import OFF, flatten
+from rfvlc_models.branch_and_price.exploring import close_gap
+from rfvlc_models.branch_and_price.finding import GOOD_ENOUGH, Rival, anneal, find, improve
+from rfvlc_models.branch_and_price.root import relax_root
+from rfvlc_models.branch_and_price.search import SMALLEST_GAP, Search
+from rfvlc_models.branch_and_price.wide_passes import prove_wide_blocks
+from rfvlc_models.flat.problem import FAIR, flatten
 from rfvlc_models.heuristics.local_search import local_search
-from rfvlc_models.heuristics.polishing import Solution, polish, rates
-from rfvlc_models.heuristics.water_filling import scale_rates
-from rfvlc_opt.networks.samples import tiny_problem
+from rfvlc_models.heuristics.plan import allocation_of, plan_of, value_of
+from rfvlc_models.heuristics.polishing import scored
 from rfvlc_opt.problem.allocation import Allocation
+from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem
 
-_CLUSTER = 4  # APs priced together at first; the cost grows exponentially with it
-_FEW_LINKS = 400  # up to here, a little branching takes only milliseconds
-_WIDE_BLOCKS = 200  # up to here, a second bound with larger clusters takes only seconds
-_MAX_BOXES = 2e6  # for each of those further bounds
-_RATE_LOSS = 3e-3  # where minimum rates cost the local search more, the LP does better
+Steps = Callable[[Search], None]
+
+# What a bound without a time limit may take: nominal seconds, nodes and a relative tolerance.
+_ROOT_SECONDS, _BRANCHING_SECONDS = 75.0, 20.0
+_NODES_IF_SMALL = 100
+_FINEST_WIDE = 2.5e-3
+_BEFORE_PROOF = 0.35  # of the effort, for the multipliers of a wide network
+_ANY_GAP = 0.5  # for when any feasible allocation will do
+_CUT_SHORT = {
+    "time limit": "stopped at the time limit",
+    "precision limit": "stopped at the limit of floating-point precision",
+}
 
 
 def search_locally(problem: Problem) -> Allocation:
-    """Local search alone, for a problem without `min_served`."""
-    network = flatten(problem)
-    solution = local_search(network).solution if len(network.pair_user) else None
-    return network.allocation(solution.plan) if solution else Allocation()
+    """Local search alone, for efficiency or sum rate without `min_served`."""
+    flat = flatten(problem)
+    solution = local_search(flat).solution if len(flat.pair_user) else None
+    return allocation_of(flat, solution.plan) if solution else Allocation()
 
 
-def search_quickly(problem: Problem) -> Outcome:
-    """Local search, helped by the LP where that is known to be weak."""
-
-    def steps(search: Search) -> None:
-        if search.search_locally() > _RATE_LOSS or _is_small(search):
-            search.relax_root(_CLUSTER)
-            search.dive()
-            if search.best is None or _is_small(search):
-                search.branch(30 if search.best else 200)
-
-    return _run(problem, DEFAULT_GAP, steps)
+def search_quickly(problem: Problem, rival: Rival) -> Outcome:
+    """A good allocation. It comes by a bound only on some problems, so it gives none."""
+    outcome = _run(problem, DEFAULT_GAP, lambda search: find(search, rival))
+    details = dict(outcome.details)
+    if details.get("stopped") in ("gap met", "effort limit"):
+        del details["stopped"]
+    return replace(outcome, objective_bound=None, details=details)
 
 
 def prove_bound(problem: Problem, known: Allocation | None) -> Outcome:
-    """A bound, with a limited effort. A feasible allocation, if `known`, lets it stop sooner."""
+    """A bound, with a limited effort. A feasible allocation, if `known`, lets it stop sooner.
+
+    A time limit takes the place of the limit on effort.
+    """
+    timed = problem.time_limit_s is not None
 
     def steps(search: Search) -> None:
-        network = search.network
         if known is not None:
-            plan = network.plan(known)
-            search.offer(Solution(rates(network, plan)[0], plan))
+            search.offer(scored(search.flat, plan_of(search.flat, known)))
         search.search_locally()
-        search.relax_root(_CLUSTER)
-        wide_blocks = (search.blocks.aps[:, _CLUSTER - 1 :] != OFF).sum()
-        for cluster in (6, 12) if _is_small(search) else (6,):
-            if not search.blocks.exact and not search.finished and wide_blocks <= _WIDE_BLOCKS:
-                search.relax_root(cluster, _MAX_BOXES)
-        if _is_small(search):
-            search.branch(100)
+        if search.flat.objective in FAIR and not search.has_merit:
+            anneal(search)
+        search.effort.allow(math.inf if timed else _ROOT_SECONDS)
+        with search.effort.using_at_most(_BEFORE_PROOF if search.is_wide else 1.0):
+            relax_root(search)
+            if not search.finished and search.proved_gap > GOOD_ENOUGH:
+                improve(search)
+        prove_wide_blocks(search, SMALLEST_GAP if timed else _FINEST_WIDE)
+        search.effort.allow(math.inf if timed else min(_BRANCHING_SECONDS, search.effort.left))
+        if search.is_small and not search.is_wide:
+            close_gap(search, _NODES_IF_SMALL)
+        # In a large network, branching pays only on the few decisions that sleep and fairness add.
+        if timed or search.is_small or not (search.is_plain or search.is_wide):
+            search.gap = max(search.gap, GOOD_ENOUGH)
+            close_gap(search)
+        search.effort.allow(0.0)
 
     return _run(problem, problem.gap, steps)
 
 
-def search_globally(problem: Problem) -> Outcome:
-    """Branch and price until the gap is met or time runs out."""
+def search_globally(problem: Problem, rival: Rival) -> Outcome:
+    """All that `search_quickly` does, then branch and price until the gap is met."""
 
     def steps(search: Search) -> None:
-        search.search_locally()
-        cluster = _CLUSTER
-        while True:
-            search.relax_root(cluster)
-            if search.best is None or not _is_small(search):
-                search.dive()
-            if search.blocks.exact or search.finished:
-                break
-            cluster += cluster // 2
-        search.branch()
+        gap, search.gap = search.gap, DEFAULT_GAP
+        find(search, rival)
+        root_is_done = search.root is not None and search.effort.left > 0 and not search.is_wide
+        search.gap = gap
+        search.effort.allow(math.inf)
+        if not root_is_done and search.bound > search.cutoff:
+            with search.effort.using_at_most(_BEFORE_PROOF if search.is_wide else 1.0):
+                relax_root(search)
+                improve(search)
+        prove_wide_blocks(search, SMALLEST_GAP)
+        close_gap(search)
 
     return _run(problem, problem.gap, steps)
 
 
-def _is_small(search: Search) -> bool:
-    return len(search.network.radio.user) <= _FEW_LINKS
+def _run(problem: Problem, gap: float, steps: Steps) -> Outcome:
+    outcome = _search(problem, gap, steps)
+    everyone = problem.min_served == problem.instance.users
+    if problem.objective not in FAIR or outcome.allocation is not None or everyone:
+        return outcome
+    # Unless everyone is served the value is 0, and then any feasible allocation will do.
+    seconds = max(problem.seconds_left(), 1e-9) if problem.time_limit_s else None
+    if outcome.details.get("stopped") == "interrupted":
+        seconds = 1e-9
+    other = _search(replace(problem, objective=EFFICIENCY, time_limit_s=seconds), _ANY_GAP, steps)
+    if other.proved_infeasible:
+        return other
+    return Outcome(
+        other.allocation,
+        objective_bound=0.0 if outcome.proved_infeasible else outcome.objective_bound,
+        message=f"{outcome.message}; with a user left out, the value is 0",
+        details=outcome.details,
+    )
 
 
-def _run(problem: Problem, gap: float, steps: Callable[[Search], object]) -> Outcome:
-    network = flatten(problem)
-    reachable = len(set(network.pair_user.tolist()))
-    if reachable < problem.min_served:
-        return Outcome(
-            None,
-            proved_infeasible=True,
-            message=f"at most {reachable} users can reach their minimum rate",
-        )
+def _search(problem: Problem, gap: float, steps: Steps) -> Outcome:
+    flat = flatten(problem)
+    reachable = len(set(flat.pair_user.tolist()))
+    if reachable < flat.min_served:
+        message = f"at most {reachable} users can reach their minimum rate"
+        return Outcome(None, proved_infeasible=True, message=message)
     if reachable == 0:
-        return Outcome(Allocation(), upper_bound_bpj=0.0)
-    search = Search(network, gap)
-    search.offer(polish(network, network.empty_plan()))
-    details: dict[str, object] = {}
+        return Outcome(Allocation(), objective_bound=0.0, details={"stopped": "gap met"})
+    search = Search(flat, gap)
     try:
         steps(search)
+        search.gap = gap
+        stopped = _why_stopped(search)
     except KeyboardInterrupt:
-        details["stopped"] = "interrupted"
-    if problem.seconds_left() == 0:
-        details["stopped"] = "time limit"
-    details["nodes"] = search.nodes
-    bound = search.bound * network.rate_unit_bps if math.isfinite(search.bound) else None
+        stopped = "interrupted"
+    details = {"stopped": stopped, "nodes": search.nodes}
+    bound = value_of(flat, max(search.bound, 0.0)) if search.bound < math.inf else None
     if search.best:
-        if search.bound < search.least_efficiency:
-            bound = 0.0
-        message = f"gaps below {search.gap:g} are not proved" if gap < search.gap else ""
-        allocation = network.allocation(search.best.plan)
-        return Outcome(allocation, upper_bound_bpj=bound, message=message, details=details)
-    wish = f"allocation that serves {problem.min_served} users"
-    if search.bound < 0:
+        too_fine = f"gaps below {SMALLEST_GAP:g} are not proved" if gap < SMALLEST_GAP else ""
+        allocation, message = (
+            allocation_of(flat, search.best.plan),
+            _CUT_SHORT.get(stopped, too_fine),
+        )
+        return Outcome(allocation, objective_bound=bound, message=message, details=details)
+    wish = f"allocation that serves {flat.min_served} users"
+    if search.bound == -math.inf:
         return Outcome(None, proved_infeasible=True, message=f"there is no {wish}", details=details)
     message = f"no {wish} was found, but one may exist"
-    return Outcome(None, upper_bound_bpj=bound, message=message, details=details)
+    return Outcome(None, objective_bound=bound, message=message, details=details)
 
 
-@cache
-def load_kernels() -> None:
-    """Compile the kernels, or read them from the cache, by solving a tiny problem."""
-    problem = tiny_problem("plain", 0)
-    search_globally(problem)
-    network = flatten(problem)
-    scale_rates(network.radio, network.empty_plan(), np.ones(network.users))  # seldom reached
+def _why_stopped(search: Search) -> str:
+    if search.bound <= search.cutoff:
+        return "gap met"
+    if search.flat.problem.seconds_left() == 0:
+        return "time limit"
+    # With no limit on its effort, a search ends only where a region can be split no further.
+    return "precision limit" if search.effort.is_unlimited else "effort limit"

@@ -1,179 +1,190 @@
-"""Branch and price: keeps the best allocation found and a proved bound on all the others."""
+"""What all steps of a search share: the best allocation found, and a proved bound on the rest."""
 
-import heapq
-import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.branch_and_price.branching import Decision, Pseudocosts, narrowed, splits
-from rfvlc_models.branch_and_price.column_generation import Precision, Relaxation, relax
-from rfvlc_models.branch_and_price.master import Master, Optimum
-from rfvlc_models.flat.problem import Network
+from rfvlc_models.branch_and_price.branching import Pseudocosts
+from rfvlc_models.branch_and_price.column_generation import ColumnGeneration
+from rfvlc_models.branch_and_price.columns import columns_of_plan
+from rfvlc_models.branch_and_price.effort import Effort
+from rfvlc_models.branch_and_price.formulation import (
+    Shape,
+    first_master,
+    in_wide_group,
+    next_master,
+)
+from rfvlc_models.branch_and_price.master.master import Master, Optimum
+from rfvlc_models.branch_and_price.pricing.pricer import Pricer
+from rfvlc_models.flat.problem import FlatProblem
 from rfvlc_models.heuristics.local_search import local_search, search_near
-from rfvlc_models.heuristics.polishing import Solution, better, polish
-from rfvlc_models.proof.blocks import Blocks
-from rfvlc_models.proof.lagrangian import Multipliers, Region
-from rfvlc_opt.problem.evaluation import TOLERANCE
+from rfvlc_models.heuristics.plan import (
+    Plan,
+    Solution,
+    better,
+    empty_plan,
+    merit_of,
+    power_drawn,
+    value_of,
+)
+from rfvlc_models.heuristics.polishing import WATER_FILLED, Ratio, polish, rates, refined, scored
+from rfvlc_models.proof.lagrangian import Multipliers
+from rfvlc_models.proof.tree import Node, Tree
+from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.support.progress import Heartbeat
 
 # The bound covers the evaluator's tolerance, so it cannot come much closer than this.
-_SMALLEST_GAP = 1e-5
-_DIVE_STEPS = 200
-
-
-class _Node(NamedTuple):
-    negative_bound: float
-    serial: int
-    decisions: tuple[Decision, ...]
-    parent_value: float  # of the LP
+SMALLEST_GAP = 1e-5
+_FEW_LINKS = 400  # up to here, a node takes only milliseconds
+_SECONDS_A_POLISH, _SECONDS_A_POLISHED_LINK = 1e-2, 3e-4  # nominal, by the interior-point method
 
 
 class Search:
-    """`best` and `bound` are valid at every moment, so the search may be interrupted."""
+    """`best` and `bound` are valid at every moment, so the search may be interrupted.
 
-    def __init__(self, network: Network, gap: float) -> None:
-        self.network, self.gap = network, max(gap, _SMALLEST_GAP)
-        self.best: Solution | None = None
-        self.bound = math.inf
-        self.nodes = 0
-        # Whatever serves anybody reaches this, so a bound below it leaves only the empty plan.
-        least_rate = network.need[network.pair_user].min() * (1 - 3 * TOLERANCE)
-        self.least_efficiency = least_rate / (network.circuit_power + network.radio.budget.sum())
-        self._whole = Region.whole(network)
+    A search is *wide* if it has wide blocks, and *plain* if water-filling aims at its objective
+    and no AP can sleep.
+    """
+
+    def __init__(self, flat: FlatProblem, gap: float) -> None:
+        self.flat, self.gap = flat, gap
+        self.best = scored(flat, empty_plan(flat))
+        self.tree, self.nodes = Tree(flat), 0
+        self.effort = Effort(flat.problem)
+        self.pricer = Pricer(self.effort, self.report)
+        self.shape = Shape(np.zeros(flat.users, np.int64))
+        self.root: ColumnGeneration | None = None
+        self._master: Master | None = None
+        self._in_master: Solution | None = None
+        self.pseudocosts = Pseudocosts()
+        self.annealed = False
+        self.is_small = len(flat.radio.user) <= _FEW_LINKS
+        self.is_wide = bool(in_wide_group(flat).any())
+        self.is_plain = flat.objective in WATER_FILLED and not flat.wake_power.any()
         self._heartbeat = Heartbeat()
-        self._pseudocosts = Pseudocosts()
+        self._polished: set[bytes] = set()
+
+    @property
+    def bound(self) -> float:
+        return self.tree.bound
 
     @property
     def cutoff(self) -> float:
-        """A region whose bound is below this holds nothing that is still wanted."""
+        """A region whose bound is at most this holds nothing that is still wanted."""
         if self.best is None:
-            return 0.0
-        return max(self.best.efficiency / (1 - 0.999 * self.gap), self.least_efficiency)
+            return -math.inf
+        return self.best.merit / (1 - 0.999 * max(self.gap, SMALLEST_GAP))
+
+    @property
+    def aim(self) -> float:
+        """The bound that the present formulation tries to prove."""
+        return max(self.cutoff, self.shape.floor or -math.inf)
+
+    @property
+    def proved_gap(self) -> float:
+        if self.best is None or not 0 < self.bound < math.inf:
+            return float(self.bound > 0)
+        return 1 - self.best.merit / self.bound
 
     @property
     def finished(self) -> bool:
-        return self.bound < self.cutoff or self.network.problem.seconds_left() == 0
+        return self.bound <= self.cutoff or self.flat.problem.seconds_left() == 0
+
+    @property
+    def has_merit(self) -> bool:
+        return self.best is not None and self.best.merit > 0
 
     def offer(self, solution: Solution | None) -> None:
         self.best = better(self.best, solution)
 
-    def search_locally(self) -> float:
-        """Returns the share of efficiency lost to the minimum rates: 1 if nothing was found."""
-        solution, self._start = local_search(self.network)
-        self.offer(solution)
-        return 1 - solution.efficiency / self._start.efficiency if solution else 1.0
-
-    def relax_root(self, largest_cluster: int, max_boxes: float = math.inf) -> None:
-        """Bound the whole problem, pricing at most this many APs together."""
-        self.blocks = Blocks(self.network, largest_cluster, max_boxes)
-        efficiency, plan = self._start
-        self._master = Master(self.blocks, efficiency)
-        self._master.add(self.blocks.columns_of(plan, (1.0, 0.8, 1.25)))
-        if self.best:
-            self._master.add(self.blocks.columns_of(self.best.plan))
-        guess = Multipliers.of_prices(self.network, efficiency, plan.price)
-        self._root = self._relax(self._whole, self.bound, self._precision, guess)
-        if not self.finished and self._root.optimum:
-            self._round(self._root.optimum, thoroughly=True)
-
-    def _precision(self, bound: float) -> float:
-        # Where interference is left out, most of the gap stays whatever the multipliers.
-        share = 0.03 if self.blocks.exact else 0.1
-        return max(0.1 * self.gap * bound, share * (bound - self.cutoff) if self.best else 0.0)
-
-    def _rough_precision(self, bound: float) -> float:
-        excess = bound - self.cutoff if self.best else 0.01 * bound
-        return max(0.1 * self.gap * bound, 0.3 * excess)
-
-    def _relax(
-        self, region: Region, bound: float, precision: Precision, guess: Multipliers | None = None
-    ) -> Relaxation:
-        is_root, penalty = guess is not None, self._master.penalty
-        for relaxation in relax(self._master, region, bound, self.cutoff, precision, guess):
-            if is_root:
-                self.bound = relaxation.bound
-            unit = self.network.rate_unit_bps
-            best = self.best.efficiency * unit if self.best else math.nan
-            self._heartbeat(
-                "best %.6g, bound %.6g bit/J, %d nodes", best, self.bound * unit, self.nodes
-            )
-        if not is_root:  # a penalty raised to refute one region would unsettle the next
-            self._master.penalty = penalty
-        return relaxation
-
-    def _round(self, optimum: Optimum, thoroughly: bool = False) -> None:
-        network, multipliers = self.network, optimum.multipliers
-        plan, budget = optimum.mixture.rounded(), network.radio.budget
-        plan.price[:] = multipliers.efficiency + multipliers.budget / np.where(
-            budget > 0, budget, 1
+    def report(self) -> None:
+        if self.root:
+            self.root.take_in_proof_so_far()
+        unit = OBJECTIVES[self.flat.objective].unit
+        best = value_of(self.flat, self.best.merit) if self.best else math.nan
+        bound, gap = value_of(self.flat, self.bound), 100 * self.proved_gap
+        self._heartbeat(
+            "best %.6g, bound %.6g %s, gap %.2f%%, %d nodes", best, bound, unit, gap, self.nodes
         )
-        if thoroughly:
-            self.offer(search_near(network, plan.copy()))
-        plan.boost[:] += multipliers.rate / np.where(network.need > 0, network.need, np.inf)
-        self.offer(polish(network, plan))
 
-    def dive(self) -> None:
-        """Look for a good allocation by taking the likeliest decisions, several at a time."""
-        region, (bound, optimum) = self._whole, self._root
-        for _ in range(_DIVE_STEPS):
-            if optimum is None or self.finished or optimum.efficiency <= self.cutoff:
-                return
-            options = next(splits(self.blocks, region, optimum.mixture), [])
-            likely = [split.likely for split in sorted(options, key=lambda split: -split.lean)]
-            if not likely:
-                return
-            batches = [likely[: len(likely) // 3]] if len(likely) >= 6 else []
-            for decisions in [*batches, likely[:1], [likely[0].opposite()]]:
-                inside = narrowed(self.network, region, decisions)
-                trial = self._relax(inside, bound, lambda b: 1e-3 * b)
-                if trial.bound >= self.cutoff and trial.optimum and trial.optimum.feasible:
-                    region, (bound, optimum) = inside, trial
-                    self._round(trial.optimum)
-                    break
-            else:
-                return
+    def search_locally(self) -> float:
+        """Returns the share of merit lost to the minimum rates: 1 if nothing was found."""
+        solution, self.start = local_search(self.flat)
+        self.offer(solution)
+        return 1 - solution.merit / self.start.merit if solution and self.start.merit else 1.0
 
-    def branch(self, max_nodes: float = math.inf) -> None:
-        """Split the region with the highest bound, until the gap is met."""
-        serial = itertools.count()
-        open_nodes = [_Node(-self.bound, 0, (), self.bound)]
-        closed = -math.inf  # the highest bound among the regions that are done with
-        while (
-            open_nodes and self.nodes < max_nodes and self.blocks.effort_left and not self.finished
+    def typical(self) -> Solution:
+        """A plan and a merit above 0 that set the scales of the LP."""
+        flat = self.flat
+        if self.best and self.best.merit > 0:
+            return self.best
+        most = flat.most_rate(flat.best_link_rate)
+        user_rate = rates(flat, self.start.plan)
+        user_rate = np.where(
+            user_rate > 0, user_rate, np.minimum(most / 4, user_rate.max() or np.inf)
+        )
+        merit = merit_of(flat, user_rate, power_drawn(flat, self.start.plan) or flat.power_range[1])
+        return Solution(merit or 1.0, self.start.plan)
+
+    @property
+    def master(self) -> Master:
+        if self._master is None:
+            self._master = first_master(self.flat, self.shape, self.typical(), self.effort)
+            self._in_master = self.best
+        return self._master
+
+    def reshape(self, shape: Shape) -> None:
+        """Go on with another formulation. The columns and the bounds stay."""
+        optimum = self.root.optimum if self.root else None
+        held = optimum.mixture.radio_links if optimum else np.ones(self.flat.users)
+        self._master, self.shape = next_master(self.master, shape, self.typical(), held), shape
+        self._in_master = None
+
+    def generation_for(self, node: Node) -> ColumnGeneration:
+        if self.best and self.best is not self._in_master:
+            self.master.add(columns_of_plan(self.master.relaxation, self.best.plan))
+            self._in_master = self.best
+        return ColumnGeneration(self.master, self.pricer, node, self.aim)
+
+    def stretch(self, optimum: Optimum) -> None:
+        """Where the last millionth of a rate is worth much of the gap, make use of it.
+
+        The bound covers the evaluator's tolerance, so nothing else could close that gap.
+        """
+        plan = optimum.mixture.rounded()
+        solution = refined(self.flat, plan, stretched=True) if plan.power.any() else None
+        if solution and (
+            self.best is None or solution.merit > self.best.merit * (1 + 0.1 * self.gap)
         ):
-            node = heapq.heappop(open_nodes)
-            if -node.negative_bound < self.cutoff:
-                self.bound = max(closed, -node.negative_bound)
-                return
-            self.nodes += 1
-            self._master.forget(keep=max(500, 10 * self.blocks.count))
-            bound, value, decision = self._explore(node)
-            if node.decisions:
-                self._pseudocosts.record(node.decisions[-1], node.parent_value - value)
-            if decision is None:
-                closed = max(closed, bound)
-            else:
-                for half in (decision.opposite(), decision):
-                    child = _Node(-bound, -next(serial), (*node.decisions, half), value)
-                    heapq.heappush(open_nodes, child)
-            self.bound = max(closed, -open_nodes[0].negative_bound) if open_nodes else closed
+            self.offer(solution)
+        self.effort.spend(_SECONDS_A_POLISH)
 
-    def _explore(self, node: _Node) -> tuple[float, float, Decision | None]:
-        """The region's bound, the LP's value there, and how to split it unless it is done with."""
-        network, bound = self.network, -node.negative_bound
-        region = narrowed(network, self._whole, node.decisions)
-        may_serve = region.may_serve(network)
-        if (region.must_serve & ~may_serve).any() or may_serve.sum() < network.problem.min_served:
-            return -math.inf, self.cutoff, None
-        for precision in (self._rough_precision, lambda b: 0.01 * self.gap * b):
-            bound, optimum = self._relax(region, bound, precision)
-            if bound < self.cutoff or optimum is None:
-                break
-            self._round(optimum)
-            options = splits(self.blocks, region, optimum.mixture)
-            decision = self._pseudocosts.choose(options, bound - self.cutoff)
-            if decision and bound >= self.cutoff:
-                return bound, max(optimum.efficiency, self.cutoff), decision
-        return bound, self.cutoff, None
+    def round(self, optimum: Optimum, carefully: bool = False, widely: bool = False) -> None:
+        """Look for an allocation near the LP's mixture.
+
+        `carefully` allows the slower interior-point method, and `widely` a local search.
+        """
+        flat, plan = self.flat, optimum.mixture.rounded()
+        if flat.objective in WATER_FILLED:
+            _take_prices(flat, plan, optimum.multipliers)
+            if widely:
+                self.offer(search_near(flat, plan.copy()))
+            self.offer(polish(flat, plan.copy()))
+            carefully &= optimum.merit > self.cutoff
+        # The same links from much the same powers would give the same answer.
+        key = plan.link.tobytes() + np.frexp(plan.power)[1].tobytes()
+        if carefully and key not in self._polished:
+            self._polished.add(key)
+            self.offer(polish(flat, plan, carefully=True))
+            self.effort.spend(
+                _SECONDS_A_POLISH + _SECONDS_A_POLISHED_LINK * np.count_nonzero(plan.power)
+            )
+
+
+def _take_prices(flat: FlatProblem, plan: Plan, multipliers: Multipliers) -> None:
+    """Start water-filling from the LP's prices, in the units of `Ratio`."""
+    ratio, radio = Ratio.standing_for(flat), flat.radio
+    per_watt = multipliers.budget / np.where(radio.budget > 0, radio.budget, 1)
+    plan.price[:] = np.maximum(multipliers.power * radio.slope + per_watt, 0) / ratio.weight_unit
+    per_rate = multipliers.need[: flat.users] / np.where(flat.need > 0, flat.need, np.inf)
+    plan.boost[:] = ratio.weight + np.maximum(per_rate, 0) / ratio.weight_unit

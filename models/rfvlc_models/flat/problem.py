@@ -1,4 +1,4 @@
-"""A problem as flat arrays for the kernels, with the three tiers treated alike.
+"""A problem as flat arrays, with all tiers treated alike.
 
 A *slot* is one subchannel of one AP. A *link* is a slot and a user that it may serve. A *pair*
 is an AP and such a user. A *group* is a set of APs connected by interference. A user may hold
@@ -7,19 +7,19 @@ one pair in each *family*: RF and VLC, or a single family in hybrid mode.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from rfvlc_opt.problem.allocation import Allocation, Link
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.problem.instance import Tier
 from rfvlc_opt.problem.request import Problem
-from rfvlc_opt.support.arrays import Bools, Floats, Ints
+from rfvlc_opt.support.arrays import Bools, Floats, Ints, sum_by
+from rfvlc_opt.support.graphs import component_labels
 
 OFF = -1
-_NEIGHBOURS = 3
+FAIR = ("proportional-fair", "max-min")  # their value is 0 unless every user is served
 
 
 class Radio(NamedTuple):
@@ -30,6 +30,7 @@ class Radio(NamedTuple):
     """
 
     budget: Floats  # [ap]
+    slope: Floats  # [ap]: watts drawn for each watt sent
     group: Ints  # [ap, 2]: first AP of its group, and one past the last
     first_link: Ints  # [ap, subchannel + 1]
     user: Ints  # [link]
@@ -40,31 +41,17 @@ class Radio(NamedTuple):
     heard: Floats
 
 
-class Plan(NamedTuple):
-    """An allocation being worked on, with the prices that go with it."""
-
-    link: Ints  # [ap, subchannel], or OFF
-    power: Floats  # [ap, subchannel]
-    noise: Floats  # [ap, subchannel], at the user of that link
-    price: Floats  # [ap]: rate that one more watt must earn
-    boost: Floats  # [user]: 1 + the multiplier of its minimum rate
-
-    def copy(self) -> "Plan":
-        return Plan._make(array.copy() for array in self)
-
-
 @dataclass(frozen=True)
-class Network:
-    """Powers are in watts. Rates are in `rate_unit_bps`, which makes the best link's about 10."""
+class FlatProblem:
+    """Powers are in watts. Rates are in `rate_unit_bps`, which makes the best link's 10."""
 
     problem: Problem
     radio: Radio
     rate_unit_bps: float
-    circuit_power: float
+    idle_power: float  # drawn when no AP sends
+    wake_power: Floats  # [ap]: what it adds to that by sending at all
     need: Floats  # [user]: minimum rate
     origin: list[tuple[str, int]]  # [ap]: tier and index there
-    coupling: Floats  # [ap, ap]: how much the two disturb each other
-    neighbours: Ints  # [ap, few]: those it is most coupled with, padded with OFF
     link_slot: Ints  # [link]: ap * subchannels + subchannel
     pair_ap: Ints
     pair_user: Ints
@@ -79,49 +66,72 @@ class Network:
     def users(self) -> int:
         return len(self.need)
 
-    def share_of_need(self, user: Ints, rate: Floats) -> Floats:
-        """How much of its user's minimum rate each link meets, at most all of it."""
-        need = self.need[user]
-        return np.divide(rate, need, out=np.ones_like(rate), where=rate < need)
+    @property
+    def objective(self) -> str:
+        return self.problem.objective
 
-    def empty_plan(self) -> Plan:
-        shape = self.shape
-        link = np.full(shape, OFF)
-        return Plan(link, np.zeros(shape), np.ones(shape), np.zeros(shape[0]), np.ones(self.users))
+    @property
+    def min_served(self) -> int:
+        """For a fair objective, allocations of value 0 are left to the caller."""
+        return self.users if self.objective in FAIR else self.problem.users_to_serve
 
-    def allocation(self, plan: Plan) -> Allocation:
-        ap, subchannel = np.nonzero((plan.link != OFF) & (plan.power > 0))
-        user, power = self.radio.user[plan.link[ap, subchannel]], plan.power[ap, subchannel]
-        rows = zip(ap.tolist(), user.tolist(), subchannel.tolist(), power.tolist(), strict=True)
-        return Allocation(Link(*self.origin[a], *rest) for a, *rest in rows)
+    @cached_property
+    def link_ap(self) -> Ints:
+        return self.pair_ap[self.radio.pair]
 
-    def plan(self, allocation: Allocation) -> Plan:
-        """The links of `allocation` that can carry bits. Its noise and prices are not set."""
-        plan, index = self.empty_plan(), {origin: ap for ap, origin in enumerate(self.origin)}
-        for tier, tier_ap, user, subchannel, power in allocation:
-            ap = index[tier, tier_ap]
-            first, end = self.radio.first_link[ap, subchannel : subchannel + 2]
-            for offset in np.flatnonzero(self.radio.user[first:end] == user):
-                plan.link[ap, subchannel], plan.power[ap, subchannel] = first + offset, power
-        return plan
+    @cached_property
+    def is_radio(self) -> Bools:
+        """[link]: it is RF."""
+        return np.array([tier != "vlc" for tier, _ in self.origin])[self.link_ap]
+
+    @cached_property
+    def power_range(self) -> tuple[float, float]:
+        """The least and the most that an allocation with any link draws."""
+        sent = self.radio.slope @ self.radio.budget * (1 + TOLERANCE)
+        least = self.idle_power + self.wake_power[self.pair_ap].min()
+        return float(least), float(self.idle_power + self.wake_power.sum() + sent)
+
+    @cached_property
+    def best_link_rate(self) -> Floats:
+        """[link]: with its AP's whole budget, and free of interference."""
+        power = self.radio.budget[self.link_ap] * (1 + TOLERANCE)
+        return self.radio.weight * np.log1p(self.radio.gain * power)
+
+    def most_rate(self, link_rate: Floats) -> Floats:
+        """[user]: the rate from its best pair in each family, if links give `link_rate`."""
+        pair_rate = sum_by(self.radio.pair, link_rate, len(self.pair_ap))
+        return self.best_in_each_family(pair_rate, 0.0).sum(axis=1)
+
+    def best_in_each_family(self, of_pair: Floats, without_any: float) -> Floats:
+        """[user, family]: the most of `of_pair` among the user's pairs in that family."""
+        best = np.full(2 * self.users, without_any)
+        np.maximum.at(best, self.pair_family, of_pair)
+        return best.reshape(-1, 2)
 
 
-def flatten(problem: Problem) -> Network:
+class _Links(NamedTuple):
+    slot: Ints
+    user: Ints
+    weight_bps: Floats
+    gain: Floats
+    row: Ints
+
+
+def flatten(problem: Problem) -> FlatProblem:
     instance = problem.instance
     subchannels = max(tier.subchannels for tier in instance.tiers.values())
-    aps = sum(tier.aps for tier in instance.tiers.values())
     servable = _within_reach(problem)
     origin: list[tuple[str, int]] = []
-    budget, group, coupling = np.zeros(aps), np.zeros((aps, 2), np.int64), np.zeros((aps, aps))
-    links: list[tuple[np.ndarray, ...]] = []
+    group: list[tuple[int, int]] = []
+    parts: list[_Links] = []
     heard: list[Floats] = []
     stored = 0
     for tier in instance.tiers.values():
         serves = problem.can_serve(tier.name) & servable
         for members in _groups(tier, serves):
-            first, end = len(origin), len(origin) + len(members)
+            first = len(origin)
             origin += [(tier.name, int(ap)) for ap in members]
-            budget[first:end], group[first:end] = tier.max_power_w[members], (first, end)
+            group += [(first, len(origin))] * len(members)
             users = np.flatnonzero(serves[members].any(axis=0))
             snr = tier.snr_per_watt(members[:, None], users)
             for offset, ap in enumerate(members):
@@ -132,38 +142,41 @@ def flatten(problem: Problem) -> Network:
                 weight = tier.rate_weight(ap, users[listener], subchannel) / math.log(2)
                 row = stored + (listener * tier.subchannels + subchannel) * len(members) - first
                 slot = (first + offset) * subchannels + subchannel
-                links.append((slot, users[listener], weight, gain, row))
-                # Judged at the strongest user of each subchannel, with equal powers.
-                best = np.unique(subchannel, return_index=True)[1]
-                disturbance = snr[:, listener[best], subchannel[best]] / tier.subchannels
-                disturbance *= budget[first:end, None]
-                coupling[first + offset, first:end] = np.log1p(disturbance).sum(axis=1)
+                parts.append(_Links(slot, users[listener], weight, gain, row))
             heard.append(snr.transpose(1, 2, 0).ravel())
             stored += snr.size
-    slot, user, weight, gain, row = (np.concatenate(column) for column in zip(*links, strict=True))
-    link_ap = slot // subchannels
-    unit = float((weight * np.log1p(gain * budget[link_ap])).max(initial=0)) / 10 or 1.0
-    pairs, pair = np.unique(link_ap * instance.users + user, return_inverse=True)
+
+    def for_each_ap(key: str) -> Floats:
+        return np.array([getattr(instance.tiers[name], key)[ap] for name, ap in origin])
+
+    links = _Links._make(map(np.concatenate, zip(*parts, strict=True)))
+    budget, link_ap = for_each_ap("max_power_w"), links.slot // subchannels
+    best_rate = (links.weight_bps * np.log1p(links.gain * budget[link_ap])).max(initial=0)
+    unit = float(best_rate) / 10 or 1.0
+    pairs, pair = np.unique(link_ap * instance.users + links.user, return_inverse=True)
     pair_ap, pair_user = np.divmod(pairs, instance.users)
-    family = np.array([tier == "vlc" and not problem.hybrid for tier, _ in origin])
-    edges = np.arange(aps)[:, None] * subchannels + np.arange(subchannels + 1)
-    coupling += coupling.T
-    np.fill_diagonal(coupling, 0)
-    nearest = np.argsort(-coupling, axis=1, kind="stable")[:, :_NEIGHBOURS]
-    neighbours = np.where(np.take_along_axis(coupling, nearest, axis=1) > 0, nearest, OFF)
-    first_link = np.searchsorted(slot, edges)
-    return Network(
+    family = np.array([name == "vlc" and not problem.hybrid for name, _ in origin])
+    slot_edges = np.arange(len(origin))[:, None] * subchannels + np.arange(subchannels + 1)
+    return FlatProblem(
         problem=problem,
         radio=Radio(
-            budget, group, first_link, user, weight / unit, gain, row, pair, np.concatenate(heard)
+            budget=budget,
+            slope=for_each_ap("amplifier_slope"),
+            group=np.array(group),
+            first_link=np.searchsorted(links.slot, slot_edges),
+            user=links.user,
+            weight=links.weight_bps / unit,
+            gain=links.gain,
+            row=links.row,
+            pair=pair,
+            heard=np.concatenate(heard),
         ),
         rate_unit_bps=unit,
-        circuit_power=instance.circuit_power_w,
+        idle_power=float(for_each_ap("sleep_power_w").sum()),
+        wake_power=for_each_ap("circuit_power_w") - for_each_ap("sleep_power_w"),
         need=instance.min_rate_bps / unit,
         origin=origin,
-        coupling=coupling,
-        neighbours=np.ascontiguousarray(neighbours),
-        link_slot=slot,
+        link_slot=links.slot,
         pair_ap=pair_ap,
         pair_user=pair_user,
         pair_family=2 * pair_user + family[pair_ap],
@@ -178,12 +191,12 @@ def _within_reach(problem: Problem) -> Bools:
         snr = tier.sinr_factor * tier.snr_per_watt(ap, user) * tier.max_power_w[ap, None]
         rate = (tier.rate_weight(ap, user) * np.log1p(snr)).sum(axis=1) / math.log(2)
         np.maximum.at(most[int(tier.is_vlc and not problem.hybrid)], user, rate)
+    # One tolerance for the rate, one for the budget and one for rounding.
     return most.sum(axis=0) >= problem.instance.min_rate_bps * (1 - 3 * TOLERANCE)
 
 
 def _groups(tier: Tier, serves: Bools) -> list[Ints]:
-    if tier.aps == 1:
-        return [np.zeros(1, np.int64)]
+    """The connected components of "a user that one AP may serve hears the other"."""
     heard_by_its_users = serves.astype(np.float32) @ (tier.reaches.T & serves.any(axis=1))
-    count, label = connected_components(heard_by_its_users > 0, directed=False)
-    return [np.flatnonzero(label == index) for index in range(count)]
+    label = component_labels(heard_by_its_users)
+    return [np.flatnonzero(label == index) for index in range(label.max() + 1)]

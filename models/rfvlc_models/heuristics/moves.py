@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from rfvlc_models.flat.problem import OFF, Plan, Radio
+from rfvlc_models.flat.problem import OFF, Radio
+from rfvlc_models.heuristics.plan import Plan
 from rfvlc_models.heuristics.water_filling import fill, harm, noise_at, set_power, slot_rate
 from rfvlc_models.jit import inner_kernel, kernel
 from rfvlc_opt.support.arrays import Bools, Floats, Ints
@@ -16,7 +17,7 @@ def _respond(radio: Radio, plan: Plan, allowed: Bools, ap: int, q: int, selfish:
     cost = plan.price[ap] + (0.0 if selfish else harm(radio, plan, ap, q))
     best, best_value, best_power, best_noise, best_weight, best_gain = OFF, 0.0, 0.0, 1.0, 0.0, 0.0
     for link in range(radio.first_link[ap, q], radio.first_link[ap, q + 1]):
-        weight = radio.weight[link]
+        weight = radio.weight[link] * plan.boost[radio.user[link]]
         if not allowed[radio.pair[link]] or (
             weight <= best_weight and radio.gain[link] <= best_gain
         ):
@@ -35,10 +36,13 @@ def _respond(radio: Radio, plan: Plan, allowed: Bools, ap: int, q: int, selfish:
 
 @inner_kernel
 def _shared_value(radio: Radio, plan: Plan, ap: int, q: int) -> float:
-    """Rate less the price of power, over the slots that share this one's subchannel."""
+    """Weighted rate less the price of power, over the slots that share this one's subchannel."""
     value = 0.0
     for other in range(radio.group[ap, 0], radio.group[ap, 1]):
-        value += slot_rate(radio, plan, other, q) - plan.price[other] * plan.power[other, q]
+        link = plan.link[other, q]
+        if link != OFF:
+            worth = plan.boost[radio.user[link]] * slot_rate(radio, plan, other, q)
+            value += worth - plan.price[other] * plan.power[other, q]
     return value
 
 
@@ -57,15 +61,15 @@ def _try_switch(
         plan.link[ap, q] = OFF
         set_power(radio, plan, ap, q, 0.0)
     else:
-        _respond(radio, plan, allowed, ap, q, not was_on)
+        _respond(radio, plan, allowed, ap, q, True)
         if plan.link[ap, q] == OFF:
             return
     for _ in range(1 if was_on else 2):
         for other in near:
             if other != OFF:
-                _respond(radio, plan, allowed, other, q, other == OFF)
+                _respond(radio, plan, allowed, other, q, False)
         if not was_on:
-            _respond(radio, plan, allowed, ap, q, was_on)
+            _respond(radio, plan, allowed, ap, q, False)
     if _shared_value(radio, plan, ap, q) <= before:
         for other in range(first, end):
             plan.link[other, q] = int(saved[other, 0])
@@ -88,17 +92,16 @@ def sweep(
     moved = np.zeros(count, np.bool_)
     for ap in aps:
         moved[ap] = True
-    near = neighbours.copy()
+    near = np.empty(neighbours.shape, np.int64)
     for ap in aps:
-        for k in range(near.shape[1]):
-            if near[ap, k] != OFF and not moved[near[ap, k]]:
-                near[ap, k] = OFF
+        for k in range(neighbours.shape[1]):
+            near[ap, k] = neighbours[ap, k] if moved[neighbours[ap, k]] else OFF
     for _ in range(sweeps):
         for q in range(subchannels):
             for ap in aps:
                 before[ap] = plan.power[ap, q]
-                plan.price[ap] = max(plan.price[ap], efficiency)
-                _respond(radio, plan, allowed, ap, q, ap == OFF)
+                plan.price[ap] = max(plan.price[ap], efficiency * radio.slope[ap])
+                _respond(radio, plan, allowed, ap, q, False)
             for ap in aps:
                 if neighbours[ap, 0] != OFF:
                     _try_switch(radio, plan, allowed, near[ap], ap, q, saved)

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from rfvlc_models.flat.problem import OFF, Plan, Radio
+from rfvlc_models.flat.problem import OFF, Radio
+from rfvlc_models.heuristics.plan import Plan
 from rfvlc_models.jit import inner_kernel, kernel
 from rfvlc_opt.support.arrays import Floats, Ints
 
@@ -62,26 +63,25 @@ def slot_rate(radio: Radio, plan: Plan, ap: int, q: int) -> float:
 
 
 @kernel
-def measure(radio: Radio, plan: Plan, user_rate: Floats) -> tuple[float, float]:
-    """Recompute the noise and fill `user_rate`. Returns the sum rate and the transmit power."""
-    user_rate[:] = 0.0
-    rate = power = 0.0
+def measure(radio: Radio, plan: Plan, user_rate: Floats) -> float:
+    """Recompute the noise and fill `user_rate`. Returns the power that the amplifiers draw."""
+    for user in range(len(user_rate)):
+        user_rate[user] = 0.0
+    power = 0.0
     for ap in range(plan.link.shape[0]):
         for q in range(plan.link.shape[1]):
             link = plan.link[ap, q]
             if link != OFF:
                 plan.noise[ap, q] = noise_at(radio, plan.power, link, ap, q)
-                carried = slot_rate(radio, plan, ap, q)
-                user_rate[radio.user[link]] += carried
-                rate += carried
-                power += plan.power[ap, q]
-    return rate, power
+                user_rate[radio.user[link]] += slot_rate(radio, plan, ap, q)
+                power += radio.slope[ap] * plan.power[ap, q]
+    return power
 
 
 @inner_kernel
 def fill(radio: Radio, plan: Plan, ap: int, efficiency: float, harms: Floats) -> None:
-    """Water-fill one AP at the lowest price, from `efficiency` up, that keeps its budget."""
-    budget, price = radio.budget[ap], efficiency
+    """Water-fill one AP at the lowest price that pays for its power and keeps its budget."""
+    budget, price = radio.budget[ap], efficiency * radio.slope[ap]
     for q in range(len(harms)):
         link = plan.link[ap, q]
         if link != OFF:  # below this price the slot alone would pass the budget
@@ -117,8 +117,8 @@ def _wanted(radio: Radio, plan: Plan, ap: int, q: int, cost: float) -> float:
 
 
 @inner_kernel
-def _lift(radio: Radio, plan: Plan, slots: Ints, harms: Floats, need: float) -> float:
-    """The least boost at which one user's slots carry `need`, at the present prices."""
+def _lift(radio: Radio, plan: Plan, slots: Ints, harms: Floats, need: float, least: float) -> float:
+    """The lowest boost from `least` up at which a user's slots carry `need`, at these prices."""
     subchannels = plan.link.shape[1]
     level = math.inf  # its logarithm; the rate is convex and piecewise linear in it
     for _ in range(len(slots) + 1):
@@ -135,8 +135,8 @@ def _lift(radio: Radio, plan: Plan, slots: Ints, harms: Floats, need: float) -> 
         if not lower < level:
             break
         level = lower
-        if level <= 0:
-            return 1.0
+        if level <= math.log(least):
+            return least
     return min(math.exp(level), _MAX_BOOST)
 
 
@@ -145,6 +145,7 @@ def polish_powers(
     radio: Radio,
     plan: Plan,
     need: Floats,
+    weight: Floats,
     circuit_power: float,
     user_slots: Ints,
     first_slot: Ints,
@@ -152,18 +153,18 @@ def polish_powers(
 ) -> float:
     """Dinkelbach steps on fixed links, whose users must each reach `need`.
 
-    Returns the efficiency of the best feasible powers, which are left in `plan`, or -1 if none
-    were met.
+    Returns the weighted rate for each watt of the best feasible powers, which are left in `plan`,
+    or -1 if none were met.
     """
     aps, subchannels = plan.link.shape
     harms, kept = np.zeros((aps, subchannels)), np.zeros((aps, subchannels))
     user_rate = np.zeros(len(need))
     best, previous, margin = -1.0, -1.0, 1e-6
     for step in range(rounds + 1):
-        rate, power = measure(radio, plan, user_rate)
-        efficiency = rate / (circuit_power + power)
-        feasible = True
+        power = circuit_power + measure(radio, plan, user_rate)
+        efficiency, feasible = 0.0, True
         for user in range(len(need)):
+            efficiency += weight[user] * user_rate[user] / power
             if first_slot[user] < first_slot[user + 1] and user_rate[user] < need[user]:
                 feasible = False
         if feasible and efficiency > best:
@@ -185,49 +186,15 @@ def polish_powers(
                 fill(radio, plan, ap, efficiency, harms[ap])
             for user in range(len(need) if step else 0):
                 slots = user_slots[first_slot[user] : first_slot[user + 1]]
-                tight = plan.boost[user] > 1 or user_rate[user] < need[user] * (1 + margin)
+                aim = need[user] * (1 + margin)
+                tight = plan.boost[user] > weight[user] or user_rate[user] < aim
                 if tight and _holds(slots, ap, subchannels):
-                    plan.boost[user] = _lift(radio, plan, slots, harms, need[user] * (1 + margin))
+                    plan.boost[user] = _lift(radio, plan, slots, harms, aim, weight[user])
             fill(radio, plan, ap, efficiency, harms[ap])
     if best >= 0:
         _copy(kept, plan.power)
         measure(radio, plan, user_rate)
     return best
-
-
-@kernel
-def scale_rates(radio: Radio, plan: Plan, factor: Floats) -> bool:
-    """Set the least powers that multiply each user's rates by its factor, if budgets allow.
-
-    This is the Foschini-Miljanic iteration: each link in turn meets its target SINR.
-    """
-    aps, subchannels = plan.link.shape
-    target = np.zeros((aps, subchannels))  # power for each unit of noise
-    for ap in range(aps):
-        for q in range(subchannels):
-            link = plan.link[ap, q]
-            if link != OFF:
-                rate = slot_rate(radio, plan, ap, q) * factor[radio.user[link]]
-                target[ap, q] = math.expm1(rate / radio.weight[link]) / radio.gain[link]
-    for q in range(subchannels):
-        for step in range(2001):
-            change = 0.0
-            for ap in range(aps):
-                if target[ap, q] > 0:
-                    power = target[ap, q] * noise_at(radio, plan.power, plan.link[ap, q], ap, q)
-                    if step == 2000 or not power < 2 * radio.budget[ap]:
-                        return False
-                    change = max(change, abs(1 - plan.power[ap, q] / power))
-                    plan.power[ap, q] = power
-            if change < 1e-10:
-                break
-    for ap in range(aps):
-        spent = 0.0
-        for q in range(subchannels):
-            spent += plan.power[ap, q]
-        if spent > radio.budget[ap] * (1 + 1e-9):
-            return False
-    return True
 
 
 @inner_kernel

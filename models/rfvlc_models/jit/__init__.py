@@ -29,13 +29,13 @@ import numba
 from rfvlc_models.jit.dispatch import Kernel
 from rfvlc_models.jit.parallel import warm_up
 
-__all__ = ["inner_kernel", "kernel", "warm_up"]
+__all__ = ["hint_kernel", "inner_kernel", "kernel", "warm_up"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call. It releases the GIL, so threads may share it."""
-    return _compiled(function, counts_references=True)
+    return _compiled(function, _nrt=True)
 
 
 def inner_kernel(function: Function) -> Function:
@@ -43,8 +43,16 @@ def inner_kernel(function: Function) -> Function:
 
     They skip reference counting, which otherwise costs more than their arithmetic.
     """
-    return _compiled(function, counts_references=False)
+    return _compiled(function, _nrt=False)
 
 
-def _compiled(function: Any, counts_references: bool) -> Any:
-    return function if numba.config.DISABLE_JIT else Kernel(function, counts_references)
+def hint_kernel(function: Function) -> Function:
+    """An `inner_kernel` with fast-math, which lets a maximum be taken in vectors.
+
+    It is only for results that nothing has to believe.
+    """
+    return _compiled(function, _nrt=False, fastmath=True)
+
+
+def _compiled(function: Any, **options: bool) -> Any:
+    return function if numba.config.DISABLE_JIT else Kernel(function, options)

@@ -25,7 +25,7 @@ from rfvlc_models.jit.indexing import DirectIndexing
 from rfvlc_models.jit.references import by_reference, declare_unchanging
 
 log = logging.getLogger("rfvlc.jit")
-# Fast-math stays off: the bounds rely on IEEE arithmetic.
+# Fast-math is off, bar in `hint_kernel`: the bounds rely on IEEE arithmetic.
 OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -66,8 +66,8 @@ def _no_garbage_collection() -> Iterator[None]:
 class Callee(CPUDispatcher):
     """A kernel as other kernels see it."""
 
-    def __init__(self, function: FunctionType, counts_references: bool) -> None:
-        options = {**OPTIONS, "no_cpython_wrapper": True, "_nrt": counts_references}
+    def __init__(self, function: FunctionType, own_options: dict[str, bool]) -> None:
+        options = {**OPTIONS, "no_cpython_wrapper": True, **own_options}
         super().__init__(function, targetoptions=options, pipeline_class=_CalleeCompiler)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:

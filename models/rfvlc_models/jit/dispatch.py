@@ -34,8 +34,9 @@ class Kernel(CPUDispatcher):
     before_compiling: ClassVar[list[Callable[[], None]]] = []
     _programs_compiled = 0
 
-    def __init__(self, function: FunctionType, counts_references: bool) -> None:
-        super().__init__(function, targetoptions={**compiler.OPTIONS, "_nrt": counts_references})
+    def __init__(self, function: FunctionType, options: dict[str, bool]) -> None:
+        super().__init__(function, targetoptions={**compiler.OPTIONS, **options})
+        self._options = options
         self._callees: dict[str, compiler.Callee] = {}  # by fingerprint
         self._callee: compiler.Callee | None = None
 
@@ -51,7 +52,7 @@ class Kernel(CPUDispatcher):
         with suppress(Untraceable):
             digest = fingerprint(self, ())
         if digest not in self._callees:
-            self._callees[digest] = compiler.Callee(self.py_func, self.targetoptions["_nrt"])
+            self._callees[digest] = compiler.Callee(self.py_func, self._options)
         self._callee = self._callees[digest]
         _with_callee.append(self)
         return self._callee

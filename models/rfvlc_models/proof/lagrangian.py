@@ -1,149 +1,195 @@
-"""The proved upper bound. It holds for any multipliers that are not negative.
+"""The Lagrangian relaxation: a bound on a region, for any multipliers.
 
-Nothing here depends on the accuracy of the LP that suggests the multipliers.
+In the rows below, s says that a link is used, with the power p and the rate r. The variables x,
+y and z say that a pair is in use, that an AP is awake and that a user holds an account. The pairs
+of a served user cover its need in the shares m, which add up to 1.
 """
 
 import math
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rfvlc_models.flat.problem import OFF, Network
+from rfvlc_models.flat.problem import FlatProblem
 from rfvlc_models.proof.blocks import Blocks
-from rfvlc_models.proof.pricing import Columns, Prices, price_blocks
+from rfvlc_models.proof.goals import GOALS, Feasibility
+from rfvlc_models.proof.offers import credit_of, list_offers
+from rfvlc_models.proof.region import Region
 from rfvlc_opt.problem.evaluation import TOLERANCE
-from rfvlc_opt.support.arrays import Bools, Floats
-from rfvlc_opt.support.progress import Heartbeat
+from rfvlc_opt.support.arrays import Bools, Floats, Ints, sum_by
 
-_ROUNDING = 1e-10  # allowance for floating-point error, relative to the terms summed
-_PATIENCE = 3000  # boxes after which a block's tolerance doubles
-_CHUNK = 128  # blocks between looks at the clock
+# Allowance for floating-point error, relative to the terms summed. Each has an error of a few
+# times 1e-16, and this leaves room for a million of them.
+ROUNDING = 1e-10
 
 
-class Region(NamedTuple):
-    """The part of the problem that is left by branching."""
+class Relaxation:
+    """A problem and the choices that shape its relaxation. Any choices give valid bounds.
 
-    allowed: Bools  # [link]
-    must_serve: Bools  # [user]
-    low: Floats  # [ap, subchannel], limits on the power
-    high: Floats
+    `counted` [user] gives the accounts, and `uncapped` and `whole` [link] the form of the credit.
+    A `floor` is for max-min alone: an allocation whose merit passes it gives that rate to every
+    user, so the needs may be raised to it if no bound is taken below it.
+    """
 
-    @classmethod
-    def whole(cls, network: Network) -> "Region":
-        high = np.repeat(network.radio.budget[:, None] * (1 + TOLERANCE), network.shape[1], axis=1)
-        links = len(network.radio.user)
-        return cls(np.ones(links, bool), np.zeros(network.users, bool), np.zeros_like(high), high)
+    def __init__(
+        self,
+        flat: FlatProblem,
+        clusters: list[list[int]],
+        counted: Ints,
+        uncapped: Bools,
+        whole: Bools,
+        floor: float = 0.0,
+    ) -> None:
+        if floor and flat.objective != "max-min":
+            raise ValueError("only max-min has a floor")
+        self.flat, self.floor = flat, floor
+        self.need = np.maximum(flat.need, floor)
+        self.blocks = Blocks(flat, clusters)
+        self.accounts, self.offers = list_offers(flat, counted)
+        link = self.offers.link
+        self.offer_need = self.need[flat.radio.user[link]]
+        self.credit = credit_of(self.offer_need, uncapped[link], whole[link])
+        self.goal = GOALS[flat.objective](flat, self.accounts, self.need)
+        self.feasibility = Feasibility(flat, self.accounts, self.need)
+        self.least_merit = self.goal.least_merit() * (1 - ROUNDING)
 
-    def may_serve(self, network: Network) -> Bools:
-        return np.bincount(network.radio.user[self.allowed], minlength=network.users) > 0
+    def settled(self, bound: float) -> float:
+        """`bound`, or what holds in its place if it shows the region to have nothing wanted."""
+        if bound < self.least_merit:
+            bound = -math.inf
+        return max(bound, self.floor) if self.floor else bound
+
+    def open_accounts(self, region: Region) -> Bools:
+        """[account]: a user may hold it within `region`."""
+        user, links, closed = self.accounts
+        offered = np.bincount(
+            self.offers.account[region.allowed[self.offers.link]], minlength=len(user)
+        )
+        enough = ~closed | (links >= region.fewest_links[user])
+        return (offered > 0) & enough & (links <= region.most_links[user])
 
 
 class Multipliers(NamedTuple):
-    """One for each relaxed constraint; x is a pair's variable and a its user's."""
+    """One for each relaxed row. Negative ones count as 0, bar `tally` of a closed account."""
 
-    efficiency: float  # η, the price of a watt
-    budget: Floats  # [ap]: Σ p / P ≤ 1
-    rate: Floats  # [user]: Σ min(rate / need, 1) ≥ a
+    power: float  # η, the price of a watt drawn
+    rate: Floats  # [account]: ω, the price of a user's rate, for the fair objectives
+    need: Floats  # [account]: Σ credit ≥ z
+    tally: Floats  # [account]: Σ s ≥ links · z over RF links, with equality if it is closed
+    served: float  # Σ z ≥ min_served
+    budget: Floats  # [ap]: Σ p / budget ≤ y
+    slot: Floats  # [slot]: Σ s ≤ y
     link: Floats  # [link]: s ≤ x
-    pair: Floats  # [pair]: Σ p / P ≤ x
-    served: float  # Σ a ≥ min_served
-
-    @classmethod
-    def of_prices(cls, network: Network, efficiency: float, price: Floats) -> "Multipliers":
-        """Those that charge `price` [ap] for a watt, and nothing else."""
-        budget = np.maximum(price - efficiency, 0) * network.radio.budget
-        sizes = network.users, len(network.radio.user), len(network.pair_ap)
-        rate, link, pair = map(np.zeros, sizes)
-        return cls(efficiency, budget, rate, link, pair, 0.0)
-
-    def towards(self, other: "Multipliers", share: float) -> "Multipliers":
-        pairs: Iterable[tuple[Any, Any]] = zip(self, other, strict=True)
-        return Multipliers._make((1 - share) * own + share * theirs for own, theirs in pairs)
+    spend: Floats  # [pair]: Σ p / budget ≤ x
+    cover: Floats  # [pair]: Σ credit ≥ m
+    wake: Floats  # [pair]: x ≤ y
+    feasibility_only: bool = False  # leaves the objective out, to refute a region
 
 
-def prices_of(network: Network, region: Region, multipliers: Multipliers) -> Prices:
-    radio, need, ap = network.radio, network.need, network.pair_ap
-    power = multipliers.efficiency + (multipliers.budget[ap] + multipliers.pair) / radio.budget[ap]
-    # Any link at all meets a need of zero.
-    fee = multipliers.link - np.where(need > 0, 0.0, multipliers.rate)[radio.user]
-    bonus = np.divide(multipliers.rate, need, out=np.zeros_like(need), where=need > 0)
-    return Prices(power, np.where(region.allowed, fee, np.inf), bonus, need, *region[2:])
+class Prices(NamedTuple):
+    """An offer is worth `value · r + bonus · min(r, need) − power · p − fee`. All are [offer]."""
+
+    value: Floats
+    bonus: Floats
+    need: Floats
+    power: Floats
+    fee: Floats  # infinite where the offer is forbidden
+    low: Floats  # [ap, subchannel], limits on p
+    high: Floats
 
 
-def best_worth(blocks: Blocks, prices: Prices, columns: Columns) -> Floats:
-    """For each block, the most that idleness or one of `columns` is worth."""
-    best = np.where(blocks.gather(prices.low, 0.0).any(axis=1), -np.inf, 0.0)
-    if len(columns.block):
-        radio, link, rate = blocks.network.radio, columns.link, columns.rate
-        user = radio.user[link]
-        worth = rate + prices.bonus[user] * np.minimum(rate, prices.need[user])
-        worth -= prices.power[radio.pair[link]] * columns.power + prices.fee[link]
-        np.maximum.at(best, columns.block, np.where(link == OFF, 0.0, worth).sum(axis=1))
-    return best
+class Lagrangian:
+    """`block_bound` starts at ∞. Only `box_stack` and `lattice_proof` may lower it."""
 
+    def __init__(self, relaxation: Relaxation, region: Region, multipliers: Multipliers) -> None:
+        self.relaxation, self.region = relaxation, region
+        self.multipliers = m = _admissible(multipliers, relaxation.accounts.closed)
+        self.goal = relaxation.feasibility if m.feasibility_only else relaxation.goal
+        self.terms = self.goal.terms(m.power, m.rate)
+        self._open = relaxation.open_accounts(region)
+        self.prices = self._prices()
+        self.block_bound = np.full(relaxation.blocks.count, np.inf)
+        constant = [-m.served * relaxation.flat.min_served]
+        constant.append(-self.terms.power_price * relaxation.flat.idle_power)
+        self._other_terms = np.concatenate([self._user_terms(), self._ap_terms(), constant])
+        # These can cancel within a term, so its size alone does not bound its rounding error.
+        inside = m.need, m.tally * relaxation.accounts.links, m.budget, m.slot, m.cover, m.wake
+        self._cancelled = sum(np.abs(part).sum() for part in (*inside, self.terms.reward))
 
-def upper_bound(
-    blocks: Blocks, region: Region, multipliers: Multipliers, known: Columns, tolerance: float
-) -> tuple[float, Columns]:
-    """A bound on the efficiency in `region`, and the columns that beat the `known` ones.
+    def bound(self) -> float:
+        """The proved bound on the merit in the region."""
+        return self.relaxation.settled(self.merit_given(self.block_bound))
 
-    The bound is negative if the region holds nothing feasible. Pricing adds at most about
-    `tolerance` to it, more once time or effort has run out.
-    """
-    network = blocks.network
-    prices = prices_of(network, region, multipliers)
-    before = best_worth(blocks, prices, known)
-    best, bounds, shape = before.copy(), np.empty(blocks.count), blocks.slots.shape
-    found = Columns(np.arange(blocks.count), np.full(shape, OFF), np.zeros(shape), np.zeros(shape))
-    for_each = tolerance * network.circuit_power / blocks.count
-    wider = max(0, shape[1] - 4)  # each further AP in a cluster multiplies the boxes needed
-    chunk, heartbeat = max(1, _CHUNK >> 2 * wider), Heartbeat()
-    for start in range(0, blocks.count, chunk):
-        part = slice(start, start + chunk)
-        # A block ends after some ten doublings of its tolerance.
-        patience = int(min(_PATIENCE * 2 ** min(wider, 6), 1 + 0.1 * blocks.effort_left))
-        heartbeat("pricing block %d of %d", start, blocks.count)
-        into = found.select(part)
-        blocks.boxes_left -= price_blocks(
-            network.radio,
-            prices,
-            blocks.clusters,
-            best[part],
-            for_each,
-            patience,
-            into,
-            bounds[part],
+    def surplus_given(self, block_worth: Floats) -> float:
+        """The sum of the best worth of each block, each user and each AP."""
+        terms = np.concatenate([block_worth, self._other_terms])
+        if np.isnan(terms).any():
+            return math.inf
+        if terms.min() == -np.inf:  # some part has no choice left
+            return -math.inf
+        return float(terms.sum() + ROUNDING * (np.abs(terms).sum() + self._cancelled))
+
+    def merit_given(self, block_worth: Floats) -> float:
+        """What the bound would be if no block were worth more than this."""
+        surplus = self.surplus_given(block_worth)
+        return surplus if math.isinf(surplus) else self.goal.merit_bound(self.terms, surplus)
+
+    def _prices(self) -> Prices:
+        relaxation, m, flat = self.relaxation, self.multipliers, self.relaxation.flat
+        radio, credit = flat.radio, relaxation.credit
+        _, link, account = relaxation.offers
+        pair, ap = radio.pair[link], flat.pair_ap
+        per_credit = m.need[account] + m.cover[pair]
+        per_watt = (
+            self.terms.power_price * radio.slope[ap] + (m.budget[ap] + m.spend) / radio.budget[ap]
         )
-    improved = best > before
-    improved[improved] = best[improved] - 0.01 * for_each > before[improved]
-    columns = found.select(improved)
-    if bounds.min() == -np.inf:
-        return -math.inf, columns
-    terms = np.concatenate([bounds, _other_terms(network, region, multipliers)])
-    surplus = terms.sum() + _ROUNDING * (np.abs(terms).sum() + multipliers.rate.sum())
-    # Rate − η · power ≤ surplus, and the power lies between the circuits' and the budgets' too.
-    power = network.circuit_power + (surplus < 0) * network.radio.budget.sum() * (1 + TOLERANCE)
-    bound = float(multipliers.efficiency + surplus / power)
-    return math.inf if math.isnan(bound) else bound, columns
+        fee = m.link[link] + m.slot[flat.link_slot[link]]
+        fee -= m.tally[account] * flat.is_radio[link] + per_credit * credit.whole
+        return Prices(
+            value=self.terms.rate_value[account] + per_credit * credit.per_rate,
+            bonus=per_credit * credit.per_capped_rate,
+            need=relaxation.offer_need,
+            power=per_watt[pair],
+            fee=np.where(self.region.allowed[link] & self._open[account], fee, np.inf),
+            low=self.region.low,
+            high=self.region.high,
+        )
+
+    def _user_terms(self) -> Floats:
+        """[user]: the best of being unserved, and of one account with a pair in either family.
+
+        Budgets and needs get the evaluator's tolerance, so the bound covers all that it accepts.
+        """
+        flat, accounts, m = self.relaxation.flat, self.relaxation.accounts, self.multipliers
+        of_account = self.terms.reward - m.need * (1 - TOLERANCE) - m.tally * accounts.links
+        account = np.full(flat.users, -np.inf)
+        np.maximum.at(account, accounts.user[self._open], of_account[self._open])
+
+        allowed, pairs = self.region.allowed, len(flat.pair_ap)
+        pair = flat.radio.pair[allowed]
+        income = sum_by(pair, m.link[allowed], pairs) + m.spend * (1 + TOLERANCE) - m.wake
+        income[np.bincount(pair, minlength=pairs) == 0] = -np.inf
+        # The shares m cost least when one pair takes them all. The other family is then optional.
+        covering = flat.best_in_each_family(income - m.cover * (1 - TOLERANCE), -np.inf)
+        optional = flat.best_in_each_family(income, 0.0)
+        served = account + (covering + optional[:, ::-1]).max(axis=1) + m.served
+        return np.where(self.region.must_serve, served, np.maximum(served, 0))
+
+    def _ap_terms(self) -> Floats:
+        """[ap]: the better of being asleep and being awake."""
+        flat, m = self.relaxation.flat, self.multipliers
+        awake = m.budget * (1 + TOLERANCE) + m.slot.reshape(flat.shape).sum(axis=1)
+        awake += sum_by(flat.pair_ap, m.wake, flat.shape[0])
+        awake -= self.terms.power_price * flat.wake_power
+        optional = np.maximum(awake, 0) * self.region.may_wake(flat)
+        return np.where(self.region.must_wake, awake, optional)
 
 
-def _other_terms(network: Network, region: Region, multipliers: Multipliers) -> Floats:
-    """The best choice of x and a for each user, and the constants.
-
-    Budgets and rates get the evaluator's tolerance, so the bound covers all that it accepts.
-    """
-    pairs, pair = len(network.pair_ap), network.radio.pair[region.allowed]
-    fees = np.bincount(pair, multipliers.link[region.allowed], pairs)
-    income = (fees + multipliers.pair * (1 + TOLERANCE)) * (np.bincount(pair, minlength=pairs) > 0)
-    best = np.zeros(2 * network.users)
-    np.maximum.at(best, network.pair_family, income)
-    served = best.reshape(-1, 2).sum(axis=1) + multipliers.served
-    served -= multipliers.rate * (1 - TOLERANCE)
-    optional = np.maximum(served, 0) * region.may_serve(network)
-    constants = [
-        multipliers.budget.sum() * (1 + TOLERANCE),
-        -multipliers.served * network.problem.min_served,
-        -multipliers.efficiency * network.circuit_power,
-    ]
-    return np.concatenate([np.where(region.must_serve, served, optional), constants])
+def _admissible(multipliers: Multipliers, closed: Bools) -> Multipliers:
+    numbers: tuple[Any, ...] = multipliers[:-1]
+    if not all(np.isfinite(number).all() for number in numbers):
+        raise ValueError("multipliers must be finite")
+    clipped = Multipliers._make(
+        [*(np.maximum(number, 0.0) for number in numbers), multipliers.feasibility_only]
+    )
+    return clipped._replace(tally=np.where(closed, multipliers.tally, clipped.tally))

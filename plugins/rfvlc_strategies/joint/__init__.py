@@ -1,35 +1,53 @@
 """Joint optimisation of assignment, subchannels and powers, and the proved bound."""
 
+import importlib
 from dataclasses import replace
 from types import ModuleType
 
-from rfvlc_opt import Allocation, Outcome, Problem, Register, State, honours, hookimpl
+from rfvlc_opt import Allocation, Outcome, Problem, Register, State, aims_at, honours, hookimpl
+from rfvlc_opt.problem.objectives import OBJECTIVES
+from rfvlc_opt.running.strategy import resolve
+from rfvlc_opt.support import clock
 
 
 def _efforts() -> ModuleType:
     # Imported late: it brings Numba and HiGHS.
-    from rfvlc_models.branch_and_price import efforts
-
-    return efforts
+    return importlib.import_module("rfvlc_models.branch_and_price.efforts")
 
 
-def _prepare() -> None:
-    _efforts().load_kernels()
+def _prepare_bound() -> None:
+    _efforts()
+    importlib.import_module("rfvlc_models.branch_and_price.warming").load_kernels()
 
 
+def _papers_answer(problem: Problem) -> Allocation | None:
+    """That of `proposed`, which `joint` must not fall below."""
+    proposed = resolve("proposed")
+    if problem.fix is not None and "fix" not in proposed.honours:
+        return None
+    with clock.paused():
+        proposed.prepare()
+    outcome, _ = proposed.run(proposed.handed(problem), proposed.parse_options({}))
+    if outcome.details["stopped"] == "interrupted":
+        raise KeyboardInterrupt
+    return outcome.allocation
+
+
+@aims_at(*OBJECTIVES)
 @honours("hybrid", "min_served", "fix", "time_limit")
 def joint(problem: Problem) -> Outcome:
     """Fast search over assignment, subchannels and powers together."""
-    # It comes by a bound only on some problems; --certify gives one on all.
-    return replace(_efforts().search_quickly(problem), upper_bound_bpj=None)
+    return _efforts().search_quickly(problem, _papers_answer)
 
 
+@aims_at(*OBJECTIVES)
 @honours("hybrid", "min_served", "fix", "gap", "time_limit")
 def global_optimum(problem: Problem) -> Outcome:
     """Branch and price, until the gap is proved."""
-    return _efforts().search_globally(problem)
+    return _efforts().search_globally(problem, _papers_answer)
 
 
+@aims_at("efficiency", "sum-rate")
 def dinkelbach(problem: Problem, state: State) -> Allocation:
     """Dinkelbach steps with water-filling; switches off links and users that do not pay."""
     no_power = {name: 0.0 * users for name, users in state.subchannels.items()}
@@ -44,15 +62,15 @@ def lagrangian_bound(problem: Problem, known: Allocation | None) -> Outcome:
 
 @hookimpl
 def register_strategies(register: Register) -> None:
-    register("joint", joint, prepare=_prepare)
-    register("global", global_optimum, prepare=_prepare)
+    register("joint", joint, prepare=_efforts)
+    register("global", global_optimum, prepare=_prepare_bound)
 
 
 @hookimpl
 def register_power_stages(register: Register) -> None:
-    register("dinkelbach", dinkelbach, prepare=_prepare)
+    register("dinkelbach", dinkelbach, prepare=_efforts)
 
 
 @hookimpl
 def register_bounds(register: Register) -> None:
-    register("lagrangian", lagrangian_bound, prepare=_prepare)
+    register("lagrangian", lagrangian_bound, prepare=_prepare_bound)

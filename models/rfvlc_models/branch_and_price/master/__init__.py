@@ -1,0 +1,1 @@
+"""The master LP: the best mixture of known columns, whose duals suggest the multipliers."""

@@ -1,0 +1,170 @@
+"""One block as a problem in discrete labels, whose optimum is no lower than the block's.
+
+With the signal S = gain · p and the noise N = 1 + Σ heard · p', a link's logarithm is
+
+    ln(1 + S / N) = ψ(s · S) − s · N    at the *sensitivity* s = S / (N · (N + S)),
+
+where ψ(u) is the least of ln(1 + u / m) + m over m > 0. Taking s as a variable of its own leaves
+only products of two variables: one AP's sensitivity and another's power.
+
+Each variable is then rounded at random to the knots on either side, so that the mean of its
+logarithm stays the same. ψ is convex in ln u, so its mean cannot fall. The mean of the variable
+itself rises by at most a factor that depends on the knots' ratio, and its *cost* is lowered by
+that factor. So the mean worth is no less than before, and neither is the best.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rfvlc_models.flat.problem import OFF
+from rfvlc_models.proof.lagrangian import ROUNDING, Lagrangian
+from rfvlc_opt.support.arrays import Bools, Floats, Ints
+
+
+class Candidates(NamedTuple):
+    """A block's offers, each worth at most `height · ln(1 + SINR) + offset − price · p`."""
+
+    offer: Ints
+    ap: Ints  # its place in the block; they are in this order
+    height: Floats
+    offset: Floats
+    price: Floats
+    gain: Floats
+    heard: Floats  # [candidate, ap]: noise for each watt, 0 from its own AP
+    low: Floats  # [ap]: the range of its power
+    high: Floats
+
+
+class Lattice(NamedTuple):
+    """Each AP takes one *level* of power and one *state*: a candidate and a sensitivity, or idle.
+
+    The worth is Σ own[place of a's level, a's state] − Σ harm[b, a's state] · cost[b's level].
+    Levels and states are numbered in the order of the APs.
+    """
+
+    first_level: Ints  # [ap + 1]
+    first_state: Ints  # [ap + 1]
+    power: Floats  # [level]: as it counts in ψ
+    cost: Floats  # [level]: as it counts in prices and interference
+    candidate: Ints  # [state], or OFF
+    own: Floats  # [place of a level among its AP's, state]
+    harm: Floats  # [ap, state]
+
+
+def candidates_of(lagrangian: Lagrangian, block: int, theta: Floats) -> Candidates:
+    """`theta` [offer] bounds min(rate, need) by θ·rate + (1 − θ)·need."""
+    relaxation, prices = lagrangian.relaxation, lagrangian.prices
+    radio, offers = relaxation.flat.radio, relaxation.offers
+    members, q = relaxation.blocks.aps_and_subchannel(block)
+    of_each = [np.arange(*offers.first[ap, q : q + 2]) for ap in members]
+    ap = np.repeat(np.arange(len(members)), [len(part) for part in of_each])
+    offer = np.concatenate(of_each)
+    ap, offer = ap[prices.fee[offer] < np.inf], offer[prices.fee[offer] < np.inf]
+    link, theta, bonus = offers.link[offer], np.clip(theta[offer], 0, 1), prices.bonus[offer]
+    height = radio.weight[link] * (prices.value[offer] + theta * bonus)
+    offset = (1 - theta) * bonus * prices.need[offer] - prices.fee[offer]
+    gain, price = radio.gain[link], prices.power[offer]
+    heard = radio.heard[radio.row[link][:, None] + members]
+    heard[np.arange(len(ap)), ap] = 0
+    # Past its water level a link loses by more power, whatever the noise, and so do all others.
+    level = np.divide(height, price, out=np.where(height > 0, np.inf, 0.0), where=price > 0)
+    useful = np.zeros(len(members))
+    np.maximum.at(useful, ap, level - 1 / gain)
+    low = prices.low[members, q]
+    high = np.maximum(low, np.minimum(prices.high[members, q], useful))
+    every = Candidates(offer, ap, height, offset, price, gain, heard, low, high)
+    kept = np.concatenate([_undominated(every, ap == a) for a in range(len(members))])
+    return Candidates._make([*(of_each[kept] for of_each in every[:-2]), low, high])
+
+
+def _undominated(c: Candidates, own: Bools) -> Bools:
+    """Of one AP's candidates, those that no earlier one matches at every choice of powers."""
+    gain, heard = c.gain[own], c.heard[own]
+    # SINR_i ≥ SINR_j reads gain_i · noise_j − gain_j · noise_i ≥ 0, which is linear in the powers.
+    signal, rival = gain[:, None] * (1 - ROUNDING), gain[None, :]
+    per_watt = signal[..., None] * heard[None, :] - rival[..., None] * heard[:, None]
+    matches = signal - rival + np.minimum(per_watt, 0) @ c.high >= 0
+    for more_is_better in (c.height[own], c.offset[own], -c.price[own]):
+        matches &= more_is_better[:, None] >= more_is_better[None, :]
+    return np.asarray(~np.triu(matches, k=1).any(axis=0))
+
+
+def lattice_of(candidates: Candidates, power_steps: Floats, sensitivity_steps: Floats) -> Lattice:
+    """The steps, [ap, step] and [candidate, step], are the logarithms of the knots' ratios."""
+    c, aps = candidates, len(candidates.low)
+    level_ap, power, cost = _labels(c.high, c.low, power_steps)
+    signal = c.gain * c.high[c.ap]
+    # The sensitivity is highest with the most signal and no interference.
+    whose, sensitivity, sensitivity_cost = _labels(
+        signal / (1 + signal), 0 * signal, sensitivity_steps
+    )
+    first_level = np.searchsorted(level_ap, np.arange(aps + 1))
+    first_label = np.searchsorted(c.ap[whose], np.arange(aps + 1))
+    tables, candidate, harm = [], [], []
+    for a in range(aps):
+        levels, labels = slice(*first_level[a : a + 2]), slice(*first_label[a : a + 2])
+        i, spent = whose[labels], cost[levels, None]
+        own = c.height[i] * psi(power[levels, None] * c.gain[i] * sensitivity[labels])
+        per_noise = c.height[i] * sensitivity_cost[labels]
+        own += c.offset[i] - per_noise - c.price[i] * spent
+        harms = per_noise * c.heard[i].T
+        if c.low[a] == 0:
+            # Idle at the lowest level, which costs nothing, beats any state that is never positive.
+            kept = ~(own.max(axis=0) <= 0)
+            idle = -spent * c.price[i].min(initial=0.0 if len(i) == 0 else np.inf)
+            own, i = np.hstack([idle, own[:, kept]]), np.append(OFF, i[kept])
+            harms = np.hstack([np.zeros((aps, 1)), harms[:, kept]])
+        tables.append(own)
+        candidate.append(i)
+        harm.append(harms)
+    return Lattice(
+        first_level=first_level,
+        first_state=np.cumsum([0, *map(len, candidate)]),
+        power=power,
+        cost=cost,
+        candidate=np.concatenate(candidate),
+        own=side_by_side(tables),
+        harm=np.ascontiguousarray(np.hstack(harm)),
+    )
+
+
+def side_by_side(tables: list[Floats]) -> Floats:
+    """The APs' tables [level, state] as one. Rows that an AP lacks are never read."""
+    rows = max(map(len, tables))
+    padded = [np.pad(table, ((0, rows - len(table)), (0, 0))) for table in tables]
+    return np.ascontiguousarray(np.hstack(padded))
+
+
+def psi(u: NDArray[np.float64]) -> Floats:
+    """The least of ln(1 + u / m) + m. It is reached where m² + u·m = u."""
+    root = np.sqrt(u)
+    ratio = (np.sqrt(u + 4) + root) / 2  # √u / m, in a form that holds at u = 0 too
+    return np.log1p(root * ratio) + root / ratio
+
+
+def _labels(top: Floats, bottom: Floats, steps: Floats) -> tuple[Ints, Floats, Floats]:
+    """Labels for several variables, each between its `bottom` and `top`: whose, knot and cost.
+
+    Each variable's first label stands for all values below its lowest knot. It counts as that
+    knot in ψ and as `bottom` in costs, which favours it both ways.
+    """
+    depth = np.cumsum(np.pad(np.maximum(steps, 0), ((0, 0), (1, 0))), axis=1)[:, ::-1]
+    knot = np.maximum(top[:, None] * np.exp(-depth), bottom[:, None])  # rising
+    rises = knot[:, 1:] > knot[:, :-1]
+    ratio = np.divide(knot[:, 1:], knot[:, :-1], out=np.ones_like(depth[:, 1:]), where=rises)
+    cells = np.pad(np.log(ratio), ((0, 0), (1, 1)))
+    # Of equal knots the first is kept. Its cell above is that of the last.
+    for j in range(cells.shape[1] - 2, 0, -1):
+        cells[:, j] = np.where(rises[:, j - 1], cells[:, j], cells[:, j + 1])
+    cost = knot * mean_keeping_factor(np.maximum(cells[:, :-1], cells[:, 1:]))
+    kept = np.column_stack([knot[:, 0] > bottom, np.ones(len(top), bool), rises])
+    knot, cost = np.column_stack([knot[:, 0], knot]), np.column_stack([bottom, cost])
+    return np.nonzero(kept)[0], knot[kept], cost[kept]
+
+
+def mean_keeping_factor(step: Floats) -> Floats:
+    """The least of e^(t·step) / (1 − t + t·e^step) over t in [0, 1]: 1 over Specht's ratio."""
+    x = np.divide(step, np.expm1(step), out=np.ones_like(step), where=step > 0)
+    return x * np.exp(1 - x)

@@ -1,0 +1,136 @@
+"""`--certify` and `global` as a whole: their bounds, their limits and their use of cores."""
+
+import logging
+from dataclasses import replace
+
+import pytest
+
+from cases.harsh_draws import harsh_problem
+from cases.known_cases import load_cases
+from planted_claims import draw, wrong_claims
+from rfvlc_models.branch_and_price import effort, efforts, formulation, search
+from rfvlc_opt import Allocation, Outcome, Scenario, StrategyError, generate, honours, solve
+from rfvlc_opt.networks.samples import TINY_KINDS, tiny_problem
+from rfvlc_opt.problem.objectives import OBJECTIVES
+from rfvlc_opt.running.solving import solve_problem
+from rfvlc_opt.support.progress import Heartbeat
+
+CROWDED = Scenario(users=14, picos=8, rooms=0, subchannels=2, macro_radius_m=150, pico_radius_m=400)
+KNOWN = load_cases("hard") + [case for case in load_cases("objectives") if "tiny" in case.name]
+
+
+@pytest.mark.parametrize("kind", TINY_KINDS)
+def test_global_agrees_with_exhaustive_search(kind):
+    for seed in range(5):
+        problem = tiny_problem(kind, seed)
+        ours, theirs = solve_problem(problem, "global"), solve_problem(problem, "exhaustive")
+        assert (ours.status, ours.proved_infeasible) == (theirs.status, theirs.proved_infeasible)
+        assert (ours.upper_bound_bpj or 0) >= theirs.energy_efficiency_bpj
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", KNOWN, ids=lambda case: case.name)
+def test_global_proves_hard_cases_and_is_never_below_joint(case):
+    merit, known = OBJECTIVES[case.problem.objective].merit, case.at_least or case.at_most
+    quick, best = (solve_problem(case.problem, name) for name in ("joint", "global"))
+    assert (best.status, best.details["stopped"]) == ("optimal", "gap met")
+    assert merit(best.objective_bound) >= merit(known)
+    assert (
+        merit(best.objective_value) >= merit(quick.objective_value) >= merit(known) - 0.01 * known
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(10))
+def test_no_claim_excludes_an_allocation_planted_among_many_aps(seed):
+    planted = draw(seed, "dense")
+    result = solve_problem(replace(planted.problem, time_limit_s=1), "global")
+    assert wrong_claims(planted, [result]) == {}
+
+
+# The named seeds have users without a minimum rate, rates tight at full power, tiny minimum
+# rates, or nobody who can be served.
+@pytest.mark.parametrize(
+    ("decades", "named"), [((-2, 10), [46, 53, 73, 81, 175]), ((-6, 3), [28, 88, 89, 421, 536])]
+)
+def test_global_agrees_with_exhaustive_search_over_many_decades(decades, named):
+    for seed in [*range(25), *named]:
+        problem = harsh_problem(seed, decades)
+        ours, theirs = solve_problem(problem, "global"), solve_problem(problem, "exhaustive")
+        assert (ours.status, ours.proved_infeasible) == (theirs.status, theirs.proved_infeasible)
+        if ours.status == "optimal":
+            assert ours.upper_bound_bpj >= theirs.energy_efficiency_bpj
+            assert theirs.upper_bound_bpj >= ours.energy_efficiency_bpj * (1 - 1e-5)
+
+
+def test_a_time_limit_loosens_the_bound_but_keeps_it_valid():
+    instance = generate(seed=2)
+    value = solve(instance, "joint").energy_efficiency_bpj
+    hurried = solve(instance, "scg-epa", certify=True, time_limit_s=1e-6)
+    patient = solve(instance, "scg-epa", certify=True)
+    assert value <= patient.upper_bound_bpj < hurried.upper_bound_bpj
+    assert patient.upper_bound_bpj <= value * 1.01
+
+
+@pytest.mark.slow
+def test_crowded_picocells_are_proved_alike_on_one_core_and_on_two(monkeypatch):
+    results = []
+    for cores in (1, 2):
+        monkeypatch.setattr(effort, "cores", lambda cores=cores: cores)
+        results.append(solve(CROWDED, "joint", certify=True, gap=0.02))
+    assert results[0].status == "optimal"
+    assert (results[0].links, results[0].upper_bound_bpj) == (
+        results[1].links,
+        results[1].upper_bound_bpj,
+    )
+
+
+@pytest.mark.slow
+def test_more_effort_buys_a_tighter_bound_and_smaller_clusters_a_looser_one(monkeypatch):
+    def bound(seconds):
+        monkeypatch.setattr(efforts, "_ROOT_SECONDS", seconds)
+        return solve(CROWDED, "scg-epa", certify=True).upper_bound_bpj
+
+    hurried, patient = bound(0.05), bound(2.0)
+    monkeypatch.setattr(formulation, "LARGEST_CLUSTER", 3)
+    assert solve(CROWDED, "joint").energy_efficiency_bpj <= patient < min(hurried, bound(1.0))
+
+
+@pytest.mark.slow
+def test_global_shows_its_gap_and_says_that_time_ran_out(monkeypatch, caplog):
+    monkeypatch.setattr(search, "Heartbeat", lambda: Heartbeat(interval_s=0.05))
+    caplog.set_level(logging.INFO, "rfvlc")
+    result = solve(CROWDED, "global", gap=1e-5, time_limit_s=2)
+    assert (result.status, result.details["stopped"]) == ("feasible", "time limit")
+    assert "time limit" in result.message
+    assert " s  best" in caplog.text and "bit/J, gap" in caplog.text
+
+
+@pytest.mark.parametrize("objective", ["proportional-fair", "max-min"])
+def test_a_fair_objective_is_proved_zero_with_more_users_than_slots(objective):
+    result = solve(
+        Scenario(users=3, picos=0, rooms=0, subchannels=2, min_rate_bps=0),
+        "global",
+        objective=objective,
+    )
+    assert (result.status, result.objective_value, result.objective_bound) == ("optimal", 0, 0)
+    assert len(result.outage_users) < 3
+
+
+def test_certify_proves_impossibility_for_a_strategy_that_found_nothing():
+    gives_up = honours("min_served")(lambda problem: Outcome(None))
+    problem = replace(tiny_problem("plain", 0), min_served=3)
+    possible = solve_problem(problem, gives_up, certify=True)
+    assert (possible.status, possible.proved_infeasible) == ("no-solution", False)
+    assert possible.upper_bound_bpj >= solve_problem(problem, "exhaustive").energy_efficiency_bpj
+    greedy = replace(problem, instance=problem.instance.with_min_rate(250e6))
+    assert solve_problem(greedy, "exhaustive").proved_infeasible
+    assert solve_problem(greedy, gives_up, certify=True).proved_infeasible
+
+
+def test_certify_exposes_a_strategy_that_claims_a_wrong_bound():
+    def boaster(problem):
+        return Outcome(Allocation(), upper_bound_bpj=0.0)
+
+    with pytest.raises(StrategyError, match=r"boaster.* claims a proof"):
+        solve_problem(tiny_problem("plain", 0), boaster, certify=True)
