@@ -8,9 +8,11 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+import yaml
 
 import rfvlc_models
 import rfvlc_opt
@@ -18,14 +20,30 @@ from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.running.registry import registry
 from rfvlc_opt.running.strategy import resolve
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ROOT = Path(__file__).resolve().parents[1]
+README = ROOT / "README.md"
+PAGES = [README, ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 RUN = "import subprocess, sys; subprocess.run([sys.executable, '-m', 'rfvlc_opt', *{}], check=True)"
 
 
 def text_of(page):
     return page.read_text(encoding="utf-8")
+
+
+def prose_of(page):
+    return BLOCK.sub("", text_of(page))
+
+
+def links_of(page):
+    """The file and the anchor of each link that stays within the project."""
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose_of(page)):
+        yield (page.parent / path).resolve() if path else page, anchor
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", prose_of(page), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 def script_of(page):
@@ -41,6 +59,7 @@ def script_of(page):
                 yield RUN.format(arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if any(script_of(p))], ids=lambda p: p.name)
 def test_the_examples_run(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(script_of(page)), encoding="utf-8")
@@ -50,13 +69,25 @@ def test_the_examples_run(page, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    prose = BLOCK.sub("", text_of(page))
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
-        target = page.parent / path if path else page
-        assert target.exists(), path
+    for target, anchor in links_of(page):
+        assert target.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+            assert anchor in anchors_of(target), f"{target.name}#{anchor}"
+
+
+def test_every_page_and_picture_is_reachable_from_the_readme():
+    reached, waiting = set(), [README]
+    while waiting:
+        path = waiting.pop()
+        if path not in reached and path in PAGES:
+            waiting += [target for target, _ in links_of(path)]
+        reached.add(path)
+    assert {*PAGES, *(ROOT / "docs" / "figures").iterdir()} - reached == set()
+
+
+def test_the_citation_is_of_this_version():
+    project = tomllib.loads(text_of(ROOT / "pyproject.toml"))["project"]
+    assert yaml.safe_load(text_of(ROOT / "CITATION.cff"))["version"] == project["version"]
 
 
 def test_the_api_page_lists_exactly_the_public_names():
