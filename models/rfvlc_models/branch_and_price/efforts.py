@@ -5,7 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from rfvlc_models.branch_and_price.exploring import close_gap
-from rfvlc_models.branch_and_price.finding import GOOD_ENOUGH, Rival, anneal, find, improve
+from rfvlc_models.branch_and_price.finding import (
+    GOOD_ENOUGH,
+    Rival,
+    anneal,
+    anneal_if_short,
+    find,
+    improve,
+)
 from rfvlc_models.branch_and_price.root import relax_root
 from rfvlc_models.branch_and_price.search import SMALLEST_GAP, Search
 from rfvlc_models.branch_and_price.wide_passes import prove_wide_blocks
@@ -65,6 +72,7 @@ def prove_bound(problem: Problem, known: Allocation | None) -> Outcome:
             relax_root(search)
             if not search.finished and search.proved_gap > GOOD_ENOUGH:
                 improve(search)
+                anneal_if_short(search)
         prove_wide_blocks(search, SMALLEST_GAP if timed else _FINEST_WIDE)
         search.effort.allow(math.inf if timed else min(_BRANCHING_SECONDS, search.effort.left))
         if search.is_small and not search.is_wide:

@@ -44,16 +44,17 @@ def find(search: Search, rival: Rival) -> None:
         dive(search)
     elif search.flat.objective in WATER_FILLED and search.flat.shape[0] <= _RELAXED_APS:
         relax_root(search)  # which ends by rounding the mixture
+    if search.is_small and not search.is_wide:
+        close_gap(search, _NODES)
+    anneal_if_short(search)
     if not search.has_merit:
         close_gap(search, _NODES_TO_FIND_ANY)
-    elif search.is_small and not search.is_wide:
-        close_gap(search, _NODES)
     if not search.finished:
         _match(search, rival(search.flat.problem))
 
 
 def improve(search: Search) -> None:
-    """Look for a better allocation near the relaxation's, and anneal if that falls short."""
+    """Look for a better allocation near the relaxation's."""
     if search.is_wide:  # a dive's many LPs would take long, and annealing does as well
         if search.flat.objective == "max-min" and search.has_merit:
             relax_at_floor(search, search.cutoff)  # a higher floor makes the blocks too hard
@@ -65,8 +66,12 @@ def improve(search: Search) -> None:
                 dive(search)
     else:
         dive(search)
-    hoped_for = search.root.estimate * (1 - GOOD_ENOUGH) if search.root else np.inf
-    falls_short = search.best is None or search.best.merit < hoped_for
+
+
+def anneal_if_short(search: Search) -> None:
+    """Unless that has been done, or the best allocation is near the relaxation's."""
+    hoped_for = min(search.bound, search.root.estimate if search.root else np.inf)
+    falls_short = search.best is None or search.best.merit < hoped_for * (1 - GOOD_ENOUGH)
     # Against the clock, a wide network's proof needs the time more.
     hurried = search.is_wide and search.has_merit and search.flat.problem.time_limit_s is not None
     if falls_short and not (search.annealed or hurried):

@@ -1,5 +1,6 @@
 """Chooses the shape of the relaxation, and sets up a master LP for it."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -50,8 +51,8 @@ def relaxation_of(flat: FlatProblem, shape: Shape) -> Relaxation:
 
 def first_master(flat: FlatProblem, shape: Shape, start: Solution, effort: Effort) -> Master:
     master = Master(relaxation_of(flat, shape), start, effort)
-    for power_factor in (1.0, 0.8, 1.25):
-        master.add(columns_of_plan(master.relaxation, start.plan, power_factor))
+    columns = (columns_of_plan(master.relaxation, start.plan, f) for f in (1.0, 0.8, 1.25))
+    master.add(reduce(Columns.joined, columns))
     return master
 
 

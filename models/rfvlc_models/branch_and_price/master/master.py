@@ -190,7 +190,8 @@ class Master:
         count, flat, objective = len(new.block), self.flat, self.objective
         if count == 0:
             return
-        self._add_tie_rows(new, None)
+        if self._tied_users.any() or self._tied_aps.any():
+            self._add_tie_rows(new, None)
         link, account = (array[new.offer] for array in self.relaxation.offers[1:])
         ap, credit = flat.link_ap[link], credit_of_uses(self.relaxation, new)
         entries: Entries = [
