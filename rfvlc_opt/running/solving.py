@@ -63,7 +63,7 @@ def solve_with_state(
         proof = bound.call(problem, result.links if result.status == "feasible" else None)
         _interrupted(proof, started)
         if proof.allocation is not None:  # a second witness against a wrong claim
-            judge(replace(outcome, allocation=proof.allocation))
+            judge(replace(outcome, allocation=proof.allocation), proof)
         result = judge(outcome, proof)
     return replace(result, runtime_s=clock.now() - started), state
 

@@ -9,7 +9,16 @@ from cases.harsh_draws import harsh_problem
 from cases.known_cases import load_cases
 from planted_claims import draw, wrong_claims
 from rfvlc_models.branch_and_price import effort, efforts, formulation, search
-from rfvlc_opt import Allocation, Outcome, Scenario, StrategyError, generate, honours, solve
+from rfvlc_opt import (
+    Allocation,
+    Instance,
+    Outcome,
+    Scenario,
+    StrategyError,
+    generate,
+    honours,
+    solve,
+)
 from rfvlc_opt.networks.samples import TINY_KINDS, tiny_problem
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.running.solving import solve_problem
@@ -126,6 +135,25 @@ def test_certify_proves_impossibility_for_a_strategy_that_found_nothing():
     greedy = replace(problem, instance=problem.instance.with_min_rate(250e6))
     assert solve_problem(greedy, "exhaustive").proved_infeasible
     assert solve_problem(greedy, gives_up, certify=True).proved_infeasible
+
+
+def test_a_faulty_bound_is_held_against_the_best_allocation_met(monkeypatch):
+    honest = efforts.prove_bound
+
+    def too_low(problem, known):
+        proof = honest(problem, known)
+        return replace(proof, objective_bound=0.99 * proof.objective_bound)
+
+    monkeypatch.setattr(efforts, "prove_bound", too_low)
+    with pytest.raises(StrategyError, match="claims a proof"):
+        solve_problem(tiny_problem("plain", 0), lambda problem: Allocation(), certify=True)
+
+
+def test_a_sum_rate_without_any_weight_in_reach_is_proved_zero_at_once():
+    drawn = tiny_problem("plain", 0).instance
+    instance = Instance(*drawn.tiers.values(), min_rate_bps=[1e12, 1e6, 1e6], user_weight=[1, 0, 0])
+    result = solve(instance, "global", objective="sum-rate", min_served=2)
+    assert (result.status, result.objective_bound, result.details["nodes"]) == ("optimal", 0, 0)
 
 
 def test_certify_exposes_a_strategy_that_claims_a_wrong_bound():

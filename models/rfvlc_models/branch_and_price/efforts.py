@@ -23,6 +23,7 @@ from rfvlc_models.heuristics.polishing import scored
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem
+from rfvlc_opt.support.errors import StrategyError
 
 Steps = Callable[[Search], None]
 
@@ -117,11 +118,12 @@ def _run(problem: Problem, gap: float, steps: Steps) -> Outcome:
     other = _search(replace(problem, objective=EFFICIENCY, time_limit_s=seconds), _ANY_GAP, steps)
     if other.proved_infeasible:
         return other
+    interrupted = other.details.get("stopped") == "interrupted"
     return Outcome(
         other.allocation,
         objective_bound=0.0 if outcome.proved_infeasible else outcome.objective_bound,
         message=f"{outcome.message}; with a user left out, the value is 0",
-        details=outcome.details,
+        details=other.details if interrupted else outcome.details,
     )
 
 
@@ -140,6 +142,8 @@ def _search(problem: Problem, gap: float, steps: Steps) -> Outcome:
         stopped = _why_stopped(search)
     except KeyboardInterrupt:
         stopped = "interrupted"
+    if search.best and search.best.merit > max(search.bound, 0.0) * (1 + 1e-9):
+        raise StrategyError("its bound excludes its own allocation; please report this fault")
     details = {"stopped": stopped, "nodes": search.nodes}
     bound = value_of(flat, max(search.bound, 0.0)) if search.bound < math.inf else None
     if search.best:

@@ -8,8 +8,10 @@ from rfvlc_models.branch_and_price.search import Search
 
 _FIRST_TOLERANCE = 0.04  # relative to the bound
 _FINER = 0.4  # the most by which one pass tightens it
+_FINER_FOR_BOXES = 0.02  # their cost depends far less on it
 # Nominal seconds for a wide block: in a first glance at 10 APs, for some bound, and then in a pass.
 _GLANCE, _FIRST_ALLOWANCE = 0.03, 4.0
+_LEAST_ALLOWANCE = 40.0  # for all of them together: a pass that is cut short has to start again
 _GROWTH = 4.0  # of the allowance, after a pass that did not end
 # Once the wide blocks add only this share of what the relaxation itself leaves open, branching
 # gains more. In a small network it does so sooner.
@@ -23,7 +25,7 @@ def prove_wide_blocks(search: Search, finest: float) -> None:
         return
     sizes = search.master.relaxation.blocks.size[root.centre.wide]
     tolerance = _FIRST_TOLERANCE * max(1.0, root.leverage_of_wide_blocks())
-    allowance = _FIRST_ALLOWANCE * len(sizes)
+    allowance = max(_FIRST_ALLOWANCE * len(sizes), _LEAST_ALLOWANCE)
     ended, cost, surprised = _run_pass(search, root, tolerance, _GLANCE * sizes.sum() / 10)
     if not ended and sizes.max() > WHOLE_UP_TO:
         tolerance *= _FINER  # to reach a coarse one first would take too much of the effort
@@ -33,7 +35,9 @@ def prove_wide_blocks(search: Search, finest: float) -> None:
                 return
             # The cost grows with about the inverse square of the tolerance.
             affordable = 1.1 * math.sqrt(cost / (effort.left_by_either_limit() or math.inf))
-            tolerance = max(tolerance * min(max(_FINER, affordable), 0.9), finest)
+            by_boxes = (search.pricer.box_share or 0) > 0.5
+            factor = _FINER_FOR_BOXES if by_boxes else min(max(_FINER, affordable), 0.9)
+            tolerance = max(tolerance * factor, finest)
             allowance = max(allowance, 2 * cost / _FINER**2)
         if ended or surprised:
             _move_centre(search, root, 0.1 * tolerance)

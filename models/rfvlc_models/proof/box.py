@@ -45,6 +45,7 @@ AP = np.dtype(
 )
 STATE = np.dtype(
     [
+        ("block", np.int64),
         ("size", np.int64),  # APs in the block
         ("living", np.int64),  # candidates in the box
         ("bound", float),  # on the box

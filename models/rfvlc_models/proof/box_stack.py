@@ -2,7 +2,7 @@
 
 The present box, the waiting ones and what was set aside always cover the block. Each step below
 keeps that true. After `open_block` the caller may take them in any order, but `shrink` only
-straight after `bound_box`, whose results it reads.
+straight after `bound_box`, whose results it reads. A split that cannot be made changes nothing.
 """
 
 import math
@@ -27,7 +27,7 @@ from rfvlc_models.proof.lagrangian import Prices
 from rfvlc_models.proof.offers import Offers
 from rfvlc_opt.support.arrays import Floats, Ints
 
-DEPTH = 400  # a box that would be split deeper is closed with the bound that it has
+DEPTH = 400  # of the stack. Halving 20 ranges to a millionth each takes no more
 
 
 class Stack(NamedTuple):
@@ -55,10 +55,11 @@ def workspace(aps: int, candidates: int) -> tuple[Box, Stack]:
 
 @inner_kernel
 def open_block(
-    box: Box, radio: Radio, offers: Offers, prices: Prices, members: Ints, size: int, q: int
+    box: Box, radio: Radio, offers: Offers, prices: Prices, clusters: Ints, sizes: Ints, block: int
 ) -> None:
     """Load the first box: offers that can beat an idle slot, and powers that can be best."""
-    count = 0
+    cluster, q = divmod(block, prices.low.shape[1])
+    members, size, count = clusters[cluster], sizes[block], 0
     for a in range(size):
         ap, useful = box.aps[a], 0.0
         ap.low, ap.high, ap.harm = prices.low[members[a], q], prices.high[members[a], q], 0.0
@@ -87,7 +88,7 @@ def open_block(
         ap.high = max(ap.low, min(ap.high, useful))
     state = box.state[0]
     state.size, state.living, state.waiting, state.set_aside = size, count, 0, -math.inf
-    state.bound = math.inf
+    state.block, state.bound = block, math.inf
 
 
 @inner_kernel
@@ -158,6 +159,8 @@ def _push(box: Box, stack: Stack, without: int) -> None:
 
 @inner_kernel
 def split_on_power(box: Box, stack: Stack, a: int, cut: float, upper_first: bool) -> None:
+    if box.state[0].waiting == DEPTH or not box.aps[a].low <= cut <= box.aps[a].high:
+        return
     _push(box, stack, -1)
     here, there = box.aps[a], stack.aps[box.state[0].waiting - 1, a]
     if upper_first:
@@ -168,7 +171,12 @@ def split_on_power(box: Box, stack: Stack, a: int, cut: float, upper_first: bool
 
 @inner_kernel
 def split_on_candidate(box: Box, stack: Stack, c: int) -> None:
-    """Either `c` is not used, or neither its AP nor its user has any other in this block."""
+    """Either `c` is not used, or neither its AP nor its user has any other in this block.
+
+    A block lies within one tier, where a user has one AP at most.
+    """
+    if box.state[0].waiting == DEPTH:
+        return
     _push(box, stack, c)
     state, chosen, kept = box.state[0], box.candidates[c], 0
     for i in range(state.living):
@@ -196,10 +204,10 @@ def close_box(box: Box, stack: Stack) -> bool:
 
 
 @inner_kernel
-def record_bound(box: Box, stack: Stack, block_bound: Floats, block: int) -> None:
-    """Lower `block_bound[block]` to what has been proved so far."""
+def record_bound(box: Box, stack: Stack, block_bound: Floats) -> None:
+    """Lower the open block's entry in `block_bound` to what has been proved so far."""
     state = box.state[0]
     bound = max(state.set_aside, state.bound)
     for depth in range(state.waiting):
         bound = max(bound, stack.bound[depth])
-    block_bound[block] = min(block_bound[block], bound)
+    block_bound[state.block] = min(block_bound[state.block], bound)

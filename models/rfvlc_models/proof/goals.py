@@ -20,7 +20,7 @@ from rfvlc_models.proof.offers import Accounts
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.support.arrays import Floats
 
-_LARGEST_LOG = 700.0  # exp overflows a little past it, and exp(−700) is below any rate
+_LARGEST_LOG = 700.0  # a little past it, exp overflows or rounds to 0
 
 
 class Terms(NamedTuple):
@@ -76,7 +76,9 @@ class SumRate(Goal):
         return Terms(0.0, self.flat.problem.instance.user_weight[self.accounts.user], self.zeros)
 
     def merit_bound(self, terms: Terms, surplus: float) -> float:
-        return surplus
+        # If no user in reach has any weight, only the allowance for rounding keeps it above 0.
+        weighted = self.flat.problem.instance.user_weight[self.flat.pair_user].any()
+        return surplus if weighted else min(surplus, 0.0)
 
     def least_merit(self) -> float:
         weighted = self.flat.problem.instance.user_weight * self.least_rate
@@ -89,13 +91,13 @@ class ProportionalFair(Goal):
     def terms(self, power_price: float, rate_price: Floats) -> Terms:
         user = self.accounts.user
         most = self.flat.most_rate(self.flat.best_link_rate)[user]
-        with np.errstate(divide="ignore"):
-            best = np.minimum(np.maximum(1 / rate_price, self.least_rate[user]), most)
+        peak = np.divide(1, rate_price, out=np.full_like(most, np.inf), where=rate_price > 1e-300)
+        best = np.minimum(np.maximum(peak, self.least_rate[user]), most)
         return Terms(0.0, rate_price, np.log(best) - rate_price * best)
 
     def merit_bound(self, terms: Terms, surplus: float) -> float:
         mean_log = surplus / self.flat.users
-        return -math.inf if mean_log < -_LARGEST_LOG else math.exp(min(mean_log, _LARGEST_LOG))
+        return math.inf if mean_log > _LARGEST_LOG else math.exp(max(mean_log, -_LARGEST_LOG))
 
     def least_merit(self) -> float:
         return float(np.exp(np.log(self.least_rate).mean())) if self.least_rate.all() else 0.0

@@ -76,11 +76,14 @@ def candidates_of(lagrangian: Lagrangian, block: int, theta: Floats) -> Candidat
     high = np.maximum(low, np.minimum(prices.high[members, q], useful))
     every = Candidates(offer, ap, height, offset, price, gain, heard, low, high)
     kept = np.concatenate([_undominated(every, ap == a) for a in range(len(members))])
-    return Candidates._make([*(of_each[kept] for of_each in every[:-2]), low, high])
+    return Candidates._make([*(column[kept] for column in every[:-2]), low, high])
 
 
 def _undominated(c: Candidates, own: Bools) -> Bools:
-    """Of one AP's candidates, those that no earlier one matches at every choice of powers."""
+    """Of one AP's candidates, those that no earlier one matches at every choice of powers.
+
+    The earlier one's user may be another AP's too, which a lattice allows.
+    """
     gain, heard = c.gain[own], c.heard[own]
     # SINR_i ≥ SINR_j reads gain_i · noise_j − gain_j · noise_i ≥ 0, which is linear in the powers.
     signal, rival = gain[:, None] * (1 - ROUNDING), gain[None, :]
@@ -113,6 +116,7 @@ def lattice_of(candidates: Candidates, power_steps: Floats, sensitivity_steps: F
         if c.low[a] == 0:
             # Idle at the lowest level, which costs nothing, beats any state that is never positive.
             kept = ~(own.max(axis=0) <= 0)
+            # Idle at higher levels is never needed, so any worth will do; this one tightens.
             idle = -spent * c.price[i].min(initial=0.0 if len(i) == 0 else np.inf)
             own, i = np.hstack([idle, own[:, kept]]), np.append(OFF, i[kept])
             harms = np.hstack([np.zeros((aps, 1)), harms[:, kept]])

@@ -46,6 +46,7 @@ class LatticeTree:
             messages = np.zeros((aps, levels), np.float32)
         self.current = Node(math.inf, np.arange(levels), np.arange(states), messages)
         self.waiting: list[Node] = []  # by rising bound
+        self.highest_first, self.ended = True, False  # the order of work, and whether any is left
         self._set_aside = -math.inf
 
     @property
@@ -85,16 +86,17 @@ class LatticeTree:
                 levels=node.levels[stays], messages=node.messages.compress(stays, 1)
             )
             bisect.insort(self.waiting, half, key=lambda waiting: waiting.bound)
+        self._advance()
 
     def close(self) -> None:
+        """Do no more work on the current node. Its bound stays."""
         self._set_aside = max(self._set_aside, self.current.bound)
+        self._advance()
 
-    def advance(self, highest: bool) -> bool:
-        """After `split` or `close`, take the node with the highest or lowest bound, if any."""
-        if not self.waiting:
-            return False
-        self.current = self.waiting.pop(-1 if highest else 0)
-        return True
+    def _advance(self) -> None:
+        self.ended = not self.waiting
+        if self.waiting:
+            self.current = self.waiting.pop(-1 if self.highest_first else 0)
 
 
 @kernel

@@ -77,7 +77,8 @@ def work_anyhow(rng, tree, optimum, steps):
             tree.split(np.searchsorted(tree.lattice.first_level, level, side="right") - 1, level)
         else:
             tree.close()
-        if not tree.advance(highest=rng.random() < 0.5):
+        tree.highest_first = rng.random() < 0.5
+        if tree.ended:
             return
 
 

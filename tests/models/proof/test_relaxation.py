@@ -146,7 +146,8 @@ def test_any_multipliers_give_a_valid_bound_on_every_scale(seed, objective):
     lagrangian = Lagrangian(relaxation, region_of(flat), any_multipliers(relaxation, rng, (-8, 8)))
     assert lagrangian.bound() == math.inf
     Pricer(Effort(flat.problem), lambda: None).price(lagrangian, NO_COLUMNS, 1e-3, 100)
-    assert solution.merit <= lagrangian.bound() < math.inf
+    assert lagrangian.block_bound.max() < math.inf
+    assert lagrangian.bound() >= solution.merit
 
 
 @given(seeds, objectives)
@@ -155,6 +156,14 @@ def test_the_flat_problem_scores_as_the_evaluator_does(seed, objective):
     flat = flatten(replace(case.problem, objective="sum-rate"))
     user_rate = rates(flat, plan_of(flat, case.allocation)) * flat.rate_unit_bps
     assert user_rate == pytest.approx(evaluate(case.problem, case.allocation).user_rate_bps)
+
+
+@pytest.mark.parametrize("price", [0.0, -0.0, 5e-324])
+def test_a_free_rate_earns_the_most_that_fairness_can_give(price):
+    flat, _ = planted(0, "proportional-fair")
+    goal = any_relaxation(flat, np.random.default_rng(0)).goal
+    most = flat.most_rate(flat.best_link_rate)[goal.accounts.user]
+    assert goal.terms(0.0, np.full(len(most), price)).reward == pytest.approx(np.log(most))
 
 
 def test_what_is_no_hint_is_checked():

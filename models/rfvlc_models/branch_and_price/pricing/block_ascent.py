@@ -17,6 +17,7 @@ from rfvlc_models.proof.box import Record, power_for_need
 from rfvlc_opt.support.arrays import Floats, Ints
 
 DRAWS = 3  # uniform random numbers for one kick
+FEW_BUSY = 3  # links at once. A block whose best use has so few calls for other methods
 _SETTLING = 12  # rounds of best responses, at the start and at the end
 
 
@@ -43,7 +44,13 @@ def ascend(task: Task, block: int, offer: Ints, power: Floats, near: Ints, draws
     for kick in range(len(draws)):
         for b in range(size):
             kept_chosen[b], kept_power[b] = box.aps[b].chosen, task.notes[b].trial
-        _kick(task, first, near, draws[kick])
+        busy = 0
+        for b in range(size):
+            busy += kept_chosen[b] != OFF
+        if busy <= FEW_BUSY and kick % 2:
+            _start_afresh(task, block, first, int(draws[kick, 0] * size))
+        else:
+            _kick(task, first, near, draws[kick])
         after = try_point(task, block)
         if after > worth:
             worth = after
@@ -83,6 +90,35 @@ def _kick(task: Task, first: Ints, near: Ints, draw: Floats) -> None:
             _respond(task, first, b)
         if box.aps[a].chosen != OFF:
             _respond(task, first, a)
+
+
+@inner_kernel
+def _start_afresh(task: Task, block: int, first: Ints, a: int) -> None:
+    """Only this AP sends, and then those that add most. Where few can, no small step gets there."""
+    size = len(first) - 1
+    for b in range(size):
+        task.box.aps[b].chosen, task.notes[b].trial = OFF, 0.0
+    for _ in range(FEW_BUSY):
+        _switch_on(task, first, a)
+        best, a = try_point(task, block), OFF
+        for b in range(size):
+            if task.box.aps[b].chosen == OFF:
+                _switch_on(task, first, b)
+                worth = try_point(task, block)
+                if worth > best:
+                    best, a = worth, b
+                task.box.aps[b].chosen, task.notes[b].trial = OFF, 0.0
+        if a == OFF:
+            return
+
+
+@inner_kernel
+def _switch_on(task: Task, first: Ints, a: int) -> None:
+    """With its strongest candidate, as if it harmed nobody."""
+    if first[a + 1] > first[a]:
+        ap = task.box.aps[a]
+        power = _best_power(task.box.candidates[first[a]], ap, 1.0, 0.0)
+        ap.chosen, task.notes[a].trial = first[a], power
 
 
 @inner_kernel

@@ -86,16 +86,14 @@ def search_boxes(
         if not resume:
             load(task, block)
         spent, ended = _search(task, block, tolerance, patience, pause_after)
-        record_bound(task.box, task.stack, task.block_bound, block)
+        record_bound(task.box, task.stack, task.block_bound)
         work += spent
     return work, ended
 
 
 @inner_kernel
 def load(task: Task, block: int) -> None:
-    cluster, q = divmod(block, task.best.offer.shape[1])
-    members, size = task.members[cluster], task.size[block]
-    open_block(task.box, task.radio, task.offers, task.prices, members, size, q)
+    open_block(task.box, task.radio, task.offers, task.prices, task.members, task.size, block)
 
 
 @inner_kernel

@@ -31,7 +31,7 @@ class _TreeSearch:
     def __init__(self, tree: LatticeTree, nat: float) -> None:
         """`nat` is what one nat on a typical link is worth."""
         self.tree, self.nat = tree, nat
-        self.spent, self.ended, self.found_leaf = 0.0, False, False
+        self.spent, self.found_leaf = 0.0, False
         self.last = tree.current  # the last node that stayed open, and the slack of its labels
         self.slack = Slack(np.zeros(len(self.last.levels)), np.zeros(len(self.last.states)))
         self._leaf = -math.inf  # the best worth on the lattice: no bound can pass below it
@@ -58,13 +58,13 @@ class _TreeSearch:
         if node.bound > floor:
             scales = _SOFTNESS * self.nat, 0.25 * self.nat
             ap, level = choose_split(tree.lattice, node.levels, node.states, *self.slack, *scales)
+        waiting_bytes = len(tree.waiting) * (node.messages.nbytes + node.states.nbytes)
+        tree.highest_first = waiting_bytes < _MAX_WAITING_BYTES
         if ap == OFF:
             self.found_leaf, self._leaf = node.bound > floor, max(self._leaf, node.bound)
             tree.close()
         else:
             tree.split(ap, level)
-        roomy = len(tree.waiting) * (node.messages.nbytes + node.states.nbytes) < _MAX_WAITING_BYTES
-        self.ended = not tree.advance(highest=roomy)
 
 
 class LatticeSearch:
@@ -91,7 +91,7 @@ class LatticeSearch:
 
     @property
     def ended(self) -> bool:
-        return self._whole.ended
+        return self.proof.whole.ended
 
     @property
     def found_leaf(self) -> bool:
@@ -99,7 +99,7 @@ class LatticeSearch:
 
     def work(self, floor: float) -> None:
         """One step towards a bound of `floor`."""
-        unended = [part for part in self._parts if not part.ended]
+        unended = [part for part in self._parts if not part.tree.ended]
         if unended:
             part = min(unended, key=lambda part: part.spent)
             # It is enough for one part to fall by all that the sum must.

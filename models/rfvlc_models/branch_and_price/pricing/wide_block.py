@@ -10,7 +10,7 @@ import numpy as np
 
 from rfvlc_models.branch_and_price.columns import Best
 from rfvlc_models.branch_and_price.effort import Progress
-from rfvlc_models.branch_and_price.pricing.block_ascent import DRAWS, ascend
+from rfvlc_models.branch_and_price.pricing.block_ascent import DRAWS, FEW_BUSY, ascend
 from rfvlc_models.branch_and_price.pricing.box_search import search_boxes, task_for
 from rfvlc_models.branch_and_price.pricing.knots import FINEST_STEP, step_for
 from rfvlc_models.branch_and_price.pricing.lattice_search import LatticeSearch
@@ -19,12 +19,12 @@ from rfvlc_models.flat.problem import OFF
 from rfvlc_models.proof.lagrangian import Lagrangian
 from rfvlc_opt.support.arrays import Floats, Ints
 
-_KICKS = 4  # for each AP, in a search
+_KICKS = 6  # for each AP, in a search
 _ANSWERING = 6  # APs that answer a kick
 # Of the tolerance, what rounding to the knots may take. A search in parts needs most of it.
 _ROUNDING_SHARE, _ROUNDING_SHARE_IN_PARTS = 0.7, 0.22
 _SURPRISE = 2.0  # times the tolerance of all wide blocks together
-_FEW_BUSY = 3  # links in the best use known, up to which boxes stand a chance
+_SLOW_LATTICE = 3.0  # nominal seconds
 _BOXES_A_TURN = 500
 _NODES_BETWEEN_TRIALS = 16  # of the lattice's likeliest point
 _SECONDS_A_RESPONSE = 2.5e-8  # nominal, for `Effort`: for each AP and candidate that it looks at
@@ -76,7 +76,7 @@ class WideBlock:
         share = _ROUNDING_SHARE if len(self.aps) <= WHOLE_UP_TO else _ROUNDING_SHARE_IN_PARTS
         step = step_for(share * tolerance, float(heights.sum()))
         if box_share is None:
-            box_share = 0.5 if len(heights) <= _FEW_BUSY else 0.03
+            box_share = 0.5 if len(heights) <= FEW_BUSY else 0.03
         if step < FINEST_STEP / 2 and len(self.aps) <= WHOLE_UP_TO:  # no lattice gets that near
             box_share = max(box_share, 0.9)
         # Far better columns call for new multipliers, and then this proof would be of no use.
@@ -110,7 +110,9 @@ class WideBlock:
             if nodes % _NODES_BETWEEN_TRIALS == 0 or lattice.found_leaf:
                 self._climb(*lattice.likeliest_point(), np.zeros((0, DRAWS)))
         else:
-            self.ended, self.boxes_won = True, False if lattice else None
+            # Where few links send, a lattice that is slow now will lose at a finer tolerance.
+            slow = lattice and lattice.spent > _SLOW_LATTICE and len(heights) <= FEW_BUSY
+            self.ended, self.boxes_won = True, bool(slow) if lattice else None
         self.spent += on_boxes + (lattice.spent if lattice else 0.0)
 
     def _within(self, tolerance: float) -> bool:
