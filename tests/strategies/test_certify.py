@@ -8,7 +8,7 @@ import pytest
 from cases.harsh_draws import harsh_problem
 from cases.known_cases import load_cases
 from planted_claims import draw, wrong_claims
-from rfvlc_models.branch_and_price import effort, efforts, formulation, search
+from rfvlc_models.branch_and_price import effort, formulation, search, top_level
 from rfvlc_opt import (
     Allocation,
     Instance,
@@ -97,7 +97,7 @@ def test_crowded_picocells_are_proved_alike_on_one_core_and_on_two(monkeypatch):
 @pytest.mark.slow
 def test_more_effort_buys_a_tighter_bound_and_smaller_clusters_a_looser_one(monkeypatch):
     def bound(seconds):
-        monkeypatch.setattr(efforts, "_ROOT_SECONDS", seconds)
+        monkeypatch.setattr(top_level, "_ROOT_SECONDS", seconds)
         return solve(CROWDED, "scg-epa", certify=True).upper_bound_bpj
 
     hurried, patient = bound(0.05), bound(2.0)
@@ -138,13 +138,13 @@ def test_certify_proves_impossibility_for_a_strategy_that_found_nothing():
 
 
 def test_a_faulty_bound_is_held_against_the_best_allocation_met(monkeypatch):
-    honest = efforts.prove_bound
+    honest = top_level.prove_bound
 
     def too_low(problem, known):
         proof = honest(problem, known)
         return replace(proof, objective_bound=0.99 * proof.objective_bound)
 
-    monkeypatch.setattr(efforts, "prove_bound", too_low)
+    monkeypatch.setattr(top_level, "prove_bound", too_low)
     with pytest.raises(StrategyError, match="claims a proof"):
         solve_problem(tiny_problem("plain", 0), lambda problem: Allocation(), certify=True)
 

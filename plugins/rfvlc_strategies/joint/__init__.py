@@ -10,13 +10,13 @@ from rfvlc_opt.running.strategy import resolve
 from rfvlc_opt.support import clock
 
 
-def _efforts() -> ModuleType:
+def _top_level() -> ModuleType:
     # Imported late: it brings Numba and HiGHS.
-    return importlib.import_module("rfvlc_models.branch_and_price.efforts")
+    return importlib.import_module("rfvlc_models.branch_and_price.top_level")
 
 
 def _prepare_bound() -> None:
-    _efforts()
+    _top_level()
     importlib.import_module("rfvlc_models.branch_and_price.warming").load_kernels()
 
 
@@ -37,14 +37,14 @@ def _papers_answer(problem: Problem) -> Allocation | None:
 @honours("hybrid", "min_served", "fix", "time_limit")
 def joint(problem: Problem) -> Outcome:
     """Fast search over assignment, subchannels and powers together."""
-    return _efforts().search_quickly(problem, _papers_answer)
+    return _top_level().search_quickly(problem, _papers_answer)
 
 
 @aims_at(*OBJECTIVES)
 @honours("hybrid", "min_served", "fix", "gap", "time_limit")
 def global_optimum(problem: Problem) -> Outcome:
     """Branch and price, until the gap is proved."""
-    return _efforts().search_globally(problem, _papers_answer)
+    return _top_level().search_globally(problem, _papers_answer)
 
 
 @aims_at("efficiency", "sum-rate")
@@ -52,23 +52,23 @@ def dinkelbach(problem: Problem, state: State) -> Allocation:
     """Dinkelbach steps with water-filling; switches off links and users that do not pay."""
     no_power = {name: 0.0 * users for name, users in state.subchannels.items()}
     links = Allocation.from_grids(state.subchannels, no_power)
-    return _efforts().search_locally(replace(problem, fix=links))
+    return _top_level().search_locally(replace(problem, fix=links))
 
 
 def lagrangian_bound(problem: Problem, known: Allocation | None) -> Outcome:
     """The bound behind --certify."""
-    return _efforts().prove_bound(problem, known)
+    return _top_level().prove_bound(problem, known)
 
 
 @hookimpl
 def register_strategies(register: Register) -> None:
-    register("joint", joint, prepare=_efforts)
+    register("joint", joint, prepare=_top_level)
     register("global", global_optimum, prepare=_prepare_bound)
 
 
 @hookimpl
 def register_power_stages(register: Register) -> None:
-    register("dinkelbach", dinkelbach, prepare=_efforts)
+    register("dinkelbach", dinkelbach, prepare=_top_level)
 
 
 @hookimpl

@@ -22,8 +22,8 @@ from rfvlc_models.branch_and_price.master.linear_program import (
     LinearProgram,
     Solved,
 )
+from rfvlc_models.branch_and_price.master.lp_objectives import LP_OBJECTIVES
 from rfvlc_models.branch_and_price.master.mixture import Mixture
-from rfvlc_models.branch_and_price.master.objectives import LP_OBJECTIVES
 from rfvlc_models.heuristics.plan import Solution, power_drawn
 from rfvlc_models.heuristics.polishing import rates
 from rfvlc_models.proof.lagrangian import Multipliers, Relaxation
