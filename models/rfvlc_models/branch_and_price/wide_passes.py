@@ -8,6 +8,7 @@ from rfvlc_models.branch_and_price.search import Search
 
 _FIRST_TOLERANCE = 0.04  # relative to the bound
 _FINER = 0.4  # the most by which one pass tightens it
+_FINER_IN_PARTS = 0.25
 _FINER_FOR_BOXES = 0.02  # their cost depends far less on it
 # Nominal seconds for a wide block: in a first glance at 10 APs, for some bound, and then in a pass.
 _GLANCE, _FIRST_ALLOWANCE = 0.03, 4.0
@@ -28,7 +29,7 @@ def prove_wide_blocks(search: Search, finest: float) -> None:
     allowance = max(_FIRST_ALLOWANCE * len(sizes), _LEAST_ALLOWANCE)
     ended, cost, surprised = _run_pass(search, root, tolerance, _GLANCE * sizes.sum() / 10)
     if not ended and sizes.max() > WHOLE_UP_TO:
-        tolerance *= _FINER  # to reach a coarse one first would take too much of the effort
+        tolerance *= _FINER_IN_PARTS  # to reach a coarse one first would take too much of the effort
     while not (search.finished or effort.left <= 0.5 * cost or _is_minor(search, root)):
         if ended and not surprised:
             if tolerance <= finest:

@@ -22,7 +22,7 @@ from rfvlc_opt.support.arrays import Floats, Ints
 _KICKS = 6  # for each AP, in a search
 _ANSWERING = 6  # APs that answer a kick
 # Of the tolerance, what rounding to the knots may take. A search in parts needs most of it.
-_ROUNDING_SHARE, _ROUNDING_SHARE_IN_PARTS = 0.7, 0.22
+_ROUNDING_SHARE, _ROUNDING_SHARE_IN_PARTS = 0.7, 0.35
 _SURPRISE = 2.0  # times the tolerance of all wide blocks together
 _SLOW_LATTICE = 3.0  # nominal seconds
 _BOXES_A_TURN = 500
