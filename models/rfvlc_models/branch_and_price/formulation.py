@@ -10,10 +10,10 @@ from rfvlc_models.branch_and_price.effort import Effort
 from rfvlc_models.branch_and_price.master.master import Master
 from rfvlc_models.branch_and_price.master.mixture import Mixture
 from rfvlc_models.branch_and_price.pricing.pricer import NARROW
-from rfvlc_models.flat.problem import FAIR, FlatProblem
+from rfvlc_models.flat.problem import FlatProblem
 from rfvlc_models.heuristics.interference import coupling, cross_gains, merged
 from rfvlc_models.heuristics.plan import Plan, Solution
-from rfvlc_models.heuristics.polishing import Ratio, rates
+from rfvlc_models.heuristics.polishing import WATER_FILLED, Ratio, rates
 from rfvlc_models.proof.lagrangian import Multipliers, Relaxation
 from rfvlc_opt.support.arrays import Bools, Floats, Ints, sum_by
 
@@ -76,14 +76,15 @@ def next_master(old: Master, shape: Shape, start: Solution, links_held: Floats) 
 
 
 def links_to_count(mixture: Mixture) -> Ints:
-    """[user]: closed accounts for those who hold few RF links, where fairness makes that matter."""
+    """[user]: closed accounts for those with few RF links, under objectives where that matters."""
     flat, held = mixture.flat, mixture.radio_links
     on_radio = np.bincount(flat.radio.user[flat.is_radio], minlength=flat.users) > 0
     # In a small network those who hold none are counted too, or they would take over the fractions.
     matters = (held < _MOST_COUNTED) & on_radio & ((held > 1e-3) | (flat.users <= _FEW_USERS))
     counted = np.where(matters, np.maximum(np.ceil(held - 1e-3), 1).astype(np.int64) + 1, 0)
     return counted * (
-        flat.objective in FAIR and not in_wide_group(flat)[flat.link_ap[flat.is_radio]].any()
+        flat.objective not in WATER_FILLED
+        and not in_wide_group(flat)[flat.link_ap[flat.is_radio]].any()
     )
 
 

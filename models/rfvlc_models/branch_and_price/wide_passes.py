@@ -29,7 +29,9 @@ def prove_wide_blocks(search: Search, finest: float) -> None:
     allowance = max(_FIRST_ALLOWANCE * len(sizes), _LEAST_ALLOWANCE)
     ended, cost, surprised = _run_pass(search, root, tolerance, _GLANCE * sizes.sum() / 10)
     if not ended and sizes.max() > WHOLE_UP_TO:
-        tolerance *= _FINER_IN_PARTS  # to reach a coarse one first would take too much of the effort
+        tolerance *= (
+            _FINER_IN_PARTS  # to reach a coarse one first would take too much of the effort
+        )
     while not (search.finished or effort.left <= 0.5 * cost or _is_minor(search, root)):
         if ended and not surprised:
             if tolerance <= finest:
