@@ -8,6 +8,7 @@ from importlib.metadata import version
 from rfvlc_opt.api import solve
 from rfvlc_opt.conformance import assert_conforms
 from rfvlc_opt.files import load, load_result, save_instance, save_result
+from rfvlc_opt.files.old_pickles import register_old_module_names
 from rfvlc_opt.networks.scenario import Scenario, generate
 from rfvlc_opt.problem.allocation import Allocation, Link
 from rfvlc_opt.problem.evaluation import Evaluation, evaluate
@@ -20,6 +21,8 @@ from rfvlc_opt.running.pipeline import Pipeline
 from rfvlc_opt.running.registry import load_plugin
 from rfvlc_opt.studies.python_api import study
 from rfvlc_opt.support.errors import InputError, RfvlcError, StrategyError
+
+register_old_module_names()
 
 __version__ = version("rfvlc-opt")
 __all__ = [

@@ -1,11 +1,14 @@
 """A script, a plugin and files written against release 0.1.0 still run, with the same figures."""
 
 import json
+import pickle
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from rfvlc_opt import Scenario, evaluate, generate
 
 RELEASE = Path(__file__).parent / "data" / "release-0.1.0"
 
@@ -28,3 +31,12 @@ def test_a_program_written_against_the_release(tmp_path):
         place: pytest.approx(value, rel=1e-6, abs=0) if isinstance(value, float) else value
         for place, value in leaves(then).items()
     }
+
+
+def test_objects_pickled_with_the_release():
+    scenario, instance, result = pickle.loads((RELEASE / "objects.pickle").read_bytes())
+    assert scenario == Scenario(users=3, picos=1, rooms=1, subchannels=2, min_rate_bps="20 Mbps")
+    for network in (instance, generate(scenario, seed=4)):
+        scored = evaluate(network, result.links)
+        assert scored.objective_value == pytest.approx(result.objective_value)
+    assert 0 < result.proved_gap < 1

@@ -62,6 +62,14 @@ class Scenario:
         """`dict(scenario)`, under the name that it had in release 0.1."""
         return dict(self._values)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "__pydantic_fields_set__" in state:  # a pickle of release 0.1.0
+            given = {
+                key: state["__dict__"][key] for key in sorted(state["__pydantic_fields_set__"])
+            }
+            state = Scenario(**given).__dict__
+        self.__dict__.update(state)
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._values:
             raise AttributeError(f"the scenario has no key '{name}'")

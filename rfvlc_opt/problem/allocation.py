@@ -87,6 +87,11 @@ class Allocation:
         """The links of one tier, as arrays `ap`, `user`, `subchannel` and `power_w`."""
         return self._tiers[name]
 
+    def __setstate__(self, state: dict[str, dict[str, TierLinks]]) -> None:
+        self._tiers = {}
+        for name in TIER_NAMES:  # pickles of release 0.1.0 have no wifi
+            self._store(name, *state["_tiers"].get(name, ((),) * 4))
+
     def __iter__(self) -> Iterator[Link]:
         for name, links in self._tiers.items():
             for row in zip(*(column.tolist() for column in links), strict=True):

@@ -162,6 +162,14 @@ class Tier(_Immutable):
                 f"{name}.gain: gives an SNR above 300 dB; check noise_psd, and the sign of a loss"
             )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickles of release 0.1.0 have no power model.
+        plain = {
+            "amplifier_slope": np.ones(state["aps"]),
+            "sleep_power_w": state["circuit_power_w"],
+        }
+        super().__setstate__(plain | state)
+
     @property
     def is_vlc(self) -> bool:
         return self.name == "vlc"
@@ -264,6 +272,9 @@ class Instance(_Immutable):
                 "sleep_power_w: zero for every AP, and one AP has no circuit power either; bits "
                 "per joule then peak at no power at all"
             )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"user_weight": np.ones(state["users"])} | state)  # as for `Tier`
 
     @property
     def tiers(self) -> Mapping[str, Tier]:

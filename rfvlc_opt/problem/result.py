@@ -46,6 +46,10 @@ class Result:
             object.__setattr__(self, "objective_value", self.energy_efficiency_bpj)
             object.__setattr__(self, "objective_bound", self.upper_bound_bpj)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()  # pickles of release 0.1.0 have the efficiency alone
+
     @property
     def proved_gap(self) -> float | None:
         """1 − the smaller / the larger of value and bound, if feasible and with a bound."""
