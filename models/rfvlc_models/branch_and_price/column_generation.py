@@ -25,6 +25,7 @@ _NEAR = 3e-3  # relative: an LP this near its bound will not shed its slack by m
 _FIRST_PATIENCE, _MOST_PATIENCE = 3000, 30_000  # boxes, for `Pricer.price`
 _GIVE_UPS = 4  # rounds in which pricing may miss its tolerance by far
 _PENALTY_RISE, _MAX_PENALTY = 10.0, 1e9
+PROOF_SECONDS = 10.0  # nominal, for one try at the wide blocks of one region
 
 Precision = Callable[[float], float]  # for a bound, how far above the LP it may stay
 
@@ -57,13 +58,8 @@ class ColumnGeneration:
     def run(self, precision: Precision, guess: Multipliers | None = None) -> None:
         """Until the estimate is at the cutoff, or cannot get there and is as low as is wanted."""
         if guess and self.estimate > self.cutoff:
-            self._price(
-                guess,
-                max(
-                    _FIRST_TOLERANCE * self._merit,
-                    _FINE * precision(min(self.estimate, self._merit)),
-                ),
-            )
+            finest = _FINE * precision(min(self.estimate, self._merit))
+            self._price(guess, max(_FIRST_TOLERANCE * self._merit, finest))
         for _ in range(_ROUNDS):
             if self._is_over() or (optimum := self._solve()) is None:
                 return
@@ -101,10 +97,8 @@ class ColumnGeneration:
         elif reached - before > distance and not at_lp:
             self._step = max(self._step * _SHORTER, _SHORTEST_STEP)
         self._stalling, stalled = not found, at_lp and not (found or self.master.grew)
-        priced_in = abs(priced_at - self._merit) <= finest
         if self._needs_margin(optimum):
             self._merit += 2 * tolerance
-            priced_in = abs(priced_at - self._merit) <= finest
         if self._is_over():
             return False
         if self._give_ups >= _GIVE_UPS:
@@ -114,7 +108,7 @@ class ColumnGeneration:
         if stalled and tolerance > finest:
             self._coarsest = tolerance / 5
             return True
-        return not (stalled and priced_in)
+        return not (stalled and abs(priced_at - self._merit) <= finest)
 
     def prove(self, tolerance: float, effort: float) -> bool:
         """Bound the wide blocks at the centre, to this tolerance on the merit. See `Pricer`."""
@@ -223,9 +217,8 @@ class ColumnGeneration:
             priced, found = self._generate(optimum.multipliers, _FINE * optimum.slack)
             room = -priced.lagrangian.surplus_given(priced.block_worth())
             if room > 0 and priced.wide.any():
-                self.pricer.prove(
-                    priced, 0.9 * min(room, optimum.slack), min(self.pricer.effort.left, 5.0)
-                )
+                allowance = min(self.pricer.effort.left, PROOF_SECONDS)
+                self.pricer.prove(priced, 0.9 * min(room, optimum.slack), allowance)
                 self.node.tighten(priced.lagrangian)
                 columns = priced.new_columns(0.0)
                 self.master.add(columns)

@@ -4,7 +4,11 @@ import math
 from typing import NamedTuple
 
 from rfvlc_models.branch_and_price.branching import Pseudocosts, any_split, splits
-from rfvlc_models.branch_and_price.column_generation import ColumnGeneration, Precision
+from rfvlc_models.branch_and_price.column_generation import (
+    PROOF_SECONDS,
+    ColumnGeneration,
+    Precision,
+)
 from rfvlc_models.branch_and_price.master.master import FIRST_PENALTY
 from rfvlc_models.branch_and_price.search import SMALLEST_GAP, Search
 from rfvlc_models.proof.lagrangian import Multipliers
@@ -14,7 +18,6 @@ from rfvlc_models.proof.tree import Node, Tree
 _DIVE_STEPS = 200
 _DIVE_PRECISION = 2e-3  # relative
 _GUESSES_KEPT = 2e7  # numbers, in the multipliers that open regions inherit
-_PROOF_SECONDS = 10.0  # nominal, for one try at the wide blocks of one region
 _GAP_KEPT, _GAP_KEPT_IF_LIMITED = 0.33, 0.55  # of max-min's gap, from one floor to the next
 _CAREFUL_EVERY = 16  # nodes, at which even a mixture that is far from a plan is polished carefully
 
@@ -170,7 +173,7 @@ def _prove(search: Search, generation: ColumnGeneration, precision: Precision) -
             tolerance *= 2
         else:
             return
-        generation.prove(tolerance, min(search.effort.left, _PROOF_SECONDS))
+        generation.prove(tolerance, min(search.effort.left, PROOF_SECONDS))
         if generation.estimate <= estimate + 0.3 * tolerance:
             return
         generation.run(precision)  # the proof has turned up better columns

@@ -49,7 +49,7 @@ class WideBlock:
         coupling = np.log1p(heard * radio.budget[self.aps])
         coupling += coupling.T
         np.fill_diagonal(coupling, -1)
-        count = min(_ANSWERING if len(self.aps) > 20 else len(self.aps), len(self.aps) - 1)
+        count = min(_ANSWERING if len(self.aps) > WHOLE_UP_TO else len(self.aps), len(self.aps) - 1)
         return np.ascontiguousarray(np.argsort(-coupling, axis=1, kind="stable")[:, :count])
 
     def search(self, seed: int) -> float:
