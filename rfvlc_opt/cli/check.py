@@ -13,6 +13,7 @@ from rfvlc_opt.files.text import naming, suffix_of
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.wording import number_of
 
 _LINES_SHOWN = 20
 
@@ -66,7 +67,7 @@ def command(
     if faults:
         if not isinstance(loaded, Instance):
             click.echo(f"The gains are those of seed {seed}; it must be the seed that was solved.")
-        click.echo(f"{len(faults)} fault{'s' * (len(faults) > 1)}.")
+        click.echo(f"{number_of(len(faults), 'fault')}.")
         raise SystemExit(EXIT_FAULT)
     if reported.get("status") == "no-solution":
         click.echo("No fault, but the result holds no allocation.")

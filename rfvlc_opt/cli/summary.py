@@ -9,6 +9,7 @@ from rfvlc_opt.problem.evaluation import Evaluation, evaluate
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.result import Result
+from rfvlc_opt.support.wording import number_of
 
 _PREFIXES = ("p", "n", "u", "m", "", "k", "M", "G", "T")
 _STATUS = {
@@ -30,15 +31,11 @@ def with_prefix(value: float, unit: str) -> str:
 def network_shape(instance: Instance) -> str:
     """Such as "6 users; vlc: 2 lamps, 4 subchannels", so that swapped axes are noticed."""
     tiers = (
-        f"{name}: {_counted(tier.aps, 'lamp' if tier.is_vlc else 'AP')}, "
-        + _counted(tier.subchannels, "subchannel")
+        f"{name}: {number_of(tier.aps, 'lamp' if tier.is_vlc else 'AP')}, "
+        + number_of(tier.subchannels, "subchannel")
         for name, tier in instance.tiers.items()
     )
-    return "; ".join([_counted(instance.users, "user"), *tiers])
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return "; ".join([number_of(instance.users, "user"), *tiers])
 
 
 def summary(instance: Instance, result: Result) -> str:
@@ -114,7 +111,7 @@ def _fixed_power(instance: Instance, result: Result) -> str:
         circuits_w += tier.circuit_power_w[~sleeps].sum()
         asleep_w += tier.sleep_power_w[sleeps].sum()
         asleep += int(sleeps.sum())
-    sleeping = f" and {_counted(asleep, 'AP')} asleep {with_prefix(asleep_w, 'W')}"
+    sleeping = f" and {number_of(asleep, 'AP')} asleep {with_prefix(asleep_w, 'W')}"
     return f"circuits {with_prefix(circuits_w, 'W')}{sleeping if asleep else ''}"
 
 

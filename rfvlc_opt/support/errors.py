@@ -1,7 +1,8 @@
 """Errors whose message is meant for the user and needs no traceback."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class RfvlcError(Exception):
@@ -14,6 +15,17 @@ class InputError(RfvlcError, ValueError):
 
 class StrategyError(RfvlcError):
     """A strategy, stage or solver failed, or returned something that is no allocation."""
+
+
+@contextmanager
+def as_input_error(message: str, *caught: type[Exception]) -> Iterator[None]:
+    """Puts `message` before that of each `caught` error. An InputError passes as it is."""
+    try:
+        yield
+    except InputError:
+        raise
+    except caught as error:
+        raise InputError(f"{message}: {error}") from None
 
 
 def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:

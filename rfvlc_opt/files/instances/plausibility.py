@@ -8,6 +8,7 @@ from rfvlc_opt.problem.instance import Tier
 from rfvlc_opt.support.arrays import Floats
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import MOST_REAL_NOISE_W
+from rfvlc_opt.support.wording import number_of
 
 _UNREAL_SNR_PER_WATT = 1e10
 # Inverted path losses: hardly any is below 30 dB, and most networks have one above 70 dB.
@@ -52,8 +53,8 @@ def warn_if_swapped(tier: str, aps: int, users: int, advice: str) -> None:
     """For gains whose axes nothing else confirms. Few studies have more APs than users."""
     if aps > users:
         log.warning(
-            "%s: read as %d APs and only %d user%s. If it is the other way round, %s.",
-            *(tier, aps, users, "s" * (users > 1), advice),
+            "%s: read as %d APs and only %s. If it is the other way round, %s.",
+            *(tier, aps, number_of(users, "user"), advice),
         )
 
 

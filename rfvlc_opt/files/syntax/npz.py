@@ -4,8 +4,8 @@ import math
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,7 +14,7 @@ from numpy.lib import format as npy
 
 from rfvlc_opt.files.fields import without_repeats
 from rfvlc_opt.files.text import FilePath
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.errors import InputError, as_input_error
 from rfvlc_opt.support.limits import MAX_ARRAY_BYTES, Unpacking, require_at_most
 
 _DAMAGE = (
@@ -40,16 +40,8 @@ def read_npz(path: FilePath) -> dict[str, Any]:
         return without_repeats((m.removesuffix(".npy"), _read(archive, m)) for m in members)
 
 
-@contextmanager
-def reporting_damage() -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise InputError(
-            f"is damaged, or was not written by numpy.savez or numpy.save: {error}"
-        ) from None
+def reporting_damage() -> AbstractContextManager[None]:
+    return as_input_error("is damaged, or was not written by numpy.savez or numpy.save", *_DAMAGE)
 
 
 def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

@@ -10,6 +10,7 @@ from rfvlc_opt.studies.plan.stored_drops import STORED_DROPS
 from rfvlc_opt.studies.rows.job import FAILED
 from rfvlc_opt.studies.rows.measures import DETAIL, USER_RATES
 from rfvlc_opt.support.errors import unknown_name
+from rfvlc_opt.support.wording import number_of
 
 _MAX_ROWS, _NOTE_WIDTH = 60, 100
 
@@ -70,7 +71,7 @@ def network_text(results: Results) -> str:
     sizes = ", ".join(f"{key} {design.network[key]}" for key in keys if key in design.network)
     if STORED_DROPS in design.network:
         return f"{design.drops} of {design.network[STORED_DROPS]} stored drops; {sizes}"
-    drops = f"{design.drops} drop{'s' * (design.drops > 1)} from seed {design.seed}"
+    drops = f"{number_of(design.drops, 'drop')} from seed {design.seed}"
     return f"{drops}; {sizes}" if sizes else drops
 
 

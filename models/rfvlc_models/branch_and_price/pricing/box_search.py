@@ -33,6 +33,7 @@ NOTE = np.dtype(
         ("reach", float),  # the most signal or noise that one of its watts gives, over the noise
     ]
 )
+NEVER = 2**62  # a number of boxes that no search reaches
 _WORTH_REPEATING = 0.7  # a box that shrinks to less than this share is bounded again, not split
 _NARROWEST = 1e-12  # relative; below this a range is not split
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from rfvlc_models.branch_and_price.columns import Columns, best_known, columns_of_grid
 from rfvlc_models.branch_and_price.effort import Effort, on_all_cores
-from rfvlc_models.branch_and_price.pricing.box_search import search_boxes, task_for
+from rfvlc_models.branch_and_price.pricing.box_search import NEVER, search_boxes, task_for
 from rfvlc_models.proof.lagrangian import Lagrangian
 from rfvlc_opt.support.arrays import Floats, Ints
 
@@ -19,7 +19,6 @@ NARROW = 5  # APs in a cluster
 WHOLE_UP_TO = 20  # APs. A larger block is first searched in parts
 _CHUNK = 256  # small blocks between looks at the clock
 SECONDS_A_CANDIDATE = 5e-8  # nominal, for `Effort`: one candidate in one box
-_NEVER = 2**62
 
 
 class Priced:
@@ -97,9 +96,7 @@ class Pricer:
         def search(chunk: Ints) -> float:
             hurried = self.effort.problem.seconds_left() == 0
             task = task_for(lagrangian, priced.best, chunk)
-            work, _ = search_boxes(
-                task, chunk, tolerance, 1 if hurried else patience, _NEVER, False
-            )
+            work, _ = search_boxes(task, chunk, tolerance, 1 if hurried else patience, NEVER, False)
             return SECONDS_A_CANDIDATE * work
 
         # Threads pay only where a pass takes some milliseconds.

@@ -11,7 +11,7 @@ import numpy as np
 from rfvlc_models.branch_and_price.columns import Best
 from rfvlc_models.branch_and_price.effort import Progress
 from rfvlc_models.branch_and_price.pricing.block_ascent import DRAWS, FEW_BUSY, ascend
-from rfvlc_models.branch_and_price.pricing.box_search import search_boxes, task_for
+from rfvlc_models.branch_and_price.pricing.box_search import NEVER, search_boxes, task_for
 from rfvlc_models.branch_and_price.pricing.knots import FINEST_STEP, step_for
 from rfvlc_models.branch_and_price.pricing.lattice_search import LatticeSearch
 from rfvlc_models.branch_and_price.pricing.pricer import NARROW, SECONDS_A_CANDIDATE, WHOLE_UP_TO
@@ -95,7 +95,7 @@ class WideBlock:
                 break
             if lattice_done or on_boxes * (1 - box_share) <= (on_lattice + 5e-3) * box_share:
                 work, ended = search_boxes(
-                    boxes, self._blocks, tolerance, 2**62, _BOXES_A_TURN, on_boxes > 0
+                    boxes, self._blocks, tolerance, NEVER, _BOXES_A_TURN, on_boxes > 0
                 )
                 on_boxes += SECONDS_A_CANDIDATE * work * len(self.aps) / 6
                 if ended:

@@ -2,11 +2,10 @@
 
 import struct
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.errors import InputError, as_input_error
 
 HEADER_BYTES, TAG_BYTES = 128, 8
 # The types of elements
@@ -54,12 +53,5 @@ def byte_order(header: bytes | memoryview) -> str:
     return order
 
 
-@contextmanager
-def reporting_damage(*further: type[Exception]) -> Iterator[None]:
-    damage = _DAMAGE + further
-    try:
-        yield
-    except InputError:
-        raise
-    except damage as error:
-        raise InputError(f"is a damaged MATLAB file: {error}") from None
+def reporting_damage(*further: type[Exception]) -> AbstractContextManager[None]:
+    return as_input_error("is a damaged MATLAB file", *_DAMAGE, *further)
