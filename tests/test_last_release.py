@@ -1,4 +1,4 @@
-"""A script, a plugin and files written against release 0.1.0 still run, with the same figures."""
+"""Scripts, plugins and files written against each release still run, with the same figures."""
 
 import json
 import pickle
@@ -10,7 +10,7 @@ import pytest
 
 from rfvlc_opt import Scenario, evaluate, generate
 
-RELEASE = Path(__file__).parent / "data" / "release-0.1.0"
+DATA = Path(__file__).parent / "data"
 
 
 def leaves(value, place=""):
@@ -22,19 +22,21 @@ def leaves(value, place=""):
 
 
 @pytest.mark.slow
-def test_a_program_written_against_the_release(tmp_path):
-    command = [sys.executable, RELEASE / "script.py"]
+@pytest.mark.parametrize("release", sorted(DATA.glob("release-*")), ids=lambda path: path.name)
+def test_a_program_written_against_a_release(tmp_path, release):
+    command = [sys.executable, release / "script.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    now, then = (json.loads((f / "figures.json").read_text()) for f in (tmp_path, RELEASE))
+    now, then = (json.loads((f / "figures.json").read_text()) for f in (tmp_path, release))
     assert leaves(now) == {
         place: pytest.approx(value, rel=1e-6, abs=0) if isinstance(value, float) else value
         for place, value in leaves(then).items()
     }
 
 
-def test_objects_pickled_with_the_release():
-    scenario, instance, result = pickle.loads((RELEASE / "objects.pickle").read_bytes())
+def test_objects_pickled_with_the_first_release():
+    stored = DATA / "release-0.1.0" / "objects.pickle"
+    scenario, instance, result = pickle.loads(stored.read_bytes())
     assert scenario == Scenario(users=3, picos=1, rooms=1, subchannels=2, min_rate_bps="20 Mbps")
     for network in (instance, generate(scenario, seed=4)):
         scored = evaluate(network, result.links)
