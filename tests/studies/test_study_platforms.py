@@ -3,10 +3,12 @@
 import os
 import signal
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
 
+from rfvlc_opt.studies.workers import meter
 from study_support import (
     SMALL,
     SMALL_FLAGS,
@@ -86,3 +88,12 @@ def test_results_that_are_held_open_are_written_beside_them(toys, tmp_path):
     rows = read_csv(out / "results.new.csv")
     assert len(rows) == 2 and run(drops=2, out=out) == rows
     assert not (out / "results.new.csv").exists()
+
+
+def test_a_notebook_gets_its_progress_as_one_line_of_text(monkeypatch, capsys):
+    monkeypatch.setattr(meter, "Console", partial(meter.Console, force_jupyter=True))
+    with meter.Meter("Study", 2) as shown:
+        shown.advance(False)
+        shown.advance(False)
+    first, *_, last = capsys.readouterr().err.split("\r")[1:]
+    assert first.startswith("Study: 0/2 rows") and last.startswith("Study: 2/2 rows")

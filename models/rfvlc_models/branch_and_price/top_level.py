@@ -20,6 +20,7 @@ from rfvlc_models.flat.problem import FAIR, flatten
 from rfvlc_models.heuristics.local_search import local_search
 from rfvlc_models.heuristics.plan import allocation_of, plan_of, value_of
 from rfvlc_models.heuristics.polishing import scored
+from rfvlc_models.highs_threads import releasing_highs_threads
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem
@@ -137,7 +138,8 @@ def _search(problem: Problem, gap: float, steps: Steps) -> Outcome:
         return Outcome(Allocation(), objective_bound=0.0, details={"stopped": "gap met"})
     search = Search(flat, gap)
     try:
-        steps(search)
+        with releasing_highs_threads():
+            steps(search)
         search.gap = gap
         stopped = _why_stopped(search)
     except KeyboardInterrupt:

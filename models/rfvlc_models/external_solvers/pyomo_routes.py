@@ -20,6 +20,7 @@ from rfvlc_models.external_solvers import children, ipopt, pyomo_worker
 from rfvlc_models.external_solvers.ctrl_c import watching_ctrl_c
 from rfvlc_models.external_solvers.pyomo_worker import Answer
 from rfvlc_models.external_solvers.report import Limits, Report, Stop
+from rfvlc_models.highs_threads import releasing_highs_threads
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.processes import python_environment
 from rfvlc_opt.support.progress import Heartbeat
@@ -83,7 +84,7 @@ def solve(name: str, model: Any, limits: Limits) -> Report:
     try:
         scaled, factors = _scaled(model)
         if here:
-            with watching_ctrl_c():
+            with watching_ctrl_c(), releasing_highs_threads():
                 left = limits._replace(seconds=max(deadline - time.monotonic(), 1e-3))
                 answer = pyomo_worker.call(name, scaled, left)
         else:

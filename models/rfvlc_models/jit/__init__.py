@@ -25,11 +25,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 from rfvlc_models.jit.dispatch import Kernel
 from rfvlc_models.jit.parallel import warm_up
 
-__all__ = ["hint_kernel", "inner_kernel", "kernel", "warm_up"]
+__all__ = ["hint_kernel", "inner_kernel", "kernel", "record_type", "warm_up"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -52,6 +53,13 @@ def hint_kernel(function: Function) -> Function:
     It is only for results that nothing has to believe.
     """
     return _compiled(function, _nrt=False, fastmath=True)
+
+
+def record_type(fields: list[tuple[str, type]]) -> np.dtype[Any]:
+    """Its fields are attributes in plain Python too, which NUMBA_DISABLE_JIT needs."""
+    if hidden := [name for name, _ in fields if hasattr(np.record, name)]:
+        raise TypeError(f"in plain Python, NumPy's own attributes would hide the fields {hidden}")
+    return np.dtype((np.record, fields))
 
 
 def _compiled(function: Any, **options: bool) -> Any:

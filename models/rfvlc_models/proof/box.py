@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfvlc_models.flat.problem import OFF
-from rfvlc_models.jit import inner_kernel
+from rfvlc_models.jit import inner_kernel, record_type
 from rfvlc_opt.support.arrays import Floats, Ints
 
 Record = Any  # one element of an array with one of the dtypes below
 Records = Any
 
-CANDIDATE = np.dtype(
+CANDIDATE = record_type(
     [
         ("ap", np.int64),  # its place in the block
         ("user", np.int64),
@@ -32,7 +32,7 @@ CANDIDATE = np.dtype(
         ("best", float),  # the most of `term` over the AP's range
     ]
 )
-AP = np.dtype(
+AP = record_type(
     [
         ("low", float),  # the range of its power
         ("high", float),
@@ -43,10 +43,10 @@ AP = np.dtype(
         ("power", float),  # and at what power
     ]
 )
-STATE = np.dtype(
+STATE = record_type(
     [
         ("block", np.int64),
-        ("size", np.int64),  # APs in the block
+        ("ap_count", np.int64),  # in the block
         ("living", np.int64),  # candidates in the box
         ("bound", float),  # on the box
         ("waiting", np.int64),  # boxes on the stack
@@ -122,7 +122,7 @@ def bound_box(box: Box) -> None:
     """Bound the box by a sum of one term for each AP."""
     state, aps, candidates = box.state[0], box.aps, box.candidates
     _charge_for_interference(box)
-    for a in range(state.size):
+    for a in range(state.ap_count):
         ap = aps[a]
         ap.chosen, ap.power, ap.best = OFF, 0.0, 0.0 if ap.low == 0 else -math.inf
     for i in range(state.living):
@@ -135,7 +135,7 @@ def bound_box(box: Box) -> None:
         if candidate.best > ap.best:
             ap.chosen, ap.power, ap.best = box.alive[i], power, candidate.best
     total = 0.0
-    for a in range(state.size):
+    for a in range(state.ap_count):
         total += aps[a].best
     state.bound = math.inf if math.isnan(total) else total
 
@@ -144,25 +144,25 @@ def bound_box(box: Box) -> None:
 def _charge_for_interference(box: Box) -> None:
     """A rate is convex in the noise, so it lies below its chord, which is least steep at `low`."""
     state, aps, heard, harms = box.state[0], box.aps, box.heard, box.harms
-    for a in range(state.size):
-        for b in range(state.size):
+    for a in range(state.ap_count):
+        for b in range(state.ap_count):
             harms[a, b] = math.inf
     for i in range(state.living):
         c = box.alive[i]
         candidate, noise, spread = box.candidates[c], 1.0, 0.0
         a = candidate.ap
-        for b in range(state.size):
+        for b in range(state.ap_count):
             noise += heard[c, b] * aps[b].low
             spread += heard[c, b] * (aps[b].high - aps[b].low)
         candidate.noise = noise
         linearise(candidate, aps[a], noise + spread)
         slope = candidate.slope = chord(candidate, aps[a].low, spread)
         # Whichever candidate the victim takes, it loses at least the least of these.
-        for b in range(state.size):
+        for b in range(state.ap_count):
             harms[a, b] = min(harms[a, b], slope * heard[c, b])
-    for b in range(state.size):
+    for b in range(state.ap_count):
         harm = 0.0
-        for a in range(state.size):
+        for a in range(state.ap_count):
             if harms[a, b] < math.inf:
                 harm += harms[a, b]
         aps[b].harm = harm

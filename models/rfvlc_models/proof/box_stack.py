@@ -87,7 +87,7 @@ def open_block(
             count += 1
         ap.high = max(ap.low, min(ap.high, useful))
     state = box.state[0]
-    state.size, state.living, state.waiting, state.set_aside = size, count, 0, -math.inf
+    state.ap_count, state.living, state.waiting, state.set_aside = size, count, 0, -math.inf
     state.block, state.bound = block, math.inf
 
 
@@ -123,7 +123,7 @@ def shrink(box: Box, floor: float, new_range: Floats) -> None:
     if not 0 < slack < math.inf:
         return
     state.set_aside = max(state.set_aside, floor)
-    for a in range(state.size):
+    for a in range(state.ap_count):
         ap = aps[a]
         may_idle = ap.low == 0 and ap.best < slack
         new_range[a, 0], new_range[a, 1] = 0.0 if may_idle else ap.power, ap.power
@@ -139,7 +139,7 @@ def shrink(box: Box, floor: float, new_range: Floats) -> None:
                 new_range[a, 0] = min(new_range[a, 0], low)
                 new_range[a, 1] = max(new_range[a, 1], high)
     state.living = kept
-    for a in range(state.size):
+    for a in range(state.ap_count):
         aps[a].low, aps[a].high = new_range[a, 0], new_range[a, 1]
 
 
@@ -147,7 +147,7 @@ def shrink(box: Box, floor: float, new_range: Floats) -> None:
 def _push(box: Box, stack: Stack, without: int) -> None:
     """Put a copy of the box on the stack, less one candidate if `without` names one."""
     state, living = box.state[0], 0
-    for a in range(state.size):
+    for a in range(state.ap_count):
         stack.aps[state.waiting, a] = box.aps[a]
     for i in range(state.living):
         if box.alive[i] != without:
@@ -195,7 +195,7 @@ def close_box(box: Box, stack: Stack) -> bool:
     if state.waiting == 0:
         return False
     state.waiting -= 1
-    for a in range(state.size):
+    for a in range(state.ap_count):
         box.aps[a] = stack.aps[state.waiting, a]
     state.living, state.bound = stack.living[state.waiting], stack.bound[state.waiting]
     for i in range(state.living):

@@ -28,7 +28,7 @@ def ascend(task: Task, block: int, offer: Ints, power: Floats, near: Ints, draws
     After a kick only the AP's `near` [place, few] ones answer. Returns the work done.
     """
     load(task, block)
-    box, size = task.box, task.box.state[0].size
+    box, size = task.box, task.box.state[0].ap_count
     first = np.zeros(size + 1, np.int64)  # of each AP's candidates
     kept_chosen, kept_power = np.empty(size, np.int64), np.empty(size)
     for a in range(size):

@@ -7,7 +7,7 @@ import numpy as np
 
 from rfvlc_models.branch_and_price.columns import Best
 from rfvlc_models.flat.problem import OFF, Radio
-from rfvlc_models.jit import inner_kernel, kernel
+from rfvlc_models.jit import inner_kernel, kernel, record_type
 from rfvlc_models.proof import box_stack
 from rfvlc_models.proof.box import Box, Record, Records, bound_box, chord, power_for_need
 from rfvlc_models.proof.box_stack import (
@@ -24,7 +24,7 @@ from rfvlc_models.proof.lagrangian import Lagrangian, Prices
 from rfvlc_models.proof.offers import Offers
 from rfvlc_opt.support.arrays import Floats, Ints
 
-NOTE = np.dtype(
+NOTE = record_type(
     [
         ("trial", float),  # its power at the point that is being tried
         ("rate", float),  # and its rate there
@@ -106,7 +106,7 @@ def _search(
         if boxes % patience == 0:
             tolerance *= 2
         bound_box(box)
-        work += state.living + 2 * state.size
+        work += state.living + 2 * state.ap_count
         clash = _twice_served(box)
         if state.bound > task.best.worth[block] and clash == OFF:
             _try_points(task, block)
@@ -130,11 +130,11 @@ def _search(
 def _shrinks_well(task: Task, floor: float) -> bool:
     state, aps = task.box.state[0], task.box.aps
     living = state.living
-    for a in range(state.size):
+    for a in range(state.ap_count):
         task.notes[a].width = aps[a].high - aps[a].low
     shrink(task.box, floor, task.ranges)
     well = state.living < _WORTH_REPEATING * living
-    for a in range(state.size):
+    for a in range(state.ap_count):
         well |= aps[a].high - aps[a].low < _WORTH_REPEATING * task.notes[a].width
     return well
 
@@ -149,7 +149,7 @@ def _middle(ap: Record, reach: float) -> float:
 @inner_kernel
 def _twice_served(box: Box) -> int:
     """An AP whose chosen user is another's too, or OFF."""
-    for a in range(box.state[0].size):
+    for a in range(box.state[0].ap_count):
         for b in range(a):
             c, other = box.aps[a].chosen, box.aps[b].chosen
             if c != OFF and other != OFF and box.candidates[c].user == box.candidates[other].user:
@@ -160,7 +160,7 @@ def _twice_served(box: Box) -> int:
 @inner_kernel
 def noise_at_trial(box: Box, notes: Records, c: int) -> float:
     noise = 1.0
-    for b in range(box.state[0].size):
+    for b in range(box.state[0].ap_count):
         noise += box.heard[c, b] * notes[b].trial
     return noise
 
@@ -174,7 +174,7 @@ def worth_at(candidate: Record, power: float, rate: float) -> float:
 @inner_kernel
 def try_point(task: Task, block: int) -> float:
     """The worth of the chosen candidates at the trial powers. It is kept if it is the best yet."""
-    box, notes, size, worth = task.box, task.notes, task.box.state[0].size, 0.0
+    box, notes, size, worth = task.box, task.notes, task.box.state[0].ap_count, 0.0
     for a in range(size):
         c = box.aps[a].chosen
         notes[a].rate = 0.0
@@ -198,7 +198,7 @@ def try_point(task: Task, block: int) -> float:
 @inner_kernel
 def _try_points(task: Task, block: int) -> None:
     """Try the box's maximiser, and the same with the true power for each link's need."""
-    box, notes, size, lifted = task.box, task.notes, task.box.state[0].size, False
+    box, notes, size, lifted = task.box, task.notes, task.box.state[0].ap_count, False
     cluster, q = divmod(block, task.best.offer.shape[1])
     for a in range(size):
         notes[a].trial = box.aps[a].power
@@ -225,7 +225,7 @@ def _aims_at_need(candidate: Record) -> bool:
 @inner_kernel
 def _blame(box: Box, notes: Records) -> tuple[int, bool]:
     """The AP to branch on, and whether on its user (True) or on its power."""
-    size, user_ap, user_error = box.state[0].size, OFF, 0.0
+    size, user_ap, user_error = box.state[0].ap_count, OFF, 0.0
     for a in range(size):
         notes[a].error, notes[a].reach = 0.0, 0.0
     for a in range(size):
@@ -249,7 +249,7 @@ def _trace_error(box: Box, notes: Records, a: int) -> float:
 
     Returns the part that only fixing the link's user would remove.
     """
-    size, aps, own, c = box.state[0].size, box.aps, box.aps[a], box.aps[a].chosen
+    size, aps, own, c = box.state[0].ap_count, box.aps, box.aps[a], box.aps[a].chosen
     link = box.candidates[c]
     added = spread = charged = 0.0  # noise at the maximiser and at most; worth taken for it
     for b in range(size):
