@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Integral
 from os import PathLike
 from typing import Any, Literal
 
@@ -12,6 +13,7 @@ from rfvlc_opt.problem.request import DEFAULT_GAP, Problem
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.solving import require_honoured, solve_problem
 from rfvlc_opt.running.strategy import StrategyLike, resolve
+from rfvlc_opt.support.errors import require_type
 
 
 def solve(
@@ -52,6 +54,8 @@ def pose(
     objective: str = EFFICIENCY,
 ) -> Problem:
     """The problem that these arguments of `solve` stand for."""
+    require_type("seed", seed, Integral | None, "a whole number")
+    require_type("fix", fix, Allocation | str | PathLike | None, "an Allocation or a file")
     instance = as_instance(source, seed)
     return Problem(
         instance,

@@ -16,7 +16,7 @@ from rfvlc_opt.cli import study_options
 @click.option(
     "--time-limit",
     "time_limit_s",
-    type=float,
+    type=shared.SECONDS,
     metavar="S",
     help="Seconds for each exact search; past them the gap is an interval [10].",
 )

@@ -1,25 +1,48 @@
 """Arguments and flags that several commands share."""
 
+import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from rfvlc_opt.files.fields import number
+from rfvlc_opt.problem.flags import parse_flag
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.running.registry import load_plugin
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.parameters import integer, number
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 INPUT = click.Path(path_type=Path)  # a file, or a folder of instances
 _NETWORK = "rfvlc_opt.network"
 
 
-def _number(ctx: click.Context, param: click.Parameter, text: str | None) -> float | None:
-    """As a float, or as MATLAB writes a power: 10^-3."""
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return number(param.opts[0], text)
+class Typed(click.ParamType):
+    """A flag's value, read as a key's is: 1e3, 10^-3 or "2 min"."""
+
+    def __init__(self, name: str, read: Callable[[str, Any], Any]) -> None:
+        self.name, self._read = name, read
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._read(self.name, value)
+        except InputError as error:
+            self.fail(str(error).removeprefix(f"{self.name}: "), param, ctx)
+
+
+def _seconds_or_no_limit(key: str, text: str) -> float:
+    return math.inf if text.strip().lower() in ("inf", "infinity") else number(key, text)
+
+
+def _seed(key: str, text: str) -> int:
+    if (parsed := integer(key, text)) < 0:
+        raise InputError(f"{parsed} is not a whole number from 0 up")
+    return parsed
+
+
+COUNT, SEED, SECONDS = Typed("count", integer), Typed("seed", _seed), Typed("time_s", number)
+GAP, MIN_SERVED = Typed("gap", number), Typed("min_served", parse_flag)
 
 
 def key_values(
@@ -44,14 +67,6 @@ def _scenario_keys(
     return keys
 
 
-def _count_or_all(ctx: click.Context, param: click.Parameter, text: str) -> int | str:
-    if text.strip().lower() == "all":
-        return "all"
-    if not text.strip().isdecimal():
-        raise click.BadParameter(f"'{text}' is neither a count of users nor 'all'")
-    return int(text)
-
-
 def _load_plugins(ctx: click.Context, param: click.Parameter, paths: tuple[Path, ...]) -> None:
     for path in paths:
         load_plugin(path)
@@ -60,7 +75,7 @@ def _load_plugins(ctx: click.Context, param: click.Parameter, paths: tuple[Path,
 source = click.argument("source", metavar="[INPUT]", type=INPUT, required=False)
 seed = click.option(
     "--seed",
-    type=click.IntRange(min=0),
+    type=SEED,
     default=0,
     metavar="N",
     help="Seed of the draw, or the number of a stored one [0].",
@@ -115,17 +130,17 @@ min_served = click.option(
     "--min-served",
     default="0",
     metavar="N|all",
-    callback=_count_or_all,
+    type=MIN_SERVED,
     help="Serve at least this many users.",
 )
 fix = click.option("--fix", type=FILE, help="Use only the links listed in this result file.")
 gap = click.option(
-    "--gap", callback=_number, metavar="G", help="Stop once proved within this share [0.001]."
+    "--gap", type=GAP, metavar="G", help="Stop once proved within this share [0.001]."
 )
 time_limit = click.option(
     "--time-limit",
     "time_limit_s",
-    callback=_number,
+    type=Typed("time_limit_s", _seconds_or_no_limit),
     metavar="S",
     help="Stop after this many seconds.",
 )

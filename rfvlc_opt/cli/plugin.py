@@ -10,6 +10,7 @@ from rfvlc_opt.cli import options as shared
 from rfvlc_opt.conformance.checks import DEFAULT_MAX_GAP, DEFAULT_TIMEOUT_S, examine, subjects
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.scaffold.package import write_package
+from rfvlc_opt.support.parameters import number
 
 
 @click.group("plugin")
@@ -32,7 +33,7 @@ def new(name: str) -> None:
 @shared.strategy_options
 @click.option(
     "--max-gap",
-    type=float,
+    type=shared.Typed("max_gap", number),
     default=DEFAULT_MAX_GAP,
     metavar="G",
     help=f"Largest mean gap to the optimum that passes [{DEFAULT_MAX_GAP}].",
@@ -46,7 +47,7 @@ def new(name: str) -> None:
 @click.option(
     "--timeout",
     "timeout_s",
-    type=float,
+    type=shared.SECONDS,
     default=DEFAULT_TIMEOUT_S,
     metavar="S",
     help=f"A case that takes longer is a fault [{DEFAULT_TIMEOUT_S:g}].",

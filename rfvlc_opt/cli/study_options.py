@@ -34,8 +34,10 @@ def _axes(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) ->
     return axes
 
 
-drops = click.option("--drops", type=int, metavar="N", help="Networks drawn at each point.")
-seed = click.option("--seed", type=int, metavar="N", help="Seed of the whole study [0].")
+drops = click.option(
+    "--drops", type=shared.COUNT, metavar="N", help="Networks drawn at each point."
+)
+seed = click.option("--seed", type=shared.SEED, metavar="N", help="Seed of the whole study [0].")
 
 what_to_run = _together(
     click.option(
@@ -93,12 +95,14 @@ what_to_show = _together(
 )
 SHOWING = ("figures", "gains", "bands", "figure_formats")
 how_to_run = _together(
-    click.option("--jobs", type=int, metavar="N", help="Local worker processes [all cores]."),
+    click.option(
+        "--jobs", type=shared.COUNT, metavar="N", help="Local worker processes [all cores]."
+    ),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
     click.option(
         "--timeout",
         "timeout_s",
-        type=float,
+        type=shared.SECONDS,
         metavar="S",
         help="Fail a row that runs longer than this [3600, plus its time limits].",
     ),

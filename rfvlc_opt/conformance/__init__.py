@@ -1,10 +1,12 @@
 """What `rfvlc-opt plugin test` checks of a strategy or a stage."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 from rfvlc_opt.conformance.checks import DEFAULT_MAX_GAP, examine, subjects
 from rfvlc_opt.running.strategy import StrategyLike
+from rfvlc_opt.support.errors import require_switch, require_type
 
 
 def assert_conforms(
@@ -24,6 +26,9 @@ def assert_conforms(
     in a worker process, and a case that takes longer is a fault.
     """
     __tracebackhide__ = True
+    require_switch("allow_qos_violated", allow_qos_violated)
+    require_type("max_gap", max_gap, Real, "a number")
+    require_type("timeout_s", timeout_s, Real | None, "a number of seconds")
     for subject in subjects(strategy):
         report = examine(
             subject,

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.errors import InputError, require_type
 
 _LOCKED = "if it is open in Excel or another program, close it and try again"
 
@@ -51,6 +51,7 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
 
 def require_writable(path: str | os.PathLike[str], suffixes: Collection[str]) -> str:
     """The suffix of `path` in lower case. Call it before the work whose output goes there."""
+    require_type("path", path, str | os.PathLike, "the name of a file")
     target = Path(path)
     if target.suffix.lower() not in suffixes:
         raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}")

@@ -10,7 +10,8 @@ import numpy as np
 
 from rfvlc_opt.problem.instance import TIER_NAMES
 from rfvlc_opt.support.errors import InputError, unknown_name
-from rfvlc_opt.support.units import plain_text, quantity
+from rfvlc_opt.support.parameters import whole_number
+from rfvlc_opt.support.units import plain_text
 
 INSTANCE, SCENARIO, RESULT = "rfvlc-instance", "rfvlc-scenario", "rfvlc-result"
 VERSION = 1  # of every format, except those below
@@ -65,33 +66,6 @@ def without_header(fields: Mapping[str, Any], expected: str) -> dict[str, Any]:
     if version < 1:
         raise InputError("version: versions start at 1")
     return {key: value for key, value in fields.items() if key not in ("format", "version")}
-
-
-def number(key: str, value: object) -> float:
-    """One number, perhaps typed with a unit."""
-    value = quantity(key, value)
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise InputError(f"{key}: {reprlib.repr(value)} is not a number")
-    try:
-        return float(value)
-    except OverflowError:
-        raise InputError(f"{key}: is out of range") from None
-
-
-def whole_number(key: str, value: object) -> int:
-    parsed = number(key, value)
-    if not (parsed.is_integer() and abs(parsed) < 2**53):
-        raise InputError(f"{key}: {parsed:g} is not a whole number of a usable size")
-    return int(parsed)
-
-
-def truth(key: str, value: object) -> bool:
-    text = str(value).strip().lower()
-    if text in ("true", "yes", "y", "1", "1.0"):
-        return True
-    if text in ("false", "no", "n", "0", "0.0"):
-        return False
-    raise InputError(f"{key}: {reprlib.repr(value)} is neither true nor false")
 
 
 def tier_name(value: object) -> str:

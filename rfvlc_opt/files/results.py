@@ -21,12 +21,9 @@ from rfvlc_opt.files.fields import (
     index_base,
     is_absent,
     normal_name,
-    number,
     refuse_misspelt,
     require_present,
     tier_name,
-    truth,
-    whole_number,
     without_header,
 )
 from rfvlc_opt.files.instances.counting import require_counted_from_zero
@@ -38,7 +35,8 @@ from rfvlc_opt.problem.allocation import Allocation, Link, require_links_exist
 from rfvlc_opt.problem.instance import LINK_AXES, Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.result import Result, Status
-from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.errors import InputError, require_type, unknown_name
+from rfvlc_opt.support.parameters import number, truth, whole_number
 
 RESULT_SUFFIXES = (".json", ".mat", ".csv")
 FIGURES = ("energy_efficiency_bpj", "sum_rate_bps", "total_power_w")
@@ -58,6 +56,7 @@ def result_to_document(result: Result) -> dict[str, Any]:
 
 def save_result(result: Result, path: FilePath) -> None:
     """Write a .json, .mat or .csv file. Indices count from 1 in .mat, and from 0 in the others."""
+    require_type("result", result, Result)
     suffix = require_writable(path, RESULT_SUFFIXES)
     write = {".json": _write_json, ".mat": _write_mat, ".csv": _write_csv}[suffix]
     with replacing(path, rescue=True) as scratch:

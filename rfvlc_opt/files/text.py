@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from rfvlc_opt.files.encodings import decoded, marked_encoding
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.errors import InputError, require_type
 from rfvlc_opt.support.limits import MAX_LINE_LENGTH, require_at_most
 
 FilePath = str | PathLike[str]
@@ -31,6 +31,7 @@ def naming(path: FilePath) -> Iterator[None]:
 
 
 def suffix_of(path: FilePath) -> str:
+    require_type("path", path, str | PathLike, "the name of a file")
     return Path(path).suffix.lower()
 
 

@@ -15,6 +15,7 @@ from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.running.component import Component
 from rfvlc_opt.running.registry import DISTRIBUTION, core_registry, registry
 from rfvlc_opt.support.errors import InputError, StrategyError
+from rfvlc_opt.support.parameters import has_unit
 
 NetworkLike = str | Callable[..., Instance]
 DEFAULT_NETWORK = "paper"
@@ -152,8 +153,7 @@ def _type_of(name: str, default: object) -> Any:
     """Of a key with no annotation. `power_w=1` measures something, so it is no integer."""
     if isinstance(default, np.generic):
         default = default.item()
-    measures = name.endswith(("_w", "_hz", "_bps", "_psd", "_db", "_m", "_m2", "_deg"))
-    if type(default) is int and measures:
+    if type(default) is int and has_unit(name):
         return float
     return Any if default is None else type(default)
 

@@ -2,7 +2,7 @@
 
 import functools
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from numbers import Integral
 from types import MappingProxyType
 from typing import Any
@@ -16,8 +16,11 @@ from rfvlc_opt.networks.network import (
     built_in_names,
     find_network,
 )
+from rfvlc_opt.networks.room.doubts import doubts_about
+from rfvlc_opt.networks.room.keys import RoomKeys
+from rfvlc_opt.networks.slips import slips_of_units
 from rfvlc_opt.problem.instance import Instance
-from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.errors import InputError, require_type, unknown_name
 
 log = logging.getLogger("rfvlc.networks")
 
@@ -36,7 +39,14 @@ class Scenario:
     _values: dict[str, Any]
 
     def __init__(self, /, network: NetworkLike = DEFAULT_NETWORK, **keys: Any) -> None:
+        self._settle(network, {}, keys)
+
+    def _settle(
+        self, network: NetworkLike | Network, earlier: Mapping[str, Any], typed: Mapping[str, Any]
+    ) -> None:
+        """`earlier` keys have been read once, and no longer show which unit was typed."""
         found = network if isinstance(network, Network) else find_network(network)
+        keys = {**earlier, **typed}
         for key in keys:
             if key not in found.keys:
                 raise unknown_key(found, key)
@@ -45,6 +55,8 @@ class Scenario:
         for key, value in given.items():
             if isinstance(value, int) and value != values[key]:
                 _warn_once(f"{key}: {value} is not used, since other keys make it {values[key]}")
+        for doubt in _doubts(found, typed, given, values):
+            _warn_once(doubt)
         # A name is looked up at each use, as a strategy's is. A function travels with the scenario.
         named, held = (
             (found.name, None)
@@ -55,8 +67,9 @@ class Scenario:
 
     def replace(self, /, **keys: Any) -> "Scenario":
         """A copy with some keys changed, checked like a new scenario."""
-        network = self._unregistered or self.network
-        return Scenario(**{"network": network, **self._given, **keys})
+        changed = Scenario.__new__(Scenario)
+        changed._settle(keys.pop("network", self._unregistered or self.network), self._given, keys)
+        return changed
 
     def model_dump(self) -> dict[str, Any]:
         """`dict(scenario)`, under the name that it had in release 0.1."""
@@ -68,6 +81,8 @@ class Scenario:
                 key: state["__dict__"][key] for key in sorted(state["__pydantic_fields_set__"])
             }
             state = Scenario(**given).__dict__
+        elif state["network"] in built_in_names():  # it may have gained keys since
+            state = state | {"_values": find_network(state["network"]).complete(state["_given"])}
         self.__dict__.update(state)
 
     def __getattr__(self, name: str) -> Any:
@@ -112,7 +127,8 @@ def given_keys(scenario: Scenario) -> Mapping[str, Any]:
 
 def generate(scenario: Scenario | None = None, seed: int = 0) -> Instance:
     """Draw an instance. The same scenario and seed always give the same one."""
-    scenario = scenario or Scenario()
+    scenario = Scenario() if scenario is None else scenario
+    require_type("scenario", scenario, Scenario)
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed: {seed!r} is not a whole number from 0 up")
     return network_of(scenario).draw(given_keys(scenario), int(seed))
@@ -126,9 +142,9 @@ def unknown_key(network: Network, key: str, *others: str) -> InputError:
         return InputError(
             f"{key}: the paper's network has no such key, but network={owners[0]} has"
         )
-    if network.name == DEFAULT_NETWORK:
-        return error
-    return InputError(f"network '{network.name}': {error}")
+    if network.name != DEFAULT_NETWORK:
+        error.args = (f"network '{network.name}': {error}",)
+    return error
 
 
 def is_same(value: object, other: object) -> bool:
@@ -136,6 +152,15 @@ def is_same(value: object, other: object) -> bool:
     if isinstance(value, np.ndarray) or isinstance(other, np.ndarray):
         return np.array_equal(value, other)  # type: ignore[arg-type]
     return value is other or (value == other) is True
+
+
+def _doubts(
+    network: Network, typed: Mapping[str, Any], given: Mapping[str, Any], values: Mapping[str, Any]
+) -> Iterator[str]:
+    if network.is_built_in:
+        yield from slips_of_units(typed, values)
+        if network.key_class and issubclass(network.key_class, RoomKeys):
+            yield from doubts_about(network.key_class(**given), given)
 
 
 @functools.cache

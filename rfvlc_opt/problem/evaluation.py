@@ -17,6 +17,7 @@ from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.support.arrays import Bools, Floats, frozen
+from rfvlc_opt.support.errors import require_type
 
 TOLERANCE = 1e-6  # relative, on budgets and minimum rates
 BOUND_SLACK = 1e-5  # that tolerance lets a feasible value pass a correct bound by about this much
@@ -60,6 +61,8 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
     The links imply x, s and a, so C5 and C10-C12 always hold. A user is served if its rate is
     above zero and reaches its minimum; all others are in outage.
     """
+    require_type("problem", problem, Problem | Instance, "an Instance or a Problem")
+    require_type("allocation", allocation, Allocation)
     if isinstance(problem, Instance):
         problem = Problem(problem)
     instance = problem.instance

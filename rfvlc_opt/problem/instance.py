@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Bools, Floats, Ints, checked, frozen
-from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.errors import InputError, require_type, unknown_name
 from rfvlc_opt.support.limits import MAX_MAGNITUDE, require_network_fits
 
 TIER_NAMES = ("macro", "pico", "wifi", "vlc")
@@ -242,6 +242,8 @@ class Instance(_Immutable):
         layout: Layout | None = None,
         user_weight: ArrayLike = 1.0,
     ) -> None:
+        for tier in tiers:
+            require_type("tiers", tier, Tier, "each tier as an argument of its own")
         by_name = {tier.name: tier for tier in tiers}
         if not tiers:
             raise InputError("an instance needs at least one of the tiers " + ", ".join(TIER_NAMES))

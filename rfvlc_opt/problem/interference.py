@@ -1,6 +1,7 @@
 """Which APs disturb which, as a networkx graph."""
 
 from collections.abc import Iterator, Mapping
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.support.arrays import Bools, Floats
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.errors import InputError, require_type
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -31,6 +32,8 @@ def interference_graph(
     if not isinstance(instance, Instance):
         found = type(instance).__name__
         raise InputError(f"interference_graph: needs an Instance (problem.instance), not {found}")
+    require_type("assignment", assignment, Mapping | None, "an array for each tier's name")
+    require_type("min_loss", min_loss, Real, "a number")
     if not 0 <= min_loss <= 1:
         raise InputError(f"min_loss: {min_loss} must be between 0 and 1 (0.5 is half the rate)")
     graph = nx.Graph()

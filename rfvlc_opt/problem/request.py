@@ -4,17 +4,18 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from rfvlc_opt.problem.allocation import Allocation, require_links_exist
+from rfvlc_opt.problem.flags import parse_flag
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, find_objective
 from rfvlc_opt.support import clock
 from rfvlc_opt.support.arrays import Bools, Floats, Ints, frozen
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.errors import InputError, require_switch, require_type
 
 DEFAULT_GAP = 1e-3
 
@@ -39,11 +40,16 @@ class Problem:
     _started: float = field(default_factory=clock.now, init=False, repr=False)
 
     def __post_init__(self) -> None:
+        require_type("instance", self.instance, Instance)
+        require_switch("hybrid", self.hybrid)
+        require_type("fix", self.fix, Allocation | None, "an Allocation")
+        require_type("gap", self.gap, Real, "a number")
+        require_type("time_limit_s", self.time_limit_s, Real | None, "a number of seconds")
+        object.__setattr__(self, "hybrid", bool(self.hybrid))
         find_objective(self.objective)
         if not isinstance(self.min_served, Integral) or self.min_served < 0:
             raise InputError(f"min_served: {self.min_served!r} is not a count of users or 'all'")
-        if not 0 <= self.gap < 1:
-            raise InputError(f"gap: {self.gap} must be at least 0 and below 1 (0.01 is 1%)")
+        parse_flag("gap", self.gap)
         if self.time_limit_s is not None and not self.time_limit_s > 0:
             raise InputError(f"time limit: {self.time_limit_s} must be above 0 seconds")
         if self.fix is not None:

@@ -3,16 +3,16 @@
 import inspect
 import os
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple, get_type_hints
+from typing import Any, get_type_hints
 
 from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.support.errors import InputError, RfvlcError, StrategyError
+from rfvlc_opt.support.parameters import Parameter, has_unit
 from rfvlc_opt.support.progress import muted
-from rfvlc_opt.support.units import quantity
 
 _CORE_FOLDER = f"{Path(__file__).parents[1]}{os.sep}"
 # What a stage honours merely by keeping to the decisions of the stages before it.
@@ -21,35 +21,26 @@ _IMPLIED_FLAGS = {"subchannel stage": {"hybrid"}, "power stage": {"hybrid", "fix
 _SIGNS_OF_WRITING = ("read-only", "WRITEABLE", "cannot assign to field", "'mappingproxy' object")
 
 
-class Option(NamedTuple):
+class Option(Parameter):
     """A keyword-only parameter of a stage or strategy."""
 
-    name: str
-    annotation: Any
-    default: Any
-
     def parse(self, value: object) -> Any:
-        """`value`, perhaps text from the command line, as the option's type."""
-        from pydantic import ConfigDict, TypeAdapter, ValidationError  # slow to import
-
-        config = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
-        adapter = TypeAdapter(self.annotation, config=config)
-        causes = []
-        for reading in _readings(self.name, value):
-            try:
-                return adapter.validate_python(reading)
-            except ValidationError as error:
-                causes.append(error.errors()[0]["msg"])
-        raise InputError(f"option {self.name}: {causes[0]}, not {value!r}")
+        """An object of the right type stays as it is. Anything else is read as typed."""
+        if not isinstance(value, str):
+            with suppress(InputError):
+                return self.validated(value)
+        try:
+            return super().parse(value)
+        except InputError as error:
+            raise InputError(f"option {error}") from None
 
 
-def _readings(name: str, value: object) -> Iterator[object]:
-    """`value` as it is, then what text may stand for: None, or a number such as 1e3 or 20 dBm."""
-    yield value
-    if isinstance(value, str) and value.lower() in ("none", "null"):
-        yield None
-    with suppress(InputError):
-        yield quantity(name, value)
+def _type_of_option(name: str, hint: Any, default: object) -> Any:
+    """Without a type, text stays text, unless the name ends in a unit."""
+    if hint is None and type(default) is int and has_unit(name):
+        return int | float
+    kind = hint or (Any if default is None else type(default))
+    return object if kind is Any and not has_unit(name) else kind
 
 
 @dataclass(frozen=True)
@@ -95,8 +86,8 @@ class Component:
                 continue
             if parameter.default is parameter.empty:
                 raise StrategyError(f"{self}: option '{name}' needs a default")
-            inferred = Any if parameter.default is None else type(parameter.default)
-            options[name] = Option(name, hints.get(name, inferred), parameter.default)
+            kind = _type_of_option(name, hints.get(name), parameter.default)
+            options[name] = Option(name, kind, parameter.default)
         return options
 
     def warm_up(self) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.running import returns
 from rfvlc_opt.running.component import Component
 from rfvlc_opt.support.arrays import frozen
+from rfvlc_opt.support.errors import InputError, require_switch, require_type
 from rfvlc_opt.support.progress import Heartbeat
 
 STAGE_KINDS = ("assignment stage", "subchannel stage", "power stage")
@@ -31,6 +33,15 @@ class Pipeline:
     power: Stage
     max_rounds: int = field(default=1, kw_only=True)
     admission: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        stages = (self.assignment, self.subchannels, self.power)
+        for kind, stage in zip(STAGE_KINDS, stages, strict=True):
+            require_type(kind, stage, str | Callable, "a name or a function")
+        require_type("max_rounds", self.max_rounds, Integral, "an integer")
+        if self.max_rounds < 1:
+            raise InputError(f"max_rounds: must be at least 1, not {self.max_rounds}")
+        require_switch("admission", self.admission)
 
 
 class BoundStage(NamedTuple):

@@ -18,7 +18,7 @@ import pluggy
 from rfvlc_opt.running import hooks
 from rfvlc_opt.running.component import Component, describe_exception
 from rfvlc_opt.running.pipeline import STAGE_KINDS, Pipeline
-from rfvlc_opt.support.errors import InputError, RfvlcError, unknown_name
+from rfvlc_opt.support.errors import InputError, RfvlcError, require_type, unknown_name
 
 DISTRIBUTION = "rfvlc-opt"
 _CORE_PLUGIN = "rfvlc_opt.networks.built_in"  # loaded by name, as an entry point would be
@@ -168,4 +168,5 @@ def registry() -> Registry:
 
 def load_plugin(path: str | PathLike[str]) -> None:
     """Register the networks, stages and strategies of a Python file, as `--plugin` does."""
+    require_type("path", path, str | PathLike, "the name of a file")
     registry().add_file(Path(path))

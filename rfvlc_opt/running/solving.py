@@ -12,7 +12,7 @@ from rfvlc_opt.running.registry import registry
 from rfvlc_opt.running.scoring import score
 from rfvlc_opt.running.strategy import Strategy, StrategyLike, resolve
 from rfvlc_opt.support import clock
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.errors import InputError, require_switch, require_type
 
 BOUND = "lagrangian"
 # Ctrl-C ends a long search with its best so far. During a short one it is meant for the caller's
@@ -40,6 +40,8 @@ def solve_with_state(
     certify: bool = False,
 ) -> tuple[Result, State | None]:
     """As `solve_problem`, and for a pipeline also the decisions of its first two stages."""
+    require_switch("certify", certify)
+    require_type("options", options or {}, Mapping, "names with values")
     resolved = resolve(strategy)
     values = resolved.parse_options(options or {})
     require_honoured(resolved, problem, certify)

@@ -11,7 +11,7 @@ from rfvlc_opt.running import returns
 from rfvlc_opt.running.component import Component, Option
 from rfvlc_opt.running.pipeline import STAGE_KINDS, BoundStage, Pipeline, Stage, run_pipeline
 from rfvlc_opt.running.registry import registry
-from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.errors import InputError, require_type, unknown_name
 
 StrategyLike = str | Pipeline | Callable[..., Any]
 _ADMISSION = "paper"
@@ -60,6 +60,7 @@ class Strategy:
 
     def option_name(self, key: str) -> str:
         """The full name of an option. The stage may be left out where only one has it."""
+        require_type("options", key, str, "names as text")
         options = self.options
         matches = [key] if key in options else [n for n in options if n.endswith(f".{key}")]
         if len(matches) > 1:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from rfvlc_opt.files import Source
 from rfvlc_opt.running.strategy import StrategyLike
 from rfvlc_opt.studies.rows.measures import MEASURES, USER_RATES
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.errors import InputError, require_switch, require_type
 
 if TYPE_CHECKING:
     import pandas
@@ -60,6 +60,10 @@ def study(
     from rfvlc_opt.studies.output.summary import failures_text
     from rfvlc_opt.studies.start_to_end import folder_or_scratch, run_study
 
+    for name in ("replace", "progress", "user_rates"):
+        require_switch(name, arguments[name])
+    require_type("out", out, str | PathLike | None, "the name of a folder")
+    require_type("scheduler", scheduler, str | None, "an address")
     for name in ("source", "out", "progress", "user_rates"):
         del arguments[name]
     with folder_or_scratch(out) as folder:

@@ -1,8 +1,13 @@
 """Errors whose message is meant for the user and needs no traceback."""
 
 import difflib
+import reprlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from numbers import Real
+from typing import Any
+
+import numpy as np
 
 
 class RfvlcError(Exception):
@@ -11,6 +16,12 @@ class RfvlcError(Exception):
 
 class InputError(RfvlcError, ValueError):
     """A file, value or request cannot be used."""
+
+
+class UnknownNameError(InputError):
+    """`name` is what was not found, for a caller who knows where else it may belong."""
+
+    name = ""
 
 
 class StrategyError(RfvlcError):
@@ -28,7 +39,20 @@ def as_input_error(message: str, *caught: type[Exception]) -> Iterator[None]:
         raise InputError(f"{message}: {error}") from None
 
 
-def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
+def require_type(name: str, value: object, kind: Any, expected: str = "") -> None:
+    """For the arguments of public functions. `expected` is needed where `kind` is a union."""
+    if not isinstance(value, kind):
+        wanted = expected or f"an object of the class {kind.__name__}"
+        raise InputError(f"{name}: expected {wanted}, not {reprlib.repr(value)}")
+
+
+def require_switch(name: str, value: object) -> None:
+    """Python would take any text for true, even "false"."""
+    if not (value is None or (isinstance(value, Real | np.bool_) and value in (0, 1))):
+        raise InputError(f"{name}: expected True or False, not {reprlib.repr(value)}")
+
+
+def unknown_name(what: str, name: object, known: Iterable[str]) -> UnknownNameError:
     """An error for a misspelt name, offering the nearest known one."""
     names = sorted(known)
     text = str(name).lower()
@@ -37,4 +61,14 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
         hint = f"did you mean '{nearest[0]}'?"
     else:
         hint = f"choose from {', '.join(names)}" if names else "there are none"
-    return InputError(f"unknown {what} '{name}': {hint}")
+    error = UnknownNameError(f"unknown {what} '{name}': {hint}")
+    error.name = str(name)
+    return error
+
+
+def move_above(key: str, table: str) -> str:
+    """For a key of the whole file that is found in one of its tables."""
+    return (
+        f"{key} is a key of the whole file. Move it above the table [{table}]; in TOML, every key "
+        "below a table's heading belongs to that table"
+    )

@@ -6,6 +6,7 @@ import reprlib
 import unicodedata
 from collections.abc import Callable
 from decimal import Decimal
+from typing import NamedTuple
 
 from rfvlc_opt.support.errors import InputError
 
@@ -40,28 +41,30 @@ _UNITS: dict[str, dict[str, Conversion]] = {
     "vlc_noise_psd": {"A2/Hz": float},
     "noise_psd": {f"{name}/Hz": conversion for name, conversion in _WATTS.items()},
     "_db_per_m": {"dB/m": float},
+    "_per_m2": {"/m2": float, "m-2": float},
     "_db": {"dB": float},
     "_m": _prefixed("m", "m", "c", "k"),
     "_m2": {"m2": float, "cm2": _times_ten_to(-4), "mm2": _times_ten_to(-6)},
     "_deg": {"deg": float, "degrees": float, "°": float, "rad": math.degrees},
+    "_s": {**_prefixed("s", "m", "u"), "min": lambda number: float(60 * number)},
     "responsivity": _prefixed("A/W", "m"),
     "_fraction": _SHARE,
+    "gap": _SHARE,
     "los_probability_min": _SHARE,
     "los_probability_max": _SHARE,
 }
-_UNSIGNED = r"(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
+_UNSIGNED = r"(?:\d++(?:_\d++)*+(?:\.(?!\^)\d*+)?|\.\d++)(?:[eE][+-]?\d++)?"
 _QUANTITY = re.compile(rf"(?P<number>[+-]?{_UNSIGNED})\s*(?P<unit>.*)", re.S)
 # As in MATLAB: 10^-21, 4*10^(-21), 10^(-174/10). A sign before it applies to the whole power.
 _POWER = re.compile(
-    rf"""(?P<sign>[+-]?) (?:(?P<factor>{_UNSIGNED}) \s*[*x×·⋅]\s*)?
-    (?P<base>{_UNSIGNED}) \s*(?:\.?\^|\*\*)\s*
-    (?P<open>[({{]\s*)? (?P<exponent>[+-]?{_UNSIGNED})
-    (?(open) (?:\s*/\s*(?P<divisor>{_UNSIGNED}))? \s*[)}}])
-    \s*(?P<unit>.*)""",
-    re.S | re.X,
+    rf"""(?<![\d._]) (?:(?P<factor>{_UNSIGNED}) \s*+[*x×·⋅]\s*+)?
+    (?P<base>{_UNSIGNED}) \s*+(?:\.?\^|\*\*)\s*+
+    (?P<open>[({{]\s*+)? (?P<exponent>[+-]?{_UNSIGNED})
+    (?(open) (?:\s*+/\s*+(?P<divisor>{_UNSIGNED}))? \s*+[)}}])""",
+    re.X,
 )
 # Letter case is forgiven, except where it changes the meaning: megawatts, megametres, bytes.
-_OTHER_MEANING = re.compile(r"MW.*|Mm.*|.?Bps|.?B/s")
+_OTHER_MEANING = re.compile(r"MW.*|Mm.*|Ms|.?Bps|.?B/s")
 _LONGEST = 100
 
 
@@ -74,14 +77,47 @@ def plain_text(text: str) -> str:
     return text.strip()
 
 
+class Typed(NamedTuple):
+    """A number as it was typed, the unit after it if any, and its value in SI units."""
+
+    number: float
+    unit: str
+    value: float
+
+
 def quantity(key: str, value: object) -> object:
     """Text as a number in the unit of `key`. Any other value is passed through."""
-    if not isinstance(value, str):
-        return value
-    text, shown = plain_text(value), reprlib.repr(value)
+    return _read(key, value).value if isinstance(value, str) else value
+
+
+def typed_as(key: str, value: object) -> Typed | None:
+    """None for anything but a number, or a number with a unit that fits `key`."""
+    try:
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            return Typed(float(value), "", float(value))
+        return _read(key, value) if isinstance(value, str) else None
+    except (InputError, OverflowError):
+        return None
+
+
+def without_powers(key: str, text: str) -> str:
+    """With a plain number in place of each power: 5e+6 for 5x10^6."""
+
+    def plain(power: re.Match[str]) -> str:
+        exponent = Decimal(power["exponent"]) / Decimal(power["divisor"] or 1)
+        return f"{Decimal(power['factor'] or 1) * Decimal(power['base']) ** exponent:e}"
+
+    try:
+        return _POWER.sub(plain, text)
+    except ArithmeticError:
+        raise InputError(f"{key}: {reprlib.repr(text)} is out of range") from None
+
+
+def _read(key: str, typed: str) -> Typed:
+    text, shown = plain_text(typed), reprlib.repr(typed)
     if "," in text:
         raise InputError(f"{key}: {shown} has a comma; write one number, as in 0.5 or 1000")
-    match = len(text) <= _LONGEST and (_POWER.fullmatch(text) or _QUANTITY.fullmatch(text))
+    match = len(text) <= _LONGEST and _QUANTITY.fullmatch(without_powers(key, text))
     if not match:
         raise InputError(f"{key}: {shown} is not a number")
     if re.fullmatch(r"(.*[*x])?10-\d+", text):
@@ -89,19 +125,17 @@ def quantity(key: str, value: object) -> object:
     unit = re.sub(r"[\s^]", "", match["unit"])
     convert = _conversion(key, unit, shown) if unit else float
     try:
-        return convert(_power(match) if match.re is _POWER else Decimal(match["number"]))
+        number = Decimal(match["number"])
+        return Typed(float(number), unit, convert(number))
     except ArithmeticError:
         raise InputError(f"{key}: {shown} is out of range") from None
 
 
-def _power(match: re.Match[str]) -> Decimal:
-    exponent = Decimal(match["exponent"]) / Decimal(match["divisor"] or 1)
-    return Decimal(match["sign"] + (match["factor"] or "1")) * Decimal(match["base"]) ** exponent
-
-
 def _conversion(key: str, unit: str, shown: str) -> Conversion:
     name = key.replace(".", "_")
-    units = next((units for ending, units in _UNITS.items() if name.endswith(ending)), {})
+    ending = next((ending for ending in _UNITS if name.endswith(ending)), "")
+    # What is counted per metre is not in metres.
+    units = {} if name.removesuffix(ending).endswith("_per") else _UNITS.get(ending, {})
     for known, conversion in units.items():
         if known.lower() == unit.lower() and not _OTHER_MEANING.fullmatch(unit):
             return conversion

@@ -113,6 +113,11 @@ def _ended(path: Path) -> Path:
 
 
 @inner_kernel
+def _log_of_slack(slack: float) -> float:
+    return math.log(slack) if slack > 0 else -math.inf
+
+
+@inner_kernel
 def _path_here(
     program: Program, at: Iterate, seeking: bool, sharpness: float, shortfall: float, rise: float
 ) -> Path:
@@ -121,13 +126,13 @@ def _path_here(
     value, barrier, inside = measure(program, at), 0.0, True
     for i in range(len(power)):
         inside = inside and low[i] < power[i] < high[i]
-        barrier += math.log((power[i] - low[i]) * (high[i] - power[i]))
+        barrier += _log_of_slack((power[i] - low[i]) * (high[i] - power[i]))
     for a in range(len(at.unspent)):
-        barrier += math.log(at.unspent[a])
+        barrier += _log_of_slack(at.unspent[a])
     for j in range(len(need)):
         if need[j] > 0:
             at.surplus[j] = at.user_rate[j] / need[j] - 1 + _RATE_SLACK + shortfall
-            barrier += math.log(at.surplus[j])
+            barrier += _log_of_slack(at.surplus[j])
     return Path(inside and barrier > -math.inf, seeking, sharpness, shortfall, value, barrier, rise)
 
 

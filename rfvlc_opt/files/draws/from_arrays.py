@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from rfvlc_opt.files.draws.sequence import Draws
-from rfvlc_opt.files.fields import fields_of, tier_name, whole_number
+from rfvlc_opt.files.fields import fields_of, tier_name
 from rfvlc_opt.files.instances.counting import CountedFromOne
 from rfvlc_opt.files.instances.gain_array import GainArray
 from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign, warn_if_swapped
@@ -25,6 +25,7 @@ from rfvlc_opt.files.text import naming, suffix_of
 from rfvlc_opt.problem.instance import TIER_NAMES, Instance, Tier
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import require_network_fits
+from rfvlc_opt.support.parameters import whole_number
 
 COUNT_KEYS = ("users", "subchannels", *(f"{name}_subchannels" for name in TIER_NAMES))
 

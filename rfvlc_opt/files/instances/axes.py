@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfvlc_opt.files.arrays.stored import StoredArray
-from rfvlc_opt.files.fields import fields_of, normal_name, whole_number
+from rfvlc_opt.files.fields import fields_of, normal_name
 from rfvlc_opt.problem.instance import LINK_AXES
 from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.parameters import whole_number
 
 DRAW, PARTS = "draw", "re_im"
 _ORDER = (DRAW, *LINK_AXES, PARTS)

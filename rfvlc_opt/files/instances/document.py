@@ -7,14 +7,7 @@ from typing import Any
 import numpy as np
 
 from rfvlc_opt.files.atomic import replacing, require_writable
-from rfvlc_opt.files.fields import (
-    INSTANCE,
-    fields_of,
-    is_absent,
-    number,
-    require_present,
-    without_header,
-)
+from rfvlc_opt.files.fields import INSTANCE, fields_of, is_absent, require_present, without_header
 from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign, warn_if_swapped
 from rfvlc_opt.files.syntax.matlab import Unreadable, write_mat
 from rfvlc_opt.files.syntax.npz import write_npz
@@ -30,7 +23,8 @@ from rfvlc_opt.problem.instance import (
 )
 from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Floats, frozen
-from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.errors import InputError, move_above, require_type, unknown_name
+from rfvlc_opt.support.parameters import number
 
 INSTANCE_SUFFIXES = (".json", ".npz", ".mat")
 INSTANCE_KEYS = (*TIER_NAMES, "layout", "min_rate_bps", "user_weight")
@@ -80,6 +74,8 @@ def _warn_if_axes_unconfirmed(
 def _tier(name: str, given: object, from_matlab: bool) -> Tier:
     fields = {key: value for key, value in fields_of(given, name).items() if not is_absent(value)}
     for key in fields:
+        if key in ("min_rate_bps", "user_weight"):
+            raise InputError(move_above(key, name))
         if key not in TIER_KEYS:
             raise unknown_name(f"{name} key", key, TIER_KEYS)
     require_present(fields, REQUIRED_TIER_KEYS, f"{name}.")
@@ -180,6 +176,7 @@ def instance_to_document(instance: Instance) -> dict[str, Any]:
 
 def save_instance(instance: Instance, path: FilePath) -> None:
     """Write a .json, .npz or .mat file, which `load` reads back exactly."""
+    require_type("instance", instance, Instance)
     suffix = require_writable(path, INSTANCE_SUFFIXES)
     document = instance_to_document(instance)
     with replacing(path) as scratch:

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfvlc_opt.files.arrays import find_array
-from rfvlc_opt.files.fields import fields_of, normal_name, require_present, truth
+from rfvlc_opt.files.fields import fields_of, normal_name, require_present
 from rfvlc_opt.files.instances.axes import DRAW, PARTS, Axes
 from rfvlc_opt.files.text import Unchanged, beside, naming
 from rfvlc_opt.problem.instance import LINK_AXES
 from rfvlc_opt.support.arrays import Floats
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.limits import MAX_GAINS, require_at_most, require_network_fits
+from rfvlc_opt.support.parameters import truth
 from rfvlc_opt.support.progress import Heartbeat
 
 HOLDS = ("gain", "gain_db", "loss_db", "loss_linear", "amplitude")

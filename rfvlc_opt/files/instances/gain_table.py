@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.files.fields import tier_name, truth
+from rfvlc_opt.files.fields import tier_name
 from rfvlc_opt.files.instances.counting import CountedFromOne
 from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign
 from rfvlc_opt.files.instances.settings import tier_keywords, user_keywords
@@ -21,6 +21,7 @@ from rfvlc_opt.problem.instance import LINK_AXES, TIER_NAMES, Instance, Tier
 from rfvlc_opt.support.arrays import Floats, Ints
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import require_network_fits
+from rfvlc_opt.support.parameters import truth
 
 COUNT_KEYS = (
     *("users", "macros", "picos", "rooms", "lamps_per_room", "subchannels"),

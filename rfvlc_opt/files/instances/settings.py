@@ -1,26 +1,24 @@
 """The scenario keys that can be set where the gains are given: all but the channel itself."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
-
-import numpy as np
+from typing import Annotated, Any
 
 from rfvlc_opt.files.instances.counting import CountedFromOne
-from rfvlc_opt.networks.keys import ForEachUser, Key, NonNegative, Positive, Slope
+from rfvlc_opt.networks.keys import Key, MinRates, NonNegative, Positive, Slope, Weights
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, find_network
-from rfvlc_opt.networks.number_lists import read_numbers
 from rfvlc_opt.problem.changes import changed_instance, changed_tier
 from rfvlc_opt.problem.instance import TIER_NAMES, Instance
 from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.parameters import one_or_each
 
 _OF_THE_BAND = {"bandwidth_hz": Positive, "noise_psd": Positive}
 _OF_EACH_AP = {
-    "max_power_w": NonNegative,
-    "circuit_power_w": NonNegative,
-    "amplifier_slope": Slope,
-    "sleep_power_w": NonNegative | None,
+    "max_power_w": Annotated[float, one_or_each(NonNegative)],
+    "circuit_power_w": Annotated[float, one_or_each(NonNegative)],
+    "amplifier_slope": Annotated[float, one_or_each(Slope)],
+    "sleep_power_w": Annotated[float | None, one_or_each(NonNegative)],
 }
-_OF_EACH_USER = {"min_rate_bps": NonNegative, "user_weight": ForEachUser}
+_OF_EACH_USER = {"min_rate_bps": MinRates, "user_weight": Weights}
 _TYPES = {
     **_OF_EACH_USER,
     "responsivity": Positive,
@@ -32,15 +30,7 @@ SETTABLE_KEYS = frozenset(_TYPES)
 
 def parse_setting(key: str, value: object) -> Any:
     """One number, or a tuple for a list with one for each AP or user."""
-    parse = Key(key, _TYPES[key], None).parse
-    # Typed lists need brackets, or a decimal comma would give two APs a number each.
-    is_list = value.strip().startswith("[") if isinstance(value, str) else np.iterable(value)
-    if not is_list or key == "user_weight":
-        return parse(value)
-    numbers = read_numbers(key, value)
-    if not key.endswith((*_OF_EACH_AP, *_OF_EACH_USER)) or min(numbers.shape) != 1:
-        raise InputError(f"{key}: expected one number; powers and rates may be one list")
-    return tuple(map(parse, numbers.ravel()))
+    return Key(key, _TYPES[key]).parse(value)
 
 
 def parse_settings(settings: Mapping[str, Any], *others: str) -> dict[str, Any]:

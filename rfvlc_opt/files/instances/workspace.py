@@ -8,18 +8,12 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from rfvlc_opt.files.fields import (
-    INSTANCE,
-    fields_of,
-    is_absent,
-    refuse_misspelt,
-    whole_number,
-    without_header,
-)
+from rfvlc_opt.files.fields import INSTANCE, fields_of, is_absent, refuse_misspelt, without_header
 from rfvlc_opt.files.instances.document import INSTANCE_KEYS, instance_from_document
 from rfvlc_opt.files.text import FilePath
 from rfvlc_opt.problem.instance import POWER_MODEL_KEYS, TIER_KEYS, TIER_NAMES, Instance
 from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.parameters import whole_number
 
 _TIERS_OF_VERSION_1 = ("macro", "pico", "vlc")
 log = logging.getLogger("rfvlc.files")

@@ -6,22 +6,23 @@ from typing import Annotated
 from rfvlc_opt.networks.keys import (
     Count,
     FieldOfView,
-    ForEachUser,
     Length,
     Loss,
+    MinRates,
     NonNegative,
     Positive,
     PositiveCount,
-    Range,
     SemiAngle,
     Share,
     Slope,
     Spread,
+    Weights,
     require_one_for_each_user,
     require_sleep_below_circuit,
 )
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import MOST_REAL_NOISE_W, require_network_fits
+from rfvlc_opt.support.parameters import Range
 
 
 @dataclass(repr=False, eq=False)
@@ -35,8 +36,8 @@ class PaperKeys:
     pico_subchannels: PositiveCount | None = None
     vlc_subchannels: PositiveCount | None = None
     indoor_fraction: Share = 0.5
-    min_rate_bps: NonNegative = 50e6
-    user_weight: ForEachUser = 1.0
+    min_rate_bps: MinRates = 50e6
+    user_weight: Weights = 1.0
 
     rf_bandwidth_hz: Positive = 10e6
     rf_noise_psd: Positive = 10 ** (-204 / 10)
@@ -101,7 +102,7 @@ class PaperKeys:
                 raise InputError(
                     f"{key}: {getattr(self, key):g} has the wrong sign; a loss is positive"
                 )
-        require_one_for_each_user("user_weight", self.user_weight, self.users)
+        require_one_for_each_user(self)
         for tier in ("macro", "pico", "vlc"):
             require_sleep_below_circuit(self, tier)
 

@@ -14,6 +14,9 @@ from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import frozen
 
+# Stored only where they are used, so that a seed keeps giving the same file.
+_LATER_KEYS = ("lamp_grid", "wifi_extra_loss_db")
+
 
 def draw_room(rng: np.random.Generator, keys: RoomKeys) -> Instance:
     for_people, for_wifi = rng.spawn(2)
@@ -36,10 +39,11 @@ def draw_room(rng: np.random.Generator, keys: RoomKeys) -> Instance:
         "user_normals": devices.normals.tolist(),
         "body_positions_m": bodies.tolist(),
     }
+    stored = {key: value for key, value in vars(keys).items() if value or key not in _LATER_KEYS}
     layout = Layout(
         frozen(devices.positions[:, :2]),
         {name: frozen(points[:, :2]) for name, points in places.items()},
-        room=json.dumps({"network": "room", **vars(keys), **drawn}),
+        room=json.dumps({"network": "room", **stored, **drawn}),
     )
     return Instance(
         *tiers, min_rate_bps=keys.min_rate_bps, user_weight=keys.user_weight, layout=layout

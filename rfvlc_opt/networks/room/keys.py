@@ -9,24 +9,24 @@ from typing import Annotated, Any, Literal
 from rfvlc_opt.networks.keys import (
     Count,
     FieldOfView,
-    ForEachUser,
     Key,
     Length,
+    MinRates,
     NonNegative,
     Positive,
     PositiveCount,
-    Range,
-    ReadBy,
     SemiAngle,
     Share,
     Slope,
     Spread,
+    Weights,
     require_one_for_each_user,
     require_sleep_below_circuit,
 )
-from rfvlc_opt.networks.number_lists import read_numbers
-from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.errors import InputError, move_above, unknown_name
 from rfvlc_opt.support.limits import require_network_fits
+from rfvlc_opt.support.lists import read_numbers
+from rfvlc_opt.support.parameters import Range, ReadBy
 
 WALLS = ("x0", "x1", "y0", "y1")
 SURFACES = (*WALLS, "floor", "ceiling")  # at the low and the high end of x, y and z
@@ -50,14 +50,21 @@ def _size(key: str, value: object) -> tuple[float, ...]:
     sides = read_numbers(key, value).ravel().tolist()
     if len(sides) != 3:
         raise InputError(f"{key}: expected three lengths, along x, y and z, as in [5, 5, 3]")
-    return tuple(Key(key, Length, None).parse(side) for side in sides)
+    return tuple(Key(key, Length).parse(side) for side in sides)
+
+
+def _grid(key: str, value: object) -> tuple[int, ...]:
+    counts = read_numbers(key, value).ravel().tolist()
+    if len(counts) != 2:
+        raise InputError(f"{key}: expected rows and columns, as in [2, 3] or 2x3")
+    return tuple(Key(key, PositiveCount).parse(count) for count in counts)
 
 
 def _reflections(key: str, value: object) -> int | str:
     if isinstance(value, str) and value.strip().lower() == "all":
         return "all"
     try:
-        return Key(key, Annotated[int, Range(0, MAX_REFLECTIONS)], None).parse(value)
+        return Key(key, Annotated[int, Range(0, MAX_REFLECTIONS)]).parse(value)
     except InputError as error:
         raise InputError(f"{error}; give a number of bounces, or 'all'") from None
 
@@ -75,6 +82,8 @@ def _reflectivity(key: str, value: object) -> float | dict[str, float]:
     for typed, share in pairs:
         name = str(typed).strip().lower()
         if name not in (*SURFACES, "walls"):
+            if name in RoomKeys.__dataclass_fields__:
+                raise InputError(f"{key}: {move_above(name, key)}")
             raise InputError(f"{key}: {unknown_name('surface', name, (*SURFACES, 'walls'))}")
         if name in given:
             raise InputError(f"{key}.{name}: is given twice")
@@ -88,11 +97,12 @@ def _reflectivity(key: str, value: object) -> float | dict[str, float]:
 
 def _share(key: str, value: object) -> float:
     if isinstance(value, str) and value.strip().endswith("%"):
-        value = Key(key, float, None).parse(value.strip()[:-1]) / 100
-    return Key(key, Share, None).parse(value)
+        value = Key(key, float).parse(value.strip()[:-1]) / 100
+    return Key(key, Share).parse(value)
 
 
 Size = Annotated[tuple[float, ...], ReadBy(_size)]
+Grid = Annotated[tuple[int, ...], ReadBy(_grid)]
 Points = Annotated[Rows, _rows_of("x", "y", "z")]
 FloorPoints = Annotated[Rows, _rows_of("x", "y")]
 Reflections = Annotated[int | str, ReadBy(_reflections)]
@@ -109,8 +119,8 @@ class RoomKeys:
     patch_m: Length = 0.5
 
     users: PositiveCount = 8
-    min_rate_bps: ForEachUser = 10e6
-    user_weight: ForEachUser = 1.0
+    min_rate_bps: MinRates = 10e6
+    user_weight: Weights = 1.0
     user_positions_m: Points | None = None
     device_height_m: NonNegative = 1.0
     orientation: Literal["flat", "sitting", "walking"] = "flat"
@@ -124,6 +134,7 @@ class RoomKeys:
     body_distance_m: Length = 0.3
 
     lamps: Count = 4
+    lamp_grid: Grid | None = None
     lamp_positions_m: Points | None = None
     lamp_normals: Points | None = None
     semi_angle_deg: SemiAngle = 60.0
@@ -146,6 +157,7 @@ class RoomKeys:
     wifi_positions_m: Points | None = None
     wifi_carrier_hz: Annotated[float, Range(at_least=1e6, at_most=1e13)] = 2.4e9
     wifi_breakpoint_m: Length = 5.0
+    wifi_extra_loss_db: Annotated[float, Range(at_least=0, at_most=300)] = 0.0
     wifi_near_shadowing_db: Spread = 3.0
     wifi_far_shadowing_db: Spread = 5.0
     wifi_fading: bool = True
@@ -168,8 +180,7 @@ class RoomKeys:
         require_network_fits(self.users, sizes)
         for tier in sizes:
             require_sleep_below_circuit(self, tier)
-        for key in ("min_rate_bps", "user_weight"):
-            require_one_for_each_user(key, getattr(self, key), self.users)
+        require_one_for_each_user(self)
         for thing in ("user", "lamp", "wifi", "body"):
             self._require_inside(f"{thing}_positions_m")
         self._require_directions("user_normals", self.users, "users")
@@ -185,6 +196,10 @@ class RoomKeys:
             self.users = len(self.user_positions_m)
             if not self.users:
                 raise InputError("user_positions_m: is empty; a network needs a user")
+        if self.lamp_grid is not None:
+            if self.lamp_positions_m is not None:
+                raise InputError("lamp_grid: cannot be set beside lamp_positions_m")
+            self.lamps = math.prod(self.lamp_grid)
         if self.lamp_positions_m is not None:
             self.lamps = len(self.lamp_positions_m)
         if self.wifi_positions_m is not None:

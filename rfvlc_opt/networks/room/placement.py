@@ -21,15 +21,23 @@ class Devices(NamedTuple):
     normals: Floats  # [user, 3], of length 1
 
 
-def ceiling_grid(size_m: tuple[float, ...], count: int, given: Rows | None) -> Floats:
-    """[count, 3]: the centres of equal cells, as nearly square as `count` allows; x runs first."""
+def grid_shape(size_m: tuple[float, ...], count: int) -> tuple[int, int]:
+    """The rows and the columns of equal cells that are as nearly square as `count` allows."""
+    divisors = [n for n in range(count, 0, -1) if count % n == 0]
+    columns = min(divisors, key=lambda n: size_m[0] / n + size_m[1] / (count // n))
+    return count // columns, columns
+
+
+def ceiling_grid(
+    size_m: tuple[float, ...], count: int, given: Rows | None, shape: tuple[int, ...] | None = None
+) -> Floats:
+    """[count, 3]: the centres of the cells, unless positions are `given`. A row runs along x."""
     if given is not None or count == 0:
         return np.array(given or (), float).reshape(-1, 3)
     length, width, height = size_m
-    divisors = [n for n in range(count, 0, -1) if count % n == 0]
-    columns = min(divisors, key=lambda n: length / n + width / (count // n))
+    rows, columns = shape or grid_shape(size_m, count)
     row, column = np.divmod(np.arange(count), columns)
-    x, y = (column + 0.5) * length / columns, (row + 0.5) * width / (count // columns)
+    x, y = (column + 0.5) * length / columns, (row + 0.5) * width / rows
     return np.column_stack([x, y, np.full(count, height)])
 
 

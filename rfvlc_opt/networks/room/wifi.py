@@ -29,7 +29,7 @@ def wifi_gain(keys: RoomKeys, aps: Floats, devices: Floats, rng: np.random.Gener
     near = distance <= keys.wifi_breakpoint_m
     spread_db = np.where(near, keys.wifi_near_shadowing_db, keys.wifi_far_shadowing_db)
     loss_db = path_loss_db(distance, keys.wifi_carrier_hz, keys.wifi_breakpoint_m)
-    loss_db += spread_db * for_shadowing.standard_normal(distance.shape)
+    loss_db += keys.wifi_extra_loss_db + spread_db * for_shadowing.standard_normal(distance.shape)
     fading = np.ones((*distance.shape, keys.wifi_subchannels))
     if keys.wifi_fading:
         rice = np.where(near, _NEAR_RICE_FACTOR, 0.0)[:, :, None]

@@ -13,6 +13,7 @@ from typing import Any
 from rfvlc_opt.files import Draws, Input, as_input
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, built_in_keys
 from rfvlc_opt.networks.scenario import Scenario, generate, given_keys
+from rfvlc_opt.problem.flags import FLAGS, parse_flag
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.running.registry import DISTRIBUTION, registry
@@ -28,12 +29,12 @@ from rfvlc_opt.studies.plan.stored_drops import (
     drops_to_run,
     require_readable,
 )
-from rfvlc_opt.studies.request.series import Series, parse_flag, parse_series
-from rfvlc_opt.studies.request.study_file import FLAGS, MAX_CELLS, MAX_ROWS, Request
+from rfvlc_opt.studies.request.series import Series, parse_series
+from rfvlc_opt.studies.request.study_file import MAX_CELLS, MAX_ROWS, Request, unknown_in_table
 from rfvlc_opt.studies.request.sweeps import Settings, Sweep, parse_sweeps, varied_networks
-from rfvlc_opt.studies.request.value_lists import typed_as
 from rfvlc_opt.studies.rows.job import Job, drop_seed
-from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.errors import InputError, UnknownNameError
+from rfvlc_opt.support.units import typed_as
 
 DEFAULT_DROPS = 20
 SMALL_DROPS = Scenario(users=6, picos=1, rooms=1, subchannels=3)
@@ -63,8 +64,7 @@ def make_plan(request: Request) -> Plan:
     if isinstance(base, Draws):
         request = request.model_copy(update={"drops": drops_to_run(request, base), "seed": 0})
         _require_within_limits(request, len(series))
-    base_keys = {"network": base.network, **given_keys(base)} if isinstance(base, Scenario) else {}
-    sweeps = parse_sweeps(request.vary, series, base_keys)
+    sweeps = parse_sweeps(request.vary, series, base if isinstance(base, Scenario) else None)
     common = _common_settings(request, series)
     cells = _Cells(request.seed)
     reference = None if request.reference is None else parse_series(request.reference)
@@ -84,7 +84,8 @@ def make_plan(request: Request) -> Plan:
     if stored := [job.source for job in cells.jobs.values() if isinstance(job.source, Draws)]:
         require_readable(stored, request.drops or 1)
     for key in request.axis_labels.keys() - request.vary.keys() - built_in_keys():
-        raise InputError(f"axis_labels: {unknown_name('varied key', key, request.vary)}")
+        unknown = unknown_in_table("axis_labels", "varied key", key, request.vary)
+        raise InputError(f"axis_labels: {unknown}")
     design = Design(
         title=request.title or ("Gap to the optimum" if reference else "Study"),
         seed=request.seed,
@@ -123,7 +124,12 @@ def _base_input(request: Request) -> Input:
     sized = _SIZE_KEYS & {*keys, *request.vary}
     is_papers = not varied and keys.get("network", DEFAULT_NETWORK) == DEFAULT_NETWORK
     small = request.reference is not None and request.input is None and is_papers and not sized
-    return as_input(SMALL_DROPS if small else request.input, keys)
+    try:
+        return as_input(SMALL_DROPS if small else request.input, keys)
+    except UnknownNameError as error:
+        if error.name in keys and error.name in Request.model_fields:
+            raise unknown_in_table("scenario", "scenario key", error.name, ()) from None
+        raise
 
 
 def _source_at(request: Request, base: Input, varied: Mapping[str, Any]) -> Input:
@@ -135,7 +141,7 @@ def _source_at(request: Request, base: Input, varied: Mapping[str, Any]) -> Inpu
 def _common_settings(request: Request, series: Sequence[Series]) -> Settings:
     known = frozenset().union(*(one.option_keys for one in series))
     for key in request.options.keys() - known:
-        raise unknown_name("option", key, known)
+        raise unknown_in_table("options", "option", key, known)
     given = {name: getattr(request, name) for name in FLAGS}
     flags = {name: parse_flag(name, value) for name, value in given.items() if value is not None}
     return Settings({}, flags, request.options)

@@ -7,7 +7,6 @@ from rfvlc_opt.problem import objectives
 from rfvlc_opt.studies.plan.design import Axis, Curve, Design, Gain
 from rfvlc_opt.studies.request.charts import Chart, Comparison
 from rfvlc_opt.studies.request.study_file import Request, canonical_key
-from rfvlc_opt.studies.request.value_lists import typed_as
 from rfvlc_opt.studies.rows.measures import (
     DETAIL,
     EFFICIENCY,
@@ -20,7 +19,7 @@ from rfvlc_opt.studies.rows.measures import (
     USER_RATES,
 )
 from rfvlc_opt.support.errors import InputError, unknown_name
-from rfvlc_opt.support.units import quantity
+from rfvlc_opt.support.units import quantity, typed_as
 
 _OWN_X_AXIS = (HISTORY, USER_RATES)
 

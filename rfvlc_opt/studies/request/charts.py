@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, field_validator, model_validator
 
-from rfvlc_opt.studies.request.value_lists import listed
+from rfvlc_opt.support.lists import listed
 
 Scale = Literal["linear", "log"]
 FigureFormat = Literal["png", "pdf", "eps", "svg"]

@@ -3,37 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Any
 
-from pydantic import Field, TypeAdapter, ValidationError
-
-from rfvlc_opt.files.fields import normal_name
 from rfvlc_opt.networks.network import built_in_keys
-from rfvlc_opt.problem.objectives import find_objective
+from rfvlc_opt.problem.flags import FLAGS, parse_flag
 from rfvlc_opt.running.strategy import Strategy, StrategyLike, resolve
-from rfvlc_opt.studies.request.study_file import FLAGS, canonical_key
+from rfvlc_opt.studies.request.study_file import canonical_key
 from rfvlc_opt.support.errors import InputError
-
-_FLAG_TYPES: dict[str, tuple[TypeAdapter[Any], str]] = {
-    "hybrid": (TypeAdapter(bool), "true or false"),
-    "certify": (TypeAdapter(bool), "true or false"),
-    "min_served": (
-        TypeAdapter(Annotated[int, Field(ge=0)] | Literal["all"]),
-        "a count of users or 'all'",
-    ),
-    "gap": (TypeAdapter(Annotated[float, Field(ge=0, lt=1)]), "a share below 1 (0.01 is 1%)"),
-    "time_limit_s": (TypeAdapter(Annotated[float, Field(gt=0, le=1e6)]), "a number of seconds"),
-}
-
-
-def parse_flag(name: str, value: object) -> Any:
-    if name == "objective":
-        return find_objective(normal_name(value).replace("_", "-")).name
-    adapter, expected = _FLAG_TYPES[name]
-    try:
-        return adapter.validate_python(value.strip().lower() if isinstance(value, str) else value)
-    except ValidationError:
-        raise InputError(f"{name}: {value!r} is not {expected}") from None
 
 
 @dataclass(frozen=True)

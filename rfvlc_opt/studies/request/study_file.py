@@ -11,16 +11,24 @@ from rfvlc_opt.files import Source, read_document
 from rfvlc_opt.files.fields import fields_of, format_of, normal_name, without_header
 from rfvlc_opt.files.text import beside, naming, suffix_of
 from rfvlc_opt.networks.network import built_in_keys
+from rfvlc_opt.problem.flags import FLAGS, Seconds
 from rfvlc_opt.running.registry import load_plugin
 from rfvlc_opt.studies.request.charts import Chart, Comparison, FigureFormat
-from rfvlc_opt.studies.request.value_lists import MAX_VALUES, listed, swept_values
-from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.errors import InputError, move_above, unknown_name
+from rfvlc_opt.support.lists import MAX_SWEPT_VALUES, listed, swept_values
+from rfvlc_opt.support.parameters import Parameter, Range
 
 FORMAT = "rfvlc-study"
-MAX_DROPS, MAX_CELLS, MAX_ROWS = 1_000_000, MAX_VALUES, 10_000_000
-# Settings that change the problem or the search for any strategy, as in `solve`.
-FLAGS = ("objective", "hybrid", "min_served", "certify", "gap", "time_limit_s")
+MAX_DROPS, MAX_CELLS, MAX_ROWS = 1_000_000, MAX_SWEPT_VALUES, 10_000_000
 _DOCUMENT_SUFFIXES = (".toml", ".yaml", ".yml", ".json")
+# A study's own numbers and switches are typed as any others are.
+_TYPES = {
+    "drops": Annotated[int, Range(at_least=1, at_most=MAX_DROPS)],
+    "seed": int,
+    "timeout_s": Seconds,
+    "split": bool,
+    "bands": bool,
+}
 
 
 class Request(BaseModel):
@@ -34,10 +42,10 @@ class Request(BaseModel):
     strategies: list[Any] = ["proposed"]
     vary: dict[str, Any] = {}
     options: dict[str, Any] = {}
-    drops: Annotated[int, Field(ge=1, le=MAX_DROPS)] | None = None
+    drops: int | None = None
     seed: Annotated[int, Field(ge=0)] = 0
     plugins: list[str] = []
-    timeout_s: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    timeout_s: float | None = None
     objective: Any = None
     hybrid: Any = None
     min_served: Any = None
@@ -129,14 +137,19 @@ def _validated(document: Mapping[str, Any]) -> Request:
         if key in built_in_keys():
             raise InputError(f"{key}: a scenario key belongs under [scenario] or [vary]")
         raise _unknown_key("study key", key, Request.model_fields)
+    given = {key: value for key, value in document.items() if value is not None}
+    given |= {key: Parameter(key, _TYPES[key]).parse(given[key]) for key in given if key in _TYPES}
     try:
-        request = Request(**{key: value for key, value in document.items() if value is not None})
+        request = Request(**given)
     except ValidationError as error:
         first = error.errors()[0]
         field = ".".join(str(part) for part in first["loc"])
         if first["type"] == "extra_forbidden":
             entry = Chart if first["loc"][0] == "figures" else Comparison
-            unknown = _unknown_key("key", first["loc"][-1], entry.model_fields)
+            key = str(first["loc"][-1])
+            unknown = _unknown_key("key", key, entry.model_fields)
+            if key in Request.model_fields:
+                unknown = InputError(move_above(key, f"[{first['loc'][0]}]"))
             raise InputError(f"{first['loc'][0]}: {unknown}") from None
         if first["type"] == "missing":
             raise InputError(f"{field}: missing") from None
@@ -150,6 +163,13 @@ def _validated(document: Mapping[str, Any]) -> Request:
     for key, given in request.vary.items():
         request.vary[key] = given if isinstance(given, Mapping) else swept_values(key, given)
     return request
+
+
+def unknown_in_table(table: str, what: str, key: str, known: Collection[str]) -> InputError:
+    """For a key in a table of a study file, which may be the study's own."""
+    if key in Request.model_fields:
+        return InputError(f"unknown {what} '{key}'. {move_above(key, table)}")
+    return unknown_name(what, key, known)
 
 
 def _unknown_key(what: str, key: object, known: Collection[str]) -> InputError:

@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
-from rfvlc_opt.files.fields import whole_number
 from rfvlc_opt.files.instances.settings import SETTABLE_KEYS, parse_setting
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, NetworkLike, find_network
 from rfvlc_opt.networks.scenario import Scenario, network_of
-from rfvlc_opt.studies.request.series import Series, flag_names, parse_flag
-from rfvlc_opt.studies.request.study_file import FLAGS, canonical_key
+from rfvlc_opt.problem.flags import FLAGS, parse_flag
+from rfvlc_opt.studies.request.series import Series, flag_names
+from rfvlc_opt.studies.request.study_file import canonical_key, unknown_in_table
 from rfvlc_opt.studies.rows.measures import COLUMNS
-from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.parameters import whole_number
 
 OPTION_PREFIX = "option."
 
@@ -36,22 +37,23 @@ class Sweep(NamedTuple):
 
 
 def parse_sweeps(
-    vary: Mapping[str, Any], series: Sequence[Series], base: Mapping[str, Any]
+    vary: Mapping[str, Any], series: Sequence[Series], base: Scenario | None
 ) -> list[Sweep]:
     """From a list of values for each key, or from named cases that each set several keys.
 
-    `base` holds the keys of the scenario, and is empty where the gains are given.
+    `base` is None where the gains are given.
     """
-    networks = [base.get("network", DEFAULT_NETWORK), *varied_networks(vary)]
+    networks = [base.network if base else DEFAULT_NETWORK, *varied_networks(vary)]
     known = {"network", *(key for network in networks for key in find_network(network).keys)}
     known |= set() if base else SETTABLE_KEYS
     cases = {key: _cases(key, given, series, known) for key, given in vary.items()}
     # Some keys are valid only together, so a value is read beside the first of every other axis.
-    first = reduce(Settings.then, (own[0] for own in cases.values()), Settings({**base}, {}, {}))
+    first = reduce(Settings.then, (own[0] for own in cases.values()), Settings({}, {}, {}))
     sweeps, claimed = [], set[str]()
     for key, given in vary.items():
         named = isinstance(given, Mapping)
-        values = [*map(str, given)] if named else [_shown(c, series, first) for c in cases[key]]
+        shown = (_shown(case, series, base, first) for case in cases[key])
+        values = list(map(str, given) if named else shown)
         if len({repr(value) for value in values}) < len(values):
             raise InputError(f"vary {key}: a value is listed twice")
         changed = {name for case in cases[key] for part in case for name in part}
@@ -100,16 +102,18 @@ def _sorted_out(case: Mapping[str, Any], series: Sequence[Series], known: set[st
         elif (option := key.removeprefix(OPTION_PREFIX)) in option_keys:
             settings.options[option] = value
         else:
-            raise unknown_name("key to vary", key, {*known, *FLAGS, *option_keys})
+            raise unknown_in_table("vary", "key to vary", key, {*known, *FLAGS, *option_keys})
     return settings
 
 
-def _shown(case: Settings, series: Sequence[Series], others: Settings) -> Any:
+def _shown(
+    case: Settings, series: Sequence[Series], base: Scenario | None, others: Settings
+) -> Any:
     """The one value of a case, as the scenario or the strategy will read it."""
     for key, value in case.scenario.items():
-        if "network" not in others.scenario:  # the gains are given, so any other key is a count
+        if base is None:  # the gains are given, so any other key is a count
             return _plain((parse_setting if key in SETTABLE_KEYS else whole_number)(key, value))
-        scenario = Scenario(**{**others.scenario, key: value})
+        scenario = base.replace(**{**others.scenario, key: value})
         return network_of(scenario).name if key == "network" else _plain(dict(scenario)[key])
     for key, value in case.options.items():
         owner = next(one.resolved for one in series if key in one.option_keys)

@@ -27,7 +27,9 @@ class Optics:
     """The lamps and surfaces of one room. All responses are [lamp, device, subchannel]."""
 
     def __init__(self, keys: RoomKeys) -> None:
-        self.lamp_positions = ceiling_grid(keys.size_m, keys.lamps, keys.lamp_positions_m)
+        self.lamp_positions = ceiling_grid(
+            keys.size_m, keys.lamps, keys.lamp_positions_m, keys.lamp_grid
+        )
         self._lamp_normals = unit_normals(keys.lamp_normals, DOWN, keys.lamps)
         self._frequencies_hz = (np.arange(keys.vlc_subchannels) + 0.5) * keys.vlc_bandwidth_hz
         self._order = lambertian_order(keys.semi_angle_deg)
