@@ -8,9 +8,9 @@ import codecs
 import locale
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.limits import MAX_LINE_LENGTH
 
 # UTF-32 comes first, because its mark starts with that of UTF-16.
 _MARKS = {
@@ -20,6 +20,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SAMPLE_BYTES = 1 << 16
+
+
+class Encoding(NamedTuple):
+    codec: str
+    guessed_as: str | None
 
 
 class _CodePage(NamedTuple):
@@ -51,7 +56,7 @@ _CODE_PAGES = (
 )
 
 
-def marked_encoding(start: bytes | bytearray) -> str | None:
+def _marked_encoding(start: bytes) -> str | None:
     """UTF-16 or UTF-32, if the first bytes of a file show it."""
     encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
     if encoding is None and start[:2].count(0) == 1:
@@ -59,20 +64,22 @@ def marked_encoding(start: bytes | bytearray) -> str | None:
     return encoding
 
 
-def decoded(data: bytes | bytearray) -> tuple[str, str | None]:
-    """The text, and the name of its encoding if that had to be guessed."""
-    encoding = marked_encoding(data)
-    try:
-        return data.decode(encoding or "utf-8"), None
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(f"starts as {encoding.upper()} text, but is not") from None
-        start = max(0, data.rfind(b"\n", 0, error.start))
-        end = data.find(b"\n", error.start + _SAMPLE_BYTES)
-    sample = bytes(data[start : end if end > 0 else None]).removeprefix(codecs.BOM_UTF8)
-    likeliest = max(_code_pages(), key=lambda page: _likelihood(sample, page))
-    data = data.removeprefix(codecs.BOM_UTF8)
-    return data.decode(likeliest.codec, errors="replace"), likeliest.name
+def encoding_of(stream: IO[bytes]) -> Encoding:
+    """It reads on up to the first byte that is not UTF-8, and then goes back to the start."""
+    marked = _marked_encoding(stream.read(4))
+    stream.seek(0)
+    while not marked and (chunk := stream.read(_SAMPLE_BYTES) + stream.readline(MAX_LINE_LENGTH)):
+        try:
+            chunk.decode()
+        except UnicodeDecodeError as error:
+            start = max(0, chunk.rfind(b"\n", 0, error.start))
+            end = chunk.find(b"\n", error.start + _SAMPLE_BYTES)
+            sample = chunk[start : end if end > 0 else None].removeprefix(codecs.BOM_UTF8)
+            likeliest = max(_code_pages(), key=lambda page: _likelihood(sample, page))
+            stream.seek(0)
+            return Encoding(likeliest.codec, likeliest.name)
+    stream.seek(0)
+    return Encoding(marked or "utf-8", None)
 
 
 def _code_pages() -> list[_CodePage]:

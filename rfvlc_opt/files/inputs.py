@@ -1,26 +1,30 @@
 """The INPUT of a command, in whatever file, with `--set` applied."""
 
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rfvlc_opt.files.arrays import ARRAY_SUFFIXES, contents_of
+from rfvlc_opt.files.arrays import ARRAY_SUFFIXES, first_character, kind_of
 from rfvlc_opt.files.draws import from_arrays
 from rfvlc_opt.files.draws.from_folder import FolderDraws
 from rfvlc_opt.files.draws.sequence import Draws
-from rfvlc_opt.files.fields import SCENARIO, fields_of, index_base, without_header
+from rfvlc_opt.files.fields import SCENARIO, fields_of, index_base, normal_name, without_header
 from rfvlc_opt.files.instances import gain_table
-from rfvlc_opt.files.instances.document import INSTANCE_SUFFIXES, instance_from_document
-from rfvlc_opt.files.instances.foreign import foreign_file
+from rfvlc_opt.files.instances.document import (
+    INSTANCE_KEYS,
+    INSTANCE_SUFFIXES,
+    instance_from_document,
+)
+from rfvlc_opt.files.instances.foreign import file_of_arrays, refuse_bare_arrays
 from rfvlc_opt.files.instances.from_file import (
     WORKSPACE_SUFFIXES,
     holds_instance,
     read_workspace,
-    refuse_bare_arrays,
 )
+from rfvlc_opt.files.instances.gain_array import ARRAY_KEYS
 from rfvlc_opt.files.instances.settings import (
     SETTABLE_KEYS,
     overridden,
@@ -28,9 +32,9 @@ from rfvlc_opt.files.instances.settings import (
     with_settings,
     without_effect,
 )
-from rfvlc_opt.files.syntax.documents import read_document
-from rfvlc_opt.files.text import FilePath, beside, lines_of, naming, suffix_of
-from rfvlc_opt.networks.network import DEFAULT_NETWORK, find_network
+from rfvlc_opt.files.syntax.documents import read_document, read_value
+from rfvlc_opt.files.text import FilePath, beside, is_pattern, lines_of, matching, naming, suffix_of
+from rfvlc_opt.networks.network import DEFAULT_NETWORK, built_in_keys, find_network
 from rfvlc_opt.networks.scenario import Scenario, generate, unknown_key
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.errors import InputError
@@ -106,9 +110,19 @@ def _files_of_gains(path: Path) -> list[Path]:
     with naming(path):
         gains = fields_of(read_document(path)).get("gains")
         tables = gains.values() if isinstance(gains, Mapping) else [{"file": gains}]
-        names = [fields_of(table).get("file") for table in tables if isinstance(table, Mapping)]
-        paths = [beside(path, "file", name) for name in names if isinstance(name, str)]
-        return [path for path in paths if path.exists()]
+        named = [beside(path, "file", name) for name in _file_names(list(tables))]
+        return [
+            f for one in named for f in (matching(one) if is_pattern(one) else [one]) if f.exists()
+        ]
+
+
+def _file_names(tables: object) -> Iterator[str]:
+    for table in tables if isinstance(tables, list) else [tables]:
+        if isinstance(table, Mapping):
+            fields = fields_of(table)
+            if isinstance(fields.get("file"), str):
+                yield fields["file"]
+            yield from _file_names(fields.get("times"))
 
 
 def _read(path: Path) -> Instance | Draws | dict[str, Any]:
@@ -124,30 +138,36 @@ def _read(path: Path) -> Instance | Draws | dict[str, Any]:
             f'gains = "{path.with_suffix(".csv").name}" in its place'
         )
     if suffix in ARRAY_SUFFIXES and not _is_json(path):
-        raise foreign_file(path, contents_of(path))
-    fields = fields_of(read_document(path))
+        raise file_of_arrays(path)
+    document = read_value(path) if suffix == ".json" else read_document(path)
+    if suffix == ".json" and not _has_known_key(document):
+        refuse_bare_arrays(path, document)
+    fields = fields_of(document)
     if holds_instance(fields):
         return instance_from_document(fields)
     return without_header(fields, SCENARIO)
 
 
 def _is_long_table(path: Path) -> bool:
-    is_text = suffix_of(path) in (".csv", ".tsv")
+    is_text = suffix_of(path) in (".csv", ".tsv") and kind_of(path) == "text"
     return is_text and any("tier" in line.lower() for line in islice(lines_of(path), 100))
 
 
 def _is_json(path: Path) -> bool:
     """A file of any other suffix than those that we know may hold JSON."""
-    is_text = suffix_of(path) in (".txt", ".dat")
-    return is_text and next(filter(None, map(str.strip, lines_of(path))), "").startswith("{")
+    is_text = suffix_of(path) in (".txt", ".dat") and kind_of(path) == "text"
+    return is_text and first_character(path) == "{"
+
+
+def _has_known_key(document: object) -> bool:
+    known = {*built_in_keys(), *INSTANCE_KEYS, *_GAIN_KEYS, "format"}
+    return isinstance(document, dict) and not known.isdisjoint(map(normal_name, document))
 
 
 def _scenario(fields: Mapping[str, Any], network: Any) -> Scenario:
     chosen = {**fields, "network": network or fields.get("network", DEFAULT_NETWORK)}
     drawn = find_network(chosen["network"])
     if unknown := [key for key in chosen if key not in (*drawn.keys, "network")]:
-        if len(unknown) == len(fields):
-            refuse_bare_arrays(fields)
         raise unknown_key(drawn, unknown[0], *_GAIN_KEYS)
     return Scenario(**chosen)
 
@@ -162,6 +182,8 @@ def _keys_beside_gains(
         raise InputError("network: cannot be chosen where the gains are given")
     unused = sorted(keys.keys() - SETTABLE_KEYS - {*count_keys})
     for key in unused:
+        if key in ARRAY_KEYS and isinstance(fields.get("gains"), Mapping):
+            raise InputError(f"{key}: belongs to one array; move it below the line [gains.TIER]")
         if key not in paper.keys:
             raise unknown_key(paper, key, *SETTABLE_KEYS, *_GAIN_KEYS)
     if unused:

@@ -12,6 +12,8 @@ from typing import Any, get_args
 
 import numpy as np
 
+from rfvlc_opt.files.arrays import read_mat
+from rfvlc_opt.files.arrays.mat_v5 import write_mat
 from rfvlc_opt.files.atomic import replacing, require_writable
 from rfvlc_opt.files.csv_cells import as_cell, from_cell
 from rfvlc_opt.files.fields import (
@@ -28,7 +30,6 @@ from rfvlc_opt.files.fields import (
 )
 from rfvlc_opt.files.instances.counting import require_counted_from_zero
 from rfvlc_opt.files.syntax.documents import read_document
-from rfvlc_opt.files.syntax.matlab import read_mat, write_mat
 from rfvlc_opt.files.syntax.tables import TABLE_SUFFIXES, Table
 from rfvlc_opt.files.text import FilePath, naming, suffix_of
 from rfvlc_opt.problem.allocation import Allocation, Link, require_links_exist

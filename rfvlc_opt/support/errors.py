@@ -66,9 +66,9 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> UnknownNameEr
     return error
 
 
-def move_above(key: str, table: str) -> str:
-    """For a key of the whole file that is found in one of its tables."""
+def move_above(key: str, table: str, owner: str = "the whole file") -> str:
+    """For a key that is found in a table within its `owner`."""
     return (
-        f"{key} is a key of the whole file. Move it above the table [{table}]; in TOML, every key "
+        f"{key} is a key of {owner}. Move it above the table [{table}]; in TOML, every key "
         "below a table's heading belongs to that table"
     )

@@ -191,7 +191,7 @@ def test_bare_tables(tmp_path, text):
         (MATRIX + "1e-9,2e-9", "line 3: has 2 cells, but the rows above have 3"),
         (MATRIX.replace("2e-10", "abc"), "line 1: 'abc' is not a plain number"),
         (MATRIX.replace("1.5e-9", "1.5e-9x"), "line 1: '1.5e-9x' is not a plain number"),
-        (MATRIX.replace("1.5e-9", ""), "line 2: has the number 4e-11 where line 1 has none"),
+        (MATRIX.replace("1.5e-9", ""), "ap 0, user 0, .*empty .*in line 1"),
         (MATRIX.replace("2.5e-8", ""), "ap 1, user 1, subchannel 0: is NaN or empty"),
         (MATRIX.replace(",", ";").replace("2.5", "2,5"), "line 2: .*one decimal mark"),
         ("a,1e-9,2e-9\nTotal,1e-9,2e-9", "line 2: is a row of 'Total'"),
@@ -227,8 +227,14 @@ def test_doubtful_bare_tables(tmp_path, text, cause):
         (G, {"tier": "wifi"}, "wifi_max_power_w: missing"),
         (G, {"varaible": "H"}, "did you mean 'variable'"),
         (G[:0], {}, "is empty"),
+        (G, {"holds": "loss_db"}, 'For linear gains set holds = "gain"'),
+        (G, {"holds": "loss_db", "keys": {"rf_noise_psd": 1}}, "make every gain 1"),
+        (1e8 * G, {"holds": "loss_db"}, "nothing is lost on the way"),
+        (G, {"pico_max_power_w": 1}, r"Move it above the table \[gains.pico\]"),
+        (G, {"keys": {"variable": "H"}}, "move it below the line"),
+        (G, {"first_line": 2}, "only a matrix as text"),
     ],
-    ids=range(20),
+    ids=range(26),
 )
 def test_what_is_wrong_is_named(tmp_path, array, table, cause):
     with pytest.raises(InputError, match=rf"s\.json: .*{cause}"):
@@ -326,5 +332,5 @@ def test_the_lines_printed_for_a_foreign_file_work(tmp_path, name):
 
 
 def test_a_matrix_in_json_is_described(tmp_path):
-    with pytest.raises(InputError, match=r"(?s)h: 2×3×4.*An instance is"):
+    with pytest.raises(InputError, match=r"(?s)H: 2×3×4.*file = .a.json"):
         load(written(tmp_path / "a.json", json.dumps({"H": G[0].tolist()})))

@@ -105,10 +105,13 @@ def test_counts_in_the_scenario_add_idle_aps_and_users(tmp_path):
         (CLEAN.replace("macro,0,2", "macro,0,1.5"), "", "line 4: user"),
         (CLEAN.replace("macro,0,2", "macro,0,999999999999"), "", "no row for user 3"),
         (CLEAN, "users = 2", "has user 2, but users allows only 2"),
+        (CLEAN.replace("macro,0,2", "#REF!,0,2"), "", "line 4: unknown tier '#REF!'"),
+        ("\n".join([ROWS[0], HEADER, *ROWS[1:]]), "", "line 1: is a row of data above the header"),
+        (CLEAN.replace("macro,0,1", '"macro,0,1'), "", "line 3: a cell opens with"),
         (HEADER, "", "no rows"),
         ("\n".join(ROWS), "", "no header row"),
     ],
-    ids=range(23),
+    ids=range(26),
 )
 def test_what_is_ambiguous_is_refused(tmp_path, table, scenario, cause):
     with pytest.raises(InputError, match=rf"g\.csv: .*{cause}"):

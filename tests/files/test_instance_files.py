@@ -126,6 +126,7 @@ def test_nothing_is_unpickled(tmp_path, monkeypatch):
         (None, {"min_rate_bps": [1, 2]}, "min_rate_bps: has length 2"),
         (None, {"pcio": {}}, "did you mean 'pico'"),
         (None, {"layout": {"users_m": [[0, 0]]}}, r"layout.users_m: expected 3 rows"),
+        ("pico", {"min_rate_bps": 1}, "Move it above the table"),
         ("pico", {"inrange": []}, "did you mean 'in_range'"),
         ("pico", {"gain": None}, "pico.gain: missing"),
         ("pico", {"gain": [[[1e-9] * 4] * 2] * 3}, r"pico.in_range: has shape \(2, 3\)"),

@@ -1,14 +1,15 @@
-"""Arrays in the .mat files of `save -v6` and `save -v7`.
+"""The .mat files of `save -v6` and `save -v7`. The codes are those of "MAT-File Format".
 
-SciPy reads a variable only whole, so this finds where its numbers lie. The codes are those of
-MathWorks' "MAT-File Format".
+SciPy reads a variable only whole, and its compiled reader trusts the sizes in a file: a damaged
+one can crash the process. So this finds where the numbers lie, and SciPy only writes.
 """
 
 import io
 import math
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -19,17 +20,48 @@ from numpy.typing import NDArray
 from rfvlc_opt.files.arrays.stored import (
     CHUNK_BYTES,
     Bytes,
-    Contents,
+    InMemory,
     StoredArray,
+    as_complex,
+    from_sparse,
     read_slab,
-    stacked,
-    under,
 )
-from rfvlc_opt.files.syntax.matlab import v5_format as v5
-from rfvlc_opt.support.limits import Unpacking, require_nesting
+from rfvlc_opt.files.arrays.variables import MATLAB_OBJECT, Other, Variable, Variables
+from rfvlc_opt.support.errors import as_input_error
+from rfvlc_opt.support.limits import (
+    MAX_ARRAY_BYTES,
+    MAX_NESTING,
+    Unpacking,
+    require_at_most,
+    require_nesting,
+)
 
-_LONGEST_HEADER_BYTES = 4096
-_DESCRIPTIONS = {v5.CHAR: "text", v5.SPARSE: "a sparse matrix (save full(...) of it)"}
+HEADER_BYTES, _TAG_BYTES = 128, 8
+# The header ends in the version and two letters that show the order of bytes.
+BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
+_LONGEST_HEADER_BYTES = 4096  # of one variable
+_BEST_COMPRESSION = 1032  # that deflate can reach
+# The types of elements
+_NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
+_NUMBER_TYPES |= {12: "i8", 13: "u8"}
+_TEXT_TYPES = {1: "latin-1", 2: "latin-1", 4: "utf-16", 16: "utf-8", 17: "utf-16", 18: "utf-32"}
+_MATRIX, _COMPRESSED = 14, 15
+# The classes of matrices
+_CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17
+_NUMBER_CLASSES = range(6, 16)
+_LOGICAL_FLAG, _COMPLEX_FLAG = 0x200, 0x800
+_DAMAGE = (ArithmeticError, LookupError, OSError, TypeError, ValueError, struct.error, zlib.error)
+
+
+def write_mat(path: Path, document: Mapping[str, Any]) -> None:
+    """Write the compressed form of v5 that MATLAB calls -v7, which Octave reads too."""
+    from scipy.io import savemat
+
+    savemat(path, document, appendmat=False, do_compression=True, oned_as="column")
+
+
+def _reporting_damage() -> AbstractContextManager[None]:
+    return as_input_error("is a damaged MATLAB file", *_DAMAGE)
 
 
 class _Element(NamedTuple):
@@ -41,38 +73,49 @@ class _Element(NamedTuple):
 
 class _Header(NamedTuple):
     kind: int
-    is_complex: bool
+    flags: int
     shape: tuple[int, ...]
     name: str
     body: int  # where its first element after the name begins
 
+    @property
+    def is_complex(self) -> bool:
+        return bool(self.flags & _COMPLEX_FLAG)
+
 
 def _element(stream: IO[bytes], at: int, order: str) -> _Element:
     stream.seek(at)
-    kind, offset, size, length = v5.parse_tag(stream.read(v5.TAG_BYTES), order)
-    return _Element(kind, at + offset, size, at + length)
+    kind, size = struct.unpack(f"{order}II", stream.read(_TAG_BYTES))
+    if kind >> 16:  # up to four bytes are packed into the tag itself
+        return _Element(kind & 0xFFFF, at + 4, kind >> 16, at + _TAG_BYTES)
+    return _Element(kind, at + _TAG_BYTES, size, at + _TAG_BYTES + size + -size % 8)
 
 
 def _content(stream: IO[bytes], element: _Element) -> bytes:
+    if element.start + element.size > stream.seek(0, io.SEEK_END):
+        raise ValueError("it is cut short")
+    require_at_most("unpacked bytes", element.size, MAX_ARRAY_BYTES)
     stream.seek(element.start)
-    return stream.read(min(element.size, CHUNK_BYTES))
+    return stream.read(element.size)
 
 
 def _header(stream: IO[bytes], at: int, order: str) -> _Header:
     matrix = _element(stream, at, order)
-    if matrix.kind != v5.MATRIX:
+    if matrix.kind != _MATRIX:
         raise ValueError("a variable is not a matrix")
     if not matrix.size:  # an empty cell
-        return _Header(0, False, (0, 0), "", matrix.start)
+        return _Header(_NUMBER_CLASSES[0], 0, (0, 0), "", matrix.start)
     last = _element(stream, matrix.start, order)
-    flags = struct.unpack_from(f"{order}I", _content(stream, last))[0]
+    flags = struct.unpack(f"{order}II", _content(stream, last))[0]
     shape = [1, 1]
-    if flags & 0xFF != v5.OPAQUE:
+    if flags & 0xFF != _OPAQUE:
         last = _element(stream, last.following, order)
         shape = np.frombuffer(_content(stream, last), f"{order}u4").tolist()
+    if not (2 <= len(shape) <= MAX_NESTING and 0 < flags & 0xFF <= _OPAQUE):
+        raise ValueError("a variable has no valid class or shape")
     last = _element(stream, last.following, order)
     name = _content(stream, last).decode("latin-1")
-    return _Header(flags & 0xFF, bool(flags & v5.COMPLEX_FLAG), tuple(shape), name, last.following)
+    return _Header(flags & 0xFF, flags, tuple(shape), name, last.following)
 
 
 class _Matrix(StoredArray):
@@ -83,41 +126,44 @@ class _Matrix(StoredArray):
     def slab(self, axis: int, start: int, stop: int) -> NDArray[Any]:
         """All real parts come before all imaginary ones, each in the smallest type that fits."""
         parts, at = [], self._body
-        with v5.reporting_damage(), self._data.opened() as stream:
+        with _reporting_damage(), self._data.opened() as stream:
             for _ in range(1 + self.is_complex):
                 element = _element(stream, at, self._order)
-                dtype = np.dtype(self._order + v5.NUMBER_TYPES[element.kind])
+                dtype = np.dtype(self._order + _NUMBER_TYPES[element.kind])
                 if element.size != self.size * dtype.itemsize:
                     raise ValueError("a variable does not hold what it declares")
                 layout = element.start, dtype, self.shape, True
                 parts.append(read_slab(stream, *layout, axis, start, stop))
                 at = element.following
-        return parts[0] + 1j * parts[1] if self.is_complex else parts[0]
+        return as_complex(*parts) if self.is_complex else parts[0]
 
 
-def contents_of(path: Path, wanted: str | None) -> Contents:
-    contents: Contents = {}
-    with v5.reporting_damage(), path.open("rb") as stream:
-        order = v5.byte_order(stream.read(v5.HEADER_BYTES))
-        walk, at, end = _Walk(order), v5.HEADER_BYTES, path.stat().st_size
+def variables_of(path: Path, wanted: str | None) -> Variables:
+    variables: Variables = {}
+    with _reporting_damage(), path.open("rb") as stream:
+        order = BYTE_ORDERS[stream.read(HEADER_BYTES)[-4:]]
+        walk, at, end = _Walk(order), HEADER_BYTES, path.stat().st_size
         while at < end:
             element = _element(stream, at, order)
             if element.start + element.size > end:
                 raise ValueError("it is cut short")
-            if element.kind == v5.COMPRESSED:
-                data = Bytes(path, partial(_unpacked, path, element))
-                packed = _content(stream, element)
-                start = zlib.decompressobj().decompress(packed, _LONGEST_HEADER_BYTES)
-                header = _header(io.BytesIO(start), 0, order)
+            if element.kind == _COMPRESSED:
+                packed = _content(stream, element._replace(size=min(element.size, CHUNK_BYTES)))
+                start = io.BytesIO(zlib.decompressobj().decompress(packed, _LONGEST_HEADER_BYTES))
+                declared = _element(start, 0, order).following
+                if declared > _BEST_COMPRESSION * element.size:
+                    raise ValueError("a variable's size is past the limit of its compression")
+                data = Bytes(path, partial(_unpacked, path, element, declared))
+                header = _header(start, 0, order)
             else:
                 data, header = Bytes(path), _header(stream, at, order)
             if header.name and (wanted is None or wanted.partition(".")[0] == header.name):
-                contents |= under(header.name, walk.variable(data, header, 1))
+                variables[header.name] = walk.variable(data, header, 1)
             at = element.start + element.size
-    return contents
+    return variables
 
 
-def _unpacked(path: Path, element: _Element) -> Iterator[bytes]:
+def _unpacked(path: Path, element: _Element, declared: int) -> Iterator[bytes]:
     inflater, left = zlib.decompressobj(), element.size
     with path.open("rb") as stream:
         stream.seek(element.start)
@@ -129,6 +175,8 @@ def _unpacked(path: Path, element: _Element) -> Iterator[bytes]:
             chunk = inflater.decompress(packed, CHUNK_BYTES)
             if not (packed or chunk or inflater.eof):
                 raise ValueError("it is cut short")
+            if (declared := declared - len(chunk)) < 0:
+                raise ValueError("a variable holds more than it declares")
             yield chunk
 
 
@@ -136,27 +184,29 @@ class _Walk:
     def __init__(self, order: str) -> None:
         self._order, self._unpacking = order, Unpacking()
 
-    def variable(self, data: Bytes, header: _Header, depth: int) -> Contents:
+    def variable(self, data: Bytes, header: _Header, depth: int) -> Variable:
         require_nesting(depth)
         self._unpacking.add()
         count = math.prod(header.shape)
-        if not count:
-            return {"": "empty"}
-        if header.kind in v5.NUMBER_CLASSES:
-            return {"": _Matrix(data, header, self._order)}
-        if header.kind not in (v5.CELL, v5.STRUCT):
-            return {"": _DESCRIPTIONS.get(header.kind, "a MATLAB object")}
+        if header.kind in _NUMBER_CLASSES:
+            return _Matrix(data, header, self._order)
+        if header.kind == _SPARSE:
+            return InMemory(header.shape, header.is_complex, partial(self._sparse, data, header))
+        if header.kind == _CHAR:
+            return Other("text", partial(self._text, data, header), count)
+        if header.kind not in (_CELL, _STRUCT):
+            return MATLAB_OBJECT
         self._unpacking.add(items=count)
         with data.opened() as stream:
-            if header.kind == v5.CELL:
+            if header.kind == _CELL:
                 cells = self._inner(data, stream, header.body, depth)
-                return stacked(next(cells) for _ in range(count))
+                return [next(cells) for _ in range(count)]
             names, first = self._field_names(stream, header.body)
             values = self._inner(data, stream, first, depth)
-            records = (self._record(names, values) for _ in range(count))
-            return next(records) if count == 1 else stacked(records)
+            records = [{name: next(values) for name in names} for _ in range(count)]
+        return records[0] if count == 1 else {name: [r[name] for r in records] for name in names}
 
-    def _inner(self, data: Bytes, stream: IO[bytes], at: int, depth: int) -> Iterator[Contents]:
+    def _inner(self, data: Bytes, stream: IO[bytes], at: int, depth: int) -> Iterator[Variable]:
         """The matrices that follow each other from `at`."""
         while True:
             yield self.variable(data, _header(stream, at, self._order), depth + 1)
@@ -171,9 +221,28 @@ class _Walk:
         names = [text[i : i + width].partition("\0")[0] for i in range(0, len(text), width or 1)]
         return names, element.following
 
-    @staticmethod
-    def _record(names: list[str], values: Iterator[Contents]) -> Contents:
-        record: Contents = {}
-        for name in names:
-            record |= under(name, next(values))
-        return record
+    def _text(self, data: Bytes, header: _Header) -> str | list[str]:
+        if not math.prod(header.shape):
+            return ""
+        with _reporting_damage(), data.opened() as stream:
+            element = _element(stream, header.body, self._order)
+            codec = _TEXT_TYPES[element.kind]
+            if codec in ("utf-16", "utf-32"):
+                codec += "-le" if self._order == "<" else "-be"
+            text, rows = _content(stream, element).decode(codec, "replace"), header.shape[0]
+        return text if rows == 1 else [text[row::rows] for row in range(min(rows, len(text)))]
+
+    def _sparse(self, data: Bytes, header: _Header) -> NDArray[Any]:
+        # MATLAB mislabels the values of a logical matrix, which can only be ones.
+        is_logical, parts, at = bool(header.flags & _LOGICAL_FLAG), [], header.body
+        with _reporting_damage(), data.opened() as stream:
+            for _ in range(2 if is_logical else 3 + header.is_complex):
+                element = _element(stream, at, self._order)
+                dtype = self._order + _NUMBER_TYPES[element.kind]
+                parts.append(np.frombuffer(_content(stream, element), dtype))
+                at = element.following
+            rows, column_starts, *values = parts
+            if is_logical:
+                values = [np.ones(len(rows))]
+            numbers = as_complex(*values) if header.is_complex else values[0]
+            return from_sparse(header.shape, numbers, rows, column_starts)

@@ -6,6 +6,7 @@ import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfvlc_opt.support.errors import InputError
-from rfvlc_opt.support.limits import MAX_SCRATCH_BYTES, require_at_most
+from rfvlc_opt.support.limits import MAX_GAINS, MAX_SCRATCH_BYTES, require_at_most
 from rfvlc_opt.support.progress import Heartbeat
 
 CHUNK_BYTES = 1 << 20
@@ -22,6 +23,8 @@ NUMBER_KINDS = "biufc"
 
 class StoredArray(ABC):
     """`shape` is the one that the program that wrote the file shows."""
+
+    first_empty_cell = ""  # where to find it, if the file has lines
 
     def __init__(self, shape: Sequence[int], is_complex: bool) -> None:
         self.shape, self.is_complex = tuple(map(int, shape)), is_complex
@@ -34,13 +37,12 @@ class StoredArray(ABC):
     def slab(self, axis: int, start: int, stop: int) -> NDArray[Any]:
         """The entries from `start` up to `stop` along one axis, and all along the others."""
 
+    def whole(self) -> NDArray[Any]:
+        return self.slab(0, 0, self.shape[0]) if self.size else np.zeros(self.shape)
+
     def __str__(self) -> str:
         sizes = "×".join(map(str, self.shape)) if self.size != 1 else "one number"
         return sizes + ", complex" * self.is_complex
-
-
-# By name; the members of a struct or group as a.b. What is no array of numbers is described.
-Contents = dict[str, StoredArray | str]
 
 
 class Bytes:
@@ -64,7 +66,8 @@ class Bytes:
             yield self._scratch
 
     def _unpacked(self, chunks: Iterable[bytes]) -> IO[bytes]:
-        scratch = tempfile.TemporaryFile(prefix="rfvlc-")  # noqa: SIM115 (closed with `self`)
+        # A workspace has many small variables, and must not take an open file for each.
+        scratch = tempfile.SpooledTemporaryFile(CHUNK_BYTES, prefix="rfvlc-")  # noqa: SIM115
         weakref.finalize(self, scratch.close)
         heartbeat = Heartbeat()
         for chunk in chunks:
@@ -102,37 +105,50 @@ def read_slab(
     return slab
 
 
-class _Stack(StoredArray):
-    """Arrays of one shape, along a new first axis."""
+class InMemory(StoredArray):
+    """For what can be read only whole. `read` is called once, when the numbers are first needed."""
 
-    def __init__(self, members: Sequence[StoredArray]) -> None:
-        super().__init__((len(members), *members[0].shape), any(m.is_complex for m in members))
-        self._members = members
+    def __init__(
+        self, shape: Sequence[int], is_complex: bool, read: Callable[[], NDArray[Any]]
+    ) -> None:
+        super().__init__(shape, is_complex)
+        self._read = cache(read)
+
+    def slab(self, axis: int, start: int, stop: int) -> NDArray[Any]:
+        require_at_most("numbers in an array that is read whole", self.size, MAX_GAINS)
+        return self._read()[(*[slice(None)] * axis, slice(start, stop))]
+
+
+def as_complex(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[Any]:
+    with np.errstate(invalid="ignore"):  # an infinite part gives NaN, which is refused later
+        return real + 1j * imaginary
+
+
+def from_sparse(
+    shape: Sequence[int], values: NDArray[Any], rows: NDArray[Any], column_starts: NDArray[Any]
+) -> NDArray[Any]:
+    """The full matrix, from compressed columns as MATLAB keeps them."""
+    from scipy.sparse import csc_array
+
+    count = int(column_starts[-1])
+    values = values[:count].astype(complex if values.dtype.kind == "c" else float)
+    matrix = csc_array((values, rows[:count].astype(int), column_starts.astype(int)), tuple(shape))
+    matrix.check_format()
+    return np.asarray(matrix.toarray())
+
+
+class Stack(StoredArray):
+    """Arrays shaped like `first`, along a new first axis. `member` gives the one at a place."""
+
+    def __init__(
+        self, count: int, first: StoredArray, member: Callable[[int], StoredArray]
+    ) -> None:
+        super().__init__((count, *first.shape), first.is_complex)
+        self._member = member
 
     def slab(self, axis: int, start: int, stop: int) -> NDArray[Any]:
         if axis == 0:
-            return np.stack([m.slab(0, 0, m.shape[0]) for m in self._members[start:stop]])
-        return np.stack([member.slab(axis - 1, start, stop) for member in self._members])
-
-
-def stacked(cells: Iterable[Contents]) -> Contents:
-    """MATLAB's cells, or the elements of a struct array, as arrays with one more axis in front."""
-    count = 0
-    columns: dict[str, list[Any]] = {}
-    for cell in cells:
-        count += 1
-        for name, member in cell.items():
-            columns.setdefault(name, []).append(member)
-    contents: Contents = {}
-    for name, members in columns.items():
-        shapes = {getattr(member, "shape", None) for member in members}
-        if len(members) < count or None in shapes:
-            contents[name] = "cells that do not all hold numbers"
-        else:
-            contents[name] = _Stack(members) if len(shapes) == 1 else "cells of different shapes"
-    return contents or {"": "empty"}
-
-
-def under(name: str, contents: Contents) -> Contents:
-    """`contents` as the members of `name`. The empty name stands for the thing itself."""
-    return {f"{name}.{inner}" if inner else name: value for inner, value in contents.items()}
+            members = map(self._member, range(start, stop))
+            return np.stack([member.slab(0, 0, member.shape[0]) for member in members])
+        members = map(self._member, range(self.shape[0]))
+        return np.stack([member.slab(axis - 1, start, stop) for member in members])

@@ -12,7 +12,7 @@ import numpy as np
 from rfvlc_opt.files.draws.sequence import Draws
 from rfvlc_opt.files.fields import fields_of, tier_name
 from rfvlc_opt.files.instances.counting import CountedFromOne
-from rfvlc_opt.files.instances.gain_array import GainArray
+from rfvlc_opt.files.instances.gain_array import ARRAY_KEYS, GainArray
 from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign, warn_if_swapped
 from rfvlc_opt.files.instances.settings import (
     overridden,
@@ -34,6 +34,8 @@ class ArrayDraws(Draws):
     """`gains` is the table of that name in the scenario file `path`, and `keys` are its others."""
 
     def __init__(self, path: Path, gains: Mapping[str, Any], keys: Mapping[str, Any]) -> None:
+        for key in fields_of(gains).keys() & set(ARRAY_KEYS):
+            raise InputError(f"gains: {key} belongs in the table of a tier, such as [gains.vlc]")
         tables = {tier_name(name): table for name, table in fields_of(gains).items()}
         if not tables:
             raise InputError("gains: names no tier; add a table such as [gains.vlc]")
@@ -65,7 +67,8 @@ class ArrayDraws(Draws):
                 warn_if_swapped(name, aps, users, "swap ap and user in axes; if not, set users")
 
     def _read(self, draw: int) -> Instance:
-        from_matlab = any(suffix_of(array.path) == ".mat" for array in self.arrays.values())
+        paths = (path for array in self.arrays.values() for path in array.paths)
+        from_matlab = any(suffix_of(path) == ".mat" for path in paths)
         with naming(self.path):
             tiers = [self._tier(array, draw) for array in self.arrays.values()]
             kind = CountedFromOne if from_matlab else Instance

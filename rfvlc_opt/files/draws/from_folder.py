@@ -2,8 +2,6 @@
 
 import copy
 import hashlib
-import logging
-import re
 from collections.abc import Mapping
 from functools import cache, lru_cache, partial
 from pathlib import Path
@@ -15,12 +13,17 @@ from rfvlc_opt.files.instances.document import INSTANCE_SUFFIXES, instance_from_
 from rfvlc_opt.files.instances.from_file import WORKSPACE_SUFFIXES, holds_instance, read_workspace
 from rfvlc_opt.files.instances.settings import overridden, parse_settings, with_settings
 from rfvlc_opt.files.syntax.documents import read_document
-from rfvlc_opt.files.text import Unchanged, naming, suffix_of
+from rfvlc_opt.files.text import (
+    FirstOfEachKind,
+    Unchanged,
+    is_hidden,
+    naming,
+    natural_order,
+    suffix_of,
+)
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.progress import Heartbeat
-
-log = logging.getLogger("rfvlc.files")
 
 
 class FolderDraws(Draws):
@@ -28,12 +31,12 @@ class FolderDraws(Draws):
 
     def __init__(self, path: Path) -> None:
         self.path, self.settings = path, {}
-        self.names = sorted(_instance_names(path), key=_natural_order)
+        self.names = _instance_names(path)
         if not self.names:
             raise InputError(f"is a folder with no instance ({', '.join(INSTANCE_SUFFIXES)}) in it")
         _require_one_format_each(self.names)
         self._files = [Unchanged(path / name) for name in self.names]
-        self._warnings: set[str] = set()
+        self._warnings = FirstOfEachKind()
         self._digest = cache(partial(_digest, self._files))
         self._instance = lru_cache(1)(_instance)  # a study asks for each drop at every point
 
@@ -50,29 +53,14 @@ class FolderDraws(Draws):
 
     def _read(self, draw: int) -> Instance:
         file = self._files[draw]
-        log.addFilter(self._is_news)
-        try:
-            with naming(file.path):
-                return with_settings(self._instance(file), self.settings)
-        finally:
-            log.removeFilter(self._is_news)
-
-    def _is_news(self, record: logging.LogRecord) -> bool:
-        """Each kind of warning is given for the first file only, since the files are alike."""
-        is_news = record.msg not in self._warnings
-        self._warnings.add(record.msg)
-        return is_news
+        with naming(file.path), self._warnings:
+            return with_settings(self._instance(file), self.settings)
 
 
 def _instance_names(folder: Path) -> list[str]:
-    # Names that start with a dot or ~$ are those of hidden and lock files.
-    files = [p for p in folder.iterdir() if p.is_file() and not p.name.startswith((".", "~$"))]
+    visible = (path for path in folder.iterdir() if path.is_file() and not is_hidden(path))
+    files = sorted(visible, key=natural_order)
     return [file.name for file in files if suffix_of(file) in INSTANCE_SUFFIXES]
-
-
-def _natural_order(name: str) -> tuple[list[Any], str]:
-    parts = re.split(r"([0-9]+)", Path(name).stem.casefold())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)], name
 
 
 def _require_one_format_each(names: list[str]) -> None:

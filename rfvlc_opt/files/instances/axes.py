@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rfvlc_opt.files.arrays.stored import StoredArray
+from rfvlc_opt.files.arrays.stored import StoredArray, as_complex
 from rfvlc_opt.files.fields import fields_of, normal_name
-from rfvlc_opt.problem.instance import LINK_AXES
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.parameters import whole_number
 
-DRAW, PARTS = "draw", "re_im"
-_ORDER = (DRAW, *LINK_AXES, PARTS)
+DRAW, GROUP, PARTS = "draw", "user_group", "re_im"
+_ORDER = (DRAW, "ap", GROUP, "user", "subchannel", PARTS)
 _OTHER_WORDS = {"drop": DRAW, "sample": DRAW, "lamp": "ap", "subcarrier": "subchannel"}
 # MATLAB drops a last size of 1. Any other name too many is more likely a mistake.
 _DROPPED_BY_MATLAB = ([["subchannel"]], [[DRAW]], [["subchannel"], [DRAW]])
@@ -26,10 +25,10 @@ Axis = list[str] | int
 
 
 class Axes:
-    """`axes` and `sizes` are the keys of those names in a scenario file."""
+    """`axes` and `sizes` are the keys of those names in a scenario file, the first parsed."""
 
-    def __init__(self, axes: object, sizes: object, array: StoredArray) -> None:
-        self._axes = _fitted(_parsed(axes), array)
+    def __init__(self, axes: list[Axis], sizes: object, array: StoredArray) -> None:
+        self._axes = _fitted(axes, array)
         self._shape = (*array.shape, *[1] * (len(self._axes) - len(array.shape)))
         given = fields_of(sizes, "sizes").items()
         self.stated = {_name(name): whole_number(f"sizes.{name}", size) for name, size in given}
@@ -43,6 +42,14 @@ class Axes:
             raise InputError(f"sizes: {name} is not among the axes")
         if self.sizes.get(PARTS, 2) != 2:
             raise InputError(f"axes: {PARTS} has length {self.sizes[PARTS]}; expected 2")
+
+    @property
+    def link_sizes(self) -> dict[str, int]:
+        """Those of draw, ap, user and subchannel that it has. Users count group by group."""
+        sizes = {name: size for name, size in self.sizes.items() if name not in (GROUP, PARTS)}
+        if GROUP in self.sizes:
+            sizes["user"] *= self.sizes[GROUP]
+        return sizes
 
     def _split(self, names: list[str], length: int) -> dict[str, int]:
         """The size of each name on an axis of this length."""
@@ -66,12 +73,13 @@ class Axes:
         values = self._slab(array, start, stop)
         values = values.reshape(values.shape + (1,) * (len(self._axes) - values.ndim))
         values = values[tuple(a if isinstance(a, int) else slice(None) for a in self._axes)]
-        names = _names(self._axes)
+        names = names_of(self._axes)
         names += [name for name in _ORDER if name not in names]
         sizes = self.sizes | {DRAW: stop - start}
         values = values.reshape([sizes.get(name, 1) for name in names])
         values = values.transpose([names.index(name) for name in _ORDER])
-        return values[..., 0] + 1j * values[..., 1] if PARTS in sizes else values[..., 0]
+        values = values.reshape(*values.shape[:2], -1, *values.shape[4:])
+        return as_complex(values[..., 0], values[..., 1]) if PARTS in sizes else values[..., 0]
 
     def _slab(self, array: StoredArray, start: int, stop: int) -> NDArray[Any]:
         for place, axis in enumerate(self._axes[: len(array.shape)]):
@@ -84,7 +92,7 @@ class Axes:
         return array.slab(0, 0, array.shape[0])
 
 
-def _parsed(axes: object) -> list[Axis]:
+def parse_axes(axes: object) -> list[Axis]:
     if isinstance(axes, str):
         axes = re.split(r"\s*,\s*|\s+[x×]\s+|\s+", re.sub(r"\s*\*\s*", "*", axes.strip("[] ")))
     if not isinstance(axes, list) or any(isinstance(axis, list | Mapping) for axis in axes):
@@ -95,16 +103,17 @@ def _parsed(axes: object) -> list[Axis]:
         else whole_number("axes", axis)
         for axis in axes
     ]
-    names = _names(parsed)
+    names = names_of(parsed)
     for name in names:
         if names.count(name) > 1:
-            raise InputError(f"axes: {name} is given twice")
-    if "user" not in names:
+            advice = f"; of two that count the users, call one {GROUP}" if name == "user" else ""
+            raise InputError(f"axes: {name} is given twice{advice}")
+    if GROUP in names and "user" not in names:
         raise InputError("axes: none is user")
     return parsed
 
 
-def _names(axes: list[Axis]) -> list[str]:
+def names_of(axes: list[Axis]) -> list[str]:
     return [name for axis in axes if isinstance(axis, list) for name in axis]
 
 
@@ -123,6 +132,8 @@ def _fitted(axes: list[Axis], array: StoredArray) -> list[Axis]:
     if len(axes) == sum(length > 1 for length in array.shape):
         remaining = iter(axes)
         return [next(remaining) if length > 1 else 0 for length in array.shape]
+    if array.size == 1 and len(axes) < len(array.shape):
+        return [*axes, *[0] * (len(array.shape) - len(axes))]
     if axes[len(array.shape) :] in _DROPPED_BY_MATLAB:
         return axes
     raise InputError(

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from rfvlc_opt.files.arrays.mat_v5 import write_mat
+from rfvlc_opt.files.arrays.numpy_files import write_npz
+from rfvlc_opt.files.arrays.variables import Unreadable
 from rfvlc_opt.files.atomic import replacing, require_writable
 from rfvlc_opt.files.fields import INSTANCE, fields_of, is_absent, require_present, without_header
 from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign, warn_if_swapped
-from rfvlc_opt.files.syntax.matlab import Unreadable, write_mat
-from rfvlc_opt.files.syntax.npz import write_npz
 from rfvlc_opt.files.text import FilePath
 from rfvlc_opt.problem.changes import changed_instance, tier_keys
 from rfvlc_opt.problem.instance import (

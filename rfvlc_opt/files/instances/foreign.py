@@ -3,8 +3,10 @@
 import json
 from pathlib import Path
 
-from rfvlc_opt.files.arrays import listing
-from rfvlc_opt.files.arrays.stored import Contents, StoredArray
+from rfvlc_opt.files.arrays import json_arrays, variables_of
+from rfvlc_opt.files.arrays.stored import StoredArray
+from rfvlc_opt.files.arrays.text_sample import TwoReadingsError
+from rfvlc_opt.files.arrays.variables import Contents, contents_of, listing
 from rfvlc_opt.files.fields import normal_name
 from rfvlc_opt.files.instances.gain_array import HOLDS
 from rfvlc_opt.problem.instance import LINK_AXES
@@ -21,21 +23,42 @@ def resembles_instance(contents: Contents) -> bool:
     return any(name.endswith("noise_psd") for name in found) and not has_draws
 
 
+def file_of_arrays(path: Path) -> InputError:
+    """For a kind of file that can hold nothing else."""
+    try:
+        return foreign_file(path, contents_of(variables_of(path)))
+    except TwoReadingsError as error:
+        return InputError(
+            f"{error}.\nThat key goes into a scenario file, which you give as the input. The lines "
+            f"below are a guess: check each.\n\n{_scenario_lines(path, '', (2, 1), False, '')}"
+        )
+
+
+def refuse_bare_arrays(path: Path, document: object) -> None:
+    """For JSON that is no scenario: where it holds matrices, those were meant as gains."""
+    contents = contents_of(json_arrays.variables_in(document))
+    if any(len(getattr(found, "shape", ())) > 1 for found in contents.values()):
+        raise foreign_file(path, contents)
+
+
 def foreign_file(path: Path, contents: Contents) -> InputError:
     arrays = {name: value for name, value in contents.items() if isinstance(value, StoredArray)}
     found = f"is no instance, which has powers and noise too. It holds:\n{listing(contents)}"
     if not arrays:
         return InputError(f"{found}\nSave the gains as a plain array of numbers.")
     name = max(arrays, key=lambda name: arrays[name].size)
-    scenario = path.with_suffix(".toml").name
+    array, scenario = arrays[name], path.with_suffix(".toml").name
+    lines = _scenario_lines(path, name, array.shape, array.is_complex, f"of {array}; ")
     return InputError(
         f"{found}\nTo use an array as gains, save the lines below as {scenario} beside it, and "
         f"give that as the input.\nThey are a guess: check each. Powers, bandwidths and noise are "
-        f"the paper's unless you set them.\n\n{_scenario_lines(path, name, arrays[name])}"
+        f"the paper's unless you set them.\n\n{lines}"
     )
 
 
-def _scenario_lines(path: Path, name: str, array: StoredArray) -> str:
+def _scenario_lines(
+    path: Path, name: str, shape: tuple[int, ...], is_complex: bool, found: str
+) -> str:
     def quoted(value: object) -> str:
         return json.dumps(value, ensure_ascii=False)
 
@@ -47,8 +70,8 @@ def _scenario_lines(path: Path, name: str, array: StoredArray) -> str:
         f"[gains.{tier}]  # macro, pico, wifi or vlc",
         f"file = {quoted(path.name)}",
         *([f"variable = {quoted(name)}"] if name else []),
-        f"axes = {quoted(_guessed_axes(array.shape))}  # of {array}; ap, user, subchannel or draw",
-        f"holds = {quoted('amplitude' if array.is_complex else holds)}  # {', '.join(HOLDS)}",
+        f"axes = {quoted(_guessed_axes(shape))}  # {found}ap, user, subchannel or draw",
+        f"holds = {quoted('amplitude' if is_complex else holds)}  # {', '.join(HOLDS)}",
     ]
     return "\n".join(lines)
 

@@ -13,7 +13,7 @@ from rfvlc_opt.support.wording import number_of
 _UNREAL_SNR_PER_WATT = 1e10
 # Inverted path losses: hardly any is below 30 dB, and most networks have one above 70 dB.
 _INVERTED_TYPICAL, _INVERTED_GREATEST = 1e3, 1e7
-_LARGEST_DECIBELS = 1000
+_LARGEST_DECIBELS, _WITHIN_1_DB = 1000, 0.79
 log = logging.getLogger("rfvlc.files")
 
 
@@ -23,15 +23,16 @@ def refuse_wrong_sign(tier: Tier, gains: Floats, decibels_advice: str = "") -> N
     `decibels_advice` says how to mend the sign where `gains` were converted from dB.
     """
     greatest = gains.max()
-    if greatest < 1:
+    # A linear gain that is taken for a loss in dB comes out just below 1.
+    if greatest < (_WITHIN_1_DB if decibels_advice else 1):
         return
     positive = gains[gains > 0]
     lowest = positive.min()
     if decibels_advice:
         if _has_real_noise(tier) and _is_unreal(tier, greatest):
             raise InputError(
-                f"{tier.name}: a gain of {10 * np.log10(greatest):+.4g} dB means that no less is "
-                f"received than sent. Is the sign wrong? {decibels_advice}"
+                f"{tier.name}: a gain of {10 * np.log10(greatest):+.4g} dB means that nothing "
+                f"is lost on the way. Is the sign wrong? {decibels_advice}"
             )
     elif lowest > 1 and greatest < _LARGEST_DECIBELS and _is_unreal(tier, lowest):
         raise InputError(

@@ -20,22 +20,31 @@ _LONG_DOTTED_KEY = re.compile(
 
 def read_document(path: FilePath) -> dict[str, Any]:
     """The keys and values of a file, whose suffix tells the syntax. Errors name the file."""
+    document = read_value(path)
+    if not isinstance(document, dict):
+        syntax = _SYNTAXES.get(suffix_of(path), _SYNTAXES[".json"])[0]
+        raise InputError(f"{path}: expected keys with values, as in {_EXAMPLES[syntax]}")
+    return document
+
+
+def read_value(path: FilePath, suffix: str | None = None) -> object:
+    """As `read_document`, but it may be a list too. `suffix` stands in for the file's own."""
     with naming(path):
-        syntax, parse, max_bytes = _SYNTAXES.get(suffix_of(path), _SYNTAXES[".json"])
+        suffix = suffix or suffix_of(path)
+        syntax, parse, max_bytes = _SYNTAXES.get(suffix, _SYNTAXES[".json"])
         try:
             document = parse(read_text(path, max_bytes))
         except RecursionError:
             require_nesting(MAX_NESTING + 1)
         except ValueError as error:
-            if suffix_of(path) not in _SYNTAXES:
+            if suffix not in _SYNTAXES:
                 name = Path(path).suffix or "no suffix"
                 raise InputError(f"a file with {name} is read as JSON here: {error}") from None
             if isinstance(error, InputError):
                 raise
             raise InputError(f"not valid {syntax}: {error}") from None
-        if not isinstance(document, dict):
-            raise InputError(f"expected keys with values, as in {_EXAMPLES[syntax]}")
-        _require_shallow(document, 1)
+        if isinstance(document, dict | list):
+            _require_shallow(document, 1)
         return document
 
 

@@ -1,6 +1,5 @@
-"""CSV files as spreadsheets save them: any delimiter, a title, blank rows, decimal commas."""
+"""Tables whose columns have names, as spreadsheets save them: with a title, or blank rows."""
 
-import csv
 import itertools
 import re
 import reprlib
@@ -8,40 +7,24 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 
 from rfvlc_opt.files.fields import normal_name, refuse_misspelt, require_present
+from rfvlc_opt.files.syntax.cells import (
+    DELIMITERS,
+    EMPTY_CELLS,
+    TITLE_WITHIN_LINES,
+    Numbers,
+    is_number,
+    rows_of,
+    split,
+    warn_of_commented_row,
+)
 from rfvlc_opt.files.text import FilePath, read_text
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import MAX_TEXT_BYTES
-from rfvlc_opt.support.progress import Heartbeat
 from rfvlc_opt.support.units import plain_text, quantity
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
-_DELIMITERS = ",;\t| "
-_HEADER_WITHIN_LINES = 100
-_LINES_PER_BEAT = 10_000
-# What MATLAB, pandas, R and Excel write for a cell that holds nothing.
-EMPTY_CELLS = frozenset({"NaN", "nan", "NAN", "NA", "N/A", "#N/A", "<missing>", "<undefined>"})
+_NUMBERS_IN_A_ROW = 3  # at least: an AP, a user, and a subchannel or a gain
 _NO_UNIT = re.compile(r"[-–—/#]?|none|unitless|lin(ear)?|index|id|no\.?|name|text|bool(ean)?", re.I)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-
-
-class DecimalMarks:
-    """A file may use decimal points or decimal commas, not both."""
-
-    def __init__(self, delimiter: str) -> None:
-        self._delimiter = delimiter
-        self._line_of_mark: dict[str, int] = {}
-
-    def note(self, text: str, line: int) -> None:
-        if "," in text and self._delimiter != ";" and _THOUSANDS.fullmatch(text):
-            raise InputError(f"the comma in '{text}' may mark thousands or decimals")
-        for mark, other in (".,", ",."):
-            if mark in text:
-                self._line_of_mark.setdefault(mark, line)
-                if other in self._line_of_mark:
-                    raise InputError(
-                        f"'{text}' has '{mark}' where line {self._line_of_mark[other]} has "
-                        f"'{other}'; use one decimal mark, and none for thousands"
-                    )
 
 
 class Table:
@@ -58,7 +41,7 @@ class Table:
         known: Collection[str],
         exactly: Collection[str] = (),
     ) -> None:
-        self._text = read_text(path, MAX_TEXT_BYTES)
+        self._path, self._text = path, read_text(path, MAX_TEXT_BYTES)
         self.line, self._delimiter, self._header = self._find_header(required)
         spelling = {name.replace("_", ""): name for name in known}
         names = [spelling.get(n.replace("_", ""), n) for n in map(normal_name, self._header)]
@@ -70,17 +53,18 @@ class Table:
                 raise InputError(f"the column {name} is given twice")
         self.columns = {name: names.index(name) for name in known if name in names}
         self.others = [name for name in names if name and name not in known]
-        self._marks = DecimalMarks(self._delimiter)
+        self._numbers = Numbers(self._delimiter)
+        self._refuse_rows_above_header()
 
     def _lines(self) -> Iterator[str]:
-        return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", self._text))
+        return (match[1] for match in re.finditer(r"([^\n]*)\n?", self._text) if match[0])
 
     def _find_header(self, required: Collection[str]) -> tuple[int, str, list[str]]:
         """The line and the delimiter that give most of the required names."""
         best, found = 0.0, None
-        for number, line in enumerate(itertools.islice(self._lines(), _HEADER_WITHIN_LINES), 1):
-            for delimiter in _DELIMITERS if len(line) < csv.field_size_limit() else "":
-                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        for number, line in enumerate(itertools.islice(self._lines(), TITLE_WITHIN_LINES), 1):
+            for delimiter in DELIMITERS:
+                cells = split(line, delimiter)
                 # A title may well hold the same words with spaces between them.
                 score = len(set(required) & set(map(normal_name, cells))) - 0.5 * (delimiter == " ")
                 if score >= best and score > 0 and not (found and score == best == len(required)):
@@ -89,55 +73,57 @@ class Table:
             raise InputError(f"no header row with the columns {', '.join(required)}")
         return found
 
+    def _refuse_rows_above_header(self) -> None:
+        """Sorting a sheet moves its header down among the rows."""
+        for number, line in enumerate(itertools.islice(self._lines(), self.line - 1), 1):
+            cells = dict(enumerate(split(line, self._delimiter)))
+            own = [cells.get(column, "") for column in self.columns.values()]
+            if sum(map(is_number, own)) >= _NUMBERS_IN_A_ROW and not line.startswith(("#", "%")):
+                raise InputError(
+                    f"line {number}: is a row of data above the header, which is in line "
+                    f"{self.line}; move the header to the top, or start a title with #"
+                )
+
     def __iter__(self) -> Iterator[dict[str, str]]:
         """The rows that hold data. `line` follows along, for messages."""
-        header_line, width = self.line, len(self._header)
-        lines = itertools.islice(self._lines(), header_line, None)
-        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
-        heartbeat = Heartbeat()
-        needed = max(self.columns.values()) + 1
-        is_first = True
-        try:
-            for cells in reader:
-                self.line = header_line + reader.line_num
-                if self.line % _LINES_PER_BEAT == 0:
-                    heartbeat("read %d lines", self.line)
-                if not EMPTY_CELLS.isdisjoint(map(str.strip, cells)):
-                    cells = ["" if cell.strip() in EMPTY_CELLS else cell for cell in cells]
-                filled = "".join(cells).strip()
-                if not filled or cells[0].startswith("#") or cells == self._header:
-                    continue
-                if "".join(cells[width:]).strip():
-                    raise InputError(
-                        f"has {len(cells)} cells under a header of {width}; with decimal commas, "
-                        "separate the cells by semicolons"
-                    )
-                cells += [""] * (needed - len(cells))
-                row = {name: cells[column].strip() for name, column in self.columns.items()}
-                if is_first and not any(re.match(r"[+-]?[.,]?\d", text) for text in row.values()):
-                    _require_fitting_units(row)
-                else:
-                    yield row
-                is_first = False
-        except csv.Error as error:
-            raise InputError(f"is not CSV: {error}") from None
+        width, needed = len(self._header), max(self.columns.values()) + 1
+        is_first, has_warned = True, False
+        for row in rows_of(self._lines(), self._delimiter, self.line + 1):
+            self.line, cells = row.line, row.cells
+            if row.is_comment:
+                has_warned = has_warned or warn_of_commented_row(self._path, row, width)
+                continue
+            if not EMPTY_CELLS.isdisjoint(cells):
+                cells = ["" if cell in EMPTY_CELLS else cell for cell in cells]
+            if not any(cells) or cells == self._header:
+                continue
+            if any(cells[width:]):
+                raise InputError(
+                    f"has {len(cells)} cells under a header of {width}; with decimal commas, "
+                    "separate the cells by semicolons"
+                )
+            cells += [""] * (needed - len(cells))
+            named = {name: cells[column] for name, column in self.columns.items()}
+            if is_first and not any(re.match(r"[+-]?[.,]?\d", text) for text in named.values()):
+                _require_fitting_units(named)
+            else:
+                yield named
+            is_first = False
 
     def number(self, row: Mapping[str, str], column: str) -> float:
         """One cell as a number."""
-        text = plain_text(row[column])
+        if not (text := row[column]):
+            raise InputError(f"{column}: is empty")
         try:
-            value = float(text.replace(",", "."))
-        except ValueError:
-            cause = f"{reprlib.repr(text)} is not a number" if text else "is empty"
-            if re.search(r"\d[ij]\)?$", text):
-                cause = f"'{text}' is complex; give power gains, |h|², not amplitudes"
-            elif text.lower().endswith("db"):
-                cause += "; put plain numbers of decibels in a column called gain_db"
-            raise InputError(f"{column}: {cause}") from None
-        try:
-            self._marks.note(text, self.line)
+            value = self._numbers.read(text, self.line)
         except InputError as error:
-            raise InputError(f"{column}: {error}") from None
+            advice = "; put plain numbers of decibels in a column called gain_db"
+            is_in_db = text.lower().endswith("db")
+            raise InputError(f"{column}: {error}{advice if is_in_db else ''}") from None
+        if isinstance(value, complex):
+            raise InputError(
+                f"{column}: '{text}' is complex; give power gains, |h|², not amplitudes"
+            )
         return value
 
     def index(self, row: Mapping[str, str], column: str) -> int:
@@ -153,7 +139,7 @@ class Table:
 
     def located(self, error: InputError) -> InputError:
         """`error`, with the line that was read last."""
-        return InputError(f"line {self.line}: {error}")
+        return error if str(error).startswith("line ") else InputError(f"line {self.line}: {error}")
 
 
 def _require_fitting_units(row: Mapping[str, str]) -> None:

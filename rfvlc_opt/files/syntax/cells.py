@@ -1,0 +1,147 @@
+"""Splits text into rows of cells, and reads the numbers in them. Every table goes through it."""
+
+import csv
+import logging
+import re
+import reprlib
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.progress import Heartbeat
+from rfvlc_opt.support.units import plain_text
+
+DELIMITERS = ";\t|, "  # of two that fit, the first: beside a semicolon, a comma marks decimals
+TITLE_WITHIN_LINES = 100
+# What MATLAB, pandas, R and Excel write for a cell that holds nothing.
+EMPTY_CELLS = frozenset({"NaN", "nan", "NAN", "NA", "N/A", "#N/A", "<missing>", "<undefined>"})
+_UNSIGNED = r"(\d++(\.\d*+|,\d++)?|[.,]\d++)(e[-+]?\d++)?|inf(inity)?"
+_NUMBER = re.compile(rf"\(?[-+]?({_UNSIGNED})( ?[-+] ?({_UNSIGNED}))?[ij]?\)?", re.I)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# As #REF!, #DIV/0! and #NAME? in any language, and the translations of #N/A.
+_SPREADSHEET_ERROR = re.compile(r"#([^\sa-z]{2,12}[!?]|\w/\w|NV)")
+_LINES_PER_BEAT = 10_000
+log = logging.getLogger("rfvlc.files")
+
+
+class Row(NamedTuple):
+    """An empty line has no cells. Those of a comment follow its # or %."""
+
+    line: int
+    cells: list[str]
+    is_comment: bool = False
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def is_spreadsheet_error(cell: str) -> bool:
+    return _SPREADSHEET_ERROR.fullmatch(cell) is not None
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of one line. A space stands for any run of spaces and tabs."""
+    return _cells([line], delimiter)
+
+
+def _cells(lines: list[str], delimiter: str) -> list[str]:
+    if delimiter == " ":
+        lines = [" ".join(line.split()) for line in lines]
+    if len(lines) == 1 and '"' not in lines[0]:
+        cells = lines[0].split(delimiter) if lines[0] else []
+    else:
+        try:
+            cells = next(csv.reader(["\n".join(lines)], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:  # under the wrong delimiter, a long line is one overlong cell
+            cells = ["\n".join(lines)]
+    return [cell.strip() for cell in cells]
+
+
+def rows_of(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
+    """The rows from that line on."""
+    numbered, heartbeat = enumerate(lines, 1), Heartbeat()
+    for number, line in numbered:
+        if number % _LINES_PER_BEAT == 0:
+            heartbeat("read %d lines", number)
+        if number < first_line:
+            continue
+        if line.lstrip().startswith(("#", "%")) and _is_comment(split(line, delimiter)):
+            yield Row(number, split(line.lstrip().lstrip("#% "), delimiter), is_comment=True)
+        elif '"' in line:
+            yield Row(
+                number, _cells(_to_closing_quote(number, line, numbered, delimiter), delimiter)
+            )
+        else:
+            yield Row(number, split(line, delimiter))
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A spreadsheet starts its errors with # too, and fills a cell that is too narrow with it."""
+    is_too_narrow = re.fullmatch("##+", cells[0]) and cells[1:] and all(map(is_number, cells[1:]))
+    return not (is_spreadsheet_error(cells[0]) or is_too_narrow)
+
+
+def _to_closing_quote(
+    number: int, line: str, following: Iterator[tuple[int, str]], delimiter: str
+) -> list[str]:
+    """A quoted cell may hold line breaks. A stray quote must not swallow the rows below it."""
+    lines = [line]
+    # While a cell is open, even a delimiter is part of it.
+    while _cells([*lines[:-1], f"{lines[-1]}{delimiter}."], delimiter)[-1] != ".":
+        _, line = next(following, (0, None))  # type: ignore[assignment]
+        is_a_row = line and '"' not in line and any(map(is_number, split(line, delimiter)[-1:]))
+        if line is None or len(lines) > TITLE_WITHIN_LINES or (is_a_row and delimiter in line):
+            raise InputError(f'line {number}: a cell opens with " and is not closed')
+        lines.append(line)
+    return lines
+
+
+def warn_of_commented_row(path: object, row: Row, width: int) -> bool:
+    """Whether it did: a comment may be a row whose label begins with #."""
+    is_like_a_row = len(row.cells) == width and 2 * sum(map(is_number, row.cells)) >= width
+    if is_like_a_row:
+        log.warning("%s: line %d is a comment, so its numbers are not used.", path, row.line)
+    return is_like_a_row
+
+
+class Numbers:
+    """Reads those of one file, which may use decimal points or decimal commas, but not both."""
+
+    def __init__(self, delimiter: str, decimal: str | None = None) -> None:
+        self._comma_marks_decimals = delimiter == ";" or decimal == ","
+        self._where_seen = {decimal: "the key decimal"} if decimal else {}
+
+    def note_mark(self, text: str, line: int) -> None:
+        if "," in text and not self._comma_marks_decimals and _THOUSANDS.fullmatch(text):
+            raise InputError(
+                f"the comma in '{text}' may mark thousands or decimals; write "
+                f"{text.replace(',', '')} or {text.replace(',', '.')}"
+            )
+        for mark, other in (".,", ",."):
+            if mark in text:
+                if other in self._where_seen:
+                    raise InputError(
+                        f"'{text}' has '{mark}' where {self._where_seen[other]} has '{other}'; "
+                        "use one decimal mark, and none for thousands"
+                    )
+                if mark not in self._where_seen:
+                    self._where_seen[mark] = f"line {line}"
+
+    def read(self, cell: str, line: int) -> float | complex:
+        text = plain_text(cell)
+        spelt = text.replace(",", ".")
+        try:
+            value: float | complex = float(spelt)
+        except ValueError:
+            try:
+                if not is_number(text):
+                    raise
+                value = complex(re.sub(r"i(?=\)?$)", "j", spelt.lower().replace(" ", "")))
+            except ValueError:
+                raise InputError(f"{reprlib.repr(text)} is not a plain number") from None
+            # Accountants write a negative number so.
+            if not re.search(r"[ij]\)?$", spelt, re.I):
+                raise InputError(f"{reprlib.repr(text)} is not a plain number") from None
+        self.note_mark(text, line)
+        return value
