@@ -24,6 +24,7 @@ from rfvlc_opt.cli import study_options
 @click.option("--out", type=study_options.FOLDER, help="Keep rows, figures and a report here.")
 @study_options.what_to_show
 @study_options.how_to_run
+@study_options.assume_unchanged
 def command(source: Path | None, out: Path | None, **arguments: Any) -> None:
     """Measure how far strategies fall short of the proved optimum.
 

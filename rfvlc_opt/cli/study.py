@@ -17,6 +17,7 @@ from rfvlc_opt.cli import study_options
 @click.option("--out", type=study_options.FOLDER, required=True, help="The study's folder.")
 @study_options.what_to_show
 @study_options.how_to_run
+@study_options.assume_unchanged
 @click.option("--report-only", is_flag=True, help="Compute nothing: report what the folder holds.")
 def command(source: Path | None, out: Path, report_only: bool, **arguments: Any) -> None:
     """Average strategies over many drops, and sweep parameters.

@@ -112,6 +112,11 @@ how_to_run = _together(
         help="If the folder holds rows made with other settings, compute them anew.",
     ),
 )
+assume_unchanged = click.option(
+    "--assume-unchanged",
+    is_flag=True,
+    help="Resume although your code cannot be compared in full with that of the folder's rows.",
+)
 
 
 def echo(text: str) -> None:

@@ -14,10 +14,11 @@ from rfvlc_opt.running.registry import DISTRIBUTION
 from rfvlc_opt.running.solving import solve_problem
 from rfvlc_opt.running.strategy import StrategyLike, resolve
 from rfvlc_opt.studies.plan.built_in_code import built_in_version
-from rfvlc_opt.studies.plan.digests import installed_versions
+from rfvlc_opt.studies.plan.description import describe
+from rfvlc_opt.studies.plan.digests import code_of, installed_versions
 from rfvlc_opt.studies.rows.job import Row
 from rfvlc_opt.studies.workers.pools import open_pool
-from rfvlc_opt.studies.workers.task import Task, pack
+from rfvlc_opt.studies.workers.task import Needs, Task, pack
 from rfvlc_opt.support.errors import InputError, RfvlcError
 
 _LONGEST_S = 1e6
@@ -37,7 +38,9 @@ def solver_for(
     versions = {DISTRIBUTION: built_in_version(), **installed_versions(resolved)}
     origins = {part.origin for part in (resolved.component, *resolved.stages)}
     subject = pack(_Subject(strategy, options))
-    with open_pool(1, None, origins) as pool:
+    described = [describe(options), *(code.description for code in code_of(resolved))]
+    reached = {place: value for one in described for place, value in one.reached.items()}
+    with open_pool(1, None, Needs(origins, reached)) as pool:
 
         def solve(problem: Problem) -> Result:
             allowed_s = timeout_s + (problem.time_limit_s or 0)

@@ -79,6 +79,10 @@ class Strategy:
             values[name] = options[name].parse(value)
         return values
 
+    def admits(self, values: Mapping[str, Any]) -> bool:
+        """Whether a pipeline runs under admission control, with these parsed options."""
+        return bool(values.get("admission", self.component.implementation.admission))
+
     def prepare(self) -> None:
         for component in (self.component, *self.stages):
             component.warm_up()
@@ -93,7 +97,7 @@ class Strategy:
             for stage in self.stages
         ]
         admission = None
-        if values.get("admission", self.component.implementation.admission):
+        if self.admits(values):
             admission = registry().find("admission control", _ADMISSION).implementation
         return run_pipeline(problem, stages, values["max_rounds"], values["settled"], admission)
 
@@ -119,7 +123,19 @@ def resolve(strategy: StrategyLike) -> Strategy:
 
 def _stages(pipeline: Pipeline) -> tuple[Component, ...]:
     stages = (pipeline.assignment, pipeline.subchannels, pipeline.power)
-    return tuple(_component(kind, stage) for kind, stage in zip(STAGE_KINDS, stages, strict=True))
+    found: list[Component] = []
+    for kind, stage in zip(STAGE_KINDS, stages, strict=True):
+        component = _component(kind, stage)
+        if any(_would_overwrite_defaults(earlier, component) for earlier in found):
+            component = replace(component, name=f"{component.name}-{len(found) + 1}")
+        found.append(component)
+    return tuple(found)
+
+
+def _would_overwrite_defaults(one: Component, other: Component) -> bool:
+    """Options go by their stage's name, which all lambdas share, and all partials."""
+    shared = one.options.keys() & other.options.keys() if one.name == other.name else ()
+    return any(repr(one.options[key].default) != repr(other.options[key].default) for key in shared)
 
 
 def _component(kind: str, source: Stage) -> Component:

@@ -42,6 +42,7 @@ def study(
     scheduler: str | None = None,
     timeout_s: float | None = None,
     replace: bool = False,
+    assume_unchanged: bool = False,
     progress: bool = True,
 ) -> "pandas.DataFrame":
     """Run strategies on the same drops at every point of `vary`; return the rows of results.csv.
@@ -51,6 +52,7 @@ def study(
     With `out`, the rows, figures and report are kept there, and the same call resumes. An
     argument left at None takes its value from the study file, or else its default.
     `user_rates` adds the column `user_rate_bps`, with a list of each user's rate.
+    `assume_unchanged` is your word that code which cannot be compared between runs is the same.
     """
     arguments = dict(locals())
     import pandas
@@ -60,7 +62,7 @@ def study(
     from rfvlc_opt.studies.output.summary import failures_text
     from rfvlc_opt.studies.start_to_end import folder_or_scratch, run_study
 
-    for name in ("replace", "progress", "user_rates"):
+    for name in ("replace", "assume_unchanged", "progress", "user_rates"):
         require_switch(name, arguments[name])
     require_type("out", out, str | PathLike | None, "the name of a folder")
     require_type("scheduler", scheduler, str | None, "an address")

@@ -11,7 +11,7 @@ from typing import Any
 from rfvlc_opt.files import Source
 from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.folder.changes import require_unchanged
-from rfvlc_opt.studies.folder.journal import JOURNAL, MANIFEST, RESULTS, Folder, locked
+from rfvlc_opt.studies.folder.journal import JOURNAL, MANIFEST, RESULTS, Folder, locked, read_design
 from rfvlc_opt.studies.output.places import remove_outputs
 from rfvlc_opt.studies.output.results_csv import write_results_csv
 from rfvlc_opt.studies.plan.cells import Plan, make_plan
@@ -41,6 +41,7 @@ def run_study(
     jobs: int | None = None,
     scheduler: str | None = None,
     replace: bool = False,
+    assume_unchanged: bool = False,
     measure_gap: bool = False,
     report: bool = True,
     quiet: bool = False,
@@ -50,8 +51,8 @@ def run_study(
     request = gather(source, arguments)
     if measure_gap and request.reference is None:
         request.reference = DEFAULT_REFERENCE
-    plan = make_plan(request)
-    with open_pool(jobs, scheduler, dispatch.origins([plan])) as pool, locked(out):
+    plan = make_plan(request, read_design(out) if assume_unchanged else None)
+    with open_pool(jobs, scheduler, dispatch.needs([plan])) as pool, locked(out):
         results = fill_folder(plan, out, pool, replace=replace, quiet=quiet, kept=report)
         pool.close()
         if report:

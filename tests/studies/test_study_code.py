@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from rfvlc_opt import InputError, Instance, Tier, solve
-from rfvlc_opt.studies.plan import cells
+from rfvlc_opt.studies.plan import definitions
 from rfvlc_opt.studies.plan.built_in_code import source_digest
-from rfvlc_opt.studies.plan.digests import instance_fingerprint
+from rfvlc_opt.studies.plan.description import fingerprint
 from study_support import SMALL, TOYS, invoke, run, toys_fixture  # noqa: F401
 
 SCHEME = """
@@ -62,7 +62,7 @@ def test_the_digest_follows_all_source_that_can_change_a_number(tmp_path):
 
 
 def test_a_worker_with_other_built_in_code_fails_its_row(toys, tmp_path, monkeypatch):
-    monkeypatch.setattr(cells, "built_in_version", lambda: "0.1.0 (source other)")
+    monkeypatch.setattr(definitions, "built_in_version", lambda: "0.1.0 (source other)")
     (row,) = run(drops=1, out=tmp_path / "out")
     assert "but the study's is 0.1.0 (source other)" in row["message"]
 
@@ -77,12 +77,12 @@ def test_a_folder_of_the_last_release_is_not_resumed_in_silence(tmp_path, strate
         assert (folder / file.name).read_bytes() == file.read_bytes()
 
 
-def test_digests_of_instances_cover_new_fields_and_keep_their_old_values():
+def test_digests_of_instances_cover_every_field():
     def digest(name="macro", weight=1, **power_model):
         keys = {"bandwidth_hz": 1e6, "noise_psd": 1e-20, "max_power_w": 2, "circuit_power_w": 3}
         tier = Tier(name, gain=np.full((1, 2, 1), 1e-9), **keys, **power_model)
-        return instance_fingerprint(Instance(tier, min_rate_bps=1e5, user_weight=weight))
+        return fingerprint(Instance(tier, min_rate_bps=1e5, user_weight=weight))
 
-    assert digest() == digest(amplifier_slope=1, sleep_power_w=3) == "c1422326da57"  # as in 0.1.0
+    assert digest() == digest(amplifier_slope=1, sleep_power_w=3)
     others = [digest("wifi"), digest(weight=[1, 2]), digest(amplifier_slope=2)]
     assert len({digest(), digest(sleep_power_w=1), *others}) == 5

@@ -11,7 +11,7 @@ import textwrap
 import pytest
 
 from rfvlc_opt import Allocation, InputError, Outcome, Pipeline, generate, load_plugin, solve
-from rfvlc_opt.studies.plan.digests import fingerprint
+from rfvlc_opt.studies.plan.description import fingerprint
 from rfvlc_opt.studies.python_api import study
 from rfvlc_opt.studies.rows.job import drop_seed
 from study_support import (

@@ -50,7 +50,7 @@ class Folder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.design = _read_design(path / MANIFEST)
+        self.design = read_design(path)
         self._offsets: dict[str, array[int]] = {}
         self._succeeded: dict[str, bytearray] = {}
         self._end = 0  # of the last whole line
@@ -149,7 +149,8 @@ def _present(row: Row) -> Row:
     return row if "version" in row else row_from_version_1(row)
 
 
-def _read_design(path: Path) -> Design | None:
+def read_design(folder: Path) -> Design | None:
+    path = folder / MANIFEST
     if not path.exists():
         return None
     try:

@@ -46,7 +46,7 @@ def reproduce(
     plans = plans_of(figures, settings, arguments)
     results: dict[str, Results] = {}
     with ExitStack() as stack:
-        pool = stack.enter_context(open_pool(jobs, scheduler, dispatch.origins([*plans.values()])))
+        pool = stack.enter_context(open_pool(jobs, scheduler, dispatch.needs([*plans.values()])))
         stack.enter_context(locked(out))
         for name in plans:
             stack.enter_context(locked(out / name))

@@ -1,8 +1,4 @@
-"""Turns a request into cells: one strategy at one point, to be run on every drop.
-
-A cell's key is a digest of all that its numbers depend on. Rows are stored under that key, so
-rows made with other settings cannot be taken for its own, and equal cells are computed once.
-"""
+"""Turns a request into cells: one strategy at one point, to be run on every drop."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,12 +12,10 @@ from rfvlc_opt.networks.scenario import Scenario, generate, given_keys
 from rfvlc_opt.problem.flags import FLAGS, parse_flag
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY
-from rfvlc_opt.running.registry import DISTRIBUTION, registry
-from rfvlc_opt.running.solving import BOUND, require_honoured
-from rfvlc_opt.studies.plan import digests
-from rfvlc_opt.studies.plan.built_in_code import built_in_version
-from rfvlc_opt.studies.plan.design import Axis, Curve, Design, points_of
-from rfvlc_opt.studies.plan.scenarios import ScenarioRecords, scenario_record
+from rfvlc_opt.studies.plan.definitions import Cells
+from rfvlc_opt.studies.plan.description import Global, fingerprint
+from rfvlc_opt.studies.plan.design import Axis, Curve, Design, cell_name, points_of, reference_name
+from rfvlc_opt.studies.plan.scenarios import scenario_record
 from rfvlc_opt.studies.plan.showing import with_showing
 from rfvlc_opt.studies.plan.stored_drops import (
     STORED_DROPS,
@@ -50,13 +44,14 @@ class Plan:
     design: Design
     jobs: dict[str, Job]
     timeout_s: float | None
+    reached: dict[Global, object]  # by the user's code, in the user's modules
 
     def seed_of(self, drop: int) -> int:
         """The seed with which `solve` gets the same network. For a stored drop, its number."""
         return drop if STORED_DROPS in self.design.network else drop_seed(self.design.seed, drop)
 
 
-def make_plan(request: Request) -> Plan:
+def make_plan(request: Request, vouched_for: Design | None = None) -> Plan:
     """Check the whole request, so that no fault in it shows only hours into the run."""
     series = _parse_all_series(request)
     _require_within_limits(request, len(series))
@@ -66,21 +61,23 @@ def make_plan(request: Request) -> Plan:
         _require_within_limits(request, len(series))
     sweeps = parse_sweeps(request.vary, series, base if isinstance(base, Scenario) else None)
     common = _common_settings(request, series)
-    cells = _Cells(request.seed)
+    cells = Cells(request.seed, generate(SMALL_DROPS), vouched_for)
     reference = None if request.reference is None else parse_series(request.reference)
     curves = [Curve(label=one.label, cells=[]) for one in series]
     for point in points_of([len(sweep.values) for sweep in sweeps]):
         cases = (sweep.cases[index] for sweep, index in zip(sweeps, point, strict=True))
         settings = reduce(Settings.then, cases, common)
         source = _source_at(request, base, settings.scenario)
+        place = {sweep.key: sweep.values[i] for sweep, i in zip(sweeps, point, strict=True)}
         for one, curve in zip(series, curves, strict=True):
+            name = cell_name(one.label, place)
             job = _job(source, one, settings, reference is not None)
             if reference:
                 exact = _reference_job(job, reference, settings)
-                curve.references.append(cells.add(exact, reference))
+                curve.references.append(cells.add(reference_name(name), exact, reference))
                 if request.split and one.resolved.stages and "fix" in reference.resolved.honours:
                     job = replace(job, split_with=exact)
-            curve.cells.append(cells.add(job, one, *curve.references[-1:]))
+            curve.cells.append(cells.add(name, job, one, *curve.references[-1:]))
     if stored := [job.source for job in cells.jobs.values() if isinstance(job.source, Draws)]:
         require_readable(stored, request.drops or 1)
     for key in request.axis_labels.keys() - request.vary.keys() - built_in_keys():
@@ -95,7 +92,7 @@ def make_plan(request: Request) -> Plan:
         curves=curves,
         definitions=cells.definitions,
     )
-    return Plan(with_showing(design, request), cells.jobs, request.timeout_s)
+    return Plan(with_showing(design, request), cells.jobs, request.timeout_s, cells.reached)
 
 
 def _parse_all_series(request: Request) -> list[Series]:
@@ -179,54 +176,9 @@ def _reference_job(job: Job, reference: Series, settings: Settings) -> Job:
     return replace(_job(job.source, reference, Settings({}, flags, {}), True), is_reference=True)
 
 
-class _Cells:
-    """Collects jobs under the digests of their definitions."""
-
-    def __init__(self, seed: int) -> None:
-        self.jobs: dict[str, Job] = {}
-        self.definitions: dict[str, dict[str, Any]] = {}
-        self._shared = {"seed": seed, DISTRIBUTION: built_in_version()}
-        self._scenarios = ScenarioRecords()
-        self._versions: dict[int, dict[str, str]] = {}
-        self._probe = generate(SMALL_DROPS)
-
-    def add(self, job: Job, series: Series, reference: str | None = None) -> str:
-        resolved, certify = series.resolved, job.flags.get("certify", False)
-        problem = job.problem(self._probe, 0)
-        require_honoured(resolved, problem, certify, gap_given="gap" in job.flags)
-        if certify:
-            registry().find("bound", BOUND)
-        if id(series) not in self._versions:
-            self._versions[id(series)] = digests.versions(resolved)
-        options = resolved.parse_options(job.options)
-        aimed_at = resolved.handed(problem).objective
-        definition = {
-            **self._shared,
-            "network": self._network(job.source),
-            "strategy": resolved.name,
-            "versions": self._versions[id(series)] | self._scenarios.versions(job.source),
-            "options": {name: digests.storable(value) for name, value in options.items()},
-            "flags": dict(job.flags),
-            "aimed_at": aimed_at,
-            "is_exact": "gap" in resolved.honours and aimed_at == problem.objective,
-            **({"is_reference": True} if job.is_reference else {}),
-            **({"split_with": reference} if job.split_with else {}),
-        }
-        key = digests.digest(definition)
-        self.jobs[key], self.definitions[key] = job, definition
-        return key
-
-    def _network(self, source: Input) -> dict[str, Any]:
-        if isinstance(source, Draws):
-            return draws_record(source)
-        if isinstance(source, Instance):
-            return {"instance": digests.instance_fingerprint(source)}
-        return self._scenarios.brief(source)
-
-
 def _network(base: Input, sweeps: Sequence[Sweep]) -> dict[str, Any]:
     if isinstance(base, Instance):
-        return {"instance": f"{digests.instance_fingerprint(base)} of {base.users} users"}
+        return {"instance": f"{fingerprint(base)} of {base.users} users"}
     varied = {key for sweep in sweeps for case in sweep.cases for key in case.scenario}
     if isinstance(base, Draws):
         return draws_record(base, without=varied)

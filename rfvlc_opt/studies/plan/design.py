@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic import BaseModel
@@ -134,13 +134,21 @@ class Design(BaseModel):
         """The key of each cell, under a name such as "proposed at users=20"."""
         named = {}
         for number, point in enumerate(self.points):
-            place = ", ".join(f"{k}={v}" for k, v in sorted(self.coordinates(point).items()))
             for curve in self.curves:
-                name = f"{curve.label} at {place}" if place else curve.label
+                name = cell_name(curve.label, self.coordinates(point))
                 named[name] = curve.cells[number]
                 if curve.references:
-                    named[f"the reference of {name}"] = curve.references[number]
+                    named[reference_name(name)] = curve.references[number]
         return named
+
+
+def cell_name(label: str, coordinates: Mapping[str, Any]) -> str:
+    place = ", ".join(f"{key}={value}" for key, value in sorted(coordinates.items()))
+    return f"{label} at {place}" if place else label
+
+
+def reference_name(name: str) -> str:
+    return f"the reference of {name}"
 
 
 def points_of(lengths: Sequence[int]) -> list[Point]:

@@ -12,14 +12,15 @@ class ScenarioRecords:
 
     def __init__(self) -> None:
         self._defaults: dict[object, tuple[dict[str, Any], str]] = {}
-        self._versions: dict[object, dict[str, str]] = {}
+        self._code: dict[object, tuple[dict[str, str], list[digests.Code]]] = {}
 
-    def versions(self, source: object) -> dict[str, str]:
-        """Of the code that draws `source`, if it is a scenario."""
+    def code(self, source: object) -> tuple[dict[str, str], list[digests.Code]]:
+        """The installed version and the code of what draws `source`, if it is a scenario."""
         network = network_of(source) if isinstance(source, Scenario) else None
-        if network not in self._versions:
-            self._versions[network] = digests.network_versions(source)
-        return self._versions[network]
+        if network not in self._code:
+            installed = digests.installed_network_version(source)
+            self._code[network] = installed, digests.code_of_network(source)
+        return self._code[network]
 
     def brief(self, scenario: Scenario) -> dict[str, Any]:
         """For a cell's definition: the values that are not defaults, and a digest of those."""

@@ -35,5 +35,7 @@ def require_readable(at_each_point: Sequence[Draws], drops: int) -> None:
 
 def draws_record(draws: Draws, without: Collection[str] = ()) -> dict[str, Any]:
     """What a study's folder keeps, to tell whether the drops are still the same."""
-    settings = {k: digests.storable(v) for k, v in draws.settings.items() if k not in without}
+    settings = {
+        k: digests.storable(v) for k, v in sorted(draws.settings.items()) if k not in without
+    }
     return {"instance": draws.digest(), STORED_DROPS: len(draws), **settings}

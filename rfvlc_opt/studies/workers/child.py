@@ -80,7 +80,7 @@ def _require_versions(job: Work, task: Task) -> None:
     if repr(task.versions) in _checked:
         return
     found = {DISTRIBUTION: built_in_version(), **digests.installed_versions(resolve(job.strategy))}
-    found |= digests.network_versions(getattr(job, "source", None), installed_only=True)
+    found |= digests.installed_network_version(getattr(job, "source", None))
     for name, here in found.items():
         if (asked := task.versions.get(name)) != here:
             raise StrategyError(f"this worker's {name} is {here}, but the study's is {asked}")

@@ -16,7 +16,7 @@ from rfvlc_opt.studies.plan.cells import Plan
 from rfvlc_opt.studies.rows.job import FAILED, Job, Row, failed_row
 from rfvlc_opt.studies.workers.meter import Meter
 from rfvlc_opt.studies.workers.pools import Pool, WorkerLostError
-from rfvlc_opt.studies.workers.task import Task, pack
+from rfvlc_opt.studies.workers.task import Needs, Task, pack
 
 Place = tuple[str, int]  # a cell and a drop
 DEFAULT_TIMEOUT_S = 3600.0
@@ -25,13 +25,13 @@ _TASKS_PER_WORKER = 3  # handed out at once: enough to keep it busy, few enough 
 _POLL_S = 1.0
 
 
-def origins(plans: Sequence[Plan]) -> set[str]:
-    """Where the networks, strategies and stages of these plans come from."""
+def needs(plans: Sequence[Plan]) -> Needs:
     strategies = {id(job.strategy): job.strategy for plan in plans for job in plan.jobs.values()}
     resolved = (resolve(strategy) for strategy in strategies.values())
     sources = (job.source for plan in plans for job in plan.jobs.values())
     networks = {network_of(one).component.origin for one in sources if isinstance(one, Scenario)}
-    return networks | {part.origin for one in resolved for part in (one.component, *one.stages)}
+    origins = networks | {part.origin for one in resolved for part in (one.component, *one.stages)}
+    return Needs(origins, {name: value for plan in plans for name, value in plan.reached.items()})
 
 
 def missing_rows(plan: Plan, folder: Folder) -> Iterator[Place]:

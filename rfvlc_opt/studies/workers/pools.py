@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from rfvlc_opt.studies.rows.job import Row, failed_row
 from rfvlc_opt.studies.workers.process import end_setup, run_task
-from rfvlc_opt.studies.workers.task import Setup, Task, new_setup
+from rfvlc_opt.studies.workers.task import Needs, Setup, Task, new_setup
 from rfvlc_opt.support.cores import usable_cores
 from rfvlc_opt.support.errors import InputError, RfvlcError
 
@@ -35,13 +35,13 @@ class Pool(Protocol):
 
 
 @contextmanager
-def open_pool(jobs: int | None, scheduler: str | None, origins: set[str]) -> Iterator[Pool]:
-    """`origins` names the plugins in use. No process starts before the first task."""
+def open_pool(jobs: int | None, scheduler: str | None, needs: Needs) -> Iterator[Pool]:
+    """No process starts before the first task."""
     if jobs is not None and scheduler:
         raise InputError("--jobs sets local processes; with --scheduler the cluster decides")
     if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= MAX_JOBS):
         raise InputError(f"jobs: {jobs!r} is not a number of processes from 1 to {MAX_JOBS}")
-    setup = new_setup(secrets.token_hex(8), origins)
+    setup = new_setup(secrets.token_hex(8), needs)
     pool = DaskPool(setup, scheduler) if scheduler else LocalPool(setup, jobs or usable_cores())
     try:
         yield pool

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-import cloudpickle
-
 from rfvlc_opt.networks.scenario import Scenario, network_of
 from rfvlc_opt.running.registry import registry
 from rfvlc_opt.running.strategy import StrategyLike, resolve
+from rfvlc_opt.studies.plan.description import Global
+from rfvlc_opt.studies.plan.pickling import pickled
 from rfvlc_opt.studies.rows.job import Row
 from rfvlc_opt.studies.workers.user_modules import UserModule, imported_user_modules
 from rfvlc_opt.support.errors import InputError
@@ -29,6 +29,13 @@ class Work(HasStrategy, Protocol):
     def prepare(self) -> None: ...
 
     def run(self, seed: int) -> Row: ...
+
+
+class Needs(NamedTuple):
+    """Where the code to be run comes from, and what it reads in the user's modules."""
+
+    origins: set[str]
+    reached: Mapping[Global, object]
 
 
 class Setup(NamedTuple):
@@ -51,7 +58,7 @@ class Task(NamedTuple):
 
 def pack(job: HasStrategy) -> bytes:
     try:
-        return cloudpickle.dumps(job)
+        return pickled(job)
     except Exception as error:
         code = f"strategy '{resolve(job.strategy).name}'"
         source = getattr(job, "source", None)
@@ -60,8 +67,8 @@ def pack(job: HasStrategy) -> bytes:
         raise InputError(f"{code} cannot be sent to a worker process: {error}") from None
 
 
-def new_setup(token: str, needed: set[str]) -> Setup:
-    """With the source of each plugin file, as it was loaded. `needed` holds origins in use."""
+def new_setup(token: str, needs: Needs) -> Setup:
+    """With the source of each plugin file, as it was loaded."""
     components = (c for kind in registry().components.values() for c in kind.values())
     loaded = {component.origin: component.version for component in components}
     files = []
@@ -69,9 +76,9 @@ def new_setup(token: str, needed: set[str]) -> Setup:
         source = source_if_unchanged(path, loaded.get(str(path), ""))
         if source is not None:
             files.append((str(path), source))
-        elif str(path) in needed:
+        elif str(path) in needs.origins:
             raise InputError(f"plugin {path}: changed or went since it was loaded; load it again")
-    return Setup(token, tuple(search_path()), tuple(files), imported_user_modules())
+    return Setup(token, tuple(search_path()), tuple(files), imported_user_modules(needs.reached))
 
 
 def source_if_unchanged(path: Path, version: str) -> bytes | None:

@@ -1,19 +1,33 @@
 """Makes a worker import the user's own modules just as the study's process holds them.
 
 By name alone it could find another copy, or a file that was edited after it was imported, and it
-would miss a constant that a script has set. Its rows would then not be what `solve` gives.
+would miss a value that a script has set. Its rows would then not be what `solve` gives.
 """
 
+import pickle
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import spec_from_file_location
+from operator import attrgetter
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from rfvlc_opt.studies.plan.digests import constants_of, fingerprint, is_installed, is_library
+from rfvlc_opt.studies.plan.description import Global, codes_within, fingerprint
+from rfvlc_opt.studies.plan.pickling import pickled
+from rfvlc_opt.studies.plan.user_code import is_installed, is_library
 from rfvlc_opt.support.errors import StrategyError
+
+
+class HeldValue(NamedTuple):
+    """What the study's process holds under a name in a module, or in its class or function."""
+
+    owner: str | None
+    name: str
+    digest: str
+    pickled: bytes
 
 
 class UserModule(NamedTuple):
@@ -21,10 +35,11 @@ class UserModule(NamedTuple):
 
     file: str
     functions: frozenset[str]
-    constants: dict[str, Any]
+    values: list[HeldValue]
 
 
-def imported_user_modules() -> dict[str, UserModule]:
+def imported_user_modules(reached: Mapping[Global, object]) -> dict[str, UserModule]:
+    """With the values in them that the study's code has `reached`."""
     found = {}
     for name, module in list(sys.modules.items()):
         if name == "__main__" or is_library(name):
@@ -35,7 +50,12 @@ def imported_user_modules() -> dict[str, UserModule]:
         if type(loader) is SourceFileLoader and not is_installed(loader.path):
             own = (code for code in _functions(namespace) if code.co_filename == loader.path)
             file = str(Path(loader.path).absolute())
-            found[name] = UserModule(file, frozenset(map(fingerprint, own)), constants_of(module))
+            found[name] = UserModule(file, frozenset(map(fingerprint, own)), [])
+    for (module_name, owner, name), value in reached.items():
+        if module_name in found and not isinstance(value, ModuleType):
+            with suppress(Exception):  # such as a lock; the worker then keeps its own
+                data = pickled(value)
+                found[module_name].values.append(HeldValue(owner, name, fingerprint(value), data))
     return found
 
 
@@ -76,20 +96,21 @@ class _CheckingLoader(SourceFileLoader):
 
     def exec_module(self, module: ModuleType) -> None:
         code = self.source_to_code(self.get_data(self.path), self.path)
-        if not self._expected.functions <= {fingerprint(inner) for inner in _nested(code)}:
+        if not self._expected.functions <= {fingerprint(inner) for inner in codes_within(code)}:
             raise StrategyError(
                 f"{self.path} is not the code that the study's process has imported; if you "
                 f"edited it, reload the module '{self.name}' or restart Python"
             )
         exec(code, vars(module))
-        for name, value in constants_of(module).items():
-            # Only what the file writes out: a value that it computes may belong to this process.
-            if value in code.co_consts:
-                setattr(module, name, self._expected.constants.get(name, value))
+        for value in self._expected.values:
+            _take_over(module, value)
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield constant
-            yield from _nested(constant)
+def _take_over(module: ModuleType, held: HeldValue) -> None:
+    """Only a value that differs is replaced, since other names may refer to the same object."""
+    owner = attrgetter(held.owner)(module) if held.owner else module
+    with suppress(Exception):  # this process's value is absent, or cannot be pickled
+        own = vars(owner)[held.name] if isinstance(owner, type) else getattr(owner, held.name)
+        if pickled(own) == held.pickled or fingerprint(own) == held.digest:
+            return
+    setattr(owner, held.name, pickle.loads(held.pickled))
