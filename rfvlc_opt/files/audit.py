@@ -10,6 +10,8 @@ from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import Problem
 
+_SINR_TOLERANCE_DB = 0.01  # a spreadsheet may have rounded it
+
 
 class Audit(NamedTuple):
     """`admitted` holds the broken minimum rates of a result that is marked qos-violated."""
@@ -47,6 +49,13 @@ def _wrong_figures(reported: Mapping[str, Any], scored: Evaluation) -> Iterator[
         value = getattr(scored, key)
         if key in reported and not math.isclose(reported[key], value, rel_tol=TOLERANCE):
             yield f"{key}: reported as {reported[key]:.8g}, but the links give {value:.8g}"
+    listed_sinrs = zip(reported["links"], reported.get("link_sinr_db", ()), strict=False)
+    with_power = [(link, sinr_db) for link, sinr_db in listed_sinrs if link.power_w]
+    for (link, sinr_db), value in zip(with_power, scored.sinr_db_of_all_links, strict=False):
+        if not math.isclose(sinr_db, value, abs_tol=_SINR_TOLERANCE_DB):
+            place = f"{link.tier} AP {link.ap}, subchannel {link.subchannel}"
+            yield f"sinr_db: reported as {sinr_db:.6g} for {place}, but the links give {value:.6g}"
+            break
     if "outage_users" in reported:
         listed, actual = set(reported["outage_users"]), set(scored.outage_users)
         for user in sorted(listed ^ actual):

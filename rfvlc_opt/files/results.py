@@ -33,7 +33,7 @@ from rfvlc_opt.files.syntax.documents import read_document
 from rfvlc_opt.files.syntax.tables import TABLE_SUFFIXES, Table
 from rfvlc_opt.files.text import FilePath, naming, suffix_of
 from rfvlc_opt.problem.allocation import Allocation, Link, require_links_exist
-from rfvlc_opt.problem.instance import LINK_AXES, Instance
+from rfvlc_opt.problem.instance import LINK_AXES, TIER_NAMES, Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.result import Result, Status
 from rfvlc_opt.support.errors import InputError, require_type, unknown_name
@@ -43,6 +43,7 @@ RESULT_SUFFIXES = (".json", ".mat", ".csv")
 FIGURES = ("energy_efficiency_bpj", "sum_rate_bps", "total_power_w")
 _REQUIRED = ("strategy", "status", *FIGURES, "outage_users", "runtime_s")
 _LINK_KEYS = ("tier", *LINK_AXES)
+_SINR = "sinr_db"
 _OBJECTIVE_NUMBERS = ("objective_value", "objective_bound")
 _OBJECTIVE_KEYS = ("objective", *_OBJECTIVE_NUMBERS, "aimed_at")
 log = logging.getLogger("rfvlc.files")
@@ -52,6 +53,9 @@ def result_to_document(result: Result) -> dict[str, Any]:
     """The fields of the result format, ready for `json.dumps`."""
     document = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
     document["links"] = [link._asdict() for link in result.links]
+    if len(sinrs := document.pop("link_sinr_db")) == len(result.links):
+        for link, sinr_db in zip(document["links"], sinrs, strict=True):
+            link[_SINR] = sinr_db if math.isfinite(sinr_db) else None  # JSON has no infinity
     return {"format": RESULT, "version": VERSION, **document}
 
 
@@ -73,6 +77,8 @@ def _write_mat(path: Path, document: dict[str, Any]) -> None:
         return np.array(values, dtype).reshape(-1, 1)
 
     links = {key: [link[key] for link in document["links"]] for key in Link._fields}
+    sinrs = [link[_SINR] for link in document["links"] if _SINR in link]
+    sinr_column = column([-math.inf if value is None else value for value in sinrs])
     # Doubles throughout: MATLAB rounds whatever is multiplied by an integer type.
     variables = {k: float(v) if type(v) is int else v for k, v in document.items()}
     variables |= {key: np.zeros((0, 0)) for key, value in document.items() if value is None}
@@ -84,6 +90,7 @@ def _write_mat(path: Path, document: dict[str, Any]) -> None:
             "tier": column(links["tier"], object),
             **{axis: column(links[axis]) + 1 for axis in LINK_AXES},
             "power_w": column(links["power_w"]),
+            **({_SINR: sinr_column} if len(sinrs) == len(document["links"]) else {}),
         },
     }
     write_mat(path, variables)
@@ -95,7 +102,7 @@ def _write_csv(path: Path, document: dict[str, Any]) -> None:
     del document["details"]
     document["outage_users"] = " ".join(map(str, document["outage_users"]))
     with path.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.DictWriter(stream, [*Link._fields, *document])
+        writer = csv.DictWriter(stream, list(dict.fromkeys([*Link._fields, *document, *first])))
         writer.writeheader()
         writer.writerows([first | {key: as_cell(v) for key, v in document.items()}, *others])
 
@@ -138,7 +145,10 @@ def read_result_fields(
         if "outage_users" in given:
             users = _as_list(given["outage_users"])
             fields["outage_users"] = [_index("outage_users", user, base) for user in users]
-        fields["links"] = _links(given.get("links", []), base, with_powers)
+        entries = _link_entries(given.get("links", []))
+        fields["links"] = _links(entries, base, with_powers)
+        if entries and (sinrs := _sinrs(entries)):
+            fields["link_sinr_db"] = sinrs
         if instance is not None:
             if not (base or "index_base" in given or "format" in document):
                 require_counted_from_zero(path, fields["links"], instance)
@@ -174,7 +184,9 @@ def _objective_name(value: object) -> str | None:
 
 def _read_csv(path: FilePath) -> dict[str, Any]:
     summary_keys = ["format", "version", "index_base", "outage_users", *_PARSERS]
-    table = Table(path, _LINK_KEYS, [*Link._fields, *summary_keys], exactly=_OBJECTIVE_KEYS)
+    table = Table(
+        path, _LINK_KEYS, [*Link._fields, *summary_keys], exactly=(*_OBJECTIVE_KEYS, _SINR)
+    )
     document: dict[str, Any] = {"links": []}
     try:
         for row in table:
@@ -183,7 +195,9 @@ def _read_csv(path: FilePath) -> dict[str, Any]:
             numbers = (*_NUMBERS, "power_w", *(_OBJECTIVE_NUMBERS if has_objective else ()))
             cells |= {key: table.number(row, key) for key in cells if key in numbers}
             if any(key in cells for key in Link._fields):
-                link = {axis: table.index(row, axis) for axis in LINK_AXES}
+                link: dict[str, Any] = {axis: table.index(row, axis) for axis in LINK_AXES}
+                if _SINR in row:
+                    link[_SINR] = cells.get(_SINR, "").replace(",", ".") or None
                 document["links"].append({k: cells[k] for k in Link._fields if k in cells} | link)
             whole = (*summary_keys, *(_OBJECTIVE_KEYS if has_objective else ()))
             for key in filter(cells.__contains__, whole):
@@ -196,7 +210,7 @@ def _read_csv(path: FilePath) -> dict[str, Any]:
     return document
 
 
-def _links(given: object, base: int, with_powers: bool) -> Allocation:
+def _link_entries(given: object) -> list[Any]:
     if isinstance(given, Mapping):  # columns, as MATLAB keeps them
         columns = {key: _as_list(column) for key, column in fields_of(given).items()}
         require_present(columns, _LINK_KEYS, "links.")
@@ -207,8 +221,12 @@ def _links(given: object, base: int, with_powers: bool) -> Allocation:
         ]
     if not isinstance(given, list):
         raise InputError("links: expected a list of links (from a MATLAB table, table2struct)")
+    return given
+
+
+def _links(entries: list[Any], base: int, with_powers: bool) -> Allocation:
     links = []
-    for place, entry in enumerate(given, base):
+    for place, entry in enumerate(entries, base):
         prefix = f"links[{place}]."
         fields = fields_of(entry, prefix[:-1])
         require_present(fields, Link._fields if with_powers else _LINK_KEYS, prefix)
@@ -218,6 +236,17 @@ def _links(given: object, base: int, with_powers: bool) -> Allocation:
             raise InputError(f"{prefix}power_w: is not a finite number")
         links.append(Link(tier_name(fields["tier"]), ap, user, subchannel, power_w))
     return Allocation(links)
+
+
+def _sinrs(entries: list[Any]) -> list[float]:
+    """In the order of an allocation. Other tools may use the name, so only a full set counts."""
+    links = sorted(
+        map(fields_of, entries), key=lambda link: TIER_NAMES.index(tier_name(link["tier"]))
+    )
+    try:
+        return [-math.inf if link[_SINR] is None else number(_SINR, link[_SINR]) for link in links]
+    except (InputError, KeyError):
+        return []
 
 
 def _as_list(value: Any) -> list[Any]:

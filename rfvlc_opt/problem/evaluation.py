@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +35,7 @@ class Violation(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Evaluation:
-    """The figures of one allocation. `link_rate_bps` follows the order of its links with power."""
+    """The figures of one allocation. Those of links follow the order of its links with power."""
 
     energy_efficiency_bpj: float
     sum_rate_bps: float
@@ -45,6 +45,12 @@ class Evaluation:
     served: Bools
     violations: tuple[Violation, ...]
     objective_value: float = math.nan
+    link_sinr_db: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def sinr_db_of_all_links(self) -> list[float]:
+        """In the order in which an allocation gives its links."""
+        return [value for values in self.link_sinr_db.values() for value in values.tolist()]
 
     @property
     def feasible(self) -> bool:
@@ -72,10 +78,14 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
     linked = np.zeros(instance.users, bool)
     power = 0.0
     link_rate: dict[str, Floats] = {}
+    link_sinr_db: dict[str, Floats] = {}
     violations: list[Violation] = []
     for name, tier in instance.tiers.items():
         links = allocation.in_tier(name)
-        link_rate[name] = frozen(link_rates(tier, links))
+        sinr = link_sinrs(tier, links)
+        link_rate[name] = frozen(_rates(tier, links, sinr))
+        with np.errstate(divide="ignore"):
+            link_sinr_db[name] = frozen(10 * np.log10(sinr))
         user_rate += np.bincount(links.user, link_rate[name], instance.users)
         linked[links.user] = True
         sent = np.bincount(links.ap, np.maximum(links.power_w, 0), tier.aps).astype(float)
@@ -102,6 +112,7 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
         total_power_w=power,
         user_rate_bps=frozen(user_rate),
         link_rate_bps=link_rate,
+        link_sinr_db=link_sinr_db,
         served=frozen(served),
         violations=tuple(violations),
     )
@@ -109,6 +120,15 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
 
 def link_rates(tier: Tier, links: TierLinks) -> Floats:
     """The rate of each link in bit/s, equations (6)-(8)."""
+    return _rates(tier, links, link_sinrs(tier, links))
+
+
+def _rates(tier: Tier, links: TierLinks, sinr: Floats) -> Floats:
+    return tier.rate_weight(*links[:3]) * np.log1p(tier.sinr_factor * sinr) / math.log(2)
+
+
+def link_sinrs(tier: Tier, links: TierLinks) -> Floats:
+    """S / (N·B + I) of each link, linear, without VLC's factor e/(2π)."""
     power = np.maximum(links.power_w, 0)
     sent = np.zeros((tier.aps, tier.subchannels))
     np.add.at(sent, (links.ap, links.subchannel), power)
@@ -118,8 +138,7 @@ def link_rates(tier: Tier, links: TierLinks) -> Floats:
     user, subchannel = links.user[link], links.subchannel[link]
     received = sent[other, subchannel] * tier.snr_per_watt(other, user, subchannel)
     interference = np.bincount(link, received, len(power))
-    sinr = power * tier.snr_per_watt(*links[:3]) / (1 + interference)
-    return tier.rate_weight(*links[:3]) * np.log1p(tier.sinr_factor * sinr) / math.log(2)
+    return power * tier.snr_per_watt(*links[:3]) / (1 + interference)
 
 
 def _tier_violations(tier: Tier, links: TierLinks) -> Iterator[Violation]:

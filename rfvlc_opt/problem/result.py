@@ -19,7 +19,8 @@ class Result:
     "no-solution", `proved_infeasible` tells "impossible" from "none found". `hybrid`, `min_served`
     and `objective` repeat the request. `aimed_at` is what the strategy optimised, which may be
     another objective. `upper_bound_bpj` bounds the efficiency, whatever the objective. `details`
-    is the strategy's own record.
+    is the strategy's own record. `link_sinr_db` follows the order of `links`, and is empty for a
+    file that does not hold it.
     """
 
     strategy: str
@@ -40,6 +41,7 @@ class Result:
     objective_value: float = math.nan
     objective_bound: float | None = None
     aimed_at: str = EFFICIENCY
+    link_sinr_db: list[float] = field(default_factory=list, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.objective == EFFICIENCY:  # two names for each figure, which must not part
@@ -47,7 +49,7 @@ class Result:
             object.__setattr__(self, "objective_bound", self.upper_bound_bpj)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        self.__dict__.update({"link_sinr_db": [], **state})
         self.__post_init__()  # pickles of release 0.1.0 have the efficiency alone
 
     @property

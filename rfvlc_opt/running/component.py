@@ -71,6 +71,10 @@ class Component:
         return getattr(self.implementation, "rfvlc_aims", (EFFICIENCY,))
 
     @property
+    def has_aim(self) -> bool:
+        return not getattr(self.implementation, "rfvlc_without_aim", False)
+
+    @property
     def refuses_other_objectives(self) -> bool:
         return getattr(self.implementation, "rfvlc_aims_only", False)
 

@@ -33,7 +33,7 @@ def honours(*flags: str) -> Callable[[Function], Function]:
 
 
 def aims_at(objective: str, *others: str, only: bool = False) -> Callable[[Function], Function]:
-    """Declare the objectives that a strategy or power stage optimises. The default is efficiency.
+    """Declare the objectives that a strategy or stage optimises. The default is efficiency.
 
     Asked for any other, it is handed a problem with the first of these, and scored on the one
     that was asked for. A strategy with `only` refuses such a request instead.
@@ -46,6 +46,12 @@ def aims_at(objective: str, *others: str, only: bool = False) -> Callable[[Funct
         return function
 
     return mark
+
+
+def without_aim(power_stage: Function) -> Function:
+    """Internal. It optimises nothing, so its pipeline aims at what the subchannel stage does."""
+    power_stage.rfvlc_without_aim = True  # type: ignore[attr-defined]
+    return power_stage
 
 
 class Register(Protocol):

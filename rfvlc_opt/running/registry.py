@@ -32,6 +32,8 @@ KIND_OF_HOOK = {
     "register_admission_controls": "admission control",
     "register_commands": "command",
 }
+# Built-in names that were free in an earlier release. A plugin that has taken one keeps it.
+_ONCE_FREE = {("strategy", "fair"), ("subchannel stage", "proportional-fair")}
 log = logging.getLogger("rfvlc.plugins")
 
 
@@ -66,7 +68,10 @@ class Registry:
         updated = {kind: dict(components) for kind, components in self.components.items()}
         for component in offered:
             holder = updated[component.kind].setdefault(component.name, component)
-            if holder is not component:
+            if holder is not component and gives_way(holder):
+                log.warning("%s takes the place of the built-in one.", component)
+                updated[component.kind][component.name] = component
+            elif holder is not component:
                 raise InputError(f"plugin {origin} was not loaded: its name clashes with {holder}")
         self.components = updated
 
@@ -99,6 +104,10 @@ class Registry:
             raise
         if path not in self.files:
             self.files.append(path)
+
+
+def gives_way(holder: Component) -> bool:
+    return holder.origin == DISTRIBUTION and (holder.kind, holder.name) in _ONCE_FREE
 
 
 def _components_of(plugin: object, origin: str, version: str) -> list[Component]:

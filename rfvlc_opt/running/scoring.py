@@ -70,6 +70,7 @@ def score(
         objective_value=scored.objective_value,
         objective_bound=bounds[problem.objective],
         aimed_at=handed.objective,
+        link_sinr_db=scored.sinr_db_of_all_links,
     )
 
 

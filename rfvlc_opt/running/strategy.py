@@ -34,8 +34,9 @@ class Strategy:
 
     @property
     def aims(self) -> tuple[str, ...]:
-        """The objectives that it optimises. A pipeline's are those of its power stage."""
-        return (self.stages[-1] if self.stages else self.component).aims
+        """The objectives that it optimises. A pipeline's are those of its last stage with any."""
+        parts = reversed((self.component, *self.stages))
+        return next(part.aims for part in parts if part.has_aim)
 
     def handed(self, problem: Problem) -> Problem:
         """`problem` in terms that the strategy knows. Its constraints are never the tighter."""

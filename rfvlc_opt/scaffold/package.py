@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from rfvlc_opt.running.registry import registry
+from rfvlc_opt.running.registry import gives_way, registry
 from rfvlc_opt.support.errors import InputError
 
 _NAME = re.compile(r"[A-Za-z0-9]([A-Za-z0-9_-]{0,62}[A-Za-z0-9])?")
@@ -48,5 +48,5 @@ def _require_free(name: str, folder: Path) -> None:
     if folder.exists() or folder.is_symlink():
         raise InputError(f"{folder}: exists already; choose another name, or remove it")
     for kind in ("strategy", "subchannel stage"):
-        if holder := registry().components[kind].get(name):
+        if (holder := registry().components[kind].get(name)) and not gives_way(holder):
             raise InputError(f"the name is taken by {holder}; choose another")

@@ -14,6 +14,10 @@ from rfvlc_strategies.paper.convex_step import Steps
 from rfvlc_strategies.paper.link_table import Links, Table
 
 _REFINEMENTS = 7  # each halves the spacing of λ around the best point
+GRID_END = (
+    "the best lambda is at an end of its grid, so a better point may lie between two that were "
+    "tried; the option refine=true looks there"
+)
 
 
 def best_of_front(
@@ -78,4 +82,7 @@ def best_of_front(
         ],
     }
     allocation = table.allocation(ascent.without_faded_links(front[best]))
-    return Outcome(allocation, details={**details, **dropped, **tally})
+    # The front is steepest in the last step, so the peak hides there even behind its lower end.
+    is_at_an_end = best >= (points - 1) / points or best == min(front)
+    message = GRID_END if is_at_an_end and not refine else ""
+    return Outcome(allocation, message=message, details={**details, **dropped, **tally})

@@ -8,11 +8,13 @@ import numpy as np
 from annotated_types import Interval
 
 from rfvlc_opt import Outcome, Problem, State
+from rfvlc_opt.running.hooks import without_aim
 from rfvlc_opt.support.arrays import Floats
 
 TOLERANCE, POINTS = 1e-3, 10
 
 
+@without_aim
 def equal_power(problem: Problem, state: State) -> dict[str, Floats]:
     """Each link gets its AP's budget over the number of subchannels. Ignores minimum rates."""
     return {

@@ -51,7 +51,7 @@ def qos_first(problem: Problem, state: State) -> dict[str, Ints]:
     need = problem.instance.min_rate_bps
     grids = strongest_user(problem, state)
     slots = np.concatenate([grid.ravel() for grid in grids.values()])
-    offers = _offers(problem, state)
+    offers = slot_rates(problem, state)
     free = np.ones(len(slots), bool)
     asking = [user for user in offers if need[user] > 0]
     for user in sorted(asking, key=lambda user: (-offers[user][1].max() / need[user], user)):
@@ -62,11 +62,19 @@ def qos_first(problem: Problem, state: State) -> dict[str, Ints]:
         if count <= len(best_first):
             taken = slot[best_first[:count]]
             slots[taken], free[taken] = user, False
-    parts = np.split(slots, np.cumsum([grid.size for grid in grids.values()])[:-1])
-    return {name: part.reshape(grids[name].shape) for name, part in zip(grids, parts, strict=True)}
+    return as_grids(problem, slots)
 
 
-def _offers(problem: Problem, state: State) -> dict[int, tuple[Ints, Floats]]:
+def as_grids(problem: Problem, slots: Ints) -> dict[str, Ints]:
+    """From the user of each slot, numbered through all tiers, to [ap, subchannel] for each."""
+    tiers = problem.instance.tiers
+    parts = np.split(slots, np.cumsum([t.aps * t.subchannels for t in tiers.values()])[:-1])
+    return {
+        name: part.reshape(tiers[name].aps, -1) for name, part in zip(tiers, parts, strict=True)
+    }
+
+
+def slot_rates(problem: Problem, state: State) -> dict[int, tuple[Ints, Floats]]:
     """For each user, its usable slots (numbered through all grids) and their rates in bit/s.
 
     The rates assume that every AP with a user sends P̄ on every subchannel.

@@ -2,9 +2,10 @@
 
 import functools
 import io
+import pickle
 import sys
 from collections import ChainMap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import cloudpickle
@@ -53,7 +54,30 @@ class Pickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def pickled(value: object) -> bytes:
+class _NamingPickler(Pickler):
+    names: Mapping[int, str]
+
+    def persistent_id(self, value: object) -> str | None:
+        return self.names.get(id(value))
+
+
+class _NamingUnpickler(pickle.Unpickler):
+    namespace: Mapping[str, object]
+
+    def persistent_load(self, name: str) -> object:
+        return self.namespace[name]
+
+
+def pickled(value: object, names: Mapping[int, str] | None = None) -> bytes:
+    """The objects whose ids are in `names` are only named, so that they stay the same objects."""
     stream = io.BytesIO()
-    Pickler(stream).dump(value)
+    pickler = _NamingPickler(stream) if names else Pickler(stream)
+    pickler.names = names or {}
+    pickler.dump(value)
     return stream.getvalue()
+
+
+def unpickled(data: bytes, namespace: Mapping[str, object]) -> Any:
+    unpickler = _NamingUnpickler(io.BytesIO(data))
+    unpickler.namespace = namespace
+    return unpickler.load()

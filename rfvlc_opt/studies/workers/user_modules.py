@@ -4,7 +4,6 @@ By name alone it could find another copy, or a file that was edited after it was
 would miss a value that a script has set. Its rows would then not be what `solve` gives.
 """
 
-import pickle
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -16,7 +15,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from rfvlc_opt.studies.plan.description import Global, codes_within, fingerprint
-from rfvlc_opt.studies.plan.pickling import pickled
+from rfvlc_opt.studies.plan.pickling import pickled, unpickled
 from rfvlc_opt.studies.plan.user_code import is_installed, is_library
 from rfvlc_opt.support.errors import StrategyError
 
@@ -50,13 +49,25 @@ def imported_user_modules(reached: Mapping[Global, object]) -> dict[str, UserMod
         if type(loader) is SourceFileLoader and not is_installed(loader.path):
             own = (code for code in _functions(namespace) if code.co_filename == loader.path)
             file = str(Path(loader.path).absolute())
-            found[name] = UserModule(file, frozenset(map(fingerprint, own)), [])
-    for (module_name, owner, name), value in reached.items():
-        if module_name in found and not isinstance(value, ModuleType):
-            with suppress(Exception):  # such as a lock; the worker then keeps its own
-                data = pickled(value)
-                found[module_name].values.append(HeldValue(owner, name, fingerprint(value), data))
+            values = {place: value for place, value in reached.items() if place.module == name}
+            found[name] = UserModule(file, frozenset(map(fingerprint, own)), _held(values))
     return found
+
+
+def _held(values: Mapping[Global, object]) -> list[HeldValue]:
+    """The smaller first, so that one which holds another can refer to it by name."""
+    sizes = {}
+    for place, value in values.items():
+        if not isinstance(value, ModuleType):
+            with suppress(Exception):  # such as a lock; the worker then keeps its own
+                sizes[place] = len(pickled(value))
+    held, names = [], dict[int, str]()
+    for place in sorted(sizes, key=sizes.__getitem__):
+        value = values[place]
+        held.append(HeldValue(place.owner, place.name, fingerprint(value), pickled(value, names)))
+        if place.owner is None and not isinstance(value, int | float | str | None):
+            names.setdefault(id(value), place.name)
+    return held
 
 
 def _functions(namespace: Mapping[str, Any]) -> Iterator[CodeType]:
@@ -113,4 +124,4 @@ def _take_over(module: ModuleType, held: HeldValue) -> None:
         own = vars(owner)[held.name] if isinstance(owner, type) else getattr(owner, held.name)
         if pickled(own) == held.pickled or fingerprint(own) == held.digest:
             return
-    setattr(owner, held.name, pickle.loads(held.pickled))
+    setattr(owner, held.name, unpickled(held.pickled, vars(module)))
