@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rfvlc_opt.plotting import close_ups, links
+from rfvlc_opt.plotting.lettering import typeset
 from rfvlc_opt.plotting.links import TIER_COLOUR, TIER_LABEL, Scene
-from rfvlc_opt.plotting.style import COLOURS, PAGE_WIDTH_IN, literal, save_figure, styled_figure
+from rfvlc_opt.plotting.style import COLOURS, PAGE_WIDTH_IN, save_figure, styled_figure
 from rfvlc_opt.problem.evaluation import Evaluation, evaluate
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import find_objective
@@ -51,7 +52,7 @@ def plot_result(instance: Instance, result: Result, path: str | PathLike[str]) -
 
 
 def headline(result: Result, scored: Evaluation) -> str:
-    strategy = literal(result.strategy)
+    strategy = typeset(result.strategy)
     if result.status == "no-solution":
         return f"{strategy}: no solution"
     objective = find_objective(result.objective)

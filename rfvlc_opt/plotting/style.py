@@ -9,6 +9,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from rfvlc_opt.files.atomic import replacing, require_writable
+from rfvlc_opt.plotting.lettering import FONT, fit_fonts, without_glyph_warnings
 
 COLUMN_WIDTH_IN, PAGE_WIDTH_IN = 3.5, 7.16
 # Without a date, the same figure gives the same file.
@@ -24,7 +25,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#5
 _MARKERS = "os^DvPX*"
 _DASHES = ("-", "--", "-.", ":")
 _SETTINGS: dict[Any, Any] = {
-    "font.family": "STIXGeneral",
+    "font.family": FONT,
     "mathtext.fontset": "stix",
     "font.size": 9,
     "axes.titlesize": 9,
@@ -47,7 +48,7 @@ _SETTINGS: dict[Any, Any] = {
 @contextmanager
 def styled_figure(width_in: float = COLUMN_WIDTH_IN, height_in: float = 2.7) -> Iterator[Figure]:
     """A figure that needs no display. Draw and save it inside the block, where the style holds."""
-    with matplotlib.rc_context(_SETTINGS):
+    with matplotlib.rc_context(_SETTINGS), without_glyph_warnings():
         yield Figure(figsize=(width_in, height_in), layout="constrained")
 
 
@@ -63,10 +64,6 @@ def series_style(index: int) -> dict[str, Any]:
 def save_figure(figure: Figure, path: str | PathLike[str], dpi: int = 200) -> None:
     """Write the figure whole or not at all, in the format that the suffix names."""
     suffix = require_writable(path, SUFFIXES)
+    fit_fonts(figure)
     with replacing(path) as scratch:
         figure.savefig(scratch, format=suffix[1:], dpi=dpi, metadata=_METADATA[suffix])
-
-
-def literal(text: str) -> str:
-    """A user's text, escaped so that Matplotlib does not read it as mathematics."""
-    return text.replace("$", r"\$")

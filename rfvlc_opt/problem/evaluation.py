@@ -82,7 +82,7 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
     violations: list[Violation] = []
     for name, tier in instance.tiers.items():
         links = allocation.in_tier(name)
-        sinr = link_sinrs(tier, links)
+        sinr = _sinrs(tier, links)
         link_rate[name] = frozen(_rates(tier, links, sinr))
         with np.errstate(divide="ignore"):
             link_sinr_db[name] = frozen(10 * np.log10(sinr))
@@ -118,16 +118,12 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
     )
 
 
-def link_rates(tier: Tier, links: TierLinks) -> Floats:
-    """The rate of each link in bit/s, equations (6)-(8)."""
-    return _rates(tier, links, link_sinrs(tier, links))
-
-
 def _rates(tier: Tier, links: TierLinks, sinr: Floats) -> Floats:
+    """Of each link in bit/s, equations (6)-(8)."""
     return tier.rate_weight(*links[:3]) * np.log1p(tier.sinr_factor * sinr) / math.log(2)
 
 
-def link_sinrs(tier: Tier, links: TierLinks) -> Floats:
+def _sinrs(tier: Tier, links: TierLinks) -> Floats:
     """S / (N·B + I) of each link, linear, without VLC's factor e/(2π)."""
     power = np.maximum(links.power_w, 0)
     sent = np.zeros((tier.aps, tier.subchannels))

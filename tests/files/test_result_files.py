@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from file_helpers import SAMPLES, run, sample, written
-from rfvlc_opt import Allocation, InputError, Link, solve
+from rfvlc_opt import Allocation, InputError, Instance, Link, Tier, save_instance, solve
 from rfvlc_opt.files import RESULT_SUFFIXES, load, load_links, load_result, save_result
 from rfvlc_opt.files.csv_cells import as_cell, from_cell
 
@@ -130,3 +130,27 @@ def test_check_accepts_a_result_that_admits_its_broken_rates(tmp_path):
     save_result(weak, tmp_path / "r.json")
     done = run("check", INSTANCE, tmp_path / "r.json")
     assert done.exit_code == 0 and "Marked qos-violated: C8: user 0" in done.stdout
+
+
+@pytest.mark.parametrize("suffix", RESULT_SUFFIXES)
+def test_each_links_sinr_is_stored_and_checked(tmp_path, suffix):
+    keys = {"bandwidth_hz": 1, "noise_psd": 1, "max_power_w": 9, "circuit_power_w": 1}
+    pico = Tier("pico", gain=[[[100, 0], [4, 0]], [[3, 0], [50, 0]]], **keys)
+    lamp = Tier("vlc", gain=[[[4], [0]]], responsivity=0.5, **keys)
+    instance = Instance(pico, lamp, min_rate_bps=0)
+    given = [("vlc", 0, 0, 0, 5), ("pico", 0, 0, 0, 1), ("pico", 1, 1, 0, 3), ("pico", 0, 0, 1, 1)]
+    result = solve(instance, lambda problem: Allocation(given))
+    expected = [
+        10 * np.log10(100 / (1 + 9)),
+        10 * np.log10(150 / (1 + 4)),
+        -np.inf,
+        10 * np.log10(20),
+    ]
+    assert result.link_sinr_db == pytest.approx(expected)
+    network, path = tmp_path / "a.json", tmp_path / f"r{suffix}"
+    save_instance(instance, network)
+    save_result(result, path)
+    assert load_result(path).link_sinr_db == result.link_sinr_db
+    assert run("check", network, path).exit_code == 0
+    save_result(replace(result, link_sinr_db=[11, *expected[1:]]), path)
+    assert "sinr_db: reported as 11 for pico AP 0" in run("check", network, path).stdout

@@ -45,7 +45,7 @@ def test_the_cdf_pools_all_drops_with_an_allocation(tmp_path, monkeypatch):
     rows = [{"user_rate_bps": drop.tolist()} for drop in rates] + [{"status": "no-solution"}]
     results = invented(tmp_path, {"scg-epa": rows})
     found = lists.rate_distribution(results, results.design.curves[0].cells[0])
-    assert found.share == pytest.approx(stats.ecdf(rates.ravel()).cdf.evaluate(found.rate_bps))
+    assert found.share == pytest.approx(stats.ecdf(rates.ravel()).cdf.evaluate(found.values))
     expected = np.percentile(rates, 5, method="inverted_cdf")
     assert found.percentile(5) == pytest.approx(expected, rel=1e-3)
 

@@ -59,11 +59,11 @@ def test_outputs_hold_the_rows_count_failures_and_keep_text_as_text(toys, tmp_pa
     assert "<i>" not in page and "<b>" not in page
     assert "&lt;b&gt;bad luck" in page and f"{failing} failed" in page
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
-    assert page.count("<img") == 5
+    assert page.count("<img") == 7
     latex = (out / "table.tex").read_text(encoding="utf-8")
     assert r"=1+1 $<$i$>$\_\$x\&" in latex and f"{{[}}{failing}]" in latex
     pdfs = sorted((out / "figures").glob("*.pdf"))
-    assert len(pdfs) == len(list((out / "figures").glob("*.png"))) == 5
+    assert len(pdfs) == len(list((out / "figures").glob("*.png"))) == 7
     assert b"/Type3" not in pdfs[0].read_bytes()
 
     # Figures of an earlier request go; the user's own files stay.

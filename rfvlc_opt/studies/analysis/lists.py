@@ -1,6 +1,6 @@
 """Statistics of the lists in rows. They are read in passing, so memory does not grow with drops."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from rfvlc_opt.studies.analysis.estimates import margin_of_mean
 from rfvlc_opt.studies.analysis.results import ANSWERED, Results, details_of
 from rfvlc_opt.studies.rows.job import Row
-from rfvlc_opt.studies.rows.measures import EFFICIENCY, HISTORY, USER_RATES
+from rfvlc_opt.studies.rows.measures import EFFICIENCY, HISTORY, LINK_SINR, USER_RATES, sinr_of
 from rfvlc_opt.support.arrays import Floats
 
 _DIGITS = 4  # rates are counted in classes of this many significant digits
@@ -17,20 +17,43 @@ _BATCH = 50_000
 
 
 class Distribution(NamedTuple):
-    """`share[i]` of all users of all drops have at most `rate_bps[i]`."""
+    """`share[i]` of all users, or links, of all drops have at most `values[i]`."""
 
-    rate_bps: Floats
+    values: Floats
     share: Floats
 
+    @classmethod
+    def of(cls, counts: Counter[float]) -> "Distribution":
+        values = sorted(counts)
+        cumulative = np.cumsum([counts[value] for value in values])
+        return cls(np.array(values), cumulative / max(counts.total(), 1))
+
     def percentile(self, percent: float) -> float:
-        """The least rate that this share of the users do not exceed; NaN without any user."""
-        reached = self.rate_bps[self.share >= percent / 100]
+        """The least value that this share do not exceed; NaN without any."""
+        reached = self.values[self.share >= percent / 100]
         return float(reached[0]) if len(reached) else np.nan
 
 
 def _answered(results: Results, cell: str) -> Iterator[Row]:
     rows = results.folder.rows(cell, results.design.drops)
     return (row for row in rows if row and row["status"] in ANSWERED)
+
+
+def distribution(results: Results, cell: str, name: str) -> Distribution:
+    """For a name in `CDFS`."""
+    if name == USER_RATES:
+        return rate_distribution(results, cell)
+    return sinr_distributions(results, cell).get(name, Distribution.of(Counter()))
+
+
+def sinr_distributions(results: Results, cell: str) -> dict[str, Distribution]:
+    """Of all links, and of those of each tier."""
+    counts: dict[str, Counter[float]] = defaultdict(Counter)
+    for row in _answered(results, cell):
+        for tier, sinr_db in row.get(LINK_SINR, {}).items():
+            counts[sinr_of(tier)].update(sinr_db)
+    pooled = {LINK_SINR: sum(counts.values(), Counter[float]()), **counts}
+    return {name: Distribution.of(own) for name, own in pooled.items()}
 
 
 def rate_distribution(results: Results, cell: str) -> Distribution:
@@ -42,9 +65,7 @@ def rate_distribution(results: Results, cell: str) -> Distribution:
             counts.update(_rounded_up(batch))
             batch.clear()
     counts.update(_rounded_up(batch))
-    rates = sorted(counts)
-    cumulative = np.cumsum([counts[rate] for rate in rates])
-    return Distribution(np.array(rates), cumulative / max(counts.total(), 1))
+    return Distribution.of(counts)
 
 
 def _rounded_up(batch: list[float]) -> list[float]:

@@ -2,15 +2,17 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.studies.folder.journal import Folder
-from rfvlc_opt.studies.plan.design import Curve
+from rfvlc_opt.studies.plan.design import Curve, Point
 from rfvlc_opt.studies.rows.job import FAILED, FEASIBLE, SPLIT_FIGURES, Row
 from rfvlc_opt.studies.rows.measures import (
     DETAIL,
+    LINK_SINR,
     MAX_DETAILS,
     MEASURES,
     OBJECTIVE_BOUND,
@@ -25,7 +27,7 @@ MISSING, IMPOSSIBLE, QOS_VIOLATED = "not run", "proved impossible", "qos-violate
 ANSWERED = (*FEASIBLE, QOS_VIOLATED)
 _STATUSES = (*ANSWERED, "no-solution", IMPOSSIBLE, FAILED, MISSING)
 _NUMBERS = frozenset((*MEASURES, *SPLIT_FIGURES, "split_proved"))
-_FAILURES_KEPT = 20
+_MESSAGES_KEPT = 20
 
 
 @dataclass
@@ -73,6 +75,10 @@ class Cell:
         return +Counter(dict(zip(_STATUSES, counts, strict=True)))
 
     @property
+    def drops_at_zero(self) -> int:
+        return int((self.values(OBJECTIVE_VALUE) == 0).sum())
+
+    @property
     def left_out(self) -> Counter[str]:
         return self.tally(~self.has_status(*ANSWERED))
 
@@ -81,7 +87,8 @@ class Results:
     """Lists, such as the users' rates, stay on disk.
 
     `details` names the numbers that strategies reported, and `sequences` their lists of numbers.
-    `most_users` is the length of the longest list of rates.
+    `most_users` is the length of the longest list of rates. `messages` counts what each strategy
+    said of its allocations.
     """
 
     def __init__(self, folder: Folder) -> None:
@@ -89,7 +96,8 @@ class Results:
         self.folder, self.design = folder, folder.design
         self.details: set[str] = set()
         self.sequences: set[str] = set()
-        self.most_users = 0
+        self.most_users, self.has_sinr = 0, False
+        self.messages: Counter[tuple[str, str]] = Counter()
         self._failures: dict[tuple[str, str], Failure] = {}
         self.cells = {key: self._read(key) for key in self.design.definitions}
 
@@ -109,13 +117,21 @@ class Results:
                 if name in self.details and not isinstance(value, list):
                     cell.store(name, drop, value)
             self.most_users = max(self.most_users, len(row.get(USER_RATES, ())))
+            self.has_sinr |= LINK_SINR in row
+            strategy = self.design.definitions[key]["strategy"]
             if status == FAILED:
-                self._count_failure(self.design.definitions[key]["strategy"], row)
+                self._count_failure(strategy, row)
+            elif status in ANSWERED and row.get("message"):
+                self._count_message(strategy, row["message"])
         return cell
+
+    def _count_message(self, strategy: str, message: str) -> None:
+        if (strategy, message) in self.messages or len(self.messages) < _MESSAGES_KEPT:
+            self.messages[strategy, message] += 1
 
     def _count_failure(self, strategy: str, row: Row) -> None:
         kind = strategy, row["message"]
-        if len(self._failures) < _FAILURES_KEPT:
+        if len(self._failures) < _MESSAGES_KEPT:
             first = Failure(*kind, row["drop"], row["seed"], row["traceback"])
             self._failures.setdefault(kind, first)
         if kind in self._failures:
@@ -134,6 +150,10 @@ class Results:
     def all_failed(self) -> bool:
         own = (self.cells[key] for curve in self.design.curves for key in curve.cells)
         return all(cell.has_status(FAILED).all() for cell in own)
+
+    @cached_property
+    def point_numbers(self) -> dict[Point, int]:
+        return {point: number for number, point in enumerate(self.design.points)}
 
     def cell(self, curve: Curve, point: int) -> Cell:
         return self.cells[curve.cells[point]]

@@ -24,7 +24,7 @@ from rfvlc_opt.studies.request.study_file import MAX_DROPS
 from rfvlc_opt.studies.rows.job import FAILED, Row
 from rfvlc_opt.support.errors import InputError
 
-FORMAT, VERSION = "rfvlc-study-folder", 2
+FORMAT, VERSION = "rfvlc-study-folder", 3
 MANIFEST, JOURNAL, RESULTS = "study.json", "rows.jsonl", "results.csv"
 _ABSENT = -1
 _SYNC_INTERVAL_S = 1.0
@@ -145,7 +145,7 @@ class Folder:
 
 
 def _present(row: Row) -> Row:
-    """A journal may hold rows of either version. Those of version 1 do not say so."""
+    """A journal may hold rows of any version. Those of version 1 do not say so."""
     return row if "version" in row else row_from_version_1(row)
 
 

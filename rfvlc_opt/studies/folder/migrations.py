@@ -1,6 +1,7 @@
 """Reads the rows of older folders as present ones. The files themselves are never rewritten.
 
 The keys that version 2 added to `study.json` all have defaults that mean what version 1 meant.
+Version 3 only added to rows and definitions, so those of version 2 are read as they are.
 """
 
 from rfvlc_opt.studies.rows.job import Row

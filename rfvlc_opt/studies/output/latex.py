@@ -1,5 +1,6 @@
 """Tables as LaTeX that needs no package."""
 
+from rfvlc_opt.plotting.lettering import pieces
 from rfvlc_opt.studies.output.tables.table import Table
 
 _ESCAPES = str.maketrans(
@@ -24,7 +25,8 @@ _FITS_A_COLUMN = 55  # characters
 
 
 def escaped(text: str) -> str:
-    return text.translate(_ESCAPES)
+    """Mathematics in a label stays as it is, if the figures can draw it too."""
+    return "".join(part if is_math else part.translate(_ESCAPES) for part, is_math in pieces(text))
 
 
 def table_latex(table: Table) -> str:

@@ -11,7 +11,8 @@ from rfvlc_opt.support.errors import InputError
 
 REPORT, SUMMARY, DIFFERENCES, LATEX = "report.html", "summary.csv", "differences.csv", "table.tex"
 RATES, GAINS, CLAIMS, FIRMNESS = "user_rates.csv", "gains.csv", "claims.csv", "robustness.csv"
-_OUTPUTS = (RESULTS, REPORT, SUMMARY, DIFFERENCES, LATEX, RATES, GAINS, CLAIMS, FIRMNESS)
+SINR_CDF = "sinr_cdf.csv"
+_OUTPUTS = (RESULTS, REPORT, SUMMARY, DIFFERENCES, LATEX, RATES, SINR_CDF, GAINS, CLAIMS, FIRMNESS)
 FIGURE_FOLDER = "figures"
 # Lists the figures that we drew, so that a user's own files beside them are never removed.
 FIGURE_LIST = ".drawn"

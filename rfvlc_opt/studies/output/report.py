@@ -17,12 +17,12 @@ from rfvlc_opt.studies.output.figures.panel import MAX_SLICES
 from rfvlc_opt.studies.output.latex import table_latex
 from rfvlc_opt.studies.output.places import FIGURE_FOLDER, LATEX, REPORT, newest, publish_text
 from rfvlc_opt.studies.output.results_csv import write_statistics
-from rfvlc_opt.studies.output.summary import missing_figures, network_text
+from rfvlc_opt.studies.output.summary import missing_figures, network_text, strategies_notes
 from rfvlc_opt.studies.output.tables import main_tables, means
 from rfvlc_opt.studies.output.tables.table import Table, aim_notes
 from rfvlc_opt.studies.plan.design import Design
 from rfvlc_opt.studies.rows.job import FAILED
-from rfvlc_opt.studies.rows.measures import HISTORY, MEASURES, OBJECTIVE_VALUE, USER_RATES
+from rfvlc_opt.studies.rows.measures import CDFS, HISTORY, MEASURES, OBJECTIVE_VALUE
 
 
 class Picture(NamedTuple):
@@ -56,7 +56,7 @@ def write_report(results: Results) -> list[Picture]:
         path / REPORT,
         title=design.title,
         subtitle=network_text(results),
-        alerts=alerts(results) + aim_notes(design),
+        alerts=alerts(results) + aim_notes(design) + strategies_notes(results),
         pictures=pictures,
         tables=[table for table in (*main, *further) if table.rows],
         failures=results.failures,
@@ -88,7 +88,7 @@ def alerts(results: Results) -> list[str]:
             f"Only the first {MAX_SLICES} combinations of the other varied keys are drawn."
         )
     names = {name for chart in results.design.charts for name in (chart.x or "", chart.y)}
-    if names & {USER_RATES, HISTORY} and len(results.design.points) > MAX_SLICES:
+    if names & {*CDFS, HISTORY} and len(results.design.points) > MAX_SLICES:
         found.append(f"Figures of a single point are drawn for the first {MAX_SLICES} points only.")
     return found + missing_figures(results)
 

@@ -1,4 +1,4 @@
-"""The CSV files: every row, each user's rate, means, differences and gains. All in SI units."""
+"""The CSV files: every row, each user's rate, means, differences, gains and the SINR's CDF."""
 
 import csv
 import math
@@ -11,9 +11,10 @@ from rfvlc_opt.problem import objectives
 from rfvlc_opt.studies.analysis.estimates import Estimate, estimate
 from rfvlc_opt.studies.analysis.gains import GAIN_COLUMNS, gains_of
 from rfvlc_opt.studies.analysis.gaps import gaps_of
+from rfvlc_opt.studies.analysis.lists import sinr_distributions
 from rfvlc_opt.studies.analysis.results import QOS_VIOLATED, Results, details_of
 from rfvlc_opt.studies.folder.journal import RESULTS
-from rfvlc_opt.studies.output.places import DIFFERENCES, GAINS, RATES, SUMMARY, publishing
+from rfvlc_opt.studies.output.places import DIFFERENCES, GAINS, RATES, SINR_CDF, SUMMARY, publishing
 from rfvlc_opt.studies.output.tables.means import differences
 from rfvlc_opt.studies.plan.design import Design
 from rfvlc_opt.studies.rows.job import FAILED, Row
@@ -80,6 +81,9 @@ def write_statistics(results: Results) -> None:
         rated = (row for row in records(results) if USER_RATES in row)
         rows = (row | dict(zip(users, row[USER_RATES], strict=False)) for row in rated)
         _write(path / RATES, _header(design, "strategy", "drop", "status", *users), rows)
+    if results.has_sinr:
+        header = _header(design, "strategy", "measure", "sinr_db", "share")
+        _write(path / SINR_CDF, header, _sinr_cdfs(results))
     if design.gains:
         header = _header(design, "gain", "objective", "drop", *GAIN_COLUMNS)
         _write(path / GAINS, header, _gains(results), keep_infinity=True)
@@ -116,6 +120,16 @@ def _differences(results: Results) -> Iterator[Row]:
                 pair = {**design.coordinates(point), "strategy": first.label, "minus": second.label}
                 measure = name if name in _COMPARED else OBJECTIVE_VALUE
                 yield {**pair, "measure": measure, **_interval(difference.estimate, design)}
+
+
+def _sinr_cdfs(results: Results) -> Iterator[Row]:
+    design = results.design
+    for number, point in enumerate(design.points):
+        for curve in design.curves:
+            fixed = {**design.coordinates(point), "strategy": curve.label}
+            for name, cdf in sinr_distributions(results, curve.cells[number]).items():
+                for sinr_db, share in zip(cdf.values.tolist(), cdf.share.tolist(), strict=True):
+                    yield {**fixed, "measure": name, "sinr_db": sinr_db, "share": share}
 
 
 def _gains(results: Results) -> Iterator[Row]:

@@ -8,11 +8,11 @@ from rfvlc_opt.studies.output.tables import main_tables
 from rfvlc_opt.studies.output.tables.table import Table
 from rfvlc_opt.studies.plan.stored_drops import STORED_DROPS
 from rfvlc_opt.studies.rows.job import FAILED
-from rfvlc_opt.studies.rows.measures import DETAIL, USER_RATES
+from rfvlc_opt.studies.rows.measures import CDFS, DETAIL, USER_RATES
 from rfvlc_opt.support.errors import unknown_name
 from rfvlc_opt.support.wording import number_of
 
-_MAX_ROWS, _NOTE_WIDTH = 60, 100
+_MAX_ROWS, _NOTE_WIDTH, _MOST_NOTES = 60, 100, 3
 
 
 def table_text(table: Table) -> str:
@@ -42,9 +42,16 @@ def table_text(table: Table) -> str:
 def summary_text(results: Results) -> str:
     parts = [network_text(results), *(table_text(table) for table in main_tables(results))]
     parts += missing_figures(results)
+    parts += [textwrap.fill(note, _NOTE_WIDTH) for note in strategies_notes(results)]
     if results.failures:
         parts.append(failures_text(results))
     return "\n\n".join(parts)
+
+
+def strategies_notes(results: Results) -> list[str]:
+    """What strategies said most often of their own allocations."""
+    said = results.messages.most_common(_MOST_NOTES)
+    return [f"Note from {name}, in {number_of(n, 'row')}: {text}" for (name, text), n in said]
 
 
 def missing_figures(results: Results) -> list[str]:
@@ -59,6 +66,8 @@ def missing_figures(results: Results) -> list[str]:
     answered = any(results.tally[status] for status in ANSWERED)
     if USER_RATES in names and answered and not results.most_users:
         found.append("A figure is missing: rows of release 0.1.0 do not hold the users' rates.")
+    if names & (CDFS.keys() - {USER_RATES}) and answered and not results.has_sinr:
+        found.append("A figure is missing: rows of release 0.2.0 or earlier do not hold the SINR.")
     return found
 
 

@@ -8,11 +8,13 @@ from rfvlc_opt.studies.plan.design import Axis, Curve, Design, Gain
 from rfvlc_opt.studies.request.charts import Chart, Comparison
 from rfvlc_opt.studies.request.study_file import Request, canonical_key
 from rfvlc_opt.studies.rows.measures import (
+    CDFS,
     DETAIL,
     EFFICIENCY,
     GAIN,
     GAP,
     HISTORY,
+    LINK_SINR,
     MEASURES,
     OBJECTIVE_BOUND,
     OBJECTIVE_VALUE,
@@ -21,7 +23,7 @@ from rfvlc_opt.studies.rows.measures import (
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.units import quantity, typed_as
 
-_OWN_X_AXIS = (HISTORY, USER_RATES)
+_OWN_X_AXIS = (HISTORY, *CDFS)
 
 
 def with_showing(design: Design, request: Request) -> Design:
@@ -44,7 +46,7 @@ def with_showing(design: Design, request: Request) -> Design:
 def _default_charts(design: Design) -> list[Chart]:
     if design.measures_gap:
         return []
-    names = [EFFICIENCY, "sum_rate_bps", "outage", USER_RATES]
+    names = [EFFICIENCY, "sum_rate_bps", "outage", USER_RATES, LINK_SINR]
     if design.objectives != [objectives.EFFICIENCY]:
         names.insert(0, OBJECTIVE_VALUE)
     return [Chart(y=name) for name in names]

@@ -9,9 +9,10 @@ import numpy as np
 from rfvlc_opt.problem.evaluation import evaluate
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.result import Result
-from rfvlc_opt.studies.rows.measures import HISTORY, MAX_DETAILS, USER_RATES, share_of
+from rfvlc_opt.studies.rows.measures import HISTORY, LINK_SINR, MAX_DETAILS, USER_RATES, share_of
 
 _LONGEST_SEQUENCE = 10_000
+_LEAST_SINR_DB, _SINR_DECIMALS = -300, 2  # JSON has no infinity, and a row has many links
 _KEPT_ELSEWHERE = (HISTORY, "certificate")
 
 
@@ -49,8 +50,12 @@ def _user_figures(instance: Instance, result: Result) -> dict[str, Any]:
     on_light, on_radio = set[int](), set[int]()
     for link in result.links:
         (on_light if instance.tiers[link.tier].is_vlc else on_radio).add(link.user)
-    figures = {
+    figures: dict[str, Any] = {
         USER_RATES: rate.tolist(),
+        LINK_SINR: {
+            tier: np.maximum(sinr_db, _LEAST_SINR_DB).round(_SINR_DECIMALS).tolist()
+            for tier, sinr_db in scored.link_sinr_db.items()
+        },
         "rate_5th_percentile_bps": float(np.percentile(rate, 5)),
         "users_on_both": len(on_light & on_radio),
     }

@@ -22,9 +22,14 @@ def share_of(tier: str) -> str:
     return f"{tier}_traffic_share"
 
 
+def sinr_of(tier: str) -> str:
+    return f"{tier}_sinr_db"
+
+
 EFFICIENCY, BOUND = "energy_efficiency_bpj", "upper_bound_bpj"
 OBJECTIVE_VALUE, OBJECTIVE_BOUND = "objective_value", "objective_bound"
 HISTORY, USER_RATES = "history_bpj", "user_rate_bps"  # lists in a row
+LINK_SINR = "link_sinr_db"  # in a row, a list for each tier
 GAP, GAIN = "gap", "gain"  # figures that come from several rows
 DETAIL, MAX_DETAILS = "details.", 100  # before the name of a number that a strategy reports
 _TIER_LABELS = {"macro": "Macrocell", "pico": "Picocell", "wifi": "WiFi", "vlc": "VLC"}
@@ -46,6 +51,11 @@ MEASURES = {
     "rate_5th_percentile_bps": Measure("5th percentile rate", "Mbit/s", 1e6),
     "users_on_both": Measure("Users on both RF and VLC"),
     **TRAFFIC_SHARES,
+}
+CDFS = {
+    USER_RATES: Measure("User rate", "Mbit/s", 1e6),
+    LINK_SINR: Measure("Link SINR", "dB"),
+    **{sinr_of(tier): Measure(f"{_TIER_LABELS[tier]} SINR", "dB") for tier in TIER_NAMES},
 }
 LOSSES = {
     "lost_in_powers": "Powers",

@@ -1,8 +1,6 @@
 """Draws panels at the width of an IEEE column, in each format that is asked for."""
 
 import itertools
-import math
-import textwrap
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,17 +8,30 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from rfvlc_opt.files.atomic import write_text
-from rfvlc_opt.plotting.style import literal, save_figure, series_style, styled_figure
+from rfvlc_opt.plotting.lettering import typeset
+from rfvlc_opt.plotting.style import save_figure, series_style, styled_figure
+from rfvlc_opt.studies.output.figures.legends import add_legend, wrapped
 from rfvlc_opt.studies.output.figures.panel import Panel, Trace
 from rfvlc_opt.studies.output.places import FIGURE_LIST, publishing, remove_figures
 
 _DPI = 300
 _BOUND_STYLE = {"color": "0.35", "linestyle": (0, (1, 1.2)), "marker": "_", "linewidth": 1.0}
 _LOSS_FILLS = (("0.25", ""), ("0.95", "/////"), ("0.65", ""))
-_LEGEND_CHARACTERS, _LEGEND_ROW_IN = 66, 0.16
+_CROSS: dict[str, Any] = {
+    "linestyle": "none",
+    "marker": "x",
+    "color": "black",
+    "markersize": 6.5,
+    "markeredgewidth": 0.7,
+    "zorder": 4,
+}
+_BAR_WIDTH = 3
+_DIGITS_ALONG_X = 48
 _MAX_DOTS, _CDF_MARKERS = 500, 6
 _BAND_ALPHA = 0.13
 _PLAIN_LOG_SPAN = 300
@@ -40,24 +51,21 @@ def save_panels(panels: list[Panel], folder: Path, formats: Sequence[str]) -> No
 
 
 def _save(panel: Panel, folder: Path, suffixes: list[str]) -> None:
-    labels = [_wrapped(trace.label, 55) for trace in panel.traces]
-    columns = int(np.clip(_LEGEND_CHARACTERS // (max(map(len, labels)) + 8), 1, 3))
-    legend_rows = math.ceil(len(labels) / columns)
-    columns = math.ceil(len(labels) / legend_rows)
     height = {
-        "strategies": 0.7 + 0.3 * len(labels),
-        "losses": 1.0 + 0.3 * len(panel.ticks),
-    }.get(panel.kind, 2.45 + _LEGEND_ROW_IN * legend_rows)
+        "strategies": 0.7 + 0.3 * len(panel.traces),
+        "losses": 0.8 + 0.3 * len(panel.ticks),
+    }.get(panel.kind, 2.3)
     with styled_figure(height_in=min(height, 20)) as figure, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values")
+        warnings.filterwarnings("ignore", "Data has no positive values")
         axes = figure.subplots()
         draw = {"strategies": _draw_strategies, "losses": _draw_losses}.get(panel.kind, _draw_lines)
         if handles := draw(axes, panel):
-            spacing = {"columnspacing": 1.0, "handlelength": 2.4, "labelspacing": 0.3}
-            figure.legend(
-                handles, labels, loc="outside upper center", ncols=columns, frameon=False, **spacing
-            )
+            labels = [trace.label for trace in panel.traces]
+            add_legend(figure, list(zip(handles, labels, strict=True)), "upper")
+        if signs := _signs(panel):
+            add_legend(figure, signs, "lower")
         _write_out_log_ticks(axes)
+        _tick_swept_values(axes, panel)
         for suffix in suffixes:
             if suffix == ".eps":
                 _make_opaque(axes)
@@ -65,8 +73,32 @@ def _save(panel: Panel, folder: Path, suffixes: list[str]) -> None:
                 save_figure(figure, fresh, _DPI)
 
 
-def _wrapped(text: str, width: int) -> str:
-    return literal(textwrap.fill(text, width, max_lines=3, placeholder="…"))
+def _signs(panel: Panel) -> list[tuple[Line2D, str]]:
+    """What the marks mean. A figure must not need its caption to be read rightly."""
+    signs = []
+    if any(trace.upper_mean is not None for trace in panel.traces):
+        bar = Line2D([], [], color="0.3", linewidth=_BAR_WIDTH, solid_capstyle="butt")
+        signs.append((bar, "Proved range of the mean"))
+        if panel.bands and any(np.isfinite(trace.high).any() for trace in panel.traces):
+            signs.append((Line2D([], [], color="0.3", linewidth=0.7), "95% confidence"))
+    if any(trace.infeasible is not None and trace.infeasible.any() for trace in panel.traces):
+        signs.append((Line2D([], [], **_CROSS), "Infeasible on some drops (*)"))
+    elif any(label.endswith("*") for label in (*panel.ticks, *(t.label for t in panel.traces))):
+        signs.append((Line2D([], [], linestyle="none"), "* Infeasible on some drops"))
+    return signs
+
+
+def _tick_swept_values(axes: Axes, panel: Panel) -> None:
+    """Where they are few, and short enough not to collide."""
+    values = panel.swept_values
+    if len(values) < 2 or (panel.log_x and values[0] <= 0):
+        return
+    labels = [f"{value:g}".replace("-", "−") for value in values]
+    places, longest = np.log(values) if panel.log_x else np.array(values), max(map(len, labels))
+    has_room = np.diff(places).min() / np.ptp(places) * _DIGITS_ALONG_X > longest + 0.5
+    if has_room and not any("e" in label for label in labels):
+        axes.set_xticks(values, labels)
+        axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _style(trace: Trace) -> dict[str, Any]:
@@ -74,6 +106,10 @@ def _style(trace: Trace) -> dict[str, Any]:
         return _BOUND_STYLE
     # Open markers let a curve be seen behind another that coincides with it.
     return {**series_style(trace.style), "markerfacecolor": "none", "markersize": 4.5}
+
+
+def _faded(colour: str) -> tuple[float, ...]:
+    return tuple(0.55 * np.array(to_rgb(colour)) + 0.45)
 
 
 def _make_opaque(axes: Axes) -> None:
@@ -88,36 +124,52 @@ def _make_opaque(axes: Axes) -> None:
 
 def _draw_lines(axes: Axes, panel: Panel) -> list[Any]:
     _set_scales(axes, panel.log_x, panel.log_y)
-    handles, spans, bound_markers = [], [], itertools.cycle(_BOUND_MARKERS)
+    handles, spans = [], list[tuple[Any, ...]]()
+    bound_markers = itertools.cycle(_BOUND_MARKERS)
     for whole in _side_by_side(panel):
         trace = _drawable(whole, panel)
         style = _style(trace)
         if trace.style is None:
             style = {**style, "marker": next(bound_markers)}
         is_single = len(set(trace.x[np.isfinite(trace.x + trace.mean)])) < 2
-        line = {**style, "markevery": max(1, len(trace.x) // 20)}
+        if is_single and panel.kind != "steps":
+            style = {**style, "linestyle": "none"}
+        handles.append(Line2D([], [], **style))
+        line: dict[str, Any] = {**style, "markevery": max(1, len(trace.x) // 20)}
         if panel.kind == "steps":
             line |= {"drawstyle": "steps-post", "markevery": _at_even_heights(whole)}
-        elif is_single:
-            line["linestyle"] = "none"
-        handles += axes.plot(trace.x, trace.mean, **line)
+        _draw_trace(axes, trace, line)
+        if trace.upper_mean is not None:
+            spans.append((trace.x, trace.mean, trace.upper_mean, style["color"], _BAR_WIDTH))
         if panel.bands and (is_single or trace.upper_mean is not None):
             spans.append((trace.x, trace.low, trace.high, style["color"], 0.7))
         elif panel.bands and trace.style is not None:
             band = {"color": style["color"], "alpha": _BAND_ALPHA, "linewidth": 0}
             axes.fill_between(trace.x, trace.low, trace.high, **band)
-        if trace.upper_mean is not None:
-            spans.append((trace.x, trace.mean, trace.upper_mean, style["color"], 3))
     _draw_spans(axes, spans, upright=True)
     if panel.kind == "cases":
         width = max(6, 60 // len(panel.ticks))
-        axes.set_xticks(range(len(panel.ticks)), [_wrapped(tick, width) for tick in panel.ticks])
+        axes.set_xticks(range(len(panel.ticks)), [wrapped(tick, width) for tick in panel.ticks])
     elif not panel.log_x and all(np.all(t.x == np.round(t.x)) for t in panel.traces):
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
     if not panel.log_y:
         axes.ticklabel_format(axis="y", useOffset=False)
-    axes.set(xlabel=_wrapped(panel.x_label, 60), ylabel=literal(panel.y_label))
+        axes.set_ylim(bottom=0 if panel.starts_at_zero else None)
+    axes.set(xlabel=wrapped(panel.x_label, 60), ylabel=typeset(panel.y_label))
     return handles
+
+
+def _draw_trace(axes: Axes, trace: Trace, line: dict[str, Any]) -> None:
+    if trace.upper_mean is not None:  # both ends alike, since the truth is no nearer to either
+        line = line | {"linewidth": 0.6, "markerfacecolor": "white", "zorder": 2.5}
+        axes.plot(trace.x, trace.mean, trace.x, trace.upper_mean, **line)
+    elif trace.infeasible is None or not trace.infeasible.any():
+        axes.plot(trace.x, trace.mean, **line)
+    else:
+        axes.plot(trace.x, np.where(trace.infeasible, np.nan, trace.mean), **line)
+        line = line | {"color": _faded(line["color"]), "linewidth": 0.7, "zorder": 1.5}
+        axes.plot(trace.x, trace.mean, **line)
+        axes.plot(trace.x[trace.infeasible], trace.mean[trace.infeasible], **_CROSS)
 
 
 def _set_scales(axes: Axes, log_x: bool, log_y: bool) -> None:
@@ -187,9 +239,13 @@ def _draw_strategies(axes: Axes, panel: Panel) -> list[Any]:
         if panel.bands:
             spans.append((row, trace.low, trace.high, style["color"], 1))
         if trace.upper_mean is not None:
-            spans.append((row, trace.mean, trace.upper_mean, style["color"], 4))
+            spans.append((row, trace.mean, trace.upper_mean, style["color"], _BAR_WIDTH))
+            axes.plot(trace.upper_mean, [row], zorder=3, **style)
+        if trace.infeasible is not None and trace.infeasible.any():
+            axes.plot(trace.mean, [row], **_CROSS)
         axes.plot(trace.mean, [row], zorder=3, **style)
     _draw_spans(axes, spans, upright=False)
+    axes.set_xlim(left=0 if panel.starts_at_zero and not panel.log_y else None)
     _name_rows(axes, [trace.label for trace in panel.traces], panel.y_label)
     return []
 
@@ -206,6 +262,6 @@ def _draw_losses(axes: Axes, panel: Panel) -> list[Any]:
 
 
 def _name_rows(axes: Axes, names: list[str], measure: str) -> None:
-    axes.set_yticks(range(len(names)), [_wrapped(name, 22) for name in names])
-    axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=literal(measure))
+    axes.set_yticks(range(len(names)), [wrapped(name, 22) for name in names])
+    axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=typeset(measure))
     axes.grid(False, axis="y")

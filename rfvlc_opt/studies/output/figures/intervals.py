@@ -30,6 +30,7 @@ def gap_panels(results: Results, chart: Chart) -> Iterator[Panel]:
     design, axis = results.design, results.design.axis_of(chart)
     for points, held in slices(design, axis):
         panel = new_panel(design, chart, _GAP, axis.measure if axis else None, held)
+        panel.starts_at_zero = True
         loss = Measure("Loss by stage", loss_unit(design))
         losses = new_panel(design, Chart(y=GAP), loss, None, held)
         losses.kind, shares = "losses", []
@@ -40,14 +41,17 @@ def gap_panels(results: Results, chart: Chart) -> Iterator[Panel]:
             low, high = 100 * np.array([gap_interval(one) for one in gaps]).T
             exact = all(one.is_exact for one in gaps)
             upper = None if exact else np.array([100 * estimate(one.high).mean for one in gaps])
-            panel.traces.append(trace._replace(low=low, high=high, upper_mean=upper))
+            drops = trace.drops if exact else None  # they would show the hopeful end alone
+            panel.traces.append(trace._replace(low=low, high=high, upper_mean=upper, drops=drops))
             pooled = [np.concatenate([one.losses[name] for one in gaps]) for name in LOSSES]
             if np.isfinite(pooled[0]).any():
                 losses.ticks.append(label)
                 shares.append([100 * values for values in pooled])
         panel.caption += mean_remark(design, panel)
         if any(trace.upper_mean is not None for trace in panel.traces):
-            panel.caption += " Where the optimum is only bounded, a thick bar spans the mean gap."
+            panel.caption += (
+                " Where the optimum is only bounded, the mean gap lies on the thick bar."
+            )
         losses.caption += ". Mean over all drops" + (" and points." if axis else ".")
         for figure in (panel, losses):
             if any(trace.label.endswith("*") for trace in panel.traces):
@@ -76,7 +80,7 @@ def gain_panels(results: Results, chart: Chart) -> Iterator[Panel]:
             x = lay_along(panel, axis)
             panel.traces.append(Trace(gain.label, style, x, lower, low, high, upper))
         panel.caption += mean_remark(design, panel)
-        panel.caption += " The mean gain is proved to lie on the thick bar, from the marker on."
+        panel.caption += " The mean gain is proved to lie on the thick bar."
         panel.caption += " Bars at one point stand side by side." * (len(panel.traces) > 1)
         if any(np.isinf(trace.upper_mean).any() for trace in panel.traces):  # type: ignore[arg-type]
             panel.caption += " A bar that reaches the frame is unbounded."

@@ -19,27 +19,38 @@ from rfvlc_opt.studies.output.figures.panel import (
     slices,
 )
 from rfvlc_opt.studies.request.charts import Chart
-from rfvlc_opt.studies.rows.measures import EFFICIENCY, HISTORY, Measure, measure_of
+from rfvlc_opt.studies.rows.measures import (
+    CDFS,
+    EFFICIENCY,
+    HISTORY,
+    USER_RATES,
+    Measure,
+    measure_of,
+)
 
-_RATE = Measure("User rate", "Mbit/s", 1e6)
 
-
-def rate_panels(results: Results, chart: Chart) -> Iterator[Panel]:
-    design = results.design
+def cdf_panels(results: Results, chart: Chart) -> Iterator[Panel]:
+    design, measure = results.design, CDFS[chart.y]
     for (point,), held in slices(design, None):
-        panel = new_panel(design, chart, Measure("CDF"), _RATE, held)
+        panel = new_panel(design, chart, Measure("CDF"), measure, held)
         panel.kind, panel.bands = "steps", False
+        panel.log_x &= measure.unit != "dB"  # they are logarithms already
         for style, curve in chosen(design.curves, chart):
-            rate, share = lists.rate_distribution(results, curve.cells[point])
-            if len(rate):  # each curve rises from zero at its least rate
-                x, y = np.append(rate[0], rate) / _RATE.scale, np.append(0, share)
+            values, share = lists.distribution(results, curve.cells[point], chart.y)
+            if len(values):  # each curve rises from zero at its least value
+                x, y = np.append(values[0], values) / measure.scale, np.append(0, share)
                 y[0] = y[1] if panel.log_y else 0
-                panel.traces.append(
-                    Trace(flagged_label(results, curve, [point]), style, x, y, y, y)
-                )
-        panel.name = f"user rate cdf {held}"
-        panel.caption = "CDF of the users' rates" + f" ({held})" * bool(held)
-        panel.caption += ". Every user of every drop counts, with 0 if it has no link."
+                label = flagged_label(results, curve, [point])
+                panel.traces.append(Trace(label, style, x, y, y, y))
+        panel.name = f"{measure.name} cdf {held}"
+        if chart.y == USER_RATES:
+            what, counted = "users' rates", "user of every drop counts, with 0 if it has no link"
+        else:
+            what, counted = (
+                f"{measure.name.removeprefix('Link ')} of the links",
+                "link with power counts",
+            )
+        panel.caption = f"CDF of the {what}{f' ({held})' if held else ''}. Every {counted}."
         panel.caption += row_remarks(results, chart, [point])
         yield panel
 
@@ -56,7 +67,7 @@ def sequence_panels(results: Results, chart: Chart) -> Iterator[Panel]:
         for style, curve in curves:
             mean, margin = np.array(lists.mean_sequence(results, curve.cells[point], read, steps))
             band = np.array([mean, mean - margin, mean + margin]) / y.scale
-            panel.traces.append(Trace(curve.label, style, x, *band))
+            panel.traces.append(Trace(flagged_label(results, curve, [point]), style, x, *band))
         for line in bound_lines(results, chart, [point], EFFICIENCY) if is_history else ():
             panel.traces.append(
                 mean_trace(line.label, None, x, [line.samples[0] / y.scale] * steps)

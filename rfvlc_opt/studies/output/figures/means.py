@@ -12,6 +12,7 @@ from rfvlc_opt.studies.output.figures.panel import (
     Panel,
     chosen,
     flagged_label,
+    infeasible_points,
     lay_along,
     mean_remark,
     mean_trace,
@@ -19,7 +20,7 @@ from rfvlc_opt.studies.output.figures.panel import (
     row_remarks,
     slices,
 )
-from rfvlc_opt.studies.output.tables.table import aim_notes
+from rfvlc_opt.studies.output.tables.table import aim_notes, zero_notes
 from rfvlc_opt.studies.plan.design import Curve
 from rfvlc_opt.studies.request.charts import Chart
 from rfvlc_opt.studies.rows.measures import OBJECTIVE_BOUND, OBJECTIVE_VALUE, measure_of, value_of
@@ -54,10 +55,17 @@ def mean_panels(results: Results, chart: Chart) -> Iterator[Panel]:
                 else:
                     x = lay_along(panel, axis)
                 scaled = [values / y.scale for values in line.samples]
-                panel.traces.append(mean_trace(line.label, line.style, x, scaled))
+                trace = mean_trace(line.label, line.style, x, scaled)
+                if line.style is not None:
+                    trace = trace._replace(
+                        infeasible=infeasible_points(results, line.curve, points)
+                    )
+                panel.traces.append(trace)
             panel.caption += mean_remark(design, panel) + row_remarks(results, chart, points)
             if chart.y == OBJECTIVE_VALUE:
-                panel.caption += "".join(f" {note}" for note in aim_notes(design))
+                panel.caption += "".join(
+                    f" {note}" for note in aim_notes(design) + zero_notes(results)
+                )
             yield panel
 
 

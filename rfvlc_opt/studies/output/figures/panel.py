@@ -1,5 +1,6 @@
 """What a figure shows, and how the points of a study are laid along its axes."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeVar
@@ -8,10 +9,11 @@ import numpy as np
 
 from rfvlc_opt.studies.analysis.estimates import estimate
 from rfvlc_opt.studies.analysis.results import QOS_VIOLATED, Results
+from rfvlc_opt.studies.output.tables.table import counted
 from rfvlc_opt.studies.plan.design import Axis, Curve, Design, Gain
 from rfvlc_opt.studies.request.charts import Chart
 from rfvlc_opt.studies.rows.measures import Measure
-from rfvlc_opt.support.arrays import Floats
+from rfvlc_opt.support.arrays import Bools, Floats
 
 MAX_SLICES = 12  # figures of one chart, where other keys are varied too
 Labelled = TypeVar("Labelled", Curve, Gain)
@@ -28,6 +30,7 @@ class Trace(NamedTuple):
     high: Floats
     upper_mean: Floats | None = None  # of a figure that is known only as an interval
     drops: Floats | None = None  # single drops, for a figure without an axis
+    infeasible: Bools | None = None  # the points whose mean has drops that miss the request
 
 
 @dataclass
@@ -44,6 +47,8 @@ class Panel:
     bands: bool = True
     traces: list[Trace] = field(default_factory=list)
     ticks: list[str] = field(default_factory=list)
+    swept_values: list[float] = field(default_factory=list)
+    starts_at_zero: bool = False
 
     @property
     def hides_values(self) -> bool:
@@ -105,7 +110,8 @@ def lay_along(panel: Panel, axis: Axis | None) -> Floats:
         return np.zeros(1)
     if axis.is_numeric:
         panel.log_x &= not axis.is_in_decibels  # they are logarithms already
-        return np.sort(axis.positions)
+        panel.swept_values = sorted(axis.positions)
+        return np.array(panel.swept_values)
     panel.kind, panel.log_x = "cases", False
     panel.ticks = [axis.shown(i) for i in range(len(axis.values))]
     return np.arange(len(axis.values), dtype=float)
@@ -121,9 +127,12 @@ def mean_trace(label: str, style: int | None, x: Floats, samples: list[Floats]) 
     )
 
 
+def infeasible_points(results: Results, curve: Curve, points: list[int]) -> Bools:
+    return np.array([results.cell(curve, n).has_status(QOS_VIOLATED).any() for n in points])
+
+
 def flagged_label(results: Results, curve: Curve, points: list[int]) -> str:
-    cells = (results.cell(curve, point) for point in points)
-    return curve.label + "*" * any(cell.has_status(QOS_VIOLATED).any() for cell in cells)
+    return curve.label + ("*" if infeasible_points(results, curve, points).any() else "")
 
 
 def mean_remark(design: Design, panel: Panel) -> str:
@@ -136,8 +145,9 @@ def row_remarks(results: Results, chart: Chart, points: list[int]) -> str:
     curves = [curve for _, curve in chosen(results.design.curves, chart)]
     cells = [results.cell(curve, point) for curve in curves for point in points]
     remarks = ""
-    if left_out := sum(cell.left_out.total() for cell in cells):
-        remarks += f" Leaves out {left_out} of {len(cells) * results.design.drops} rows."
+    if left_out := sum((cell.left_out for cell in cells), Counter()):
+        rows = len(cells) * results.design.drops
+        remarks += f" Leaves out {left_out.total()} of {rows} rows: {counted(left_out)}."
     if any(cell.has_status(QOS_VIOLATED).any() for cell in cells):
         remarks += " * Breaks a minimum rate, or serves too few users, on some drops."
     return remarks

@@ -21,6 +21,7 @@ from rfvlc_opt.studies.output.tables.table import (
     each_cell,
     percent,
     start,
+    zero_notes,
 )
 from rfvlc_opt.studies.plan.design import Design
 from rfvlc_opt.studies.rows.measures import (
@@ -87,7 +88,7 @@ def gap_table(results: Results) -> Table:
         f"Gap = {', or '.join(map(_definition, design.objectives))}. Proved counts the drops whose "
         f"optimum is known to within {100 * tolerance:g}%; the true gap may be larger by that much."
     )
-    table.notes += aim_notes(design)
+    table.notes += [*aim_notes(design), *zero_notes(results)]
     if bounded:
         table.notes.append(
             "Where the optimum is only bounded, a gap runs from its value against the best "

@@ -21,6 +21,7 @@ from rfvlc_opt.studies.output.tables.table import (
     place_of,
     start,
     with_margin,
+    zero_notes,
 )
 from rfvlc_opt.studies.plan.design import Curve, Point
 from rfvlc_opt.studies.rows.job import FEASIBLE
@@ -43,16 +44,17 @@ def means_table(results: Results) -> Table:
     aims = [name for aim in design.objectives for name in (value_of(aim), bound_of(aim))]
     shown = list(dict.fromkeys([*aims, EFFICIENCY, BOUND, "sum_rate_bps", "outage"]))
     header = ["Strategy", *(measure_of(name).label for name in (*shown, "runtime_s")), "Drops"]
-    align = "l" + "r" * (len(header) - 1) + "ll"
-    table = start(design, "Averages", [*header, "Left out", "Flagged"], align)
+    align = "l" + "r" * len(header) + "ll"
+    table = start(design, "Averages", [*header, "At 0", "Left out", "Flagged"], align)
     for number, curve, place in each_cell(design):
         cell = results.cell(curve, number)
         drops = int(cell.has_status(*ANSWERED).sum())
         texts = [_mean_text(cell, name) for name in shown]
         texts.append(f"{estimate(cell.values('runtime_s')).mean:.3g}" if drops else NOTHING)
         flagged = counted(cell.tally(cell.has_status(QOS_VIOLATED)))
-        table.rows.append([*place, *texts, str(drops), counted(cell.left_out), flagged])
-    table.notes += [_MEANS, *aim_notes(design)]
+        counts = [str(drops), str(cell.drops_at_zero or ""), counted(cell.left_out), flagged]
+        table.rows.append([*place, *texts, *counts])
+    table.notes += [_MEANS, *aim_notes(design), *zero_notes(results)]
     if results.tally[QOS_VIOLATED]:
         table.notes.append(
             "A qos-violated row gives some user less than the minimum rate, or serves fewer users "
@@ -120,6 +122,8 @@ def wide_table(results: Results, name: str) -> Table:
         )
     if any("[" in text for text in cells):
         table.notes.append("[n] Leaves out n drops that have no result.")
+    if name in map(value_of, design.objectives):
+        table.notes += zero_notes(results)
     return table
 
 
@@ -135,6 +139,12 @@ def differences(results: Results, name: str) -> Iterator[tuple[Point, Curve, Cur
         for first, second in compared:
             values = (results.cell(c, number).values(name, statuses) for c in (first, second))
             yield point, first, second, paired(*values)
+
+
+def _is_infeasible(results: Results, point: Point, label: str) -> bool:
+    curves = (curve for curve in results.design.curves if curve.label == label)
+    cells = (results.cell(curve, results.point_numbers[point]) for curve in curves)
+    return any(cell.has_status(QOS_VIOLATED).any() for cell in cells)
 
 
 def differences_table(results: Results, name: str) -> Table:
@@ -158,6 +168,8 @@ def differences_table(results: Results, name: str) -> Table:
         above, below = (first.label, second.label)[::sign]
         higher = above if mean.low > 0 else below if mean.high < 0 else "undecided"
         higher = "equal" if mean.low == mean.high == 0 else higher
+        if not design.measures_gap and _is_infeasible(results, point, higher):
+            higher += ", but infeasible"
         change = [with_margin(mean, measure.scale, "+"), percent(difference.share, "+"), higher]
         counts = [str(mean.drops), str(design.drops - mean.drops or "")]
         table.rows.append([*place_of(design, point), first.label, second.label, *change, *counts])

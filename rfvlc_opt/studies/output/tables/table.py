@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rfvlc_opt.studies.analysis.estimates import Estimate
+from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.plan.design import Curve, Design, Point
 
 NOTHING = "–"
@@ -79,3 +80,21 @@ def aim_notes(design: Design) -> list[str]:
             aim = design.aimed_at(missed[0])
             notes.append(f"{curve.label} does not aim at {scored}: it optimises {aim}.")
     return notes
+
+
+def zero_notes(results: Results) -> list[str]:
+    """Why strategies score 0, which would otherwise make any other look good."""
+    design, at_zero = results.design, Counter[str]()
+    for number, curve, _ in each_cell(design):
+        at_zero[curve.label] += results.cell(curve, number).drops_at_zero
+    if not (at_zero := +at_zero):
+        return []
+    counts = ", ".join(f"{label} on {count}" for label, count in at_zero.items())
+    cause = "nobody is served"
+    if {"proportional-fair", "max-min"} & {*design.objectives}:
+        cause = (
+            "a fair objective is 0 as soon as one user has no rate, and these schemes leave users "
+            "out. Beating them shows little; compare with the strategies fair and joint"
+        )
+    drops = design.drops * len(design.points)
+    return [f"Of {drops} drops, these score 0: {counts}. The cause: {cause}."]
