@@ -200,9 +200,7 @@ def _with_table(path: Path, fields: Mapping[str, Any], settings: Mapping[str, An
         base = None if fields.get("index_base") is None else index_base(fields["index_base"])
     parsed = overridden(parsed, parse_settings(settings, *count_keys))
     counts = {key: value for key, value in {**keys, **settings}.items() if key in count_keys}
-    # Nothing is drawn, so the lamps need not fit into a room.
-    scenario = Scenario(**counts, lamp_spacing_m=0)
-    instance = gain_table.read_gain_table(table, scenario, parsed, base)
+    instance = gain_table.read_gain_table(table, counts, parsed, base)
     _warn_of_absent_tiers(path, parsed, instance.tiers)
     return instance
 

@@ -46,11 +46,7 @@ class Scenario:
     ) -> None:
         """`earlier` keys have been read once, and no longer show which unit was typed."""
         found = network if isinstance(network, Network) else find_network(network)
-        keys = {**earlier, **typed}
-        for key in keys:
-            if key not in found.keys:
-                raise unknown_key(found, key)
-        given = {key: found.keys[key].parse(value) for key, value in keys.items()}
+        given = parsed_keys(found, {**earlier, **typed})
         values = found.complete(given)
         for key, value in given.items():
             if isinstance(value, int) and value != values[key]:
@@ -123,6 +119,13 @@ def network_of(scenario: Scenario) -> Network:
 def given_keys(scenario: Scenario) -> Mapping[str, Any]:
     """The keys that were set, with their parsed values. `dict(scenario)` has the others too."""
     return MappingProxyType(scenario._given)
+
+
+def parsed_keys(network: Network, keys: Mapping[str, Any]) -> dict[str, Any]:
+    for key in keys:
+        if key not in network.keys:
+            raise unknown_key(network, key)
+    return {key: network.keys[key].parse(value) for key, value in keys.items()}
 
 
 def generate(scenario: Scenario | None = None, seed: int = 0) -> Instance:

@@ -25,8 +25,8 @@ class Option(Parameter):
     """A keyword-only parameter of a stage or strategy."""
 
     def parse(self, value: object) -> Any:
-        """An object of the right type stays as it is. Anything else is read as typed."""
-        if not isinstance(value, str):
+        """A value that its annotation takes stays as it is. Any other is read as typed."""
+        if self.annotation is not Any:
             with suppress(InputError):
                 return self.validated(value)
         try:

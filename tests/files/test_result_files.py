@@ -34,7 +34,9 @@ def test_stored_results_of_version_1(suffix):
     st.lists(links, max_size=3),
     st.lists(indices, max_size=2),
     st.none() | st.floats(0, 1e9),
-    st.sampled_from(["", "=1+1", "'=x", 'a, "b";\nc', "≥ 5 µW"]),
+    st.sampled_from(
+        ["", "=1+1", "'=x", 'a, "b";\nc', "≥ 5 µW", "log:\n" + "# step, 3\n\n" * 200 + "end"]
+    ),
 )
 def test_round_trip(tmp_path_factory, suffix, chosen, outage, bound, message):
     result = replace(

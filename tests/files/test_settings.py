@@ -61,3 +61,5 @@ def test_a_table_with_wifi_rows(tmp_path):
     keys = 'gains = "g.csv"\nwifi_max_power_w = "20 dBm"\nwifi_circuit_power_w = 6'
     wifi = load(written(tmp_path / "s.toml", keys)).tiers["wifi"]
     assert (wifi.gain.tolist(), wifi.max_power_w.tolist()) == ([[[1e-8]]], [0.1])
+    written(tmp_path / "g.csv", "tier,ap,user,gain\nwifi,0,0,1e-8")
+    assert as_input(tmp_path / "s.toml", {"wifi_subchannels": "3"}).tiers["wifi"].subchannels == 3

@@ -132,7 +132,7 @@ def test_the_baseline_trades_efficiency_for_outage():
 
 def test_a_best_lambda_at_the_grids_end_points_to_refine():
     room = Scenario(network="room", reflections=0)
-    coarse, fine = (solve(room, "proposed", options={"refine": on}) for on in (False, True))
+    coarse, fine = (solve(room, "proposed-once", options={"refine": on}) for on in (False, True))
     assert coarse.details["lambda"] >= 0.9 and "refine=true" in coarse.message
     assert fine.objective_value > coarse.objective_value and not fine.message
     thrifty = solve(Scenario(users=5, picos=0, rooms=0, macro_circuit_power_w=0.05, min_rate_bps=0))

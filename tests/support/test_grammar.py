@@ -1,12 +1,13 @@
 """A typed value means the same as a key of any network, a setting, a sweep and an option."""
 
 from contextlib import suppress
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pydantic import BeforeValidator
 
 import rfvlc_opt
 from file_helpers import run
@@ -176,3 +177,9 @@ def test_any_value_is_read_or_refused(value):
     ]:
         with suppress(InputError):
             read()
+
+
+def test_an_option_keeps_what_its_own_annotation_takes():
+    auto = Annotated[float, BeforeValidator(lambda value: 0.5 if value == "auto" else value)]
+    assert Option("share", auto, 1.0).parse("auto") == 0.5
+    assert Option("norm", str | None, "l2").parse("none") == "none"

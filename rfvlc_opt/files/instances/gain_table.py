@@ -15,6 +15,7 @@ from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign
 from rfvlc_opt.files.instances.settings import tier_keywords, user_keywords
 from rfvlc_opt.files.syntax.tables import Table
 from rfvlc_opt.files.text import FilePath, naming
+from rfvlc_opt.networks.keys import Key, PositiveCount
 from rfvlc_opt.networks.paper.keys import PaperKeys
 from rfvlc_opt.networks.scenario import Scenario, given_keys
 from rfvlc_opt.problem.instance import LINK_AXES, TIER_NAMES, Instance, Tier
@@ -25,10 +26,11 @@ from rfvlc_opt.support.parameters import truth
 
 COUNT_KEYS = (
     *("users", "macros", "picos", "rooms", "lamps_per_room", "subchannels"),
-    *(f"{name}_subchannels" for name in ("macro", "pico", "vlc")),
+    *(f"{name}_subchannels" for name in TIER_NAMES),
 )
 _REQUIRED = ("tier", "ap", "user")
 _COLUMNS = (*_REQUIRED, "subchannel", "gain", "gain_db", "los_probability", "in_range")
+_WIFI_SUBCHANNELS = "wifi_subchannels"
 _AP_KEYS = {"macro": "macros", "pico": "picos", "vlc": "rooms"}
 log = logging.getLogger("rfvlc.files")
 
@@ -44,9 +46,17 @@ class _Rows(NamedTuple):
 
 
 def read_gain_table(
-    path: FilePath, scenario: Scenario, settings: Mapping[str, Any], base: int | None
+    path: FilePath, counts: Mapping[str, Any], settings: Mapping[str, Any], base: int | None
 ) -> Instance:
-    """`scenario` holds counts. `base` is the first index, 0 or 1; None takes it from the table."""
+    """`counts` holds `COUNT_KEYS`. `base` is the first index; None takes it from the table."""
+    of_the_paper = {key: value for key, value in counts.items() if key != _WIFI_SUBCHANNELS}
+    # Nothing is drawn, so the lamps need not fit into a room.
+    scenario = Scenario(**of_the_paper, lamp_spacing_m=0)
+    stated = dict(given_keys(scenario))
+    if _WIFI_SUBCHANNELS in counts:
+        stated[_WIFI_SUBCHANNELS] = Key(_WIFI_SUBCHANNELS, PositiveCount).parse(
+            counts[_WIFI_SUBCHANNELS]
+        )
     with naming(path):
         table = Table(path, _REQUIRED, _COLUMNS)
         rows = _read_rows(table)
@@ -55,7 +65,7 @@ def read_gain_table(
             part.places[:] -= base
             for line in part.line[(part.places < 0).any(axis=1)][:1]:
                 raise InputError(f"line {line}: has an index 0, but index_base is 1")
-        users, sizes = _sizes(rows, scenario, base)
+        users, sizes = _sizes(rows, scenario, stated, base)
         require_network_fits(users, sizes)
         advice = "gain_db is minus the path loss" if "gain_db" in table.columns else ""
         tiers = []
@@ -125,10 +135,9 @@ def _first_index(rows: dict[str, _Rows]) -> int:
 
 
 def _sizes(
-    rows: dict[str, _Rows], scenario: Scenario, base: int
+    rows: dict[str, _Rows], scenario: Scenario, stated: Mapping[str, Any], base: int
 ) -> tuple[int, dict[str, tuple[int, int]]]:
     """Counts that the scenario sets are binding. The others are taken from the table."""
-    stated = given_keys(scenario)
 
     def count(what: str, indices: Ints, keys: list[str], value: int) -> int:
         seen = np.unique(indices)
@@ -145,7 +154,7 @@ def _sizes(
 
     everyone = np.concatenate([part.places[:, 1] for part in rows.values()])
     sizes = {}
-    for name, (aps, subchannels) in PaperKeys(**stated).tier_sizes().items():
+    for name, (aps, subchannels) in PaperKeys(**given_keys(scenario)).tier_sizes().items():
         if name not in rows:
             if aps and _AP_KEYS[name] in stated:
                 raise InputError(f"has no {name} rows, but the scenario sets {_AP_KEYS[name]}")
@@ -156,9 +165,10 @@ def _sizes(
             subchannels = count(f"{name} subchannel", index[:, 2], keys, subchannels)
         sizes[name] = count(f"{name} AP", index[:, 0], [_AP_KEYS[name]], aps), subchannels
     if "wifi" in rows:  # the paper's scenario has no key that counts its APs
-        index, subchannels = rows["wifi"].places, scenario.subchannels
+        index = rows["wifi"].places
+        subchannels = stated.get(_WIFI_SUBCHANNELS, scenario.subchannels)
         if index.shape[1] == len(LINK_AXES):
-            subchannels = count("wifi subchannel", index[:, 2], [], subchannels)
+            subchannels = count("wifi subchannel", index[:, 2], [_WIFI_SUBCHANNELS], subchannels)
         sizes["wifi"] = count("wifi AP", index[:, 0], [], 0), subchannels
     return count("user", everyone, ["users"], scenario.users), sizes
 

@@ -21,6 +21,7 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 # As #REF!, #DIV/0! and #NAME? in any language, and the translations of #N/A.
 _SPREADSHEET_ERROR = re.compile(r"#([^\sa-z]{2,12}[!?]|\w/\w|NV)")
 _LINES_PER_BEAT = 10_000
+_LONGEST_CELL = csv.field_size_limit()
 log = logging.getLogger("rfvlc.files")
 
 
@@ -69,9 +70,7 @@ def rows_of(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterat
         if line.lstrip().startswith(("#", "%")) and _is_comment(split(line, delimiter)):
             yield Row(number, split(line.lstrip().lstrip("#% "), delimiter), is_comment=True)
         elif '"' in line:
-            yield Row(
-                number, _cells(_to_closing_quote(number, line, numbered, delimiter), delimiter)
-            )
+            yield Row(number, _quoted_cells(number, line, numbered, delimiter))
         else:
             yield Row(number, split(line, delimiter))
 
@@ -82,19 +81,27 @@ def _is_comment(cells: list[str]) -> bool:
     return not (is_spreadsheet_error(cells[0]) or is_too_narrow)
 
 
-def _to_closing_quote(
-    number: int, line: str, following: Iterator[tuple[int, str]], delimiter: str
+def _quoted_cells(
+    number: int, first: str, following: Iterator[tuple[int, str]], delimiter: str
 ) -> list[str]:
     """A quoted cell may hold line breaks. A stray quote must not swallow the rows below it."""
-    lines = [line]
+    lines, length = [first], 0
     # While a cell is open, even a delimiter is part of it.
-    while _cells([*lines[:-1], f"{lines[-1]}{delimiter}."], delimiter)[-1] != ".":
-        _, line = next(following, (0, None))  # type: ignore[assignment]
-        is_a_row = line and '"' not in line and any(map(is_number, split(line, delimiter)[-1:]))
-        if line is None or len(lines) > TITLE_WITHIN_LINES or (is_a_row and delimiter in line):
+    while (
+        '"' not in lines[-1]
+        or _cells([*lines[:-1], f"{lines[-1]}{delimiter}."], delimiter)[-1] != "."
+    ):
+        line = next((line for _, line in following), None)
+        length += len(line or "") + 1
+        if line is None or length > _LONGEST_CELL or _is_another_row(line, first, delimiter):
             raise InputError(f'line {number}: a cell opens with " and is not closed')
         lines.append(line)
-    return lines
+    return _cells(lines, delimiter)
+
+
+def _is_another_row(line: str, first: str, delimiter: str) -> bool:
+    is_as_wide = line.count(delimiter) >= max(1, first.count(delimiter))
+    return '"' not in line and is_as_wide and any(map(is_number, split(line, delimiter)))
 
 
 def warn_of_commented_row(path: object, row: Row, width: int) -> bool:

@@ -4,10 +4,11 @@ import json
 
 import numpy as np
 
+from rfvlc_opt.networks.network import find_network
 from rfvlc_opt.networks.room.keys import RoomKeys
 from rfvlc_opt.networks.room.optics.channel import Optics
 from rfvlc_opt.networks.room.placement import UP, Devices, place_people
-from rfvlc_opt.networks.scenario import Scenario, given_keys
+from rfvlc_opt.networks.scenario import parsed_keys
 from rfvlc_opt.problem.instance import Tier
 from rfvlc_opt.support.arrays import Floats
 from rfvlc_opt.support.errors import InputError
@@ -21,10 +22,11 @@ class DrawnRoom:
 
     def __init__(self, text: str) -> None:
         try:
-            fields = {**json.loads(text), "network": "room"}
+            fields = {**json.loads(text)}
         except (RecursionError, TypeError, ValueError):
             raise InputError("is not the JSON text of a scenario") from None
-        self.keys = RoomKeys(**given_keys(Scenario(**fields)))
+        fields.pop("network", None)
+        self.keys = RoomKeys(**parsed_keys(find_network("room"), fields))
         # Every position is given, so the generator decides nothing.
         self.devices, self.bodies = place_people(self.keys, np.random.default_rng(0))
 
