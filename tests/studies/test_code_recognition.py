@@ -45,6 +45,8 @@ FORMS = {
     "share = lambda: d.default_factory()",
     "namespace": "n = types.SimpleNamespace(f=lambda: SHARE, s={'a', 'b', 'c'})\n"
     "share = lambda: n.f()",
+    "own pickling": "class C:\n __getstate__ = lambda self: {}\n x = 0.5\n"
+    "c = C(); c.x = SHARE\nshare = lambda: c.x",
     "cycle": "a = [SHARE]; a.append(a)\ndef share(): return a[1][0]",
     "array": "a = np.array([None, SHARE])\ndef share(): return a[1]",
     "sparse": "a = scipy.sparse.coo_array([[SHARE]])\ndef share(): return a.data[0]",
@@ -150,7 +152,12 @@ def level(table=TABLE, other=MISSING):
     import my_late
     assert other is MISSING
     return [table["level"], Config.level, my_settings.level(), my_late.level]
+_started = False
 def scheme(problem):
+    global _started
+    if not _started:
+        _started, threading.started_by_my_scheme = True, True
+    assert threading.started_by_my_scheme
     return rfvlc_opt.Outcome(rfvlc_opt.Allocation(), message=str(level()))
 def locked(problem):
     with LOCK:
@@ -197,8 +204,9 @@ def test_a_worker_has_the_values_that_a_script_has_set_in_its_modules(mine, tmp_
     mine.TABLE["level"], mine.Config.level = 2, 3
     mine.my_settings.level = lambda: 4
     importlib.import_module("my_late").level = 5
+    alone = solve(SMALL, mine.scheme)
     (row,) = run(SMALL, mine.scheme, drops=1, out=tmp_path / "out")
-    assert row["message"] == solve(SMALL, mine.scheme).message == "[2, 3, 4, 5]"
+    assert row["message"] == alone.message == "[2, 3, 4, 5]"
 
 
 @pytest.mark.slow
@@ -234,3 +242,8 @@ def test_values_that_a_plugin_loads_on_import_are_watched(toys, tmp_path):
     assert study("first") == study("first") == "first"
     with pytest.raises(InputError, match="a value or a module that it uses is not"):
         study("second")
+
+
+def test_a_notebooks_generic_function_can_be_sent():
+    share = defined("@functools.singledispatch\ndef share(x): return SHARE")
+    assert pickle.loads(pickled(share))(0) == 0.5 and not describe(share).unknown

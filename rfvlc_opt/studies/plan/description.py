@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property
 from types import CellType, CodeType, FunctionType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -232,6 +232,8 @@ class _Walk:
 
     def _object_parts(self, value: Any) -> list[Any]:
         kind = type(value)
+        if kind is TypeVar:  # its pickle has a random id
+            return [value.__name__]
         if isinstance(value, enum.Enum):
             return [kind, vars(value)]
         if isinstance(value, Instance | Tier):  # read-only, so what they cache changes nothing
@@ -248,7 +250,9 @@ class _Walk:
                 self.unknown.append(f"the object {reduced}")
             return self._in_library(module, reduced)
         # The fourth and fifth are iterators over the items of a list and of a dict.
-        return [*reduced[:3], *(list(items or ()) for items in reduced[3:5]), *reduced[5:]]
+        parts = [*reduced[:3], *(list(items or ()) for items in reduced[3:5]), *reduced[5:]]
+        # The user's own way of pickling may leave attributes out.
+        return parts if is_library(kind.__module__) else [*parts, object.__getstate__(value)]
 
 
 def _is_in_library(named: Any) -> bool:

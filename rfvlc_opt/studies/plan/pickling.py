@@ -7,6 +7,7 @@ import sys
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
+from weakref import WeakKeyDictionary
 
 import cloudpickle
 
@@ -42,6 +43,8 @@ class Pickler(cloudpickle.Pickler):
         {
             _CachedFunction: _reduce_cached_function,
             functools.cached_property: _reduce_cached_property,
+            # The cache of `singledispatch`
+            WeakKeyDictionary: lambda weak: (WeakKeyDictionary, (dict(weak),)),
         },
         cloudpickle.Pickler.dispatch_table,
     )

@@ -4,6 +4,7 @@ By name alone it could find another copy, or a file that was edited after it was
 would miss a value that a script has set. Its rows would then not be what `solve` gives.
 """
 
+import dis
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -47,11 +48,22 @@ def imported_user_modules(reached: Mapping[Global, object]) -> dict[str, UserMod
         loader = namespace.get("__loader__")
         # Any other loader may rewrite the code, as pytest's does.
         if type(loader) is SourceFileLoader and not is_installed(loader.path):
-            own = (code for code in _functions(namespace) if code.co_filename == loader.path)
+            own = [code for code in _functions(namespace) if code.co_filename == loader.path]
             file = str(Path(loader.path).absolute())
-            values = {place: value for place, value in reached.items() if place.module == name}
+            values = {
+                place: value
+                for place, value in reached.items()
+                if place.module == name and not _is_own_flag(place.name, value, own)
+            }
             found[name] = UserModule(file, frozenset(map(fingerprint, own)), _held(values))
     return found
+
+
+def _is_own_flag(name: str, value: object, functions: list[CodeType]) -> bool:
+    """Such as `_started`, which tells what this process has done, and a worker has still to do."""
+    steps = (step for code in functions for step in dis.get_instructions(code))
+    is_flag = type(value) is bool and not name.isupper()
+    return is_flag and any((step.opname, step.argval) == ("STORE_GLOBAL", name) for step in steps)
 
 
 def _held(values: Mapping[Global, object]) -> list[HeldValue]:
