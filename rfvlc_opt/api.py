@@ -55,6 +55,7 @@ def pose(
 ) -> Problem:
     """The problem that these arguments of `solve` stand for."""
     require_type("seed", seed, Integral | None, "a whole number")
+    require_type("min_served", min_served, Integral | str, "a count of users or 'all'")
     require_type("fix", fix, Allocation | str | PathLike | None, "an Allocation or a file")
     instance = as_instance(source, seed)
     return Problem(

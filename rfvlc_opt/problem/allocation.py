@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rfvlc_opt.problem.instance import LINK_AXES, TIER_NAMES, Instance
 from rfvlc_opt.support.arrays import Floats, Ints, frozen
-from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.errors import InputError, require_type, unknown_name
 
 NOBODY = -1
 
@@ -37,10 +37,17 @@ class Allocation:
 
     def __init__(self, links: Iterable[Link] = ()) -> None:
         rows: dict[str, list[tuple[float, ...]]] = {name: [] for name in TIER_NAMES}
+        require_type("links", links, Iterable, "a list of Link")
         for link in links:
-            if link[0] not in rows:
-                raise unknown_name("tier", link[0], TIER_NAMES)
-            rows[link[0]].append(Link(*link)[1:])
+            try:
+                tier, *numbers = Link(*link)
+                row = tuple(map(float, numbers))
+            except (TypeError, ValueError):
+                expected = ", ".join(Link._fields)
+                raise InputError(f"links: expected ({expected}), not {link!r:.80}") from None
+            if tier not in TIER_NAMES:
+                raise unknown_name("tier", tier, TIER_NAMES)
+            rows[tier].append(row)
         self._tiers: dict[str, TierLinks] = {}
         for name, values in rows.items():
             table = np.array(values, np.float64).reshape(-1, 4)
