@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 
-from matplotlib import font_manager
+from matplotlib import font_manager, patheffects
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
@@ -50,6 +50,8 @@ def fit_fonts(figure: Figure) -> None:
             # Beside mathematics, Matplotlib uses only the first font.
             has_math = any(is_math for _, is_math in parts)
             text.set_fontfamily([*further, FONT] if has_math else [FONT, *further])
+            # Draws it as outlines: embedded, a font such as Noto CJK makes an invalid EPS file.
+            text.set_path_effects([patheffects.Normal()])
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from rfvlc_opt import Scenario, evaluate, generate, solve
 from rfvlc_opt.plotting import lettering
-from rfvlc_opt.plotting.style import styled_figure
+from rfvlc_opt.plotting.style import save_figure, styled_figure
 from rfvlc_opt.studies.output.figures import drawing, legends, panels
 from rfvlc_opt.studies.output.latex import escaped
 from rfvlc_opt.studies.output.summary import summary_text
@@ -108,6 +108,17 @@ def test_letters_get_a_font_that_has_them_or_a_warning(caplog, monkeypatch):
     assert armenian.get_fontfamily() == ["STIXGeneral", "DejaVu Sans"]
     assert chinese.get_fontfamily() == ["STIXGeneral"]
     assert "No installed font has the letters 龘," in caplog.text
+
+
+@pytest.mark.parametrize("suffix", [".eps", ".pdf"])
+def test_no_further_font_is_embedded(tmp_path, monkeypatch, suffix):
+    shipped = [font for font in lettering._installed_fonts() if font.name == "DejaVu Sans"]
+    monkeypatch.setattr(lettering, "_installed_fonts", lambda: shipped)
+    with styled_figure() as figure:
+        figure.subplots().set_yticks([0, 1], ["Բ", "plain"])
+        save_figure(figure, tmp_path / f"figure{suffix}")
+    content = (tmp_path / f"figure{suffix}").read_bytes()
+    assert b"STIXGeneral" in content and b"DejaVuSans" not in content
 
 
 @pytest.mark.slow
