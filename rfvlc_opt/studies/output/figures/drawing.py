@@ -138,7 +138,7 @@ def _draw_lines(axes: Axes, panel: Panel) -> list[Any]:
         line: dict[str, Any] = {**style, "markevery": max(1, len(trace.x) // 20)}
         if panel.kind == "steps":
             line |= {"drawstyle": "steps-post", "markevery": _at_even_heights(whole)}
-        _draw_trace(axes, trace, line)
+        _draw_trace(axes, trace, line | _over_the_frame(panel))
         if trace.upper_mean is not None:
             spans.append((trace.x, trace.mean, trace.upper_mean, style["color"], _BAR_WIDTH))
         if panel.bands and (is_single or trace.upper_mean is not None):
@@ -159,9 +159,15 @@ def _draw_lines(axes: Axes, panel: Panel) -> list[Any]:
     return handles
 
 
+def _over_the_frame(panel: Panel) -> dict[str, Any]:
+    """An axis that starts at zero would halve the marks there."""
+    is_on_frame = panel.starts_at_zero and not panel.log_y
+    return {"clip_on": False, "in_layout": False, "zorder": 3} if is_on_frame else {}
+
+
 def _draw_trace(axes: Axes, trace: Trace, line: dict[str, Any]) -> None:
     if trace.upper_mean is not None:  # both ends alike, since the truth is no nearer to either
-        line = line | {"linewidth": 0.6, "markerfacecolor": "white", "zorder": 2.5}
+        line = line | {"linewidth": 0.6, "markerfacecolor": "white", "zorder": 3}
         axes.plot(trace.x, trace.mean, trace.x, trace.upper_mean, **line)
     elif trace.infeasible is None or not trace.infeasible.any():
         axes.plot(trace.x, trace.mean, **line)
@@ -232,6 +238,7 @@ def _draw_strategies(axes: Axes, panel: Panel) -> list[Any]:
         style = {**_style(trace), "linestyle": "none", "markerfacecolor": "white", "markersize": 5}
         if trace.style is None:
             style["marker"] = "|"
+        style |= {"zorder": 3, **_over_the_frame(panel)}
         if trace.drops is not None:
             dots = trace.drops[:_MAX_DOTS]
             spread = np.linspace(-0.22, 0.22, len(dots) + 2)[1:-1]
@@ -240,10 +247,10 @@ def _draw_strategies(axes: Axes, panel: Panel) -> list[Any]:
             spans.append((row, trace.low, trace.high, style["color"], 1))
         if trace.upper_mean is not None:
             spans.append((row, trace.mean, trace.upper_mean, style["color"], _BAR_WIDTH))
-            axes.plot(trace.upper_mean, [row], zorder=3, **style)
+            axes.plot(trace.upper_mean, [row], **style)
         if trace.infeasible is not None and trace.infeasible.any():
             axes.plot(trace.mean, [row], **_CROSS)
-        axes.plot(trace.mean, [row], zorder=3, **style)
+        axes.plot(trace.mean, [row], **style)
     _draw_spans(axes, spans, upright=False)
     axes.set_xlim(left=0 if panel.starts_at_zero and not panel.log_y else None)
     _name_rows(axes, [trace.label for trace in panel.traces], panel.y_label)
