@@ -8,6 +8,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from rfvlc_opt.conformance.report import WorkerEndedError
+from rfvlc_opt.problem.flags import LONGEST_S
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.registry import DISTRIBUTION
@@ -21,8 +22,6 @@ from rfvlc_opt.studies.workers.pools import open_pool
 from rfvlc_opt.studies.workers.task import Needs, Task, pack
 from rfvlc_opt.support.errors import InputError, RfvlcError
 
-_LONGEST_S = 1e6
-
 
 @contextmanager
 def solver_for(
@@ -32,7 +31,7 @@ def solver_for(
     if timeout_s is None:
         yield partial(solve_problem, strategy=strategy, options=options)
         return
-    if not 0 < timeout_s <= _LONGEST_S:
+    if not 0 < timeout_s <= LONGEST_S:
         raise InputError(f"timeout: {timeout_s} is not a number of seconds above 0")
     resolved = resolve(strategy)
     versions = {DISTRIBUTION: built_in_version(), **installed_versions(resolved)}

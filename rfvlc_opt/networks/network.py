@@ -10,12 +10,11 @@ from typing import Any, get_type_hints
 
 import numpy as np
 
-from rfvlc_opt.networks.keys import Key
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.running.component import Component
 from rfvlc_opt.running.registry import DISTRIBUTION, core_registry, registry
 from rfvlc_opt.support.errors import InputError, StrategyError
-from rfvlc_opt.support.parameters import has_unit
+from rfvlc_opt.support.parameters import Parameter, has_unit
 
 NetworkLike = str | Callable[..., Instance]
 DEFAULT_NETWORK = "paper"
@@ -107,7 +106,7 @@ def built_in_keys() -> frozenset[str]:
     return frozenset({"network", *(key for network in networks for key in network.keys)})
 
 
-def _keys_of(component: Component) -> tuple[type | None, dict[str, Key]]:
+def _keys_of(component: Component) -> tuple[type | None, dict[str, Parameter]]:
     function = component.implementation
     parameters = list(inspect.signature(function).parameters.values())
     if not parameters or parameters.pop(0).kind is inspect.Parameter.KEYWORD_ONLY:
@@ -131,7 +130,7 @@ def _keys_of(component: Component) -> tuple[type | None, dict[str, Key]]:
         if name in _RESERVED_KEYS:
             raise InputError(f"{component}: rename the key '{name}', which scenario files reserve")
     return key_class, {
-        name: Key(name, hints.get(name) or _type_of(name, default), default)
+        name: Parameter(name, hints.get(name) or _type_of(name, default), default)
         for name, default in defaults.items()
     }
 

@@ -15,7 +15,7 @@ from matplotlib.text import Text
 FONT = "STIXGeneral"
 # "$5 to $6" is about money.
 _BETWEEN_DOLLARS = re.compile(r"(?<!\\)(\$(?!\d[^$]*(?:\$\d|\s\$))[^$\n]+\$)")
-# One draws a box for every letter, and the others cannot be scaled or embedded.
+# One draws a box for every letter, and the others cannot be scaled.
 _NO_REAL_FONT = re.compile("last ?resort|emoji", re.I)
 log = logging.getLogger("rfvlc.plots")
 

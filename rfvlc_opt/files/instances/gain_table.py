@@ -15,14 +15,14 @@ from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign
 from rfvlc_opt.files.instances.settings import tier_keywords, user_keywords
 from rfvlc_opt.files.syntax.tables import Table
 from rfvlc_opt.files.text import FilePath, naming
-from rfvlc_opt.networks.keys import Key, PositiveCount
+from rfvlc_opt.networks.keys import PositiveCount
 from rfvlc_opt.networks.paper.keys import PaperKeys
 from rfvlc_opt.networks.scenario import Scenario, given_keys
 from rfvlc_opt.problem.instance import LINK_AXES, TIER_NAMES, Instance, Tier
 from rfvlc_opt.support.arrays import Floats, Ints
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import require_network_fits
-from rfvlc_opt.support.parameters import truth
+from rfvlc_opt.support.parameters import Parameter, truth
 
 COUNT_KEYS = (
     *("users", "macros", "picos", "rooms", "lamps_per_room", "subchannels"),
@@ -54,7 +54,7 @@ def read_gain_table(
     scenario = Scenario(**of_the_paper, lamp_spacing_m=0)
     stated = dict(given_keys(scenario))
     if _WIFI_SUBCHANNELS in counts:
-        stated[_WIFI_SUBCHANNELS] = Key(_WIFI_SUBCHANNELS, PositiveCount).parse(
+        stated[_WIFI_SUBCHANNELS] = Parameter(_WIFI_SUBCHANNELS, PositiveCount).parse(
             counts[_WIFI_SUBCHANNELS]
         )
     with naming(path):

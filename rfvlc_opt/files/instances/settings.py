@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping
 from typing import Annotated, Any
 
 from rfvlc_opt.files.instances.counting import CountedFromOne
-from rfvlc_opt.networks.keys import Key, MinRates, NonNegative, Positive, Slope, Weights
+from rfvlc_opt.networks.keys import MinRates, NonNegative, Positive, Slope, Weights
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, find_network
 from rfvlc_opt.problem.changes import changed_instance, changed_tier
 from rfvlc_opt.problem.instance import TIER_NAMES, Instance
 from rfvlc_opt.support.errors import InputError, unknown_name
-from rfvlc_opt.support.parameters import one_or_each
+from rfvlc_opt.support.parameters import Parameter, one_or_each
 
 _OF_THE_BAND = {"bandwidth_hz": Positive, "noise_psd": Positive}
 _OF_EACH_AP = {
@@ -30,7 +30,7 @@ SETTABLE_KEYS = frozenset(_TYPES)
 
 def parse_setting(key: str, value: object) -> Any:
     """One number, or a tuple for a list with one for each AP or user."""
-    return Key(key, _TYPES[key]).parse(value)
+    return Parameter(key, _TYPES[key]).parse(value)
 
 
 def parse_settings(settings: Mapping[str, Any], *others: str) -> dict[str, Any]:

@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal
 from rfvlc_opt.networks.keys import (
     Count,
     FieldOfView,
-    Key,
     Length,
     MinRates,
     NonNegative,
@@ -26,7 +25,7 @@ from rfvlc_opt.networks.keys import (
 from rfvlc_opt.support.errors import InputError, move_above, unknown_name
 from rfvlc_opt.support.limits import require_network_fits
 from rfvlc_opt.support.lists import read_numbers
-from rfvlc_opt.support.parameters import Range, ReadBy
+from rfvlc_opt.support.parameters import Parameter, Range, ReadBy
 
 WALLS = ("x0", "x1", "y0", "y1")
 SURFACES = (*WALLS, "floor", "ceiling")  # at the low and the high end of x, y and z
@@ -50,21 +49,21 @@ def _size(key: str, value: object) -> tuple[float, ...]:
     sides = read_numbers(key, value).ravel().tolist()
     if len(sides) != 3:
         raise InputError(f"{key}: expected three lengths, along x, y and z, as in [5, 5, 3]")
-    return tuple(Key(key, Length).parse(side) for side in sides)
+    return tuple(Parameter(key, Length).parse(side) for side in sides)
 
 
 def _grid(key: str, value: object) -> tuple[int, ...]:
     counts = read_numbers(key, value).ravel().tolist()
     if len(counts) != 2:
         raise InputError(f"{key}: expected rows and columns, as in [2, 3] or 2x3")
-    return tuple(Key(key, PositiveCount).parse(count) for count in counts)
+    return tuple(Parameter(key, PositiveCount).parse(count) for count in counts)
 
 
 def _reflections(key: str, value: object) -> int | str:
     if isinstance(value, str) and value.strip().lower() == "all":
         return "all"
     try:
-        return Key(key, Annotated[int, Range(0, MAX_REFLECTIONS)]).parse(value)
+        return Parameter(key, Annotated[int, Range(0, MAX_REFLECTIONS)]).parse(value)
     except InputError as error:
         raise InputError(f"{error}; give a number of bounces, or 'all'") from None
 
@@ -97,8 +96,8 @@ def _reflectivity(key: str, value: object) -> float | dict[str, float]:
 
 def _share(key: str, value: object) -> float:
     if isinstance(value, str) and value.strip().endswith("%"):
-        value = Key(key, float).parse(value.strip()[:-1]) / 100
-    return Key(key, Share).parse(value)
+        value = Parameter(key, float).parse(value.strip()[:-1]) / 100
+    return Parameter(key, Share).parse(value)
 
 
 Size = Annotated[tuple[float, ...], ReadBy(_size)]

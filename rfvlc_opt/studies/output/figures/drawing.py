@@ -81,7 +81,7 @@ def _signs(panel: Panel) -> list[tuple[Line2D, str]]:
         signs.append((bar, "Proved range of the mean"))
         if panel.bands and any(np.isfinite(trace.high).any() for trace in panel.traces):
             signs.append((Line2D([], [], color="0.3", linewidth=0.7), "95% confidence"))
-    if any(trace.infeasible is not None and trace.infeasible.any() for trace in panel.traces):
+    if any(trace.is_ever_infeasible for trace in panel.traces):
         signs.append((Line2D([], [], **_CROSS), "Infeasible on some drops (*)"))
     elif any(label.endswith("*") for label in (*panel.ticks, *(t.label for t in panel.traces))):
         signs.append((Line2D([], [], linestyle="none"), "* Infeasible on some drops"))
@@ -161,8 +161,7 @@ def _draw_lines(axes: Axes, panel: Panel) -> list[Any]:
 
 def _over_the_frame(panel: Panel) -> dict[str, Any]:
     """An axis that starts at zero would halve the marks there."""
-    is_on_frame = panel.starts_at_zero and not panel.log_y
-    return {"clip_on": False, "in_layout": False, "zorder": 3} if is_on_frame else {}
+    return {"clip_on": False, "in_layout": False, "zorder": 3} if panel.starts_at_zero else {}
 
 
 def _draw_trace(axes: Axes, trace: Trace, line: dict[str, Any]) -> None:
@@ -248,11 +247,11 @@ def _draw_strategies(axes: Axes, panel: Panel) -> list[Any]:
         if trace.upper_mean is not None:
             spans.append((row, trace.mean, trace.upper_mean, style["color"], _BAR_WIDTH))
             axes.plot(trace.upper_mean, [row], **style)
-        if trace.infeasible is not None and trace.infeasible.any():
+        if trace.is_ever_infeasible:
             axes.plot(trace.mean, [row], **_CROSS)
         axes.plot(trace.mean, [row], **style)
     _draw_spans(axes, spans, upright=False)
-    axes.set_xlim(left=0 if panel.starts_at_zero and not panel.log_y else None)
+    axes.set_xlim(left=0 if panel.starts_at_zero else None)
     _name_rows(axes, [trace.label for trace in panel.traces], panel.y_label)
     return []
 

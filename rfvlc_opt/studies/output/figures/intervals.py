@@ -30,7 +30,7 @@ def gap_panels(results: Results, chart: Chart) -> Iterator[Panel]:
     design, axis = results.design, results.design.axis_of(chart)
     for points, held in slices(design, axis):
         panel = new_panel(design, chart, _GAP, axis.measure if axis else None, held)
-        panel.starts_at_zero = True
+        panel.starts_at_zero = not panel.log_y
         loss = Measure("Loss by stage", loss_unit(design))
         losses = new_panel(design, Chart(y=GAP), loss, None, held)
         losses.kind, shares = "losses", []

@@ -32,6 +32,10 @@ class Trace(NamedTuple):
     drops: Floats | None = None  # single drops, for a figure without an axis
     infeasible: Bools | None = None  # the points whose mean has drops that miss the request
 
+    @property
+    def is_ever_infeasible(self) -> bool:
+        return self.infeasible is not None and bool(self.infeasible.any())
+
 
 @dataclass
 class Panel:
