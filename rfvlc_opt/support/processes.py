@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -59,13 +59,22 @@ class GuardedProcess(subprocess.Popen[Any]):
     the child is deep in compiled code. The child needs no thread that watches its input.
     """
 
-    def __init__(self, command: Sequence[str], **options: Any) -> None:
-        super().__init__(command, **_DETACHED, **options)
+    def __init__(
+        self, command: Sequence[str], env: Mapping[str, str] = os.environ, **options: Any
+    ) -> None:
+        self._tag = os.urandom(16).hex()
+        tagged = {**env, process_trees.TAG_VARIABLE: self._tag}
+        _guardian.tell(process_trees.EXPECT, self._tag)
+        try:
+            super().__init__(command, env=tagged, **_DETACHED, **options)
+        except OSError:
+            _guardian.tell(process_trees.FORGET, self._tag)
+            raise
+        _guardian.tell(process_trees.WATCH, self._tag, self.pid)
         self._root: psutil.Process | None = None
         self._seen: list[psutil.Process] = []
         with suppress(psutil.Error):  # it has ended already
             self._root = psutil.Process(self.pid)
-        _guardian.tell(process_trees.WATCH, self.pid)
 
     def note_descendants(self) -> None:
         """Call this now and then, so that `end` finds them even after the child has crashed."""
@@ -78,7 +87,7 @@ class GuardedProcess(subprocess.Popen[Any]):
         if root := self._root:
             process_trees.end_tree(root, self._seen)
             self._root = None
-            _guardian.tell(process_trees.FORGET, self.pid)
+            _guardian.tell(process_trees.FORGET, self._tag)
         self.wait()
 
 
@@ -89,7 +98,7 @@ class _Guardian:
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
 
-    def tell(self, order: str, pid: int) -> None:
+    def tell(self, *words: str | int) -> None:
         with self._lock:
             if self._process is None or self._process.poll() is not None:
                 self._process = subprocess.Popen(
@@ -104,7 +113,7 @@ class _Guardian:
                 )
             assert self._process.stdin
             with suppress(OSError):
-                self._process.stdin.write(f"{order} {pid}\n".encode())
+                self._process.stdin.write(" ".join(map(str, words)).encode() + b"\n")
 
     def disown(self) -> None:
         """In a forked copy of this process, which must not keep the guardian's input open."""

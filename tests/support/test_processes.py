@@ -23,6 +23,16 @@ from rfvlc_opt.support.processes import GuardedProcess
 GuardedProcess([sys.executable, "-c", sys.argv[1]])
 time.sleep(60)
 """
+# On a busy machine, a child can run for a while before the call that started it returns.
+STALL = """
+import subprocess, sys, time
+start = subprocess.Popen.__init__
+def start_and_stall(self, command, **options):
+    start(self, command, **options)
+    if sys.argv[1] in command:
+        time.sleep(60)
+subprocess.Popen.__init__ = start_and_stall
+"""
 posix = pytest.mark.skipif(sys.platform == "win32", reason="calls the C library's sleep")
 
 
@@ -62,11 +72,16 @@ def test_ending_a_child_ends_what_it_started(crashes):
 
 @posix
 @pytest.mark.slow
-def test_nothing_outlives_a_parent_that_is_killed():
-    with subprocess.Popen([sys.executable, "-c", PARENT, WORKER], stdout=subprocess.PIPE) as parent:
-        parent.stdout.readline()
-        while len(family := psutil.Process(parent.pid).children(recursive=True)) < 3:
-            time.sleep(0.02)
-        time.sleep(0.2)
+@pytest.mark.parametrize("code", [PARENT, STALL + PARENT], ids=["later", "while starting it"])
+def test_nothing_outlives_a_parent_that_is_killed(code):
+    with subprocess.Popen([sys.executable, "-c", code, WORKER], stdout=subprocess.PIPE) as parent:
+        solver = psutil.Process(int(parent.stdout.readline()))
+        family = psutil.Process(parent.pid).children(recursive=True)
+        bystander = GuardedProcess([sys.executable, "-c", "import time; time.sleep(60)"])
         parent.kill()
-    assert all([ends(process) for process in family])  # noqa: C419
+    try:
+        assert solver in family
+        assert all([ends(process) for process in family])  # noqa: C419
+        assert bystander.poll() is None
+    finally:
+        bystander.end()
