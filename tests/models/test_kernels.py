@@ -158,7 +158,7 @@ def test_python_goes_on_while_a_kernel_runs_in_another_thread():
     assert answered == [True]
 
 
-def test_ctrl_c_while_llvm_works_is_not_lost(monkeypatch):
+def test_ctrl_c_while_llvm_works_is_not_lost(monkeypatch, ctrl_c_raises):
     real_hook = JITCodeLibrary._finalize_specific
 
     def interrupted(library):

@@ -26,13 +26,6 @@ def no_idaes(monkeypatch, tmp_path):
     monkeypatch.setenv("IDAES_DATA", str(tmp_path / "idaes"))
 
 
-@pytest.fixture
-def ctrl_c_raises():
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
-
-
 class Stuck:
     """An AMPL executable on PATH that starts a child and waits for it."""
 
