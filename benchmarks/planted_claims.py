@@ -30,7 +30,7 @@ def draw(seed: int, size: str = "tiny", objectives: tuple[str, ...] = tuple(OBJE
 
 def wrong_claims(planted: Planted, results: list[Result]) -> dict[str, str]:
     """By strategy: a claim that the planted allocation, or one of `results`, refutes."""
-    merit = OBJECTIVES[planted.problem.objective].merit
+    merit = OBJECTIVES[planted.problem.objective].signed
     found = [r.objective_value for r in results if r.status in ("optimal", "feasible")]
     best = max([planted.value, *found], key=merit)
     wrong = {}

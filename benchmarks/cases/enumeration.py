@@ -22,7 +22,7 @@ _WORTH_SOLVING = 1e-5  # a set must be able to gain this much on the best
 
 def enumerated_optimum(problem):
     """The best value and an allocation that has it, or None if none is feasible."""
-    merit = OBJECTIVES[problem.objective].merit
+    merit = OBJECTIVES[problem.objective].signed
     best, best_merit = None, -math.inf
     sets = [_LinkSet(problem, links) for links in _link_sets(problem)]
     for links in sorted(sets, key=lambda links: -links.hope):
@@ -79,7 +79,9 @@ class _LinkSet:
                     self.cross[i, k] = heard[other.ap]
         # No powers beat full power on every link, free of interference and free of cost.
         most = self.of_user @ (self.hertz * np.log2(1 + self.own * self.budget))
-        self.hope = self.objective.merit(self.objective.value(most, self.user_weight, self.fixed_w))
+        self.hope = self.objective.signed(
+            self.objective.value(most, self.user_weight, self.fixed_w)
+        )
         self.could_meet_the_rates = bool(np.all(most[self.users] >= self.need))
 
     def rates(self, log_share):
@@ -132,4 +134,4 @@ class _LinkSet:
             return np.log(rates / self.hope)
         drawn_w = self.fixed_w + self.slope @ (self.budget * np.exp(log_share))
         value = self.objective.value(rates, self.user_weight, drawn_w)
-        return self.objective.merit(np.log([value / abs(self.hope)]))
+        return self.objective.signed(np.log([value / abs(self.hope)]))

@@ -13,7 +13,7 @@ def without_useless_links(problem: Problem, allocation: Allocation) -> Allocatio
     """Drop each faint link whose loss breaks no constraint and costs the objective nothing."""
     tiers = problem.instance.tiers
     faint = {k for k in allocation if k.power_w < _SPECK * tiers[k.tier].max_power_w[k.ap]}
-    merit = OBJECTIVES[problem.objective].merit
+    merit = OBJECTIVES[problem.objective].signed
     value = evaluate(problem, allocation).objective_value
     enough = merit(value) - NEGLIGIBLE * value
     # All at once usually works, and saves an evaluation for each.

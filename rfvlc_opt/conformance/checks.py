@@ -228,7 +228,7 @@ def _refuted_claims(result: Result, feasible: Result) -> Iterator[str]:
         witness = f"but {reached:.7g} {goal.unit} is feasible"
         if result.proved_infeasible and name == result.objective:
             yield f"claims that none exists, {witness}"
-        elif bound is not None and goal.merit(reached - bound) > BOUND_SLACK * reached:
+        elif bound is not None and goal.signed(reached - bound) > BOUND_SLACK * reached:
             yield f"claims {'at least' if goal.minimise else 'at most'} {bound:.7g}, {witness}"
 
 

@@ -82,7 +82,7 @@ def _wrong_claims(reported: Mapping[str, Any], scored: Evaluation) -> Iterator[s
         ("upper_bound_bpj", OBJECTIVES[EFFICIENCY], scored.energy_efficiency_bpj),
         ("objective_bound", OBJECTIVES[objective], scored.objective_value),
     ):
-        floor = bounded.merit(value) - TOLERANCE * value
-        if key in reported and not bounded.merit(reported[key]) >= floor:
+        floor = bounded.signed(value) - TOLERANCE * value
+        if key in reported and not bounded.signed(reported[key]) >= floor:
             side = "above" if bounded.minimise else "below"
             yield f"{key}: {reported[key]:.8g} is {side} what the links give, {value:.8g}"

@@ -1,7 +1,7 @@
-"""The five objectives, each defined once. All are functions of the users' rates and the power."""
+"""The objectives, each defined once. All are functions of the users' rates and the power."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -9,19 +9,34 @@ from rfvlc_opt.support.arrays import Floats
 from rfvlc_opt.support.errors import unknown_name
 
 EFFICIENCY = "efficiency"
+SUM_RATE = "sum-rate"
+PROPORTIONAL_FAIR = "proportional-fair"
+MAX_MIN = "max-min"
+POWER = "power"
 
 
 @dataclass(frozen=True)
 class Objective:
-    """`value` takes each user's rate in bit/s, each user's weight, and the power drawn in W."""
+    """`value` takes each user's rate in bit/s, each user's weight, and the power drawn in W.
+
+    The other fields are traits. Code asks for a trait, never for a name, and a solver that needs
+    more than traits keeps a table of the objectives that it implements, and claims those alone.
+    """
 
     name: str
     label: str
     unit: str
     value: Callable[[Floats, Floats, float], float]
+    _: KW_ONLY
     minimise: bool = False
+    uses_rates: bool = True  # if not, serving nobody is best, so by default all must be served
+    uses_power: bool = False
+    uses_weights: bool = False
+    monotone: bool = False  # a higher rate, or less power, never makes it worse
+    needs_all_served: bool = False  # it is 0 if any user has no rate
+    is_user_rate: bool = False  # it lies between the least and the greatest of the users' rates
 
-    def merit(self, value: float) -> float:
+    def signed(self, value: float) -> float:
         """`value` with the sign that makes more better. Applied twice it changes nothing."""
         return -value if self.minimise else value
 
@@ -51,16 +66,41 @@ def _power(rate: Floats, weight: Floats, power: float) -> float:
     return power
 
 
-OBJECTIVES = {
-    objective.name: objective
-    for objective in (
-        Objective(EFFICIENCY, "Energy efficiency", "bit/J", _efficiency),
-        Objective("sum-rate", "Weighted sum rate", "bit/s", _sum_rate),
-        Objective("proportional-fair", "Geometric mean rate", "bit/s", _geometric_mean),
-        Objective("max-min", "Least rate", "bit/s", _least_rate),
-        Objective("power", "Power drawn", "W", _power, minimise=True),
-    )
-}
+_ALL = (
+    Objective(
+        EFFICIENCY, "Energy efficiency", "bit/J", _efficiency, uses_power=True, monotone=True
+    ),
+    Objective(SUM_RATE, "Weighted sum rate", "bit/s", _sum_rate, uses_weights=True, monotone=True),
+    Objective(
+        PROPORTIONAL_FAIR,
+        "Geometric mean rate",
+        "bit/s",
+        _geometric_mean,
+        monotone=True,
+        needs_all_served=True,
+        is_user_rate=True,
+    ),
+    Objective(
+        MAX_MIN,
+        "Least rate",
+        "bit/s",
+        _least_rate,
+        monotone=True,
+        needs_all_served=True,
+        is_user_rate=True,
+    ),
+    Objective(
+        POWER,
+        "Power drawn",
+        "W",
+        _power,
+        minimise=True,
+        uses_rates=False,
+        uses_power=True,
+        monotone=True,
+    ),
+)
+OBJECTIVES = {objective.name: objective for objective in _ALL}
 
 
 def find_objective(name: object) -> Objective:

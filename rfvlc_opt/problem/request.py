@@ -57,8 +57,8 @@ class Problem:
 
     @property
     def users_to_serve(self) -> int:
-        """`min_served`; without it all users for the objective `power`, whose optimum is idle."""
-        if self.objective == "power" and not self.min_served:
+        """`min_served`; without it all users, for an objective whose optimum would be idle."""
+        if not self.min_served and not find_objective(self.objective).uses_rates:
             return self.instance.users
         return self.min_served
 

@@ -95,7 +95,7 @@ def run_pipeline(
                 break
             scored = evaluate(problem, outcome.allocation)
             rounds.append(
-                ((scored.feasible, objective.merit(scored.objective_value)), outcome, state)
+                ((scored.feasible, objective.signed(scored.objective_value)), outcome, state)
             )
             history.append(scored.energy_efficiency_bpj)
             values.append(scored.objective_value)

@@ -80,7 +80,7 @@ def _tightest(name: str, claimants: list[tuple[Outcome, Problem]]) -> float | No
     if name == EFFICIENCY:
         claims += [claimant.upper_bound_bpj for claimant, _ in claimants]
     finite = [float(claim) for claim in claims if claim is not None and math.isfinite(claim)]
-    return min(finite, key=OBJECTIVES[name].merit, default=None)
+    return min(finite, key=OBJECTIVES[name].signed, default=None)
 
 
 def _unrefuted(
@@ -88,7 +88,7 @@ def _unrefuted(
 ) -> float | None:
     """`bound`, moved to the feasible `value` where only the evaluator's tolerance parts them."""
     objective = OBJECTIVES[name]
-    beaten = bound is not None and objective.merit(value) > objective.merit(bound)
+    beaten = bound is not None and objective.signed(value) > objective.signed(bound)
     if impossible or (beaten and abs(value - (bound or 0)) > BOUND_SLACK * value):
         raise StrategyError(
             f"{source} claims a proof, but {value:.8g} {objective.unit} is feasible"

@@ -40,7 +40,7 @@ def test_global_agrees_with_exhaustive_search(kind):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", KNOWN, ids=lambda case: case.name)
 def test_global_proves_hard_cases_and_is_never_below_joint(case):
-    merit, known = OBJECTIVES[case.problem.objective].merit, case.at_least or case.at_most
+    merit, known = OBJECTIVES[case.problem.objective].signed, case.at_least or case.at_most
     quick, best = (solve_problem(case.problem, name) for name in ("joint", "global"))
     assert (best.status, best.details["stopped"]) == ("optimal", "gap met")
     assert merit(best.objective_bound) >= merit(known)

@@ -140,7 +140,7 @@ class _Search:
             "boxes": self.boxes,
         }
         message = "" if finished else f"the search was cut short ({stopped})"
-        claim = self.objective.merit(bound)
+        claim = self.objective.signed(bound)
         if self.best is not None or not self.problem.users_to_serve:
             best = without_useless_links(self.problem, self._best_allocation(bound))
             value = evaluate(self.problem, best).objective_value

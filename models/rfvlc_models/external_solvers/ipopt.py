@@ -15,9 +15,9 @@ import numpy as np
 from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 
 from rfvlc_models.external_solvers import children, nl
-from rfvlc_models.external_solvers.ctrl_c import watching_ctrl_c
 from rfvlc_models.external_solvers.report import Limits, Report, Stop
 from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.stopping import keeping_ctrl_c
 
 _GRACE_S = 2.0
 _START_S = 10.0  # for a binary to tell its version
@@ -110,7 +110,7 @@ def solve(model: Any, limits: Limits) -> Report:
             if binary := working_binary():
                 stopped, said, point = _run_binary(binary, path, options, limits.seconds)
             else:
-                with watching_ctrl_c():
+                with keeping_ctrl_c(defer=False):
                     stopped, said, point = _run_wheel(path, options)
         except KeyboardInterrupt:
             return Report("interrupted")

@@ -17,13 +17,13 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
 
 from rfvlc_models.external_solvers import children, ipopt, pyomo_worker
-from rfvlc_models.external_solvers.ctrl_c import watching_ctrl_c
 from rfvlc_models.external_solvers.pyomo_worker import Answer
 from rfvlc_models.external_solvers.report import Limits, Report, Stop
 from rfvlc_models.highs_threads import releasing_highs_threads
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.processes import python_environment
 from rfvlc_opt.support.progress import Heartbeat
+from rfvlc_opt.support.stopping import keeping_ctrl_c
 
 GLOBAL = ("scip_direct", "scip_persistent", "gurobi_direct_minlp", "baron")
 NEED_IPOPT_BINARY = ("mindtpy", "multistart")
@@ -84,7 +84,7 @@ def solve(name: str, model: Any, limits: Limits) -> Report:
     try:
         scaled, factors = _scaled(model)
         if here:
-            with watching_ctrl_c(), releasing_highs_threads():
+            with keeping_ctrl_c(defer=False), releasing_highs_threads():
                 left = limits._replace(seconds=max(deadline - time.monotonic(), 1e-3))
                 answer = pyomo_worker.call(name, scaled, left)
         else:

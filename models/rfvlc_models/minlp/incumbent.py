@@ -36,7 +36,7 @@ class Incumbent:
     def offer(self, allocation: Allocation) -> None:
         """Keep it if it is valid and no worse."""
         scored = evaluate(self.problem, allocation)
-        merit = OBJECTIVES[self.problem.objective].merit(scored.objective_value)
+        merit = OBJECTIVES[self.problem.objective].signed(scored.objective_value)
         if not scored.feasible or merit + NEGLIGIBLE * abs(merit) < self.merit:
             return
         if self.edited and not self._model_allows(allocation):

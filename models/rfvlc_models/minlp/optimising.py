@@ -138,14 +138,14 @@ class _Run:
             return Outcome(None, proved_infeasible=True, message=message, details=details)
         return Outcome(
             self.best.allocation,
-            objective_bound=self.objective.merit(min(self.bound, self._ceiling())),
+            objective_bound=self.objective.signed(min(self.bound, self._ceiling())),
             message="; ".join(self._notes()),
             details=details,
         )
 
     def _ceiling(self) -> float:
         if self.is_global and not self.doubt:
-            return self.objective.merit(self.origin.ceilings.value)
+            return self.objective.signed(self.origin.ceilings.value)
         return NO_CLAIM
 
     def _patience_s(self) -> float:

@@ -21,12 +21,12 @@ _LEAST_FOR_OWN_VARIABLE = 1e-4
 def run_scaled(model: Model, solver: str, limits: Limits, rate_slack: float = 0.0) -> Report:
     """Run a solver, with users short of their minimum rates by the share `rate_slack` at most.
 
-    The report's bound is a merit (`Objective.merit`) in the objective's own unit.
+    The report's bound is a merit (`Objective.signed`) in the objective's own unit.
     """
     origin = origin_of(model)
     objective = next(model.component_data_objects(pyo.Objective, active=True))
     written, sense = objective.expr, objective.sense
-    objective.set_value(OBJECTIVES[origin.problem.objective].merit(model.score))
+    objective.set_value(OBJECTIVES[origin.problem.objective].signed(model.score))
     objective.sense = pyo.maximize
     model.rate_slack = rate_slack
     try:
