@@ -35,6 +35,7 @@ class Objective:
     monotone: bool = False  # a higher rate, or less power, never makes it worse
     needs_all_served: bool = False  # it is 0 if any user has no rate
     is_user_rate: bool = False  # it lies between the least and the greatest of the users' rates
+    is_least_rate: bool = False  # every user gets at least this rate
 
     def signed(self, value: float) -> float:
         """`value` with the sign that makes more better. Applied twice it changes nothing."""
@@ -88,6 +89,7 @@ _ALL = (
         monotone=True,
         needs_all_served=True,
         is_user_rate=True,
+        is_least_rate=True,
     ),
     Objective(
         POWER,

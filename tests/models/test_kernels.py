@@ -1,144 +1,53 @@
 """What the author of a kernel may rely on."""
 
 import contextlib
+import gc
 import math
 import signal
-import sys
 import threading
 import time
-from typing import NamedTuple
 
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from numba.core.codegen import JITCodeLibrary
+from numba.core import event
 
-from rfvlc_models.jit import compiler, inner_kernel, kernel, store
-from rfvlc_opt import Allocation, honours, solve
+from rfvlc_models import kernel_cache
+from rfvlc_models.jit import Kernel, fast_math_kernel, kernel
+from rfvlc_opt import Allocation, Scenario, honours, solve
 from rfvlc_opt.networks.samples import tiny_problem
-
-ROW = np.dtype([("gain", float), ("user", np.int64), ("on", bool)], align=True)
-
-
-class Table(NamedTuple):
-    rows: np.ndarray
-    noise: np.ndarray
+from rfvlc_opt.problem.objectives import OBJECTIVES
+from rfvlc_opt.support import clock
 
 
-@inner_kernel
-def rate(table, index):
-    row = table.rows[index]
-    return math.log2(1 + row.gain / table.noise[row.user]) if row.on else 0.0
-
-
-@kernel
-def new_rates(count):
-    return np.zeros(count)
-
-
-@kernel
-def rates(table):
-    found = new_rates(len(table.rows))
-    for index in range(len(found)):
-        found[index] = rate(table, index)
-    return Table(table.rows, found), rate(table, 0)
-
-
-@kernel
-def factorial(n):
-    if n < 0:
-        raise ValueError("negative")
-    return 1 if n == 0 else n * factorial(n - 1)
-
-
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def empty_cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(store, "folders", lambda: [tmp_path])
+    monkeypatch.setattr(kernel_cache, "roots", lambda: [tmp_path])
 
 
-@pytest.mark.slow
-def test_tuples_of_arrays_and_records_go_in_and_out_compiled_or_loaded():
-    table = Table(np.array([(6, 1, True), (9, 0, False), (7, 0, True)], ROW), np.array([1.0, 2.0]))
-    for version in (rates, kernel(rates.py_func)):
-        answer, first = version(table)
-        assert (answer.noise.tolist(), first) == ([2, 0, 3], 2)
-    assert rate(table, 2) == 3
-    assert numba.njit(lambda table: rates(table)[1])(table) == 2
+def while_compiling(action):
+    class Acting(event.Listener):
+        def on_start(self, _):
+            action()
 
+        def on_end(self, _):
+            pass
 
-class Nested(NamedTuple):
-    count: int
-    table: Table
-
-
-@pytest.mark.slow
-def test_a_tuple_may_be_nested_returned_or_unpacked_and_its_arrays_are_released():
-    @kernel
-    def double_twice(nested, same_noise):
-        for index in range(nested.count):
-            nested.table.noise[index] *= 2
-            same_noise[index] *= 2
-        return nested.table
-
-    @kernel
-    def unpack(nested):
-        count, table = nested
-        return table[1][count]
-
-    noise = np.array([1.0, 2.0, 3.0])
-    nested = Nested(2, Table(np.zeros(1, ROW), noise))
-    assert double_twice(nested, noise).noise.tolist() == [4, 8, 3]
-    holders = sys.getrefcount(noise)
-    double_twice(nested, noise)
-    assert sys.getrefcount(noise) == holders
-    assert unpack(nested) == 3
-
-
-@pytest.mark.slow
-def test_array_expressions_and_comprehensions_compile():
-    @kernel
-    def total(values):
-        return (2 * values + 1).sum() + np.array([value for value in values if value > 1]).sum()
-
-    assert total(np.array([1.0, 2.0, 3.0])) == 20
+    return event.install_listener("numba:compile", Acting())
 
 
 @kernel
-def move(cube, flags, counts, i, j, k):
-    counts[j] = cube[i, j, k]  # truncates
-    flags[i, k] = cube[-1, 0, k] > cube[i][j, k]
-    cube[k, j, i] += flags[-1, i] + counts[-1]
-    return cube[i, j, k]
+def lost_in_rounding(large, small):
+    return (large + small) - large
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("order", "CF")
-@given(i=st.integers(-3, 2), j=st.integers(-4, 3), k=st.integers(-3, 2))
-def test_indexing_is_that_of_numpy(order, i, j, k):
-    def arrays():
-        cube = np.random.default_rng(0).uniform(0, 99, (3, 4, 5)).copy(order)
-        return cube, np.eye(3, 7, dtype=bool), np.arange(4, dtype=np.int32)
-
-    compiled, plain = arrays(), arrays()
-    assert move(*compiled, i, j, k) == move.py_func(*plain, i, j, k)
-    assert all(map(np.array_equal, compiled, plain))
-
-
-def test_a_kernel_may_call_itself_and_raise():
-    for version in (factorial, kernel(factorial.py_func)):
-        assert version(5) == 120
-        with pytest.raises(ValueError, match="negative"):
-            version(-1)
-
-
-def test_arithmetic_is_ieee():
-    assert kernel(lambda a, b: (a + b) - a)(1e17, 1.0) == 0
+def test_arithmetic_is_ieee_whoever_calls(empty_cache):
+    assert lost_in_rounding(1e17, 1.0) == 0
+    assert fast_math_kernel(lambda a, b: lost_in_rounding(a, b))(1e17, 1.0) == 0
     assert kernel(lambda a, b: a / b)(1.0, 0.0) == math.inf
 
 
-def test_python_goes_on_while_a_kernel_runs_in_another_thread():
+def test_python_goes_on_while_a_kernel_runs_in_another_thread(empty_cache):
     @kernel
     def wait_for_answer(flags):
         flags[0] = 1.0
@@ -158,39 +67,65 @@ def test_python_goes_on_while_a_kernel_runs_in_another_thread():
     assert answered == [True]
 
 
-def test_ctrl_c_while_llvm_works_is_not_lost(monkeypatch, ctrl_c_raises):
-    real_hook = JITCodeLibrary._finalize_specific
-
-    def interrupted(library):
+def test_ctrl_c_while_the_compiler_works_is_not_lost(empty_cache, ctrl_c_raises):
+    def press():
         # As in a callback from C, whose exceptions Python only prints.
         with contextlib.suppress(KeyboardInterrupt):
             signal.raise_signal(signal.SIGINT)
-        real_hook(library)
 
     triple = kernel(lambda x: 3 * x)
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(JITCodeLibrary, "_finalize_specific", interrupted)
+    with while_compiling(press), pytest.raises(KeyboardInterrupt):
         triple(2)
     assert triple(2) == 6
+    started = clock.now()
+    time.sleep(0.02)
+    assert clock.now() > started  # it is not left standing
 
 
-def test_compiling_counts_neither_as_run_time_nor_against_the_limit(monkeypatch):
-    real_clock, real_compile, hours = time.perf_counter, compiler.compile_program, [0]
+@pytest.fixture
+def hours(monkeypatch):
+    """The clock reads so many hours more."""
+    real_clock, hours = time.perf_counter, [0]
+    monkeypatch.setattr(time, "perf_counter", lambda: real_clock() + 3600 * hours[0])
+    return hours
 
-    def compile_for_an_hour(*arguments):
-        hours[0] += 1
-        return real_compile(*arguments)
 
+def an_hour_to_compile(hours):
+    return while_compiling(lambda: hours.__setitem__(0, hours[0] + 1))
+
+
+def test_compiling_counts_neither_as_run_time_nor_against_the_limit(empty_cache, hours):
     @honours("time_limit")
     def strategy(problem):
-        assert kernel(lambda x: x + 1)(1) == 2
+        add_one = kernel(lambda x: x + 1)
+        with an_hour_to_compile(hours):
+            assert (add_one(1), add_one(1.5)) == (2, 2.5)
         assert problem.seconds_left() > 4000
         hours[0] += 1  # its own work
         assert problem.seconds_left() < 1400
         return Allocation()
 
-    monkeypatch.setattr(time, "perf_counter", lambda: real_clock() + 3600 * hours[0])
-    monkeypatch.setattr(compiler, "compile_program", compile_for_an_hour)
     result = solve(tiny_problem("plain", 0).instance, strategy, time_limit_s=5000)
-    assert hours == [2]
+    assert hours == [3]
     assert 3600 <= result.runtime_s < 4600
+
+
+def test_the_clock_runs_on_while_a_users_own_function_compiles(hours):
+    started = clock.now()
+    with an_hour_to_compile(hours):
+        numba.njit(lambda x: x + 1)(1)
+    assert clock.now() - started >= 3600
+
+
+@pytest.mark.slow
+def test_each_built_in_kernel_is_called_with_one_set_of_types():
+    """A second set would cost a first run as much again."""
+    crowded = Scenario(users=6, picos=6, rooms=0, subchannels=1, pico_radius_m=900)
+    solve(crowded, "joint", certify=True, gap=0.05)
+    for objective in OBJECTIVES:
+        for strategy in ("proposed", "global", "exhaustive"):
+            solve(tiny_problem("plain", 0).instance, strategy, objective=objective)
+    called = [k for k in gc.get_objects() if isinstance(k, Kernel) and k.compiled]
+    built_in = [k for k in called if k.function.__module__.startswith("rfvlc_")]
+    assert {"exchange", "search_boxes", "solve_dual", "walk"} <= {k.__name__ for k in built_in}
+    assert [k.__name__ for k in built_in if len(k.compiled.signatures) != 1] == []

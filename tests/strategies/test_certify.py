@@ -8,11 +8,13 @@ import pytest
 from cases.harsh_draws import harsh_problem
 from cases.known_cases import load_cases
 from planted_claims import draw, wrong_claims
-from rfvlc_models.branch_and_price import effort, formulation, search, top_level
+from rfvlc_models.branch_and_price import effort, search, solving
+from rfvlc_models.tuning import MasterTuning, Policy, Tuning
 from rfvlc_opt import (
     Allocation,
     Instance,
     Outcome,
+    Problem,
     Scenario,
     StrategyError,
     generate,
@@ -40,12 +42,14 @@ def test_global_agrees_with_exhaustive_search(kind):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", KNOWN, ids=lambda case: case.name)
 def test_global_proves_hard_cases_and_is_never_below_joint(case):
-    merit, known = OBJECTIVES[case.problem.objective].signed, case.at_least or case.at_most
+    signed, known = OBJECTIVES[case.problem.objective].signed, case.at_least or case.at_most
     quick, best = (solve_problem(case.problem, name) for name in ("joint", "global"))
     assert (best.status, best.details["stopped"]) == ("optimal", "gap met")
-    assert merit(best.objective_bound) >= merit(known)
+    assert signed(best.objective_bound) >= signed(known)
     assert (
-        merit(best.objective_value) >= merit(quick.objective_value) >= merit(known) - 0.01 * known
+        signed(best.objective_value)
+        >= signed(quick.objective_value)
+        >= signed(known) - 0.01 * known
     )
 
 
@@ -95,14 +99,15 @@ def test_crowded_picocells_are_proved_alike_on_one_core_and_on_two(monkeypatch):
 
 
 @pytest.mark.slow
-def test_more_effort_buys_a_tighter_bound_and_smaller_clusters_a_looser_one(monkeypatch):
-    def bound(seconds):
-        monkeypatch.setattr(top_level, "_ROOT_SECONDS", seconds)
-        return solve(CROWDED, "scg-epa", certify=True).upper_bound_bpj
+def test_more_effort_buys_a_tighter_bound_and_smaller_clusters_a_looser_one():
+    problem = Problem(generate(CROWDED))
 
-    hurried, patient = bound(0.05), bound(2.0)
-    monkeypatch.setattr(formulation, "LARGEST_CLUSTER", 3)
-    assert solve(CROWDED, "joint").energy_efficiency_bpj <= patient < min(hurried, bound(1.0))
+    def bound(work, **master):
+        tuning = Tuning(policy=Policy(root_work=work), master=MasterTuning(**master))
+        return solving.prove_bound(problem, None, tuning).objective_bound
+
+    value, looser = solve(CROWDED, "joint").objective_value, bound(1.0, largest_cluster=3)
+    assert value <= bound(2.0) < min(bound(0.05), looser)
 
 
 @pytest.mark.slow
@@ -138,13 +143,13 @@ def test_certify_proves_impossibility_for_a_strategy_that_found_nothing():
 
 
 def test_a_faulty_bound_is_held_against_the_best_allocation_met(monkeypatch):
-    honest = top_level.prove_bound
+    honest = solving.prove_bound
 
     def too_low(problem, known):
         proof = honest(problem, known)
         return replace(proof, objective_bound=0.99 * proof.objective_bound)
 
-    monkeypatch.setattr(top_level, "prove_bound", too_low)
+    monkeypatch.setattr(solving, "prove_bound", too_low)
     with pytest.raises(StrategyError, match="claims a proof"):
         solve_problem(tiny_problem("plain", 0), lambda problem: Allocation(), certify=True)
 

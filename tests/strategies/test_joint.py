@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 from cases.known_cases import load_cases
-from rfvlc_models.branch_and_price import exploring
+from rfvlc_models.branch_and_price import branch_and_bound
 from rfvlc_opt import Allocation, Instance, Link, Scenario, Tier, evaluate, generate, solve
 from rfvlc_opt.running.component import Component
 from rfvlc_opt.running.solving import solve_problem
@@ -193,7 +193,7 @@ def test_ctrl_c_keeps_the_best_allocation_and_its_bound(monkeypatch):
     def interrupt(search, max_nodes):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(exploring, "_branch", interrupt)
+    monkeypatch.setattr(branch_and_bound, "_branch", interrupt)
     monkeypatch.setattr("rfvlc_opt.running.solving._WORTH_KEEPING_S", 0)
     result = solve_problem(replace(case.problem, gap=1e-5), "global")
     assert (result.status, result.details["stopped"]) == ("feasible", "interrupted")

@@ -1,4 +1,4 @@
-"""Chooses how to split a region in two, so that a given mixture lies in neither half."""
+"""Chooses how to split a region in two, so that the LP's solution lies in neither half."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -6,20 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.branch_and_price.master.mixture import NEGLIGIBLE, Mixture, largest_in_each
-from rfvlc_models.flat.problem import FlatProblem
+from rfvlc_models.branch_and_price.master.fractional import (
+    NEGLIGIBLE,
+    FractionalSolution,
+    largest_in_each,
+)
+from rfvlc_models.flat import FlatProblem
 from rfvlc_models.proof.region import Decision, Kind, Region
+from rfvlc_models.tuning import BranchingTuning
 from rfvlc_opt.support.arrays import Floats, Ints, sum_by
 
-# Before a split has been tried: the share of the open gap that it is expected to close.
-_PRIOR = {"awake": 3.0, "user": 1.0, "pair": 1.0, "count": 1.0, "link": 0.5, "power": 0.1}
 _NARROWEST = 1e-9  # range of a power that is split, on the scale ln(1 + reach · power)
+_LEAST_LOSS = 1e-7  # in mean links: a block that loses less by mixing powers is not split
+_LEAST_PRICED_RATE = 0.01  # in mean links, so that a slot without a price still counts
+_LEAST_REACH = 1e3  # the SNR at a whole budget, so that a faint link's power is split too
+_TIE_BREAK = 1e-6
 
 
 class Split(NamedTuple):
-    """`likely` is the half that the mixture leans to, by the share `lean`.
+    """`likely` is the half that the LP leans to, by the share `lean`.
 
-    `at_stake` is the worth that the split decides on, in units of the mixture's mean link.
+    `at_stake` is the priced rate that the split decides on, in units of the LP's mean link.
     """
 
     likely: Decision
@@ -27,51 +34,56 @@ class Split(NamedTuple):
     at_stake: float
 
 
-def splits(region: Region, mixture: Mixture) -> Iterator[list[Split]]:
-    """The splits of each kind that has any, coarsest first. A mixture with none is a plan."""
+def splits(region: Region, fractional: FractionalSolution) -> Iterator[list[Split]]:
+    """The splits of each kind that has any, coarsest first. Where there are none, it is a plan."""
     finders = (
-        lambda: _partly_awake(region, mixture),
-        lambda: _partly_served(region, mixture, NEGLIGIBLE),
-        lambda: _shared_users(mixture),
-        lambda: _mixed_counts(mixture),
-        lambda: _shared_slots(mixture),
-        lambda: _mixed_powers(mixture),
+        lambda: _partly_awake(region, fractional),
+        lambda: _partly_served(region, fractional, NEGLIGIBLE),
+        lambda: _shared_users(fractional),
+        lambda: _mixed_counts(fractional),
+        lambda: _shared_slots(fractional),
+        lambda: _mixed_powers(fractional),
     )
     any_found = False
     for find in finders:
         if found := find():
             any_found = True
             yield found
-    if not any_found and (near_misses := _partly_served(region, mixture, 0.0)):
+    if not any_found and (near_misses := _partly_served(region, fractional, 0.0)):
         yield near_misses
 
 
 class Pseudocosts:
     """Picks the split whose halves have lowered the LP's value most, on average, so far."""
 
-    def __init__(self) -> None:
-        self._seen: dict[tuple[str, int, bool], tuple[float, int]] = {}
+    def __init__(self, tuning: BranchingTuning) -> None:
+        self._tuning, self._prior_fall = tuning, dict(tuning.prior_falls)
+        self._seen: dict[Decision, tuple[float, int]] = {}  # whatever its level
 
     def record(self, decision: Decision, fall: float) -> None:
-        total, count = self._seen.get(decision[:3], (0.0, 0))
-        self._seen[decision[:3]] = total + max(fall, 0.0), count + 1
+        total, count = self._history(decision)
+        self._seen[decision._replace(level=0.0)] = total + max(fall, 0.0), count + 1
 
-    def choose(self, options: Iterable[list[Split]], typical_fall: float) -> Decision | None:
+    def _history(self, decision: Decision) -> tuple[float, int]:
+        """The sum of its falls so far, and their number."""
+        return self._seen.get(decision._replace(level=0.0), (0.0, 0))
+
+    def choose(self, options: Iterable[list[Split]], open_gap: float) -> Decision | None:
         def promise(split: Split) -> float:
-            product = 1.0
+            product, stake = 1.0, min(split.at_stake / self._tuning.full_stake, 1)
             for half in (split.likely, split.likely.opposite()):
-                total, count = self._seen.get(half[:3], (0.0, 0))
-                prior = min(split.at_stake / 0.1, 1) * typical_fall * _PRIOR[half.kind]
-                product *= (total + prior) / (count + 1) + 1e-3 * typical_fall
+                total, count = self._history(half)
+                prior = stake * open_gap * self._prior_fall[half.kind]
+                product *= (total + prior) / (count + 1) + self._tuning.least_fall * open_gap
             return product
 
         best = max(itertools.chain(*options), key=promise, default=None)
         return best.likely if best else None
 
 
-def _partly_awake(region: Region, mixture: Mixture) -> list[Split]:
-    flat, awake = mixture.flat, mixture.awake
-    sends = np.bincount(flat.link_ap[mixture.links], minlength=len(awake)) > 0
+def _partly_awake(region: Region, fractional: FractionalSolution) -> list[Split]:
+    flat, awake = fractional.flat, fractional.awake
+    sends = np.bincount(flat.link_ap[fractional.links], minlength=len(awake)) > 0
     partly = (sends | (awake > NEGLIGIBLE)) & (awake < 1 - NEGLIGIBLE) & ~region.must_wake
     return [
         Split(Decision("awake", ap, awake[ap] > 0.5), max(awake[ap], 1 - awake[ap]), 1.0)
@@ -79,10 +91,10 @@ def _partly_awake(region: Region, mixture: Mixture) -> list[Split]:
     ]
 
 
-def _partly_served(region: Region, mixture: Mixture, margin: float) -> list[Split]:
-    met, counted = mixture.need_met, mixture.flat.min_served > 0
+def _partly_served(region: Region, fractional: FractionalSolution, margin: float) -> list[Split]:
+    met, counted = fractional.coverage, fractional.flat.min_served > 0
     partly = (met > margin) & (met < 1 - margin) & ~region.must_serve
-    carried = mixture.by_user(mixture.value)
+    carried = fractional.by_user(fractional.priced_rate)
     # Where users are counted, turning one away can only be made up for by another.
     return [
         Split(
@@ -94,14 +106,15 @@ def _partly_served(region: Region, mixture: Mixture, margin: float) -> list[Spli
     ]
 
 
-def _mixed_counts(mixture: Mixture) -> list[Split]:
-    """Users who hold several accounts, and so mix different counts of RF links."""
-    user, links, _ = mixture.relaxation.accounts
-    held, carried = mixture.holding > NEGLIGIBLE, mixture.by_user(mixture.value)
+def _mixed_counts(fractional: FractionalSolution) -> list[Split]:
+    """Users who take several cardinalities."""
+    cardinalities = fractional.relaxation.cardinalities
+    user, links = cardinalities.user, cardinalities.links
+    held, carried = fractional.taken > NEGLIGIBLE, fractional.by_user(fractional.priced_rate)
     found = []
     for mixer in np.flatnonzero(np.bincount(user[held]) > 1).tolist():
         own = held & (user == mixer)
-        share = mixture.holding[own] / mixture.holding[own].sum()
+        share = fractional.taken[own] / fractional.taken[own].sum()
         level = int(share @ links[own])
         above = float(share[links[own] > level].sum())
         decision = Decision("count", mixer, above > 0.5, level)
@@ -110,14 +123,16 @@ def _mixed_counts(mixture: Mixture) -> list[Split]:
     return found
 
 
-def _shared_users(mixture: Mixture) -> list[Split]:
-    flat = mixture.flat
-    rate = sum_by(flat.radio.pair[mixture.links], mixture.value, len(flat.pair_ap))
-    return _contested("pair", np.arange(len(rate)), flat.pair_family, mixture.association, rate)
+def _shared_users(fractional: FractionalSolution) -> list[Split]:
+    flat = fractional.flat
+    rate = sum_by(flat.network.pair[fractional.links], fractional.priced_rate, len(flat.pair_ap))
+    return _contested("pair", np.arange(len(rate)), flat.pair_class, fractional.association, rate)
 
 
-def _shared_slots(mixture: Mixture) -> list[Split]:
-    return _contested("link", mixture.links, mixture.slot, mixture.held, mixture.value)
+def _shared_slots(fractional: FractionalSolution) -> list[Split]:
+    return _contested(
+        "link", fractional.links, fractional.slot, fractional.held, fractional.priced_rate
+    )
 
 
 def _contested(kind: Kind, subjects: Ints, prize: Ints, share: Floats, rate: Floats) -> list[Split]:
@@ -131,33 +146,35 @@ def _contested(kind: Kind, subjects: Ints, prize: Ints, share: Floats, rate: Flo
     ]
 
 
-def _mixed_powers(mixture: Mixture) -> list[Split]:
+def _mixed_powers(fractional: FractionalSolution) -> list[Split]:
     """Blocks whose links carry more by taking turns than they would at their mean powers."""
-    relaxation, flat, columns = mixture.relaxation, mixture.flat, mixture.columns
+    relaxation, flat, columns = fractional.relaxation, fractional.flat, fractional.columns
     if len(columns.block) == 0:
         return []
-    link, weight = relaxation.offers.link[columns.offer], mixture.share[columns.column]
+    link, weight = relaxation.copies.link[columns.link_copy], fractional.share[columns.column]
     slot, block = flat.link_slot[link], columns.block[columns.column]
     slots = relaxation.blocks.of_slot.size
     mean, busy = (sum_by(slot, weight * part, slots) for part in (columns.power, 1.0))
-    at_mean = _rates_at(mixture, link, mean)
+    at_mean = _rates_at(fractional, link, mean)
     lost = sum_by(
         slot, weight * (columns.rate - at_mean / np.maximum(busy[slot], NEGLIGIBLE)), slots
     )
-    rate, value = (sum_by(mixture.slot, of, slots) for of in (mixture.rate, mixture.value))
-    lost = np.maximum(lost, 0) / np.maximum(rate, 1e-300) * np.maximum(value, 0.01)
+    rate, value = (
+        sum_by(fractional.slot, of, slots) for of in (fractional.rate, fractional.priced_rate)
+    )
+    lost = np.maximum(lost, 0) / np.maximum(rate, 1e-300) * np.maximum(value, _LEAST_PRICED_RATE)
     loss = sum_by(relaxation.blocks.of_slot, lost)
     found = []
-    for worst in np.flatnonzero(loss > 1e-7).tolist():
+    for worst in np.flatnonzero(loss > _LEAST_LOSS).tolist():
         own = block == worst
         aps, q = relaxation.blocks.aps_and_subchannel(worst)
         number = np.flatnonzero(columns.block == worst)
-        share, power = mixture.share[number], np.zeros((len(number), len(aps)))
+        share, power = fractional.share[number], np.zeros((len(number), len(aps)))
         place = (flat.link_ap[link[own], None] == aps).argmax(axis=1)
         power[np.searchsorted(number, columns.column[own]), place] = columns.power[own]
         if share.sum() < 1 - NEGLIGIBLE:  # a share that is missing is idle
-            share, power = np.append(share, 1 - share.sum()), np.vstack([power, 0 * aps])
-        reach = flat.radio.heard[flat.radio.row[link[own]][:, None] + aps].max(axis=0)
+            share, power = np.append(share, 1 - share.sum()), np.vstack([power, np.zeros(len(aps))])
+        reach = flat.network.cross_gain[flat.network.row[link[own]][:, None] + aps].max(axis=0)
         a = int(np.argmax(np.log1p(reach * (share @ power)) - share @ np.log1p(reach * power)))
         level = _middle(power[:, a].min(), power[:, a].max(), reach[a])
         above = float(share[power[:, a] > level].sum())
@@ -172,31 +189,33 @@ def _middle(low: float, high: float, reach: float) -> float:
     return float(low + (high - low) / (1 + np.sqrt((1 + reach * high) / (1 + reach * low))))
 
 
-def _rates_at(mixture: Mixture, link: Ints, power: Floats) -> Floats:
+def _rates_at(fractional: FractionalSolution, link: Ints, power: Floats) -> Floats:
     """The rates of these links if each slot sent `power` [slot] all the time."""
-    flat, blocks = mixture.flat, mixture.relaxation.blocks
-    slot, radio = flat.link_slot[link], flat.radio
+    flat, blocks = fractional.flat, fractional.relaxation.blocks
+    slot, network = flat.link_slot[link], flat.network
     cluster, q = np.divmod(blocks.of_slot[slot], flat.shape[1])
     aps = blocks.members[cluster]
     others = (aps >= 0) & (aps != flat.link_ap[link, None])
-    heard = others * radio.heard[np.where(others, radio.row[link, None] + aps, 0)]
-    noise = 1 + (heard * power.reshape(flat.shape)[aps, q[:, None]]).sum(axis=1)
-    return radio.weight[link] * np.log1p(radio.gain[link] * power[slot] / noise)
+    cross_gain = others * network.cross_gain[np.where(others, network.row[link, None] + aps, 0)]
+    noise = 1 + (cross_gain * power.reshape(flat.shape)[aps, q[:, None]]).sum(axis=1)
+    return network.weight[link] * np.log1p(network.gain[link] * power[slot] / noise)
 
 
-def any_split(flat: FlatProblem, region: Region, mixture: Mixture | None) -> Decision | None:
+def any_split(
+    flat: FlatProblem, region: Region, fractional: FractionalSolution | None
+) -> Decision | None:
     """A split that makes both halves smaller, for when the LP suggests none. None at a point."""
-    radio, allowed = flat.radio, region.allowed
-    use = np.zeros(len(allowed))  # what the mixture uses is decided first
-    if mixture:
-        use[mixture.links] = mixture.held
-    use = allowed * (use + 1e-6 * flat.best_link_rate + 1e-300)
-    pairs = sum_by(radio.pair, use, len(flat.pair_ap))
-    rival_pairs = sum_by(flat.pair_family, pairs > 0)[flat.pair_family] > 1
+    network, allowed = flat.network, region.allowed
+    use = np.zeros(len(allowed))  # what the LP uses is decided first
+    if fractional:
+        use[fractional.links] = fractional.held
+    use = allowed * (use + _TIE_BREAK * flat.best_link_rate + 1e-300)
+    pairs = sum_by(network.pair, use, len(flat.pair_ap))
+    rival_pairs = sum_by(flat.pair_class, pairs > 0)[flat.pair_class] > 1
     rival_links = sum_by(flat.link_slot, allowed)[flat.link_slot] > 1
     may_sleep = (flat.wake_power > 0) & ~region.must_wake
     undecided: dict[Kind, Floats] = {
-        "user": sum_by(radio.user, use, flat.users) * ~region.must_serve,
+        "user": sum_by(network.user, use, flat.users) * ~region.must_serve,
         "pair": pairs * rival_pairs,
         "link": use * rival_links,
         "awake": sum_by(flat.link_ap, use, flat.shape[0]) * may_sleep,
@@ -208,16 +227,14 @@ def any_split(flat: FlatProblem, region: Region, mixture: Mixture | None) -> Dec
 
 
 def _widest_power(flat: FlatProblem, region: Region) -> Decision | None:
-    radio, links = flat.radio, np.flatnonzero(region.allowed)
-    reach = np.zeros(
-        flat.shape
-    )  # the most signal or noise that a watt gives, and at least 1 / budget
+    network, links = flat.network, np.flatnonzero(region.allowed)
+    reach = np.zeros(flat.shape)  # the most signal or noise that a watt gives
     for link in links:
-        (first, end), q = radio.group[flat.link_ap[link]], flat.link_slot[link] % flat.shape[1]
-        heard = radio.heard[radio.row[link] + np.arange(first, end)]
-        reach[first:end, q] = np.maximum(reach[first:end, q], heard)
+        (first, end), q = network.group[flat.link_ap[link]], flat.link_slot[link] % flat.shape[1]
+        cross_gain = network.cross_gain[network.row[link] + np.arange(first, end)]
+        reach[first:end, q] = np.maximum(reach[first:end, q], cross_gain)
     slot = flat.link_slot[links]
-    reach = np.maximum(reach.ravel()[slot], 1e3 / radio.budget[flat.link_ap[links]])
+    reach = np.maximum(reach.ravel()[slot], _LEAST_REACH / network.budget[flat.link_ap[links]])
     low, high = region.low.ravel()[slot], region.high.ravel()[slot]
     width = np.log1p(reach * high) - np.log1p(reach * low)
     if width.max(initial=0) <= _NARROWEST:

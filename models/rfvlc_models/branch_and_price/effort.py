@@ -15,13 +15,14 @@ from rfvlc_opt.support.cores import usable_cores
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+_REPORT_EVERY_S = 0.2
 Progress = Callable[[], float]  # how much of its share of the time a task has used
 
 
 class Effort:
-    """Work is counted in *nominal seconds* of one core, worked out from counts of steps.
+    """Work is counted from the steps taken, in the units of `tuning.WorkCosts`.
 
-    Unlike the clock, they give the same result on every run and every machine.
+    Unlike the clock, that gives the same result on every run and every machine.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -30,12 +31,12 @@ class Effort:
         self._seconds_kept = 0.0  # of the time limit, for later steps
         self.stop = threading.Event()  # tells the threads of Ctrl-C
 
-    def allow(self, seconds: float) -> None:
+    def allow(self, work: float) -> None:
         """This much more from now on."""
-        self._limit = self.spent + seconds
+        self._limit = self.spent + work
 
-    def spend(self, seconds: float) -> None:
-        self.spent += seconds
+    def spend(self, work: float) -> None:
+        self.spent += work
 
     @property
     def left(self) -> float:
@@ -99,7 +100,7 @@ def on_all_cores(
     with ThreadPoolExecutor(cores()) as pool:
         futures = [pool.submit(function, item) for item in items]
         try:
-            while wait(futures, timeout=0.2).not_done:
+            while wait(futures, timeout=_REPORT_EVERY_S).not_done:
                 report()
         except KeyboardInterrupt:
             if stop:

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from rfvlc_models.flat.problem import OFF, FlatProblem, Radio
+from rfvlc_models.flat import OFF, FlatNetwork, FlatProblem
 from rfvlc_opt.support.arrays import Floats, Ints
 
 
 def coupling(flat: FlatProblem) -> Floats:
     """[ap, ap]: how much two APs disturb each other's strongest users, at equal powers."""
-    radio, tiers = flat.radio, flat.problem.instance.tiers
+    network, tiers = flat.network, flat.problem.instance.tiers
     disturbance = np.zeros((flat.shape[0],) * 2)
-    for ap, (first, end) in enumerate(radio.group):
+    for ap, (first, end) in enumerate(network.group):
         if end - first > 1:
-            edges = radio.first_link[ap]
-            rows = radio.row[edges[:-1][edges[1:] > edges[:-1]]]
-            power = radio.budget[first:end] / tiers[flat.origin[ap][0]].subchannels
-            heard = radio.heard[rows[:, None] + np.arange(first, end)]
-            disturbance[ap, first:end] = np.log1p(heard * power).sum(axis=0)
+            edges = network.first_link[ap]
+            rows = network.row[edges[:-1][edges[1:] > edges[:-1]]]
+            power = network.budget[first:end] / tiers[flat.origin[ap][0]].subchannels
+            cross_gain = network.cross_gain[rows[:, None] + np.arange(first, end)]
+            disturbance[ap, first:end] = np.log1p(cross_gain * power).sum(axis=0)
     np.fill_diagonal(disturbance, 0)
     return disturbance + disturbance.T
 
@@ -30,7 +30,7 @@ def neighbours(flat: FlatProblem, count: int) -> Ints:
 
 
 def merged(strength: Floats, largest: int) -> list[list[int]]:
-    """Parts of at most `largest` members, made by joining the most strongly tied ones first."""
+    """Parts of at most `largest` members, made by joining the most strongly coupled first."""
     parts, between = [[member] for member in range(len(strength))], strength.copy()
     while True:
         sizes = np.array([len(part) or largest for part in parts])
@@ -43,10 +43,12 @@ def merged(strength: Floats, largest: int) -> list[list[int]]:
         between[:, keep] += between[:, join]
 
 
-def cross_gains(radio: Radio, link: Ints, ap: Ints, label: Ints) -> tuple[Ints, Ints, Floats]:
+def interference_terms(
+    network: FlatNetwork, link: Ints, ap: Ints, label: Ints
+) -> tuple[Ints, Ints, Floats]:
     """Victim, source and noise for each watt, for every two links under the same rising `label`."""
     first, end = np.searchsorted(label, label), np.searchsorted(label, label, side="right")
     victim = np.repeat(np.arange(len(label)), end - first)
     source = np.arange(len(victim)) - (np.cumsum(end - first) - end)[victim]
     victim, source = victim[victim != source], source[victim != source]
-    return victim, source, radio.heard[radio.row[link[victim]] + ap[source]]
+    return victim, source, network.cross_gain[network.row[link[victim]] + ap[source]]

@@ -4,66 +4,75 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.flat.problem import OFF, FlatProblem
+from rfvlc_models.flat import OFF, FlatProblem
 from rfvlc_models.heuristics.interference import neighbours
-from rfvlc_models.heuristics.moves import sweep
-from rfvlc_models.heuristics.plan import Plan, Solution, better, empty_plan, merit_of, power_drawn
-from rfvlc_models.heuristics.polishing import WATER_FILLED, Ratio, polish, rates
+from rfvlc_models.heuristics.moves import SweepScope, sweep
+from rfvlc_models.heuristics.objectives import is_water_filled
+from rfvlc_models.heuristics.plan import (
+    Plan,
+    Solution,
+    better,
+    empty_plan,
+    power_drawn,
+    scaled_value,
+)
+from rfvlc_models.heuristics.polishing import Ratio, polish, rates
+from rfvlc_models.tuning import LocalSearchTuning
 from rfvlc_opt.support.arrays import Bools, Ints
 
-_NEIGHBOURS = 3  # that answer when a slot is switched on or off
-_SHORTLIST = 3  # a user is tried at the APs where it is among this many strongest on some slot
-_PASSES = 3
 
-
-class Found(NamedTuple):
+class LocalOptimum(NamedTuple):
     """The best feasible solution met, and the plan from before minimum rates were imposed."""
 
     solution: Solution | None
     without_rates: Solution
 
 
-def local_search(flat: FlatProblem) -> Found:
+def local_search(flat: FlatProblem, tuning: LocalSearchTuning) -> LocalOptimum:
     """For objectives that water-filling does not aim at, this gives only a plan to start from."""
-    search = _Search(flat, empty_plan(flat))
+    search = _LocalSearch(flat, empty_plan(flat), tuning)
     search.ignore_association()
     search.associate()
     search.put_aps_to_sleep()
     search.move_users()
-    without_rates = Solution(search.merit(), search.plan.copy())
-    return Found(search.impose_rates() if flat.objective in WATER_FILLED else None, without_rates)
+    without_rates = Solution(search.value(), search.plan.copy())
+    return LocalOptimum(search.impose_rates() if is_water_filled(flat) else None, without_rates)
 
 
-def search_near(flat: FlatProblem, plan: Plan) -> Solution | None:
+def search_near(flat: FlatProblem, plan: Plan, tuning: LocalSearchTuning) -> Solution | None:
     """The same search, from the association and the sleeping APs of `plan`, which is changed."""
-    search = _Search(flat, plan)
-    search.ratio = search.aim.of(flat, plan)[0]
-    if search.ratio == 0:
+    search = _LocalSearch(flat, plan, tuning)
+    search.reached = search.ratio.of(flat, plan)
+    if search.reached == 0:
         return None
-    search.awake = plan.power.any(axis=1) | (search.aim.wake_power == 0)
+    search.awake = plan.power.any(axis=1) | (search.ratio.wake_power == 0)
     search.associate()
     return search.impose_rates()
 
 
-class _Search:
-    def __init__(self, flat: FlatProblem, plan: Plan) -> None:
-        self.flat, self.radio, self.plan = flat, flat.radio, plan
-        self.aim, self.ratio = Ratio.standing_for(flat), 0.0
-        plan.boost[:] = self.aim.weight
-        self.neighbours = neighbours(flat, _NEIGHBOURS)
+class _LocalSearch:
+    """It maximises `ratio`, whose value at `plan` is `reached`."""
+
+    def __init__(self, flat: FlatProblem, plan: Plan, tuning: LocalSearchTuning) -> None:
+        self.flat, self.network, self.plan, self.tuning = flat, flat.network, plan, tuning
+        self.ratio, self.reached = Ratio.standing_for(flat), 0.0
+        plan.rate_price[:] = self.ratio.weight
+        self.neighbours = neighbours(flat, tuning.neighbours)
         self.every_ap = np.arange(flat.shape[0])
         self.awake = np.ones(flat.shape[0], bool)
         self.allowed = np.ones(len(flat.pair_ap), bool)
-        equal_power = self.radio.budget[flat.link_ap] / flat.shape[1]
-        alone = self.radio.weight * np.log1p(self.radio.gain * equal_power)
-        self.strength = np.bincount(self.radio.pair, alone, len(self.allowed))
+        equal_power = self.network.budget[flat.link_ap] / flat.shape[1]
+        alone = self.network.weight * np.log1p(self.network.gain * equal_power)
+        self.strength = np.bincount(self.network.pair, alone, len(self.allowed))
 
-    def merit(self) -> float:
-        return merit_of(self.flat, rates(self.flat, self.plan), power_drawn(self.flat, self.plan))
+    def value(self) -> float:
+        flat = self.flat
+        return scaled_value(flat, rates(flat, self.plan), power_drawn(flat, self.plan))
 
     def improve(self, plan: Plan, aps: Ints, sweeps: int) -> float:
-        sweep(self.radio, plan, self.allowed, self.neighbours, aps, self.ratio, sweeps)
-        return self.aim.of(self.flat, plan)[0]
+        scope = SweepScope(aps, self.allowed, self.neighbours)
+        sweep(self.network, plan, scope, self.reached, sweeps)
+        return self.ratio.of(self.flat, plan)
 
     def around(self, aps: Ints) -> Ints:
         near = np.zeros(len(self.every_ap) + 1, bool)  # the last entry takes OFF
@@ -72,92 +81,103 @@ class _Search:
 
     def ignore_association(self) -> None:
         """Start from strongest gains and equal powers, with every pair allowed."""
-        first = self.radio.first_link
+        first = self.network.first_link
         usable = first[:, 1:] > first[:, :-1]
         self.plan.link[usable] = first[:, :-1][usable]
-        self.plan.power[:] = usable * self.radio.budget[:, None] / usable.shape[1]
-        self.ratio = self.aim.of(self.flat, self.plan)[0]
-        for _ in range(4):
-            self.ratio = self.improve(self.plan, self.every_ap, 1) or self.ratio
+        self.plan.power[:] = usable * self.network.budget[:, None] / usable.shape[1]
+        self.reached = self.ratio.of(self.flat, self.plan)
+        for _ in range(self.tuning.opening_sweeps):
+            self.reached = self.improve(self.plan, self.every_ap, 1) or self.reached
 
     def associate(self) -> None:
-        self.allowed = self._homes(self.awake)
-        for _ in range(2):
-            self.ratio = self.improve(self.plan, self.every_ap, 2) or self.ratio
+        self.allowed = self._serving_pairs(self.awake)
+        for _ in range(2):  # the second time at the ratio that the first has reached
+            reached = self.improve(self.plan, self.every_ap, self.tuning.sweeps)
+            self.reached = reached or self.reached
 
-    def _homes(self, awake: Bools) -> Bools:
-        """[pair]: each user's one in each family, where it holds most slots or is strongest."""
+    def _serving_pairs(self, awake: Bools) -> Bools:
+        """[pair]: each user's one in each class, where it holds most slots or is strongest."""
         flat, link = self.flat, self.plan.link
-        held = np.bincount(self.radio.pair[link[link != OFF]], minlength=len(self.allowed))
-        order = np.lexsort((-self.strength, -held, ~awake[flat.pair_ap], flat.pair_family))
-        homes = np.zeros_like(self.allowed)
-        homes[order[np.diff(flat.pair_family[order], prepend=-1) != 0]] = True
-        return homes & awake[flat.pair_ap]
+        held = np.bincount(self.network.pair[link[link != OFF]], minlength=len(self.allowed))
+        order = np.lexsort((-self.strength, -held, ~awake[flat.pair_ap], flat.pair_class))
+        serving = np.zeros_like(self.allowed)
+        serving[order[np.diff(flat.pair_class[order], prepend=-1) != 0]] = True
+        return serving & awake[flat.pair_ap]
 
     def put_aps_to_sleep(self) -> None:
         """Try each AP asleep, the least useful for its circuits first, and again after a change."""
-        for _ in range(_PASSES * bool(self.aim.wake_power.any())):
-            link, before = self.plan.link, self.ratio
-            sinr = self.radio.gain[link] * self.plan.power / self.plan.noise
-            carried = (self.radio.weight[link] * np.log1p(sinr)).sum(axis=1)
-            for ap in np.argsort(carried - self.ratio * self.aim.wake_power).tolist():
-                if self.awake[ap] and self.aim.wake_power[ap] > 0:
+        wake_power = self.ratio.wake_power
+        if not wake_power.any():
+            return
+        for _ in range(self.tuning.passes):
+            link, before = self.plan.link, self.reached
+            sinr = self.network.gain[link] * self.plan.power / self.plan.noise
+            carried = (self.network.weight[link] * np.log1p(sinr)).sum(axis=1)
+            for ap in np.argsort(carried - self.reached * wake_power).tolist():
+                if self.awake[ap] and wake_power[ap] > 0:
                     self._try_sleep(ap)
-            if self.ratio == before:
+            if self.reached == before:
                 return
 
     def _try_sleep(self, ap: int) -> None:
         awake, allowed, trial = self.awake & (self.every_ap != ap), self.allowed, self.plan.copy()
-        self.allowed = self._homes(awake)
+        self.allowed = self._serving_pairs(awake)
         aps = self.around(np.append(self.flat.pair_ap[self.allowed != allowed], ap))
-        if (ratio := self.improve(trial, aps, 3)) > self.ratio:
-            self.plan, self.ratio, self.awake = trial, ratio, awake
+        reached = self.improve(trial, aps, self.tuning.sweeps_after_sleep)
+        if reached > self.reached:
+            self.plan, self.reached, self.awake = trial, reached, awake
         else:
             self.allowed = allowed
 
     def move_users(self) -> None:
         """Try each promising user at another AP, again wherever a neighbour has changed."""
-        flat, radio = self.flat, self.radio
-        rank = np.arange(len(radio.pair)) - radio.first_link[:, :-1].ravel()[flat.link_slot]
-        promising = np.bincount(radio.pair[rank < _SHORTLIST], minlength=len(self.allowed)) > 0
-        home = np.zeros(2 * flat.users, np.int64)
-        home[flat.pair_family[self.allowed]] = np.flatnonzero(self.allowed)
+        flat, network = self.flat, self.network
+        rank = np.arange(len(network.pair)) - network.first_link[:, :-1].ravel()[flat.link_slot]
+        shortlisted = network.pair[rank < self.tuning.shortlist]
+        promising = np.bincount(shortlisted, minlength=len(self.allowed)) > 0
+        serving_pair = np.zeros(2 * flat.users, np.int64)
+        serving_pair[flat.pair_class[self.allowed]] = np.flatnonzero(self.allowed)
         unsettled = np.ones(len(self.every_ap), bool)
-        for _ in range(_PASSES):
+        for _ in range(self.tuning.passes):
             changed = np.zeros_like(unsettled)
-            for pair in np.flatnonzero(promising & self.awake[flat.pair_ap]):
-                family = flat.pair_family[pair]
-                both = flat.pair_ap[[pair, home[family]]]
+            for pair in np.flatnonzero(promising & self.awake[flat.pair_ap]).tolist():
+                old_pair = serving_pair[flat.pair_class[pair]]
+                both = flat.pair_ap[[pair, old_pair]]
                 if self.allowed[pair] or not unsettled[both].any():
                     continue
                 if flat.problem.seconds_left() == 0:
                     return
-                self.allowed[pair], self.allowed[home[family]] = True, False
-                trial, aps = self.plan.copy(), self.around(both)
-                ratio = self.improve(trial, aps, 2)
-                if self.ratio * (1 - 1e-4) < ratio:
-                    ratio = self.improve(trial, aps, 2)
-                if ratio > self.ratio * (1 + 1e-6):
-                    self.plan, self.ratio, home[family] = trial, ratio, pair
-                    changed[aps] = True
-                else:
-                    self.allowed[pair], self.allowed[home[family]] = False, True
+                aps = self.around(both)
+                if self._try_move(old_pair, pair, aps):
+                    serving_pair[flat.pair_class[pair]], changed[aps] = pair, True
             unsettled = changed
+
+    def _try_move(self, old_pair: int, pair: int, aps: Ints) -> bool:
+        tuning, trial = self.tuning, self.plan.copy()
+        self.allowed[pair], self.allowed[old_pair] = True, False
+        reached = self.improve(trial, aps, tuning.sweeps)
+        if reached > self.reached * (1 - tuning.near_miss):
+            reached = self.improve(trial, aps, tuning.sweeps)
+        if reached > self.reached * (1 + tuning.least_rise):
+            self.plan, self.reached = trial, reached
+            return True
+        self.allowed[pair], self.allowed[old_pair] = False, True
+        return False
 
     def impose_rates(self) -> Solution | None:
         """Drop users below their minimum, the furthest first; at each step try lifting the rest."""
-        flat, best = self.flat, None
+        flat, tuning, best = self.flat, self.tuning, None
         while True:
             self.plan.switch_off(self.plan.power == 0)
             user_rate = rates(flat, self.plan)
-            short = np.flatnonzero((user_rate > 0) & (user_rate < flat.need))
-            share = user_rate[short] / flat.need[short]
-            if share.min(initial=1) > 0.5:
+            short = np.flatnonzero((user_rate > 0) & (user_rate < flat.min_rate))
+            coverage = user_rate[short] / flat.min_rate[short]
+            if coverage.min(initial=1) > tuning.liftable_share:
                 best = better(best, polish(flat, self.plan.copy()))
-            if len(short) == 0 or (best is not None and best.merit >= self.merit()):
+            if len(short) == 0 or (best is not None and best.value >= self.value()):
                 return best
             dropped = np.zeros(flat.users, bool)
-            dropped[short[np.argsort(share)[: 1 + len(short) // 4]]] = True
+            dropped[short[np.argsort(coverage)[: 1 + len(short) // tuning.dropped_one_in]]] = True
             aps = self.around(flat.pair_ap[dropped[flat.pair_user] & self.allowed])
             self.allowed[dropped[flat.pair_user]] = False
-            self.ratio = self.improve(self.plan, aps, 2) or self.ratio
+            self.reached = self.improve(self.plan, aps, tuning.sweeps) or self.reached

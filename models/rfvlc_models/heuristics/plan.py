@@ -1,13 +1,12 @@
-"""An allocation being worked on, and what it is worth."""
+"""An allocation being worked on, and its value."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.flat.problem import OFF, FlatProblem
+from rfvlc_models.flat import OFF, FlatProblem
 from rfvlc_opt.problem.allocation import Allocation, Link
 from rfvlc_opt.problem.evaluation import TOLERANCE
-from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.support.arrays import Floats, Ints
 
 LEEWAY = 0.999 * TOLERANCE  # what a plan may use of the evaluator's tolerance
@@ -19,8 +18,8 @@ class Plan(NamedTuple):
     link: Ints  # [ap, subchannel], or OFF
     power: Floats  # [ap, subchannel]
     noise: Floats  # [ap, subchannel], at the user of that link
-    price: Floats  # [ap]: rate that one more watt must earn
-    boost: Floats  # [user]: its weight, plus the multiplier of its minimum rate
+    power_price: Floats  # [ap]: the rate that one more watt must add
+    rate_price: Floats  # [user]: its weight, plus the multiplier of its minimum rate
 
     def copy(self) -> "Plan":
         return Plan._make(array.copy() for array in self)
@@ -30,14 +29,14 @@ class Plan(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """A plan and its merit: the objective in flat units, or 1 / P where less power is better."""
+    """A plan and its *value*: the objective in flat units, or its inverse where less is better."""
 
-    merit: float
+    value: float
     plan: Plan
 
 
 def better(first: Solution | None, second: Solution | None) -> Solution | None:
-    if first is None or (second is not None and second.merit > first.merit):
+    if first is None or (second is not None and second.value > first.value):
         return second
     return first
 
@@ -49,7 +48,7 @@ def empty_plan(flat: FlatProblem) -> Plan:
 
 def allocation_of(flat: FlatProblem, plan: Plan) -> Allocation:
     ap, subchannel = np.nonzero((plan.link != OFF) & (plan.power > 0))
-    user, power = flat.radio.user[plan.link[ap, subchannel]], plan.power[ap, subchannel]
+    user, power = flat.network.user[plan.link[ap, subchannel]], plan.power[ap, subchannel]
     rows = zip(ap.tolist(), user.tolist(), subchannel.tolist(), power.tolist(), strict=True)
     return Allocation(Link(*flat.origin[a], *rest) for a, *rest in rows)
 
@@ -57,12 +56,12 @@ def allocation_of(flat: FlatProblem, plan: Plan) -> Allocation:
 def plan_of(flat: FlatProblem, allocation: Allocation) -> Plan:
     """The links of `allocation` that can carry bits. Its noise and prices are not set."""
     plan, index = empty_plan(flat), {origin: ap for ap, origin in enumerate(flat.origin)}
-    rows = [(index[link.tier, link.ap], *link[2:]) for link in allocation]
+    rows = [(index[k.tier, k.ap], k.user, k.subchannel, k.power_w) for k in allocation]
     if rows:
         ap, user, subchannel, power = map(np.array, zip(*rows, strict=True))
         holder = np.full(flat.shape, OFF)
         holder[ap, subchannel], plan.power[ap, subchannel] = user, power
-        held = np.flatnonzero(holder.ravel()[flat.link_slot] == flat.radio.user)
+        held = np.flatnonzero(holder.ravel()[flat.link_slot] == flat.network.user)
         plan.link.ravel()[flat.link_slot[held]] = held
         plan.switch_off(plan.link == OFF)
     return plan
@@ -70,24 +69,23 @@ def plan_of(flat: FlatProblem, allocation: Allocation) -> Plan:
 
 def power_drawn(flat: FlatProblem, plan: Plan) -> float:
     sent = plan.power.sum(axis=1)
-    return float(flat.idle_power + flat.wake_power @ (sent > 0) + flat.radio.slope @ sent)
+    return float(flat.idle_power + flat.wake_power @ (sent > 0) + flat.network.slope @ sent)
 
 
-def merit_of(flat: FlatProblem, user_rate: Floats, power: float) -> float:
-    objective = OBJECTIVES[flat.objective]
-    value = objective.value(user_rate, flat.problem.instance.user_weight, power)
-    return 1 / value if objective.minimise else value
+def scaled_value(flat: FlatProblem, user_rate: Floats, power: float) -> float:
+    value = flat.objective.value(user_rate, flat.problem.instance.user_weight, power)
+    return 1 / value if flat.objective.minimise else value
 
 
-def value_of(flat: FlatProblem, merit: float) -> float:
-    """A merit as a value of the objective, in its own unit."""
-    if OBJECTIVES[flat.objective].minimise:
-        return 1 / merit if merit > 0 else np.inf
-    return merit * flat.rate_unit_bps
+def in_own_unit(flat: FlatProblem, value: float) -> float:
+    """A value in the objective's own unit: watts where less is better, and else a rate's."""
+    if flat.objective.minimise:
+        return 1 / value if value > 0 else np.inf
+    return value * flat.rate_unit_bps
 
 
 def within_budgets(flat: FlatProblem, plan: Plan) -> None:
     """Scale down the powers of each AP that spends too much."""
     spent = plan.power.sum(axis=1)
-    over = spent > flat.radio.budget
-    plan.power[over] *= (flat.radio.budget[over] / spent[over])[:, None]
+    over = spent > flat.network.budget
+    plan.power[over] *= (flat.network.budget[over] / spent[over])[:, None]

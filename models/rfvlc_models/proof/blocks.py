@@ -6,7 +6,7 @@ between clusters is left out, which can only raise rates.
 
 import numpy as np
 
-from rfvlc_models.flat.problem import OFF, FlatProblem
+from rfvlc_models.flat import OFF, FlatProblem
 
 
 class Blocks:
@@ -19,7 +19,7 @@ class Blocks:
         self.members = np.full((len(clusters), max(map(len, clusters))), OFF)  # padded
         cluster_of_ap = np.empty(aps, np.int64)
         for cluster, members in enumerate(clusters):
-            if len(set(flat.radio.group[members, 0].tolist())) != 1:
+            if len(set(flat.network.group[members, 0].tolist())) != 1:
                 raise ValueError("a cluster must lie within one group")
             self.members[cluster, : len(members)], cluster_of_ap[members] = members, cluster
         self.subchannels = subchannels

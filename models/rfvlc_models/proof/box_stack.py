@@ -10,21 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.flat.problem import Radio
-from rfvlc_models.jit import inner_kernel
+from rfvlc_models.flat import FlatNetwork
+from rfvlc_models.jit import Records, kernel
 from rfvlc_models.proof.box import (
     AP,
     CANDIDATE,
     STATE,
     Box,
-    Records,
     linearise,
     peak,
     range_above,
     term,
 )
+from rfvlc_models.proof.cardinalities import LinkCopies
 from rfvlc_models.proof.lagrangian import Prices
-from rfvlc_models.proof.offers import Offers
 from rfvlc_opt.support.arrays import Floats, Ints
 
 DEPTH = 400  # of the stack. Halving 20 ranges to a millionth each takes no more
@@ -39,48 +38,54 @@ class Stack(NamedTuple):
     bound: Floats  # [depth]: that of the box which it was cut from
 
 
-def workspace(aps: int, candidates: int) -> tuple[Box, Stack]:
+def new_box_and_stack(aps: int, candidates: int) -> tuple[Box, Stack]:
     """Memory for blocks of up to this size."""
     box = Box(
         state=np.zeros(1, STATE),
         aps=np.zeros(aps, AP),
         candidates=np.zeros(candidates, CANDIDATE),
         alive=np.zeros(candidates, np.int64),
-        heard=np.zeros((candidates, aps)),
-        harms=np.zeros((aps, aps)),
+        cross_gain=np.zeros((candidates, aps)),
+        victim_price=np.zeros((aps, aps)),
     )
     alive = np.empty((DEPTH, candidates), np.int64)
     return box, Stack(np.zeros((DEPTH, aps), AP), alive, np.zeros(DEPTH, np.int64), np.zeros(DEPTH))
 
 
-@inner_kernel
+@kernel
 def open_block(
-    box: Box, radio: Radio, offers: Offers, prices: Prices, clusters: Ints, sizes: Ints, block: int
+    box: Box, network: FlatNetwork, copies: LinkCopies, prices: Prices, members: Ints, block: int
 ) -> None:
-    """Load the first box: offers that can beat an idle slot, and powers that can be best."""
-    cluster, q = divmod(block, prices.low.shape[1])
-    members, size, count = clusters[cluster], sizes[block], 0
+    """Load the first box: links that can beat an idle slot, and powers that can be best.
+
+    `members` are the block's APs.
+    """
+    q, size, count = block % prices.low.shape[1], len(members), 0
     for a in range(size):
         ap, useful = box.aps[a], 0.0
-        ap.low, ap.high, ap.harm = prices.low[members[a], q], prices.high[members[a], q], 0.0
-        for offer in range(offers.first[members[a], q], offers.first[members[a], q + 1]):
-            if prices.fee[offer] == math.inf or _is_outbid(offers, prices, offer):
+        ap.low, ap.high = prices.low[members[a], q], prices.high[members[a], q]
+        ap.interference_price = 0.0
+        for link_copy in range(copies.first[members[a], q], copies.first[members[a], q + 1]):
+            if prices.fixed_cost[link_copy] == math.inf or _is_dominated(copies, prices, link_copy):
                 continue
-            link, candidate = offers.link[offer], box.candidates[count]
-            candidate.ap, candidate.user, candidate.offer = a, radio.user[link], offer
-            candidate.weight, candidate.gain = radio.weight[link], radio.gain[link]
-            candidate.value, candidate.bonus = prices.value[offer], prices.bonus[offer]
-            candidate.need, candidate.fee = prices.need[offer], prices.fee[offer]
-            candidate.price, candidate.noise = prices.power[offer], 1.0
+            link, candidate = copies.link[link_copy], box.candidates[count]
+            candidate.ap, candidate.user, candidate.link_copy = a, network.user[link], link_copy
+            candidate.weight, candidate.gain = network.weight[link], network.gain[link]
+            candidate.rate_price = prices.rate_price[link_copy]
+            candidate.capped_rate_price = prices.capped_rate_price[link_copy]
+            candidate.min_rate = prices.min_rate[link_copy]
+            candidate.fixed_cost = prices.fixed_cost[link_copy]
+            candidate.power_price, candidate.noise = prices.power_price[link_copy], 1.0
             linearise(candidate, ap, 1.0)
             if ap.low == 0 and term(candidate, ap, peak(candidate, ap)) <= 0:
                 continue
             for b in range(size):
-                box.heard[count, b] = 0.0 if b == a else radio.heard[radio.row[link] + members[b]]
+                box.cross_gain[count, b] = network.cross_gain[network.row[link] + members[b]]
+            box.cross_gain[count, a] = 0.0
             # Past this power the link loses by more, whatever the noise, and so do all others.
-            steepest = candidate.weight * (candidate.value + candidate.bonus)
-            if candidate.price > 0:
-                useful = max(useful, steepest / candidate.price - 1 / candidate.gain)
+            steepest = candidate.weight * (candidate.rate_price + candidate.capped_rate_price)
+            if candidate.power_price > 0:
+                useful = max(useful, steepest / candidate.power_price - 1 / candidate.gain)
             elif steepest > 0:
                 useful = ap.high
             box.alive[count] = count
@@ -91,38 +96,36 @@ def open_block(
     state.block, state.bound = block, math.inf
 
 
-@inner_kernel
-def _is_outbid(offers: Offers, prices: Prices, offer: int) -> bool:
-    """Another offer of the same link is worth as much at every rate. Of equals the first stays."""
-    link, other = offers.link[offer], offer
-    while other > 0 and offers.link[other - 1] == link:
+@kernel
+def _is_dominated(copies: LinkCopies, prices: Prices, link_copy: int) -> bool:
+    """Another copy of the link has as much profit at every rate. Of equals the first stays."""
+    link, other = copies.link[link_copy], link_copy
+    while other > 0 and copies.link[other - 1] == link:
         other -= 1
-    while other < len(offers.link) and offers.link[other] == link:
-        # The difference is linear on either side of the need: compare at 0, there and beyond.
-        at_zero = prices.fee[offer] - prices.fee[other]
-        beyond = prices.value[other] - prices.value[offer]
-        at_need = (
-            at_zero + (beyond + prices.bonus[other] - prices.bonus[offer]) * prices.need[offer]
-        )
-        if min(at_zero, at_need, beyond) >= 0 and (
-            other < offer or max(at_zero, at_need, beyond) > 0
-        ):
+    while other < len(copies.link) and copies.link[other] == link:
+        # The difference is linear on either side of the minimum rate: compare at 0, there and past.
+        at_zero = prices.fixed_cost[link_copy] - prices.fixed_cost[other]
+        beyond = prices.rate_price[other] - prices.rate_price[link_copy]
+        capped = beyond + prices.capped_rate_price[other] - prices.capped_rate_price[link_copy]
+        at_kink = at_zero + capped * prices.min_rate[link_copy]
+        never_less = min(at_zero, at_kink, beyond) >= 0
+        if never_less and (other < link_copy or max(at_zero, at_kink, beyond) > 0):
             return True
         other += 1
     return False
 
 
-@inner_kernel
-def shrink(box: Box, floor: float, new_range: Floats) -> None:
-    """Set aside the candidates and powers with which the bound is at most `floor`.
+@kernel
+def shrink(box: Box, cutoff: float, new_range: Floats) -> None:
+    """Set aside the candidates and powers with which the bound is at most `cutoff`.
 
     `new_range` [ap, 2] is scratch space. The bound and the box's maximiser stay as they are.
     """
     state, aps = box.state[0], box.aps
-    slack = state.bound - floor
+    slack = state.bound - cutoff
     if not 0 < slack < math.inf:
         return
-    state.set_aside = max(state.set_aside, floor)
+    state.set_aside = max(state.set_aside, cutoff)
     for a in range(state.ap_count):
         ap = aps[a]
         may_idle = ap.low == 0 and ap.best < slack
@@ -143,7 +146,7 @@ def shrink(box: Box, floor: float, new_range: Floats) -> None:
         aps[a].low, aps[a].high = new_range[a, 0], new_range[a, 1]
 
 
-@inner_kernel
+@kernel
 def _push(box: Box, stack: Stack, without: int) -> None:
     """Put a copy of the box on the stack, less one candidate if `without` names one."""
     state, living = box.state[0], 0
@@ -157,7 +160,7 @@ def _push(box: Box, stack: Stack, without: int) -> None:
     state.waiting += 1
 
 
-@inner_kernel
+@kernel
 def split_on_power(box: Box, stack: Stack, a: int, cut: float, upper_first: bool) -> None:
     if box.state[0].waiting == DEPTH or not box.aps[a].low <= cut <= box.aps[a].high:
         return
@@ -169,7 +172,7 @@ def split_on_power(box: Box, stack: Stack, a: int, cut: float, upper_first: bool
         here.high = there.low = cut
 
 
-@inner_kernel
+@kernel
 def split_on_candidate(box: Box, stack: Stack, c: int) -> None:
     """Either `c` is not used, or neither its AP nor its user has any other in this block.
 
@@ -187,7 +190,7 @@ def split_on_candidate(box: Box, stack: Stack, c: int) -> None:
     state.living = kept
 
 
-@inner_kernel
+@kernel
 def close_box(box: Box, stack: Stack) -> bool:
     """Set the box aside and take the next one. False if none is waiting."""
     state = box.state[0]
@@ -203,7 +206,7 @@ def close_box(box: Box, stack: Stack) -> bool:
     return True
 
 
-@inner_kernel
+@kernel
 def record_bound(box: Box, stack: Stack, block_bound: Floats) -> None:
     """Lower the open block's entry in `block_bound` to what has been proved so far."""
     state = box.state[0]

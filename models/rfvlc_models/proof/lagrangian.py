@@ -1,19 +1,19 @@
 """The Lagrangian relaxation: a bound on a region, for any multipliers.
 
 In the rows below, s says that a link is used, with the power p and the rate r. The variables x,
-y and z say that a pair is in use, that an AP is awake and that a user holds an account. The pairs
-of a served user cover its need in the shares m, which add up to 1.
+y and z say that a pair is in use, that an AP is awake and that a user takes a cardinality. The
+pairs of a served user cover its minimum rate in the shares m, which add up to 1.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.flat.problem import FlatProblem
+from rfvlc_models.flat import FlatProblem
 from rfvlc_models.proof.blocks import Blocks
-from rfvlc_models.proof.goals import GOALS, Feasibility
-from rfvlc_models.proof.offers import credit_of, list_offers
+from rfvlc_models.proof.cardinalities import coverage_of, disaggregate
+from rfvlc_models.proof.objectives import OBJECTIVE_BOUNDS, FeasibilityBound
 from rfvlc_models.proof.region import Region
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.support.arrays import Bools, Floats, Ints, sum_by
@@ -26,9 +26,9 @@ ROUNDING = 1e-10
 class Relaxation:
     """A problem and the choices that shape its relaxation. Any choices give valid bounds.
 
-    `counted` [user] gives the accounts, and `uncapped` and `whole` [link] the form of the credit.
-    A `floor` is for max-min alone: an allocation whose merit passes it gives that rate to every
-    user, so the needs may be raised to it if no bound is taken below it.
+    `counted` [user] gives the cardinalities, and `uncapped` and `whole` [link] the form of the
+    coverage. A `floor` is for max-min alone: an allocation whose value passes it gives that rate to
+    every user, so the minimum rates may be raised to it if no bound is taken below it.
     """
 
     def __init__(
@@ -36,64 +36,67 @@ class Relaxation:
         flat: FlatProblem,
         clusters: list[list[int]],
         counted: Ints,
+        *,
         uncapped: Bools,
         whole: Bools,
         floor: float = 0.0,
     ) -> None:
-        if floor and flat.objective != "max-min":
+        if floor and not flat.objective.is_least_rate:
             raise ValueError("only max-min has a floor")
         self.flat, self.floor = flat, floor
-        self.need = np.maximum(flat.need, floor)
+        self.min_rate = np.maximum(flat.min_rate, floor)
         self.blocks = Blocks(flat, clusters)
-        self.accounts, self.offers = list_offers(flat, counted)
-        link = self.offers.link
-        self.offer_need = self.need[flat.radio.user[link]]
-        self.credit = credit_of(self.offer_need, uncapped[link], whole[link])
-        self.goal = GOALS[flat.objective](flat, self.accounts, self.need)
-        self.feasibility = Feasibility(flat, self.accounts, self.need)
-        self.least_merit = self.goal.least_merit() * (1 - ROUNDING)
+        self.cardinalities, self.copies = disaggregate(flat, counted)
+        link = self.copies.link
+        self.copy_min_rate = self.min_rate[flat.network.user[link]]
+        self.coverage = coverage_of(self.copy_min_rate, uncapped[link], whole[link])
+        objective_bound = OBJECTIVE_BOUNDS[flat.objective.name]
+        self.objective_bound = objective_bound(flat, self.cardinalities, self.min_rate)
+        self.feasibility_bound = FeasibilityBound(flat, self.cardinalities, self.min_rate)
+        self.least_value = self.objective_bound.least_value() * (1 - ROUNDING)
 
     def settled(self, bound: float) -> float:
         """`bound`, or what holds in its place if it shows the region to have nothing wanted."""
-        if bound < self.least_merit:
+        if bound < self.least_value:
             bound = -math.inf
         return max(bound, self.floor) if self.floor else bound
 
-    def open_accounts(self, region: Region) -> Bools:
-        """[account]: a user may hold it within `region`."""
-        user, links, closed = self.accounts
-        offered = np.bincount(
-            self.offers.account[region.allowed[self.offers.link]], minlength=len(user)
-        )
-        enough = ~closed | (links >= region.fewest_links[user])
-        return (offered > 0) & enough & (links <= region.most_links[user])
+    def open_cardinalities(self, region: Region) -> Bools:
+        """[cardinality]: a user may take it within `region`."""
+        user, links = self.cardinalities.user, self.cardinalities.links
+        allowed = self.copies.cardinality[region.allowed[self.copies.link]]
+        has_a_link = np.bincount(allowed, minlength=len(user)) > 0
+        enough = ~self.cardinalities.exact | (links >= region.fewest_links[user])
+        return has_a_link & enough & (links <= region.most_links[user])
 
 
 class Multipliers(NamedTuple):
-    """One for each relaxed row. Negative ones count as 0, bar `tally` of a closed account."""
+    """One for each relaxed row. Negative ones count as 0, unless the row is an equation."""
 
     power: float  # η, the price of a watt drawn
-    rate: Floats  # [account]: ω, the price of a user's rate, for the fair objectives
-    need: Floats  # [account]: Σ credit ≥ z
-    tally: Floats  # [account]: Σ s ≥ links · z over RF links, with equality if it is closed
+    rate: Floats  # [cardinality]: ω, the price of a user's rate, for the fair objectives
+    min_rate: Floats  # [cardinality]: Σ coverage ≥ z
+    link_count: Floats  # [cardinality]: Σ s ≥ links · z over RF links; an equation if it is exact
     served: float  # Σ z ≥ min_served
     budget: Floats  # [ap]: Σ p / budget ≤ y
     slot: Floats  # [slot]: Σ s ≤ y
     link: Floats  # [link]: s ≤ x
-    spend: Floats  # [pair]: Σ p / budget ≤ x
-    cover: Floats  # [pair]: Σ credit ≥ m
+    pair_budget: Floats  # [pair]: Σ p / budget ≤ x
+    pair_rate: Floats  # [pair]: Σ coverage ≥ m
     wake: Floats  # [pair]: x ≤ y
-    feasibility_only: bool = False  # leaves the objective out, to refute a region
 
 
 class Prices(NamedTuple):
-    """An offer is worth `value · r + bonus · min(r, need) − power · p − fee`. All are [offer]."""
+    """All but the last two are [copy]. The *profit* of a link, its term in the Lagrangian, is
 
-    value: Floats
-    bonus: Floats
-    need: Floats
-    power: Floats
-    fee: Floats  # infinite where the offer is forbidden
+    rate_price · r + capped_rate_price · min(r, min_rate) − power_price · p − fixed_cost.
+    """
+
+    rate_price: Floats
+    capped_rate_price: Floats
+    min_rate: Floats
+    power_price: Floats
+    fixed_cost: Floats  # infinite where the copy is forbidden
     low: Floats  # [ap, subchannel], limits on p
     high: Floats
 
@@ -101,78 +104,91 @@ class Prices(NamedTuple):
 class Lagrangian:
     """`block_bound` starts at ∞. Only `box_stack` and `lattice_proof` may lower it."""
 
-    def __init__(self, relaxation: Relaxation, region: Region, multipliers: Multipliers) -> None:
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        region: Region,
+        multipliers: Multipliers,
+        feasibility_only: bool = False,
+    ) -> None:
+        """`feasibility_only` leaves the objective out, to refute the region."""
         self.relaxation, self.region = relaxation, region
-        self.multipliers = m = _admissible(multipliers, relaxation.accounts.closed)
-        self.goal = relaxation.feasibility if m.feasibility_only else relaxation.goal
-        self.terms = self.goal.terms(m.power, m.rate)
-        self._open = relaxation.open_accounts(region)
+        self.multipliers = m = _admissible(multipliers, relaxation.cardinalities.exact)
+        self.objective_bound = (
+            relaxation.feasibility_bound if feasibility_only else relaxation.objective_bound
+        )
+        self.terms = self.objective_bound.terms(m.power, m.rate)
+        self._open = relaxation.open_cardinalities(region)
         self.prices = self._prices()
         self.block_bound = np.full(relaxation.blocks.count, np.inf)
         constant = [-m.served * relaxation.flat.min_served]
         constant.append(-self.terms.power_price * relaxation.flat.idle_power)
         self._other_terms = np.concatenate([self._user_terms(), self._ap_terms(), constant])
         # These can cancel within a term, so its size alone does not bound its rounding error.
-        inside = m.need, m.tally * relaxation.accounts.links, m.budget, m.slot, m.cover, m.wake
-        self._cancelled = sum(np.abs(part).sum() for part in (*inside, self.terms.reward))
+        for_links = m.link_count * relaxation.cardinalities.links
+        inside = m.min_rate, for_links, m.budget, m.slot, m.pair_rate, m.wake, self.terms.reward
+        self._cancelled = sum(np.abs(part).sum() for part in inside)
 
     def bound(self) -> float:
-        """The proved bound on the merit in the region."""
-        return self.relaxation.settled(self.merit_given(self.block_bound))
+        """The proved bound on the value in the region."""
+        return self.relaxation.settled(self.bound_given(self.block_bound))
 
-    def surplus_given(self, block_worth: Floats) -> float:
-        """The sum of the best worth of each block, each user and each AP."""
-        terms = np.concatenate([block_worth, self._other_terms])
+    def dual_value_given(self, block_profit: Floats) -> float:
+        """The sum of the best profit of each block, each user and each AP."""
+        terms = np.concatenate([block_profit, self._other_terms])
         if np.isnan(terms).any():
             return math.inf
         if terms.min() == -np.inf:  # some part has no choice left
             return -math.inf
         return float(terms.sum() + ROUNDING * (np.abs(terms).sum() + self._cancelled))
 
-    def merit_given(self, block_worth: Floats) -> float:
-        """What the bound would be if no block were worth more than this."""
-        surplus = self.surplus_given(block_worth)
-        return surplus if math.isinf(surplus) else self.goal.merit_bound(self.terms, surplus)
+    def bound_given(self, block_profit: Floats) -> float:
+        """What the bound would be if no block had a higher profit than this."""
+        dual_value = self.dual_value_given(block_profit)
+        if math.isinf(dual_value):
+            return dual_value
+        return self.objective_bound.value_bound(self.terms, dual_value)
 
     def _prices(self) -> Prices:
         relaxation, m, flat = self.relaxation, self.multipliers, self.relaxation.flat
-        radio, credit = flat.radio, relaxation.credit
-        _, link, account = relaxation.offers
-        pair, ap = radio.pair[link], flat.pair_ap
-        per_credit = m.need[account] + m.cover[pair]
-        per_watt = (
-            self.terms.power_price * radio.slope[ap] + (m.budget[ap] + m.spend) / radio.budget[ap]
-        )
-        fee = m.link[link] + m.slot[flat.link_slot[link]]
-        fee -= m.tally[account] * flat.is_radio[link] + per_credit * credit.whole
+        network, coverage = flat.network, relaxation.coverage
+        link, cardinality = relaxation.copies.link, relaxation.copies.cardinality
+        pair, ap = network.pair[link], flat.pair_ap
+        per_coverage = m.min_rate[cardinality] + m.pair_rate[pair]
+        for_budgets = (m.budget[ap] + m.pair_budget) / network.budget[ap]
+        per_watt = self.terms.power_price * network.slope[ap] + for_budgets
+        fixed_cost = m.link[link] + m.slot[flat.link_slot[link]]
+        fixed_cost -= m.link_count[cardinality] * flat.is_rf[link] + per_coverage * coverage.whole
+        allowed = self.region.allowed[link] & self._open[cardinality]
         return Prices(
-            value=self.terms.rate_value[account] + per_credit * credit.per_rate,
-            bonus=per_credit * credit.per_capped_rate,
-            need=relaxation.offer_need,
-            power=per_watt[pair],
-            fee=np.where(self.region.allowed[link] & self._open[account], fee, np.inf),
+            rate_price=self.terms.rate_price[cardinality] + per_coverage * coverage.per_rate,
+            capped_rate_price=per_coverage * coverage.per_capped_rate,
+            min_rate=relaxation.copy_min_rate,
+            power_price=per_watt[pair],
+            fixed_cost=np.where(allowed, fixed_cost, np.inf),
             low=self.region.low,
             high=self.region.high,
         )
 
     def _user_terms(self) -> Floats:
-        """[user]: the best of being unserved, and of one account with a pair in either family.
+        """[user]: the best of being unserved, and of one cardinality with a pair in either class.
 
-        Budgets and needs get the evaluator's tolerance, so the bound covers all that it accepts.
+        Budgets and rates get the evaluator's tolerance, so the bound covers all that it accepts.
         """
-        flat, accounts, m = self.relaxation.flat, self.relaxation.accounts, self.multipliers
-        of_account = self.terms.reward - m.need * (1 - TOLERANCE) - m.tally * accounts.links
-        account = np.full(flat.users, -np.inf)
-        np.maximum.at(account, accounts.user[self._open], of_account[self._open])
+        flat, m = self.relaxation.flat, self.multipliers
+        user, links = self.relaxation.cardinalities.user, self.relaxation.cardinalities.links
+        of_cardinality = self.terms.reward - m.min_rate * (1 - TOLERANCE) - m.link_count * links
+        best_cardinality = np.full(flat.users, -np.inf)
+        np.maximum.at(best_cardinality, user[self._open], of_cardinality[self._open])
 
         allowed, pairs = self.region.allowed, len(flat.pair_ap)
-        pair = flat.radio.pair[allowed]
-        income = sum_by(pair, m.link[allowed], pairs) + m.spend * (1 + TOLERANCE) - m.wake
-        income[np.bincount(pair, minlength=pairs) == 0] = -np.inf
-        # The shares m cost least when one pair takes them all. The other family is then optional.
-        covering = flat.best_in_each_family(income - m.cover * (1 - TOLERANCE), -np.inf)
-        optional = flat.best_in_each_family(income, 0.0)
-        served = account + (covering + optional[:, ::-1]).max(axis=1) + m.served
+        pair = flat.network.pair[allowed]
+        of_pair = sum_by(pair, m.link[allowed], pairs) + m.pair_budget * (1 + TOLERANCE) - m.wake
+        of_pair[np.bincount(pair, minlength=pairs) == 0] = -np.inf
+        # The shares m cost least when one pair takes them all. The other class is then optional.
+        covering = flat.best_in_each_class(of_pair - m.pair_rate * (1 - TOLERANCE), -np.inf)
+        optional = flat.best_in_each_class(of_pair, 0.0)
+        served = best_cardinality + (covering + optional[:, ::-1]).max(axis=1) + m.served
         return np.where(self.region.must_serve, served, np.maximum(served, 0))
 
     def _ap_terms(self) -> Floats:
@@ -185,11 +201,8 @@ class Lagrangian:
         return np.where(self.region.must_wake, awake, optional)
 
 
-def _admissible(multipliers: Multipliers, closed: Bools) -> Multipliers:
-    numbers: tuple[Any, ...] = multipliers[:-1]
-    if not all(np.isfinite(number).all() for number in numbers):
+def _admissible(multipliers: Multipliers, exact: Bools) -> Multipliers:
+    if not all(np.isfinite(number).all() for number in multipliers):
         raise ValueError("multipliers must be finite")
-    clipped = Multipliers._make(
-        [*(np.maximum(number, 0.0) for number in numbers), multipliers.feasibility_only]
-    )
-    return clipped._replace(tally=np.where(closed, multipliers.tally, clipped.tally))
+    clipped = Multipliers._make(np.maximum(number, 0.0) for number in multipliers)
+    return clipped._replace(link_count=np.where(exact, multipliers.link_count, clipped.link_count))

@@ -1,6 +1,6 @@
 """One block as a problem in discrete labels, whose optimum is no lower than the block's.
 
-With the signal S = gain · p and the noise N = 1 + Σ heard · p', a link's logarithm is
+With the signal S = gain · p and the noise N = 1 + Σ cross_gain · p', a link's logarithm is
 
     ln(1 + S / N) = ψ(s · S) − s · N    at the *sensitivity* s = S / (N · (N + S)),
 
@@ -10,7 +10,7 @@ only products of two variables: one AP's sensitivity and another's power.
 Each variable is then rounded at random to the knots on either side, so that the mean of its
 logarithm stays the same. ψ is convex in ln u, so its mean cannot fall. The mean of the variable
 itself rises by at most a factor that depends on the knots' ratio, and its *cost* is lowered by
-that factor. So the mean worth is no less than before, and neither is the best.
+that factor. So the mean profit is no less than before, and neither is the best.
 """
 
 from typing import NamedTuple
@@ -18,21 +18,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rfvlc_models.flat.problem import OFF
+from rfvlc_models.flat import OFF
 from rfvlc_models.proof.lagrangian import ROUNDING, Lagrangian
 from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 
 class Candidates(NamedTuple):
-    """A block's offers, each worth at most `height · ln(1 + SINR) + offset − price · p`."""
+    """A block's links. A profit is at most log_weight · ln(1 + SINR) + offset − power_price · p."""
 
-    offer: Ints
+    link_copy: Ints
     ap: Ints  # its place in the block; they are in this order
-    height: Floats
+    log_weight: Floats
     offset: Floats
-    price: Floats
+    power_price: Floats
     gain: Floats
-    heard: Floats  # [candidate, ap]: noise for each watt, 0 from its own AP
+    cross_gain: Floats  # [candidate, ap]: noise for each watt, 0 from its own AP
     low: Floats  # [ap]: the range of its power
     high: Floats
 
@@ -40,8 +40,9 @@ class Candidates(NamedTuple):
 class Lattice(NamedTuple):
     """Each AP takes one *level* of power and one *state*: a candidate and a sensitivity, or idle.
 
-    The worth is Σ own[place of a's level, a's state] − Σ harm[b, a's state] · cost[b's level].
-    Levels and states are numbered in the order of the APs.
+    The profit is the sum over a of own[place of a's level, a's state], less the sum over a and b of
+    interference_price[b, a's state] · cost[b's level]. Levels and states are numbered in the
+    order of the APs.
     """
 
     first_level: Ints  # [ap + 1]
@@ -50,33 +51,41 @@ class Lattice(NamedTuple):
     cost: Floats  # [level]: as it counts in prices and interference
     candidate: Ints  # [state], or OFF
     own: Floats  # [place of a level among its AP's, state]
-    harm: Floats  # [ap, state]
+    interference_price: Floats  # [ap, state]
+
+    @property
+    def aps(self) -> int:
+        return len(self.first_level) - 1
 
 
 def candidates_of(lagrangian: Lagrangian, block: int, theta: Floats) -> Candidates:
-    """`theta` [offer] bounds min(rate, need) by θ·rate + (1 − θ)·need."""
+    """`theta` [copy] bounds min(rate, min_rate) by θ·rate + (1 − θ)·min_rate."""
     relaxation, prices = lagrangian.relaxation, lagrangian.prices
-    radio, offers = relaxation.flat.radio, relaxation.offers
+    network, copies = relaxation.flat.network, relaxation.copies
     members, q = relaxation.blocks.aps_and_subchannel(block)
-    of_each = [np.arange(*offers.first[ap, q : q + 2]) for ap in members]
+    of_each = [np.arange(*copies.first[ap, q : q + 2]) for ap in members]
     ap = np.repeat(np.arange(len(members)), [len(part) for part in of_each])
-    offer = np.concatenate(of_each)
-    ap, offer = ap[prices.fee[offer] < np.inf], offer[prices.fee[offer] < np.inf]
-    link, theta, bonus = offers.link[offer], np.clip(theta[offer], 0, 1), prices.bonus[offer]
-    height = radio.weight[link] * (prices.value[offer] + theta * bonus)
-    offset = (1 - theta) * bonus * prices.need[offer] - prices.fee[offer]
-    gain, price = radio.gain[link], prices.power[offer]
-    heard = radio.heard[radio.row[link][:, None] + members]
-    heard[np.arange(len(ap)), ap] = 0
+    link_copy = np.concatenate(of_each)
+    allowed = prices.fixed_cost[link_copy] < np.inf
+    ap, link_copy = ap[allowed], link_copy[allowed]
+    link, theta = copies.link[link_copy], np.clip(theta[link_copy], 0, 1)
+    capped = prices.capped_rate_price[link_copy]
+    log_weight = network.weight[link] * (prices.rate_price[link_copy] + theta * capped)
+    offset = (1 - theta) * capped * prices.min_rate[link_copy] - prices.fixed_cost[link_copy]
+    gain, power_price = network.gain[link], prices.power_price[link_copy]
+    cross_gain = network.cross_gain[network.row[link][:, None] + members]
+    cross_gain[np.arange(len(ap)), ap] = 0
     # Past its water level a link loses by more power, whatever the noise, and so do all others.
-    level = np.divide(height, price, out=np.where(height > 0, np.inf, 0.0), where=price > 0)
+    level = np.where(log_weight > 0, np.inf, 0.0)
+    np.divide(log_weight, power_price, out=level, where=power_price > 0)
     useful = np.zeros(len(members))
     np.maximum.at(useful, ap, level - 1 / gain)
     low = prices.low[members, q]
     high = np.maximum(low, np.minimum(prices.high[members, q], useful))
-    every = Candidates(offer, ap, height, offset, price, gain, heard, low, high)
+    every = Candidates(link_copy, ap, log_weight, offset, power_price, gain, cross_gain, low, high)
     kept = np.concatenate([_undominated(every, ap == a) for a in range(len(members))])
-    return Candidates._make([*(column[kept] for column in every[:-2]), low, high])
+    of_candidates = link_copy, ap, log_weight, offset, power_price, gain, cross_gain
+    return Candidates._make([*(column[kept] for column in of_candidates), low, high])
 
 
 def _undominated(c: Candidates, own: Bools) -> Bools:
@@ -84,12 +93,12 @@ def _undominated(c: Candidates, own: Bools) -> Bools:
 
     The earlier one's user may be another AP's too, which a lattice allows.
     """
-    gain, heard = c.gain[own], c.heard[own]
+    gain, cross_gain = c.gain[own], c.cross_gain[own]
     # SINR_i ≥ SINR_j reads gain_i · noise_j − gain_j · noise_i ≥ 0, which is linear in the powers.
     signal, rival = gain[:, None] * (1 - ROUNDING), gain[None, :]
-    per_watt = signal[..., None] * heard[None, :] - rival[..., None] * heard[:, None]
+    per_watt = signal[..., None] * cross_gain[None, :] - rival[..., None] * cross_gain[:, None]
     matches = signal - rival + np.minimum(per_watt, 0) @ c.high >= 0
-    for more_is_better in (c.height[own], c.offset[own], -c.price[own]):
+    for more_is_better in (c.log_weight[own], c.offset[own], -c.power_price[own]):
         matches &= more_is_better[:, None] >= more_is_better[None, :]
     return np.asarray(~np.triu(matches, k=1).any(axis=0))
 
@@ -105,24 +114,24 @@ def lattice_of(candidates: Candidates, power_steps: Floats, sensitivity_steps: F
     )
     first_level = np.searchsorted(level_ap, np.arange(aps + 1))
     first_label = np.searchsorted(c.ap[whose], np.arange(aps + 1))
-    tables, candidate, harm = [], [], []
+    tables, candidate, price_tables = [], [], []
     for a in range(aps):
         levels, labels = slice(*first_level[a : a + 2]), slice(*first_label[a : a + 2])
         i, spent = whose[labels], cost[levels, None]
-        own = c.height[i] * psi(power[levels, None] * c.gain[i] * sensitivity[labels])
-        per_noise = c.height[i] * sensitivity_cost[labels]
-        own += c.offset[i] - per_noise - c.price[i] * spent
-        harms = per_noise * c.heard[i].T
+        own = c.log_weight[i] * psi(power[levels, None] * c.gain[i] * sensitivity[labels])
+        per_noise = c.log_weight[i] * sensitivity_cost[labels]
+        own += c.offset[i] - per_noise - c.power_price[i] * spent
+        prices = per_noise * c.cross_gain[i].T
         if c.low[a] == 0:
             # Idle at the lowest level, which costs nothing, beats any state that is never positive.
             kept = ~(own.max(axis=0) <= 0)
-            # Idle at higher levels is never needed, so any worth will do; this one tightens.
-            idle = -spent * c.price[i].min(initial=0.0 if len(i) == 0 else np.inf)
+            # Idle at higher levels is never needed, so any profit will do; this one tightens.
+            idle = -spent * c.power_price[i].min(initial=0.0 if len(i) == 0 else np.inf)
             own, i = np.hstack([idle, own[:, kept]]), np.append(OFF, i[kept])
-            harms = np.hstack([np.zeros((aps, 1)), harms[:, kept]])
+            prices = np.hstack([np.zeros((aps, 1)), prices[:, kept]])
         tables.append(own)
         candidate.append(i)
-        harm.append(harms)
+        price_tables.append(prices)
     return Lattice(
         first_level=first_level,
         first_state=np.cumsum([0, *map(len, candidate)]),
@@ -130,7 +139,7 @@ def lattice_of(candidates: Candidates, power_steps: Floats, sensitivity_steps: F
         cost=cost,
         candidate=np.concatenate(candidate),
         own=side_by_side(tables),
-        harm=np.ascontiguousarray(np.hstack(harm)),
+        interference_price=np.ascontiguousarray(np.hstack(price_tables)),
     )
 
 

@@ -1,7 +1,7 @@
 """The bound on one block from its lattice, taken whole or in parts.
 
 A node's APs may be put into parts that are searched one by one. The messages between parts then
-stay as they are, and count in the `own` worth of their APs. The sum of the parts' optima is a
+stay as they are, and count in the `own` profit of their APs. The sum of the parts' optima is a
 bound for the same reason as the sum of the terms' maxima, and is never higher.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from rfvlc_models.proof.lagrangian import ROUNDING, Lagrangian
 from rfvlc_models.proof.lattice import Lattice, candidates_of, lattice_of, side_by_side
-from rfvlc_models.proof.lattice_tree import LatticeTree, Node
+from rfvlc_models.proof.lattice_tree import LatticeNode, LatticeTree
 from rfvlc_opt.support.arrays import Floats
 
 
@@ -39,11 +39,11 @@ class LatticeProof:
     def divide(self, parts: list[list[int]]) -> None:
         """Make `self.parts` from the current node of the whole."""
         lattice, node = self.whole.lattice, self.whole.current
-        if sorted(ap for part in parts for ap in part) != list(range(len(lattice.harm))):
+        if sorted(ap for part in parts for ap in part) != list(range(lattice.aps)):
             raise ValueError("every AP must be in exactly one part")
         self.parts = [_part_of(lattice, node, part) for part in parts]
         self._beside_parts = self.whole.bound_elsewhere
-        self._allowance = ROUNDING * len(lattice.harm) * float(np.abs(node.messages).max())
+        self._allowance = ROUNDING * lattice.aps * float(np.abs(node.messages).max())
 
     def record_bound(self) -> None:
         """Lower the Lagrangian's bound on this block to what has been proved so far."""
@@ -54,8 +54,8 @@ class LatticeProof:
         )
 
 
-def _part_of(lattice: Lattice, node: Node, part: list[int]) -> LatticeTree:
-    outside = [ap for ap in range(len(lattice.harm)) if ap not in part]
+def _part_of(lattice: Lattice, node: LatticeNode, part: list[int]) -> LatticeTree:
+    outside = [ap for ap in range(lattice.aps) if ap not in part]
     # By AP: the places of its levels in the node, those levels, and its states.
     places = np.split(
         np.arange(len(node.levels)), np.searchsorted(node.levels, lattice.first_level[1:-1])
@@ -68,8 +68,8 @@ def _part_of(lattice: Lattice, node: Node, part: list[int]) -> LatticeTree:
         own = lattice.own[levels[a] - lattice.first_level[a]][:, states[a]]
         own += from_outside[places[a], None]
         for b in outside:  # each state's best copy of b's level
-            harm = np.outer(lattice.cost[levels[b]], lattice.harm[b, states[a]])
-            own += (-harm - messages[a, places[b], None]).max(axis=0, initial=-np.inf)
+            lost = np.outer(lattice.cost[levels[b]], lattice.interference_price[b, states[a]])
+            own += (-lost - messages[a, places[b], None]).max(axis=0, initial=-np.inf)
         tables.append(own)
     place, level, state = (
         np.concatenate([of_ap[a] for a in part]) for of_ap in (places, levels, states)
@@ -81,7 +81,7 @@ def _part_of(lattice: Lattice, node: Node, part: list[int]) -> LatticeTree:
         cost=lattice.cost[level],
         candidate=lattice.candidate[state],
         own=side_by_side(tables),
-        harm=np.ascontiguousarray(lattice.harm[part][:, state]),
+        interference_price=np.ascontiguousarray(lattice.interference_price[part][:, state]),
     )
     # With these messages its bound starts where the whole's stood.
     whose = np.repeat(np.arange(len(part)), np.diff(smaller.first_level))

@@ -20,7 +20,7 @@ from rfvlc_opt.support.arrays import Floats, Ints
 Messages = NDArray[np.float32]  # [ap, level in the node]; they are hints, so may be coarse
 
 
-class Node(NamedTuple):
+class LatticeNode(NamedTuple):
     """The labels that are left, in rising order, and a bound on all choices among them."""
 
     bound: float
@@ -41,11 +41,11 @@ class LatticeTree:
 
     def __init__(self, lattice: Lattice, messages: Messages | None = None) -> None:
         self.lattice = lattice
-        aps, levels, states = len(lattice.harm), len(lattice.cost), len(lattice.candidate)
+        aps, levels, states = lattice.aps, len(lattice.cost), len(lattice.candidate)
         if messages is None or messages.shape != (aps, levels) or not np.isfinite(messages).all():
             messages = np.zeros((aps, levels), np.float32)
-        self.current = Node(math.inf, np.arange(levels), np.arange(states), messages)
-        self.waiting: list[Node] = []  # by rising bound
+        self.current = LatticeNode(math.inf, np.arange(levels), np.arange(states), messages)
+        self.waiting: list[LatticeNode] = []  # by rising bound
         self.highest_first, self.ended = True, False  # the order of work, and whether any is left
         self._set_aside = -math.inf
 
@@ -58,23 +58,24 @@ class LatticeTree:
         """On all but the current node."""
         return max(self._set_aside, self.waiting[-1].bound if self.waiting else -math.inf)
 
-    def tighten(self, messages: Messages, floor: float) -> Slack:
-        """Bound the current node with these messages, and drop the labels that cannot pass `floor`.
+    def tighten(self, messages: Messages, cutoff: float) -> Slack:
+        """Bound the current node with these messages, and drop labels that cannot pass `cutoff`.
 
         Returns the slack of the labels that stay.
         """
-        bound, levels, states, old_messages = self.current
-        if messages.shape != old_messages.shape or not np.isfinite(messages).all():
-            messages = old_messages
+        node = self.current
+        levels, states = node.levels, node.states
+        if messages.shape != node.messages.shape or not np.isfinite(messages).all():
+            messages = node.messages
         slack = Slack(np.empty(len(levels)), np.empty(len(states)))
         value = _bound(self.lattice, levels, states, messages, slack.level, slack.state)
-        if value > floor:
-            self._set_aside = max(self._set_aside, floor)
-            level_stays, state_stays = slack.level <= value - floor, slack.state <= value - floor
+        if value > cutoff:
+            self._set_aside = max(self._set_aside, cutoff)
+            level_stays, state_stays = slack.level <= value - cutoff, slack.state <= value - cutoff
             levels, states = levels[level_stays], states[state_stays]
             messages = messages.compress(level_stays, axis=1)
             slack = Slack(slack.level[level_stays], slack.state[state_stays])
-        self.current = Node(min(bound, value), levels, states, messages)
+        self.current = LatticeNode(min(node.bound, value), levels, states, messages)
         return slack
 
     def split(self, ap: int, level: int) -> None:
@@ -121,7 +122,7 @@ def _bound(
         for b in range(aps):
             # For each state, the best copy of b's level.
             for s in range(count):
-                best[s], gathered[s] = -math.inf, lattice.harm[b, own_states[s]]
+                best[s], gathered[s] = -math.inf, lattice.interference_price[b, own_states[s]]
             for k in range(level_edge[b], level_edge[b + 1]):
                 message, cost = np.float64(messages[a, k]), lattice.cost[levels[k]]
                 size = max(size, abs(message))
@@ -131,8 +132,8 @@ def _bound(
                         best[s] = max(best[s], own[own_states[s]] - message)
                 else:
                     for s in range(count):
-                        worth = -gathered[s] * cost - message
-                        best[s] = worth if worth > best[s] else best[s]
+                        profit = -gathered[s] * cost - message
+                        best[s] = profit if profit > best[s] else best[s]
             for s in range(count):
                 total[s] += best[s]
         bound += _to_slack(total)

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rfvlc_models.flat.problem import FlatProblem
+from rfvlc_models.flat import FlatProblem
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
@@ -18,7 +18,7 @@ class Decision(NamedTuple):
     kind   subject  with `yes`                            without
     awake  an AP    it is awake                           it has no link
     user   a user   it is served                          it has no link
-    pair   a pair   its user has no other in that family  it has no link
+    pair   a pair   its user has no other in that class   it has no link
     count  a user   if served, over `level` RF links      it has at most `level` RF links
     link   a link   its slot has no other                 it is not used
     power  a slot   it sends at least `level`             it sends at most `level`
@@ -43,7 +43,7 @@ class Region(NamedTuple):
     high: Floats
 
     def may_serve(self, flat: FlatProblem) -> Bools:
-        return np.bincount(flat.radio.user[self.allowed], minlength=flat.users) > 0
+        return np.bincount(flat.network.user[self.allowed], minlength=flat.users) > 0
 
     def may_wake(self, flat: FlatProblem) -> Bools:
         return np.bincount(flat.link_ap[self.allowed], minlength=flat.shape[0]) > 0
@@ -51,11 +51,11 @@ class Region(NamedTuple):
 
 def region_of(flat: FlatProblem, decisions: Iterable[Decision] = ()) -> Region:
     """The allocations that meet all the decisions."""
-    radio, (aps, subchannels) = flat.radio, flat.shape
-    links, pairs = np.ones(len(radio.user), bool), np.ones(len(flat.pair_ap), bool)
+    network, (aps, subchannels) = flat.network, flat.shape
+    links, pairs = np.ones(len(network.user), bool), np.ones(len(flat.pair_ap), bool)
     must_wake, must_serve = np.zeros(aps, bool), np.full(flat.users, flat.min_served == flat.users)
     fewest, most = np.zeros(flat.users, np.int64), np.full(flat.users, subchannels)
-    high = np.repeat(radio.budget[:, None] * (1 + TOLERANCE), subchannels, axis=1)
+    high = np.repeat(network.budget[:, None] * (1 + TOLERANCE), subchannels, axis=1)
     low = np.zeros_like(high)
     for kind, subject, yes, level in decisions:
         match kind, bool(yes):
@@ -68,7 +68,7 @@ def region_of(flat: FlatProblem, decisions: Iterable[Decision] = ()) -> Region:
             case "user", False:
                 pairs[flat.pair_user == subject] = False
             case "pair", True:
-                _leave_only(pairs, flat.pair_family == flat.pair_family[subject], subject)
+                _leave_only(pairs, flat.pair_class == flat.pair_class[subject], subject)
             case "pair", False:
                 pairs[subject] = False
             case "count", True:
@@ -77,14 +77,14 @@ def region_of(flat: FlatProblem, decisions: Iterable[Decision] = ()) -> Region:
                 most[subject] = min(most[subject], int(level))
             case "link", True:
                 ap, q = divmod(flat.link_slot[subject], subchannels)
-                _leave_only(links, slice(*radio.first_link[ap, q : q + 2]), subject)
+                _leave_only(links, slice(*network.first_link[ap, q : q + 2]), subject)
             case "link", False:
                 links[subject] = False
             case "power", True:
                 low.flat[subject] = max(low.flat[subject], level)
             case "power", False:
                 high.flat[subject] = min(high.flat[subject], level)
-    return Region(links & pairs[radio.pair], must_wake, must_serve, fewest, most, low, high)
+    return Region(links & pairs[network.pair], must_wake, must_serve, fewest, most, low, high)
 
 
 def _leave_only(allowed: Bools, rivals: Bools | slice, subject: int) -> None:

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Iterable
 
-from rfvlc_models.flat.problem import FlatProblem
+from rfvlc_models.flat import FlatProblem
 from rfvlc_models.proof.lagrangian import Lagrangian, Relaxation
 from rfvlc_models.proof.propagation import narrowed
 from rfvlc_models.proof.region import Decision, region_of
@@ -26,9 +26,9 @@ class Node:
         self.bound = min(self.bound, max(lagrangian.bound(), self._left_out))
 
     def narrow(self, relaxation: Relaxation) -> None:
-        """Cut off what plainly fails the needs, which a floor may have raised."""
+        """Cut off what plainly fails the minimum rates, which a floor may have raised."""
         self._left_out = max(self._left_out, relaxation.settled(-math.inf))
-        region = narrowed(relaxation.flat, self.region, relaxation.need)
+        region = narrowed(relaxation.flat, self.region, relaxation.min_rate)
         if region is None:
             self.bound = min(self.bound, self._left_out)
         else:

@@ -4,20 +4,21 @@ import importlib
 from dataclasses import replace
 from types import ModuleType
 
+from rfvlc_models.branch_and_price import implemented_objectives
 from rfvlc_opt import Allocation, Outcome, Problem, Register, State, aims_at, honours, hookimpl
-from rfvlc_opt.problem.objectives import OBJECTIVES
+from rfvlc_opt.problem.objectives import EFFICIENCY, SUM_RATE
 from rfvlc_opt.running.strategy import resolve
 from rfvlc_opt.support import clock
+from rfvlc_opt.support.stopping import was_interrupted
 
 
-def _top_level() -> ModuleType:
+def _solving() -> ModuleType:
     # Imported late: it brings Numba and HiGHS.
-    return importlib.import_module("rfvlc_models.branch_and_price.top_level")
+    return importlib.import_module("rfvlc_models.branch_and_price.solving")
 
 
 def _prepare_bound() -> None:
-    _top_level()
-    importlib.import_module("rfvlc_models.branch_and_price.warming").load_kernels()
+    _solving().load_kernels()
 
 
 def _papers_answer(problem: Problem) -> Allocation | None:
@@ -28,47 +29,48 @@ def _papers_answer(problem: Problem) -> Allocation | None:
     with clock.paused():
         proposed.prepare()
     outcome, _ = proposed.run(proposed.handed(problem), proposed.parse_options({}))
-    if outcome.details["stopped"] == "interrupted":
+    if was_interrupted(outcome.details):
         raise KeyboardInterrupt
     return outcome.allocation
 
 
-@aims_at(*OBJECTIVES)
+@aims_at(*implemented_objectives())
 @honours("hybrid", "min_served", "fix", "time_limit")
 def joint(problem: Problem) -> Outcome:
     """Fast search over assignment, subchannels and powers together."""
-    return _top_level().search_quickly(problem, _papers_answer)
+    return _solving().search_quickly(problem, _papers_answer)
 
 
-@aims_at(*OBJECTIVES)
+@aims_at(*implemented_objectives(), only=True)
 @honours("hybrid", "min_served", "fix", "gap", "time_limit")
 def global_optimum(problem: Problem) -> Outcome:
     """Branch and price, until the gap is proved."""
-    return _top_level().search_globally(problem, _papers_answer)
+    return _solving().search_globally(problem, _papers_answer)
 
 
-@aims_at("efficiency", "sum-rate")
+@aims_at(EFFICIENCY, SUM_RATE)
 def dinkelbach(problem: Problem, state: State) -> Allocation:
     """Dinkelbach steps with water-filling; switches off links and users that do not pay."""
     no_power = {name: 0.0 * users for name, users in state.subchannels.items()}
     links = Allocation.from_grids(state.subchannels, no_power)
-    return _top_level().search_locally(replace(problem, fix=links))
+    return _solving().search_locally(replace(problem, fix=links))
 
 
+@aims_at(*implemented_objectives(), only=True)
 def lagrangian_bound(problem: Problem, known: Allocation | None) -> Outcome:
     """The bound behind --certify."""
-    return _top_level().prove_bound(problem, known)
+    return _solving().prove_bound(problem, known)
 
 
 @hookimpl
 def register_strategies(register: Register) -> None:
-    register("joint", joint, prepare=_top_level)
+    register("joint", joint, prepare=_solving)
     register("global", global_optimum, prepare=_prepare_bound)
 
 
 @hookimpl
 def register_power_stages(register: Register) -> None:
-    register("dinkelbach", dinkelbach, prepare=_top_level)
+    register("dinkelbach", dinkelbach, prepare=_solving)
 
 
 @hookimpl

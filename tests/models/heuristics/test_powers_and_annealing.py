@@ -12,13 +12,13 @@ from cases.enumeration import enumerated_optimum
 from cases.objective_draws import objective_problem
 from cases.planted import planted_problem
 from plain_networks import BANDWIDTH, plain_tier
-from rfvlc_models.flat.problem import flatten
+from rfvlc_models.flat import flatten
 from rfvlc_models.heuristics import interior_point
-from rfvlc_models.heuristics.annealing import _Annealer, anneal
+from rfvlc_models.heuristics.annealing import Schedule, _Annealer, anneal
 from rfvlc_models.heuristics.local_search import local_search
-from rfvlc_models.heuristics.plan import allocation_of, plan_of, value_of
+from rfvlc_models.heuristics.plan import allocation_of, in_own_unit, plan_of
 from rfvlc_models.heuristics.polishing import rates, refined
-from rfvlc_models.heuristics.random_walk import DRAWS
+from rfvlc_models.tuning import TUNING
 from rfvlc_opt import Allocation, Instance, Link, Problem, evaluate
 from rfvlc_opt.problem.objectives import OBJECTIVES
 
@@ -54,11 +54,12 @@ def test_rates_that_no_powers_meet_give_nothing():
 def test_annealing_finds_the_enumerated_optimum_of_a_tiny_problem(objective):
     problem = objective_problem(1, objective, sleep=False)
     flat, (optimum, _) = flatten(problem), enumerated_optimum(problem)
-    start = local_search(flat).without_rates.plan
-    runs = [anneal(flat, start, 20_000, 0.5, seed, lambda: 0.0) for seed in range(3)]
-    best = max(filter(None, runs), key=lambda solution: solution.merit)
+    start = local_search(flat, TUNING.local_search).without_rates.plan
+    schedules = [Schedule(20_000, 0.5, seed) for seed in range(3)]
+    runs = [anneal(flat, start, schedule, lambda: 0.0, TUNING.annealing) for schedule in schedules]
+    best = max(filter(None, runs), key=lambda solution: solution.value)
     assert evaluate(problem, allocation_of(flat, best.plan)).feasible
-    assert value_of(flat, best.merit) == pytest.approx(optimum, rel=1e-3)
+    assert in_own_unit(flat, best.value) == pytest.approx(optimum, rel=1e-3)
 
 
 @pytest.mark.slow
@@ -66,8 +67,8 @@ def test_annealing_finds_the_enumerated_optimum_of_a_tiny_problem(objective):
 def test_a_hot_walk_keeps_its_books_and_the_rules_of_association(seed, objective, size):
     case = planted_problem(seed, size=size, objective=objective, sleep=True, snr_db=(0, 40))
     flat = flatten(case.problem)
-    annealer = _Annealer(flat, plan_of(flat, case.allocation))
-    annealer.run_epoch(math.inf, 0.0, np.random.default_rng(seed).random((500, DRAWS)))
+    annealer = _Annealer(flat, plan_of(flat, case.allocation), TUNING.annealing)
+    annealer.run_epoch(math.inf, 0.0, 500, np.random.default_rng(seed))
     assert annealer.user_rate == pytest.approx(rates(flat, annealer.plan), rel=1e-6, abs=1e-7)
     scored = evaluate(replace(case.problem, min_served=0), allocation_of(flat, annealer.plan))
     assert {fault.constraint for fault in scored.violations} <= {"C3", "C8", "min_served"}

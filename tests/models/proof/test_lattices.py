@@ -9,15 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
-from adversary import one_block, worth_on_a_grid
+from adversary import one_block, profit_on_a_grid
 from rfvlc_models.branch_and_price.columns import NO_COLUMNS, best_known
-from rfvlc_models.branch_and_price.pricing import lattice_search
 from rfvlc_models.branch_and_price.pricing.lattice_search import LatticeSearch
-from rfvlc_models.branch_and_price.pricing.messages import Aim, exchange
-from rfvlc_models.branch_and_price.pricing.wide_block import WideBlock
+from rfvlc_models.branch_and_price.pricing.messages import StopRule, exchange
+from rfvlc_models.branch_and_price.pricing.wide_block import WideBlock, WideBlockProof
 from rfvlc_models.heuristics.interference import merged
 from rfvlc_models.proof.lattice import _labels, candidates_of, psi
 from rfvlc_models.proof.lattice_proof import LatticeProof
+from rfvlc_models.tuning import TUNING, LatticeTuning, PricingTuning, Tuning
 
 LEVELS = np.r_[0, np.geomspace(1e-8, 1, 33)]
 seeds = st.integers(0, 10**6)
@@ -25,7 +25,7 @@ seeds = st.integers(0, 10**6)
 
 def any_proof(rng, lagrangian, knots):
     """With knots that are spaced anyhow, and some of which coincide."""
-    theta = rng.uniform(-0.5, 1.5, len(lagrangian.prices.fee))
+    theta = rng.uniform(-0.5, 1.5, len(lagrangian.prices.fixed_cost))
     candidates = candidates_of(lagrangian, 0, theta)
     steps = [
         rng.choice([0, 0.1, 0.7, 3], (len(rows), knots)) for rows in (candidates.low, candidates.ap)
@@ -33,17 +33,17 @@ def any_proof(rng, lagrangian, knots):
     return LatticeProof(lagrangian, 0, theta, *steps)
 
 
-def worths(lattice, levels):
-    """[choice, state]: each state's worth at each choice of levels [choice, ap]."""
+def profits(lattice, levels):
+    """[choice, state]: each state's profit at each choice of levels [choice, ap]."""
     whose = np.repeat(np.arange(levels.shape[1]), np.diff(lattice.first_state))
     own = lattice.own[(levels - lattice.first_level[:-1])[:, whose], np.arange(len(whose))]
-    return own - lattice.cost[levels] @ lattice.harm
+    return own - lattice.cost[levels] @ lattice.interference_price
 
 
 def best_states(lattice, levels):
     """[choice, ap]: at given levels each AP takes its best state."""
-    of_ap = np.split(worths(lattice, levels), lattice.first_state[1:-1], axis=1)
-    return np.column_stack([worth.max(axis=1, initial=-np.inf) for worth in of_ap])
+    of_ap = np.split(profits(lattice, levels), lattice.first_state[1:-1], axis=1)
+    return np.column_stack([profit.max(axis=1, initial=-np.inf) for profit in of_ap])
 
 
 def all_levels(lattice):
@@ -59,7 +59,7 @@ def good_messages(tree):
     """Under poor ones the bound is so loose that it would hide an error."""
     node = tree.current
     messages = node.messages.copy()
-    exchange(tree.lattice, node.levels, node.states, messages, Aim(-1e9, -1.0, 20, 0.0))
+    exchange(tree.lattice, node.levels, node.states, messages, StopRule(-1e9, -1.0, 20, 0.0))
     return messages
 
 
@@ -68,7 +68,7 @@ def any_messages(rng, node):
 
 
 def work_anyhow(rng, tree, optimum, steps):
-    """Random messages, floors and splits. Yields after each step."""
+    """Random messages, cutoffs and splits. Yields after each step."""
     for _ in range(steps):
         tree.tighten(any_messages(rng, tree.current), optimum + rng.normal(-0.5, 0.3))
         yield
@@ -114,29 +114,33 @@ def test_rounding_keeps_the_logarithm_and_never_raises_the_cost(seed):
 
 @settings(max_examples=60)
 @given(seeds, st.integers(0, 12))
-def test_any_lattice_is_worth_at_least_its_block(seed, knots):
+def test_any_lattice_has_at_least_the_profit_of_its_block(seed, knots):
     rng = np.random.default_rng(seed)
     lagrangian = one_block(rng, aps=3)
     on_lattice = enumerated(any_proof(rng, lagrangian, knots).whole.lattice)
-    assert on_lattice >= worth_on_a_grid(lagrangian, LEVELS, one_ap_a_user=False) - 1e-9
+    assert on_lattice >= profit_on_a_grid(lagrangian, LEVELS, one_ap_a_user=False) - 1e-9
 
 
 @pytest.mark.slow
 @given(seeds)
-def test_a_fine_lattice_is_worth_little_more_than_its_block_and_no_less(seed):
+def test_a_fine_lattice_has_little_more_profit_than_its_block_and_no_less(seed):
     """It would show an error that coarse knots hide."""
     lagrangian = one_block(np.random.default_rng(seed), aps=2, users=5)
-    lagrangian.prices.bonus[:] = 0
-    theta = np.zeros(len(lagrangian.prices.fee))
+    lagrangian.prices.capped_rate_price[:] = 0
+    theta = np.zeros(len(lagrangian.prices.fixed_cost))
     steps = np.full((2, 100), 0.2), np.full((len(candidates_of(lagrangian, 0, theta).ap), 150), 0.2)
     on_lattice = enumerated(LatticeProof(lagrangian, 0, theta, *steps).whole.lattice)
-    on_grid = worth_on_a_grid(lagrangian, np.r_[0, np.geomspace(1e-9, 1, 400)], one_ap_a_user=False)
-    heights = 2 * lagrangian.prices.value.max() * lagrangian.relaxation.flat.radio.weight.max()
-    assert on_grid - 1e-9 <= on_lattice <= on_grid + 0.02 * heights
+    on_grid = profit_on_a_grid(
+        lagrangian, np.r_[0, np.geomspace(1e-9, 1, 400)], one_ap_a_user=False
+    )
+    log_weights = (
+        2 * lagrangian.prices.rate_price.max() * lagrangian.relaxation.flat.network.weight.max()
+    )
+    assert on_grid - 1e-9 <= on_lattice <= on_grid + 0.02 * log_weights
 
 
 @given(seeds)
-def test_any_messages_floors_and_splits_keep_the_optimum_of_the_lattice(seed):
+def test_any_messages_cutoffs_and_splits_keep_the_optimum_of_the_lattice(seed):
     rng = np.random.default_rng(seed)
     lagrangian = one_block(rng, aps=4)
     proof = any_proof(rng, lagrangian, knots=4)
@@ -147,40 +151,46 @@ def test_any_messages_floors_and_splits_keep_the_optimum_of_the_lattice(seed):
 
 
 @given(seeds, st.floats(-0.5, 0.5))
-def test_only_labels_that_cannot_pass_the_floor_are_dropped(seed, above):
+def test_only_labels_that_cannot_pass_the_cutoff_are_dropped(seed, above):
     rng = np.random.default_rng(seed)
     tree = any_proof(rng, one_block(rng, aps=3), knots=6).whole
     lattice, levels = tree.lattice, all_levels(tree.lattice)
     if (optimum := enumerated(lattice)) == -np.inf:
         return
-    floor, best = optimum + above, best_states(lattice, levels)
-    tree.tighten(good_messages(tree), floor)
-    assert set(levels[best.sum(axis=1) > floor].ravel()) <= set(tree.current.levels)
+    cutoff, best = optimum + above, best_states(lattice, levels)
+    tree.tighten(good_messages(tree), cutoff)
+    assert set(levels[best.sum(axis=1) > cutoff].ravel()) <= set(tree.current.levels)
     whose = np.repeat(np.arange(3), np.diff(lattice.first_state))
-    with_state = worths(lattice, levels) + best.sum(axis=1, keepdims=True) - best[:, whose]
-    assert set(np.flatnonzero(with_state.max(axis=0) > floor)) <= set(tree.current.states)
+    with_state = profits(lattice, levels) + best.sum(axis=1, keepdims=True) - best[:, whose]
+    assert set(np.flatnonzero(with_state.max(axis=0) > cutoff)) <= set(tree.current.states)
     # Whatever has been dropped stays covered, however low the rest turns out to be.
-    assert tree.current.bound <= floor or tree.bound_elsewhere >= floor
+    assert tree.current.bound <= cutoff or tree.bound_elsewhere >= cutoff
 
 
 @given(seeds)
 def test_a_candidate_is_left_out_only_if_another_is_always_as_good(seed):
     rng = np.random.default_rng(seed)
     lagrangian = one_block(rng, aps=3, users=8)
-    prices, offers = lagrangian.prices, lagrangian.relaxation.offers
-    prices.value[:], prices.bonus[:], prices.power[:], prices.fee[:] = 1, 0, 0, 0
-    kept, flat = candidates_of(lagrangian, 0, prices.bonus), lagrangian.relaxation.flat
+    prices, copies = lagrangian.prices, lagrangian.relaxation.copies
+    (
+        prices.rate_price[:],
+        prices.capped_rate_price[:],
+        prices.power_price[:],
+        prices.fixed_cost[:],
+    ) = 1, 0, 0, 0
+    kept, flat = candidates_of(lagrangian, 0, prices.capped_rate_price), lagrangian.relaxation.flat
     members, _ = lagrangian.relaxation.blocks.aps_and_subchannel(0)
     gain, power = (
         flat.problem.instance.tiers["pico"].gain[members, :, 0],
         rng.choice(LEVELS, (200, 3)),
     )
     power = np.minimum(power, kept.high)
-    for ap, (first, end) in enumerate(offers.first[members]):
+    for ap, (first, end) in enumerate(copies.first[members]):
         others = np.delete(power, ap, axis=1) @ np.delete(gain, ap, axis=0)
         sinr_of_user = gain[ap] / (1 + others)
         every, stay = (
-            flat.radio.user[offers.link[o]] for o in (slice(first, end), kept.offer[kept.ap == ap])
+            flat.network.user[copies.link[o]]
+            for o in (slice(first, end), kept.link_copy[kept.ap == ap])
         )
         assert (sinr_of_user[:, stay].max(axis=1) == sinr_of_user[:, every].max(axis=1)).all()
 
@@ -195,7 +205,7 @@ def test_the_optima_of_any_parts_add_up_to_between_the_optimum_and_the_bound(see
     proof.whole.tighten(messages, -np.inf)
     parts = merged(rng.random((5, 5)), rng.integers(1, 5))
     proof.divide(parts)
-    if optimum > -np.inf:  # at the same levels the parts are worth no less than the whole
+    if optimum > -np.inf:  # at the same levels the parts have no less profit than the whole
         levels = all_levels(proof.whole.lattice)
         places = levels - proof.whole.lattice.first_level[:-1]
         of_parts = sum(
@@ -225,15 +235,15 @@ def test_messages_that_are_not_numbers_are_ignored():
 @pytest.mark.slow
 @pytest.mark.parametrize("in_parts", [False, True])
 @pytest.mark.parametrize("seed", range(8))
-def test_the_steered_search_ends_at_the_optimum_of_the_lattice(seed, in_parts, monkeypatch):
-    if in_parts:
-        monkeypatch.setattr(lattice_search, "WHOLE_UP_TO", 2)
-        monkeypatch.setattr(lattice_search, "_FIRST_PART", 2)
+def test_the_steered_search_ends_at_the_optimum_of_the_lattice(seed, in_parts):
+    divided = Tuning(
+        pricing=PricingTuning(undivided_aps=2), lattice=LatticeTuning(first_part_aps=2)
+    )
     lagrangian = one_block(np.random.default_rng(seed), aps=4)
-    search = LatticeSearch(lagrangian, 0, step=0.8, power=np.zeros(4))
+    search = LatticeSearch(lagrangian, 0, 0.8, np.zeros(4), divided if in_parts else TUNING)
     optimum = enumerated(search.proof.whole.lattice)
     while not search.ended:
-        search.work(floor=optimum - 0.05)
+        search.advance(cutoff=optimum - 0.05)
         assert lagrangian.block_bound[0] >= optimum - 1e-12
     assert lagrangian.block_bound[0] == pytest.approx(optimum, abs=1e-4)
 
@@ -241,13 +251,15 @@ def test_the_steered_search_ends_at_the_optimum_of_the_lattice(seed, in_parts, m
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_lattices_and_boxes_do_not_refute_each_other_on_seven_aps(seed):
-    worth, bound = [], []
+    profit, bound = [], []
     for box_share in (1e-6, 1.0):
         lagrangian = one_block(np.random.default_rng(seed), aps=7, users=7)
         best = best_known(lagrangian, NO_COLUMNS)
-        WideBlock(lagrangian, best, 0).prove(0.05, 0.3, box_share, lambda: 0.0)
-        worth.append(best.worth[0])
+        WideBlockProof(WideBlock(lagrangian, best, 0, TUNING), 0.05, box_share).run(
+            0.3, lambda: 0.0
+        )
+        profit.append(best.profit[0])
         bound.append(lagrangian.block_bound[0])
-    # Only boxes know that a user takes one AP, so only their best worth binds both.
-    assert min(bound) >= worth[1] - 1e-9
+    # Only boxes know that a user takes one AP, so only their best profit binds both.
+    assert min(bound) >= profit[1] - 1e-9
     assert max(bound) < np.inf

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from adversary import any_multipliers, any_relaxation
 from cases.planted import planted_problem
-from rfvlc_models.branch_and_price.columns import NO_COLUMNS, columns_of_plan
+from rfvlc_models.branch_and_price.columns import NO_COLUMNS, best_known, columns_of_plan
 from rfvlc_models.branch_and_price.effort import Effort
-from rfvlc_models.branch_and_price.pricing.pricer import Priced, Pricer
-from rfvlc_models.flat.problem import FAIR, OFF, flatten
+from rfvlc_models.branch_and_price.pricing.pricer import Pricer
+from rfvlc_models.flat import OFF, flatten
 from rfvlc_models.heuristics.plan import plan_of
 from rfvlc_models.heuristics.polishing import rates, scored
 from rfvlc_models.proof.blocks import Blocks
@@ -22,6 +22,7 @@ from rfvlc_models.proof.lagrangian import Lagrangian
 from rfvlc_models.proof.propagation import narrowed
 from rfvlc_models.proof.region import Decision, region_of
 from rfvlc_models.proof.tree import Node, Tree
+from rfvlc_models.tuning import TUNING
 from rfvlc_opt import Instance, Problem, Tier, evaluate
 from rfvlc_opt.problem.objectives import OBJECTIVES
 
@@ -32,7 +33,7 @@ def planted(seed, objective, **keys):
     """A flat problem, and a solution of it that serves everyone if the objective is fair."""
     while True:
         case = planted_problem(seed, objective=objective, slopes=True, sleep=seed % 2, **keys)
-        if objective not in FAIR or case.value > 0:
+        if not OBJECTIVES[objective].needs_all_served or case.value > 0:
             flat = flatten(case.problem)
             return flat, scored(flat, plan_of(flat, case.allocation))
         seed += 10**6 + 1
@@ -41,7 +42,7 @@ def planted(seed, objective, **keys):
 def decisions_met(flat, plan, rng, count):
     """Random decisions, each turned to the side that `plan` is on."""
     link = plan.link[plan.link != OFF]
-    user, pair = flat.radio.user[link], flat.radio.pair[link]
+    user, pair = flat.network.user[link], flat.network.pair[link]
     for kind in rng.choice(["awake", "user", "pair", "count", "link", "power"], count):
         level = 0.0
         if kind == "awake":
@@ -52,9 +53,9 @@ def decisions_met(flat, plan, rng, count):
             yes = (subject := rng.integers(len(flat.pair_ap))) in pair
         elif kind == "count":
             subject, level = rng.integers(flat.users), rng.integers(2)
-            yes = flat.is_radio[link[user == subject]].sum() > level
+            yes = flat.is_rf[link[user == subject]].sum() > level
         elif kind == "link":
-            yes = (subject := rng.integers(len(flat.radio.user))) in link
+            yes = (subject := rng.integers(len(flat.network.user))) in link
         else:
             power = plan.power.flat[subject := rng.integers(plan.power.size)]
             level = power * rng.choice([0.5, 0.999999, 1.000001, 2])
@@ -78,7 +79,7 @@ def test_a_region_and_its_narrowing_keep_what_meets_the_decisions(seed, objectiv
     flat, solution = planted(seed, objective, size=size)
     region = region_of(flat, decisions_met(flat, solution.plan, np.random.default_rng(seed), count))
     assert holds(flat, region, solution.plan)
-    assert holds(flat, narrowed(flat, region, flat.need), solution.plan)
+    assert holds(flat, narrowed(flat, region, flat.min_rate), solution.plan)
 
 
 def test_narrowing_finds_the_least_powers_of_two_links_and_refutes_more_than_they_can_give():
@@ -95,7 +96,7 @@ def test_narrowing_finds_the_least_powers_of_two_links_and_refutes_more_than_the
 
     def narrowest(sinr):
         flat = flatten(Problem(Instance(tier, min_rate_bps=math.log2(1 + sinr)), min_served=2))
-        return narrowed(flat, region_of(flat), flat.need)
+        return narrowed(flat, region_of(flat), flat.min_rate)
 
     assert narrowest(1.99).low == pytest.approx(1.99 / (100 - 50 * 1.99), rel=1e-3)
     assert narrowest(2.001) is None
@@ -103,39 +104,42 @@ def test_narrowing_finds_the_least_powers_of_two_links_and_refutes_more_than_the
 
 @settings(max_examples=200)
 @given(seeds, objectives, st.integers(0, 8), st.booleans())
-def test_any_multipliers_give_a_surplus_above_that_of_an_allocation(seed, objective, count, plain):
-    """With each block worth only what the allocation makes of it, which leaves no room to hide."""
+def test_any_multipliers_give_a_dual_value_above_that_of_an_allocation(
+    seed, objective, count, plain
+):
+    """With each block's profit only what the allocation makes of it, so nothing can hide."""
     flat, solution = planted(seed, objective, snr_db=(0, 40), weights=True)
     rng = np.random.default_rng(seed)
     relaxation = any_relaxation(
-        flat, rng, floor=solution.merit * rng.random() * (objective == "max-min")
+        flat, rng, floor=solution.value * rng.random() * (objective == "max-min")
     )
     region = region_of(flat, decisions_met(flat, solution.plan, rng, count))
     multipliers = any_multipliers(relaxation, rng, decades=(-9, -8) if plain else (-3, 1))
-    multipliers = multipliers._replace(feasibility_only=rng.random() < 0.2)
-    lagrangian = Lagrangian(relaxation, region, multipliers)
-    worth = Priced(lagrangian, columns_of_plan(relaxation, solution.plan)).best.worth
-    assert relaxation.settled(lagrangian.merit_given(worth)) >= solution.merit
+    lagrangian = Lagrangian(relaxation, region, multipliers, feasibility_only=rng.random() < 0.2)
+    profit = best_known(lagrangian, columns_of_plan(relaxation, solution.plan)).profit
+    assert relaxation.settled(lagrangian.bound_given(profit)) >= solution.value
 
 
 @given(seeds, objectives)
-def test_each_user_gets_the_best_of_all_its_accounts_and_pairs(seed, objective):
+def test_each_user_gets_the_best_of_all_its_cardinalities_and_pairs(seed, objective):
     flat, _ = planted(seed, objective, size="tiny", snr_db=(0, 40))
     rng = np.random.default_rng(seed)
     relaxation, region = any_relaxation(flat, rng), region_of(flat)
     lagrangian = Lagrangian(relaxation, region, any_multipliers(relaxation, rng, decades=(-1, 0)))
-    m, accounts = lagrangian.multipliers, relaxation.accounts
+    m, cardinalities = lagrangian.multipliers, relaxation.cardinalities
     for user, term in enumerate(lagrangian._user_terms()):
-        worth = [] if region.must_serve[user] else [0.0]
-        families = ([None, *np.flatnonzero(flat.pair_family == 2 * user + k)] for k in (0, 1))
-        held = np.flatnonzero(relaxation.open_accounts(region) & (accounts.user == user))
-        for account, *pairs in itertools.product(held, *families):
+        profit = [] if region.must_serve[user] else [0.0]
+        classes = ([None, *np.flatnonzero(flat.pair_class == 2 * user + k)] for k in (0, 1))
+        held = np.flatnonzero(relaxation.open_cardinalities(region) & (cardinalities.user == user))
+        for cardinality, *pairs in itertools.product(held, *classes):
             pairs = [pair for pair in pairs if pair is not None]
-            income = sum(m.link[flat.radio.pair == p].sum() + m.spend[p] - m.wake[p] for p in pairs)
-            income += lagrangian.terms.reward[account] + m.served - m.need[account]
-            income -= m.tally[account] * accounts.links[account]
-            worth += [income - m.cover[pair] for pair in pairs]
-        assert term == pytest.approx(max(worth), abs=1e-5)
+            income = sum(
+                m.link[flat.network.pair == p].sum() + m.pair_budget[p] - m.wake[p] for p in pairs
+            )
+            income += lagrangian.terms.reward[cardinality] + m.served - m.min_rate[cardinality]
+            income -= m.link_count[cardinality] * cardinalities.links[cardinality]
+            profit += [income - m.pair_rate[pair] for pair in pairs]
+        assert term == pytest.approx(max(profit), abs=1e-5)
 
 
 @given(seeds, objectives)
@@ -145,9 +149,9 @@ def test_any_multipliers_give_a_valid_bound_on_every_scale(seed, objective):
     relaxation = any_relaxation(flat, rng)
     lagrangian = Lagrangian(relaxation, region_of(flat), any_multipliers(relaxation, rng, (-8, 8)))
     assert lagrangian.bound() == math.inf
-    Pricer(Effort(flat.problem), lambda: None).price(lagrangian, NO_COLUMNS, 1e-3, 100)
+    Pricer(Effort(flat.problem), TUNING).price(lagrangian, NO_COLUMNS, 1e-3, 100)
     assert lagrangian.block_bound.max() < math.inf
-    assert lagrangian.bound() >= solution.merit
+    assert lagrangian.bound() >= solution.value
 
 
 @given(seeds, objectives)
@@ -159,11 +163,13 @@ def test_the_flat_problem_scores_as_the_evaluator_does(seed, objective):
 
 
 @pytest.mark.parametrize("price", [0.0, -0.0, 5e-324])
-def test_a_free_rate_earns_the_most_that_fairness_can_give(price):
+def test_a_free_rate_gets_the_highest_reward_that_fairness_can_give(price):
     flat, _ = planted(0, "proportional-fair")
-    goal = any_relaxation(flat, np.random.default_rng(0)).goal
-    most = flat.most_rate(flat.best_link_rate)[goal.accounts.user]
-    assert goal.terms(0.0, np.full(len(most), price)).reward == pytest.approx(np.log(most))
+    objective_bound = any_relaxation(flat, np.random.default_rng(0)).objective_bound
+    most = flat.most_rate(flat.best_link_rate)[objective_bound.user]
+    assert objective_bound.terms(0.0, np.full(len(most), price)).reward == pytest.approx(
+        np.log(most)
+    )
 
 
 def test_what_is_no_hint_is_checked():

@@ -1,1 +1,1 @@
-"""The master LP: the best mixture of known columns, whose duals suggest the multipliers."""
+"""The master LP: the best convex combination of known columns. Its duals suggest multipliers."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
-NO_ROW = -1
-_LARGEST = 1e7  # coefficient. The LP only suggests, so a cap costs no truth
+# The LP only suggests, so caps cost no truth.
+_LARGEST_COEFFICIENT, _LARGEST_COST = 1e7, 1e12
 # The rows are scaled already, and each solve starts from the basis of the last.
 _OPTIONS = {
     "output_flag": False,
@@ -20,9 +20,9 @@ _OPTIONS = {
 Entries = list[tuple[Ints, Ints, np.ndarray | float]]  # index among the new, the other index, value
 
 
-class Solved(NamedTuple):
-    value: Floats  # [variable]
-    dual: Floats  # [row], and 0 at NO_ROW; positive where the upper limit binds
+class LpSolution(NamedTuple):
+    primal: Floats  # [variable]
+    dual: Floats  # [row], and 0 at the index OFF; positive where the upper limit binds
     pivots: int
 
 
@@ -69,10 +69,8 @@ class LinearProgram:
         """Let these rows be broken, at the penalty."""
         return self.add_variables(len(rows), [(np.arange(len(rows)), rows, -1.0)], penalised=True)
 
-    def limit_variables(self, variables: Ints, lower: np.ndarray, upper: np.ndarray) -> None:
-        self._highs.changeColsBounds(
-            len(variables), variables.astype(np.int32), 1.0 * lower, 1.0 * upper
-        )
+    def limit_variables(self, variables: Ints, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(variables), variables.astype(np.int32), lower, upper)
 
     def limit_row(self, row: int, lower: float, upper: float) -> None:
         self._highs.changeRowBounds(row, lower, upper)
@@ -88,31 +86,31 @@ class LinearProgram:
         """Returns the new number of each old variable that stays."""
         kept = np.bincount(variables, minlength=len(self.gain)) == 0
         self._highs.deleteCols(len(variables), variables.astype(np.int32))
-        self.gain, self.draw, self.penalised = (
-            self.gain[kept],
-            self.draw[kept],
-            self.penalised[kept],
-        )
+        self.gain, self.draw = self.gain[kept], self.draw[kept]
+        self.penalised = self.penalised[kept]
         return np.cumsum(kept) - 1
 
-    def minimise(self, cost: Floats, seconds: float) -> Solved | None:
+    def minimise(self, cost: Floats, seconds: float) -> LpSolution | None:
         """None if HiGHS fails or time runs out."""
         highs = self._highs
         variables = np.arange(len(cost), dtype=np.int32)
-        highs.changeColsCost(len(cost), variables, np.clip(cost, -1e12, 1e12))
-        for _ in range(2):
+        highs.changeColsCost(len(cost), variables, np.clip(cost, -_LARGEST_COST, _LARGEST_COST))
+        for _ in range(2):  # the second time without the old basis
             highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
             highs.run()
             if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 solution, pivots = highs.getSolution(), highs.getInfo().simplex_iteration_count
                 dual = np.append(-np.array(solution.row_dual), 0.0)
-                return Solved(np.array(solution.col_value), dual, pivots)
+                return LpSolution(np.array(solution.col_value), dual, pivots)
             highs.clearSolver()
         return None
 
 
 def _packed(count: int, entries: Entries) -> tuple[int, np.ndarray, np.ndarray, Floats]:
-    """Compressed sparse form. Entries with a negative index are left out, and repeats added up."""
+    """Compressed sparse form. Entries with a negative index are left out, and repeats added up.
+
+    Importing scipy.sparse for this would take longer than a bound on the paper's network does.
+    """
     if not entries:
         return 0, np.zeros(count, np.int32), np.zeros(0, np.int32), np.zeros(0)
     major, minor = (np.concatenate([entry[axis] for entry in entries]) for axis in (0, 1))
@@ -124,4 +122,5 @@ def _packed(count: int, entries: Entries) -> tuple[int, np.ndarray, np.ndarray, 
     total = np.add.reduceat(value[kept[order]], first) if len(first) else np.zeros(0)
     kept = kept[order[first]]
     starts = np.searchsorted(major[kept], np.arange(count)).astype(np.int32)
-    return len(kept), starts, minor[kept].astype(np.int32), np.clip(total, -_LARGEST, _LARGEST)
+    total = np.clip(total, -_LARGEST_COEFFICIENT, _LARGEST_COEFFICIENT)
+    return len(kept), starts, minor[kept].astype(np.int32), total

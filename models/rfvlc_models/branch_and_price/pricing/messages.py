@@ -11,36 +11,37 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rfvlc_models.flat.problem import OFF
-from rfvlc_models.jit import hint_kernel, kernel
+from rfvlc_models.flat import OFF
+from rfvlc_models.jit import fast_math_kernel, kernel
 from rfvlc_models.proof.lattice import Lattice
-from rfvlc_models.proof.lattice_tree import Messages, edges
-from rfvlc_opt.support.arrays import Floats, Ints
+from rfvlc_models.proof.lattice_tree import Messages, Slack, edges
+from rfvlc_opt.support.arrays import Ints
 
 Singles = NDArray[np.float32]
 Side = tuple[Singles, Singles]  # the beliefs in some labels, and one pair's message to them
 
 _LANES = 8  # each AP's states are padded to a multiple of this, so that loops run in vectors
 _NEVER, _PADDING = np.float32(-1e30), np.float32(-1e15)
-_LOUDEST = 1e25
-_TO_LEVEL = np.float32(0.75)  # of a pair's slack, the share that its level is offered first
+_LOUDEST = 1e25  # a cap that keeps sums finite in single precision
+_UNLIKELY = 10  # times the softness: a state with more slack is left out
+_TO_LEVEL = np.float32(0.75)  # of a pair's slack, the share that its level gets first
 
 
-class Aim(NamedTuple):
-    floor: float  # sweeps end once the bound is below this
+class StopRule(NamedTuple):
+    cutoff: float  # sweeps end once the bound is below this
     least_fall: float  # or once one closes less than this share of the distance to it
     sweeps: int  # or after this many
-    faintest: float  # pairs that can change the worth by less than this are left alone
+    faintest: float  # pairs that can change the profit by less than this are left alone
 
 
-class Node(NamedTuple):
+class PackedNode(NamedTuple):
     """A node's part of the lattice, packed closely, and the beliefs in its labels."""
 
     level_edge: Ints  # [ap + 1]
     state_edge: Ints  # [ap + 1], with the padding
     own_edge: Ints  # [ap + 1]
     own: Singles  # for each AP, [level, state]
-    harm: Singles  # [ap, state], for that AP's highest cost
+    interference_price: Singles  # [ap, state], for that AP's highest cost
     minus_cost: Singles  # [level], in units of that
     ones: Singles  # [level]
     matters: NDArray[np.bool_]  # [ap of the state, ap of the level]
@@ -52,28 +53,28 @@ class Node(NamedTuple):
 
 @kernel
 def exchange(
-    lattice: Lattice, levels: Ints, states: Ints, messages: Messages, aim: Aim
+    lattice: Lattice, levels: Ints, states: Ints, messages: Messages, stop: StopRule
 ) -> tuple[int, bool]:
     """Improve `messages` in place. Returns the work done, and whether the bound still fell."""
-    node = _packed(lattice, levels, states, aim.faintest)
+    node = _packed(lattice, levels, states, stop.faintest)
     for a in range(len(messages)):
         for k in range(len(levels)):
             node.level_belief[k] += messages[a, k]
     work, bound, falling = 0, math.inf, True
-    for sweep in range(-1, aim.sweeps):
+    for sweep in range(-1, stop.sweeps):
         work += _sweep(node, messages, sweep)
         before, bound = bound, 0.0
         for a in range(len(messages)):
             bound += _highest(node.state_belief, node.state_edge[a], node.state_edge[a + 1])
             bound += _highest(node.level_belief, node.level_edge[a], node.level_edge[a + 1])
-        falling = before - bound > aim.least_fall * (bound - aim.floor)
-        if bound < aim.floor or (sweep >= 0 and not falling):
+        falling = before - bound > stop.least_fall * (bound - stop.cutoff)
+        if bound < stop.cutoff or (sweep >= 0 and not falling):
             break
     return work, falling
 
 
 @kernel
-def _packed(lattice: Lattice, levels: Ints, states: Ints, faintest: float) -> Node:
+def _packed(lattice: Lattice, levels: Ints, states: Ints, faintest: float) -> PackedNode:
     aps = len(lattice.first_level) - 1
     level_edge, unpadded = edges(levels, lattice.first_level), edges(states, lattice.first_state)
     edge, own_edge = np.zeros(aps + 1, np.int64), np.zeros(aps + 1, np.int64)
@@ -81,12 +82,12 @@ def _packed(lattice: Lattice, levels: Ints, states: Ints, faintest: float) -> No
         padded = (unpadded[a + 1] - unpadded[a] + _LANES - 1) // _LANES * _LANES
         edge[a + 1] = edge[a] + padded
         own_edge[a + 1] = own_edge[a] + padded * (level_edge[a + 1] - level_edge[a])
-    node = Node(
+    node = PackedNode(
         level_edge=level_edge,
         state_edge=edge,
         own_edge=own_edge,
         own=np.zeros(own_edge[aps], np.float32),
-        harm=np.zeros((aps, edge[aps]), np.float32),
+        interference_price=np.zeros((aps, edge[aps]), np.float32),
         minus_cost=np.zeros(len(levels), np.float32),
         ones=np.zeros(len(levels), np.float32),
         matters=np.zeros((aps, aps), np.bool_),
@@ -96,16 +97,25 @@ def _packed(lattice: Lattice, levels: Ints, states: Ints, faintest: float) -> No
         scratch=np.zeros(len(levels), np.float32),
     )
     for b in range(aps):
-        _pack_ap(node, lattice, levels, states, unpadded, b, faintest)
+        most = _pack_levels(node, lattice, levels, states[unpadded[b] : unpadded[b + 1]], b)
+        for a in range(aps):
+            loudest = _pack_victims(node, lattice, states[unpadded[a] : unpadded[a + 1]], a, b)
+            node.matters[a, b] = a == b or loudest * most > faintest
     return node
 
 
-@hint_kernel
-def _pack_ap(
-    node: Node, lattice: Lattice, levels: Ints, states: Ints, edge: Ints, b: int, faintest: float
-) -> None:
-    unit, most = max(lattice.cost[lattice.first_level[b + 1] - 1], 1e-300), 0.0
-    own_states, padded = states[edge[b] : edge[b + 1]], node.state_edge[b + 1] - node.state_edge[b]
+@fast_math_kernel
+def _cost_unit(lattice: Lattice, b: int) -> float:
+    return max(lattice.cost[lattice.first_level[b + 1] - 1], 1e-300)
+
+
+@fast_math_kernel
+def _pack_levels(
+    node: PackedNode, lattice: Lattice, levels: Ints, own_states: Ints, b: int
+) -> float:
+    """Those of AP `b`, with its own profits. Returns their highest cost."""
+    unit, most = _cost_unit(lattice, b), 0.0
+    padded = node.state_edge[b + 1] - node.state_edge[b]
     for k in range(node.level_edge[b], node.level_edge[b + 1]):
         most = max(most, lattice.cost[levels[k]])
         node.minus_cost[k], node.ones[k] = -lattice.cost[levels[k]] / unit, 1.0
@@ -115,32 +125,33 @@ def _pack_ap(
             row[s] = max(own[np.uint64(own_states[s])], -_LOUDEST)
     for s in range(node.state_edge[b] + len(own_states), node.state_edge[b + 1]):
         node.state_belief[s] = _PADDING
-    harm = lattice.harm[b]
-    for a in range(len(edge) - 1):
-        loudest, victims, row = (
-            0.0,
-            states[edge[a] : edge[a + 1]],
-            node.harm[b, node.state_edge[a] :],
-        )
-        for s in range(len(victims)):
-            row[s] = min(harm[np.uint64(victims[s])] * unit, _LOUDEST)
-            loudest = max(loudest, harm[np.uint64(victims[s])])
-        node.matters[a, b] = a == b or loudest * most > faintest
+    return most
 
 
-@hint_kernel
-def _sweep(node: Node, messages: Messages, sweep: int) -> int:
+@fast_math_kernel
+def _pack_victims(node: PackedNode, lattice: Lattice, victims: Ints, a: int, b: int) -> float:
+    """The prices that these states of AP `a` put on the power of AP `b`. Returns the highest."""
+    unit, loudest = _cost_unit(lattice, b), 0.0
+    price, row = lattice.interference_price[b], node.interference_price[b, node.state_edge[a] :]
+    for s in range(len(victims)):
+        row[s] = min(price[np.uint64(victims[s])] * unit, _LOUDEST)
+        loudest = max(loudest, price[np.uint64(victims[s])])
+    return loudest
+
+
+@fast_math_kernel
+def _sweep(node: PackedNode, messages: Messages, sweep: int) -> int:
     """Visit every pair, in turn forwards and backwards. Sweep −1 only sets the states' beliefs."""
     aps, work = len(messages), 0
     for i in range(aps):
         a = aps - 1 - i if sweep % 2 else i
         s0, s1 = node.state_edge[a], node.state_edge[a + 1]
-        for j in range(-1, aps + (sweep >= 0)):  # its own level comes first and last
+        for j in range(-1, aps + 1 if sweep >= 0 else aps):  # its own level comes first and last
             b = j if 0 <= j < aps else a
             if j == a or not (node.matters[a, b] or sweep < 0):
                 continue
             k0, k1 = node.level_edge[b], node.level_edge[b + 1]
-            terms, factor = node.harm[b, s0:s1], node.minus_cost[k0:k1]
+            terms, factor = node.interference_price[b, s0:s1], node.minus_cost[k0:k1]
             if b == a:
                 terms, factor = node.own[node.own_edge[a] : node.own_edge[a + 1]], node.ones[k0:k1]
             state = node.state_belief[s0:s1], node.to_state[b, s0:s1]
@@ -150,13 +161,13 @@ def _sweep(node: Node, messages: Messages, sweep: int) -> int:
     return work
 
 
-@hint_kernel
+@fast_math_kernel
 def _update_pair(
     terms: Singles, factor: Singles, state: Side, level: Side, scratch: Singles, exchanging: bool
 ) -> None:
     """Pool what a state and a level believe, and hand back as much as each of them can take.
 
-    The pair's worth is factor[level] · terms[level or 0, state].
+    The pair's profit is factor[level] · terms[level or 0, state].
     """
     (state_belief, to_state), (level_belief, to_level) = state, level
     for k in range(len(factor)):
@@ -181,11 +192,11 @@ def _update_pair(
             level_belief[k] += to_level[k]
 
 
-@hint_kernel
+@fast_math_kernel
 def _best_states(
     terms: Singles, factor: Singles, other: Singles, sign: np.float32, best: Singles
 ) -> None:
-    """For each level, the most of the pair's worth plus sign · other[state].
+    """For each level, the most of the pair's profit plus sign · other[state].
 
     Four levels at a time keep the processor busy.
     """
@@ -209,9 +220,9 @@ def _best_states(
         best[k], best[k1], best[k2], best[k3] = b0, b1, b2, b3
 
 
-@hint_kernel
+@fast_math_kernel
 def _best_levels(terms: Singles, factor: Singles, other: Singles, best: Singles) -> None:
-    """For each state, the most of the pair's worth plus other[level]."""
+    """For each state, the most of the pair's profit plus other[level]."""
     last, own = len(factor) - 1, len(terms) > len(best)
     for s in range(len(best)):
         best[s] = _NEVER
@@ -231,7 +242,7 @@ def _best_levels(terms: Singles, factor: Singles, other: Singles, best: Singles)
             best[s] = max(best[s], most)
 
 
-@hint_kernel
+@fast_math_kernel
 def _highest(values: Singles, first: int, end: int) -> float:
     best = _NEVER
     for i in range(first, end):
@@ -244,37 +255,36 @@ def choose_split(
     lattice: Lattice,
     levels: Ints,
     states: Ints,
-    level_slack: Floats,
-    state_slack: Floats,
+    slack: Slack,
     softness: float,
-    scale: float,
+    saturation: float,
 ) -> tuple[int, int]:
     """The AP whose interference is most in doubt and the level at which to cut, or OFF.
 
     A label counts as likely by exp(−slack / softness). A victim's loss is taken to grow with the
-    logarithm of the interference, once that is above `scale`.
+    logarithm of the interference, once that is above `saturation`.
     """
     aps = len(lattice.first_level) - 1
     level_edge, state_edge = edges(levels, lattice.first_level), edges(states, lattice.first_state)
-    harm = np.zeros((aps, aps))  # [victim, source], under the victim's likely states
+    price = np.zeros((aps, aps))  # [victim, source], under the victim's likely states
     for a in range(aps):
         total = 0.0
         for s in range(state_edge[a], state_edge[a + 1]):
-            if state_slack[s] < 10 * softness:
-                likelihood = math.exp(-state_slack[s] / softness)
+            if slack.state[s] < _UNLIKELY * softness:
+                likelihood = math.exp(-slack.state[s] / softness)
                 total += likelihood
                 for b in range(aps):
-                    harm[a, b] += likelihood * lattice.harm[b, states[s]]
+                    price[a, b] += likelihood * lattice.interference_price[b, states[s]]
         for b in range(aps):
-            harm[a, b] /= total
+            price[a, b] /= total
     likely, damage = np.empty(len(levels)), np.zeros(len(levels))
     best, best_ap, best_level = -1.0, OFF, OFF
     for b in range(aps):
         total = mean = 0.0
         for k in range(level_edge[b], level_edge[b + 1]):
-            likely[k] = math.exp(-level_slack[k] / softness)
+            likely[k] = math.exp(-slack.level[k] / softness)
             for a in range(aps):
-                damage[k] += math.log1p(harm[a, b] * lattice.cost[levels[k]] / scale)
+                damage[k] += math.log1p(price[a, b] * lattice.cost[levels[k]] / saturation)
             total, mean = total + likely[k], mean + likely[k] * damage[k]
         below = 0.0
         for k in range(level_edge[b], level_edge[b + 1] - 1):

@@ -11,119 +11,122 @@ import numpy as np
 
 from rfvlc_models.branch_and_price.columns import Columns, best_known, columns_of_grid
 from rfvlc_models.branch_and_price.effort import Effort, on_all_cores
-from rfvlc_models.branch_and_price.pricing.box_search import NEVER, search_boxes, task_for
+from rfvlc_models.branch_and_price.pricing.box_search import NEVER, search_boxes, workspace_for
+from rfvlc_models.branch_and_price.pricing.wide_block import ProofReport, WideBlock, WideBlockProof
 from rfvlc_models.proof.lagrangian import Lagrangian
+from rfvlc_models.tuning import Tuning
 from rfvlc_opt.support.arrays import Floats, Ints
 
-NARROW = 5  # APs in a cluster
-WHOLE_UP_TO = 20  # APs. A larger block is first searched in parts
-_CHUNK = 256  # small blocks between looks at the clock
-SECONDS_A_CANDIDATE = 5e-8  # nominal, for `Effort`: one candidate in one box
 
-
-class Priced:
+class PricingResult:
     """The Lagrangian at some multipliers, with the best known use of each block."""
 
-    def __init__(self, lagrangian: Lagrangian, known: Columns) -> None:
+    def __init__(self, lagrangian: Lagrangian, known: Columns, narrow_aps: int) -> None:
         self.lagrangian, self.best = lagrangian, best_known(lagrangian, known)
-        self.wide = lagrangian.relaxation.blocks.size > NARROW
-        self._reported = self.best.worth.copy()
+        self.wide = lagrangian.relaxation.blocks.size > narrow_aps
+        self._reported = self.best.profit.copy()
 
-    def block_worth(self) -> Floats:
-        """The bound on each narrow block, and the best worth found in each wide one."""
-        return np.where(self.wide, self.best.worth, self.lagrangian.block_bound)
+    def block_profit(self) -> Floats:
+        """The bound on each narrow block, and the best profit found in each wide one."""
+        return np.where(self.wide, self.best.profit, self.lagrangian.block_bound)
 
     def estimate(self) -> float:
         """What the bound would be if the wide blocks held nothing better. It is not proved."""
         lagrangian = self.lagrangian
-        return lagrangian.relaxation.settled(lagrangian.merit_given(self.block_worth()))
+        return lagrangian.relaxation.settled(lagrangian.bound_given(self.block_profit()))
 
-    def doubt(self) -> float:
-        """How far the bounds on the narrow blocks lie above their best worth, in all."""
-        bound, narrow = self.lagrangian.block_bound, ~self.wide & (self.best.worth > -np.inf)
-        return float((bound[narrow] - self.best.worth[narrow]).sum())
+    def narrow_gap(self) -> float:
+        """How far the bounds on the narrow blocks lie above their best profits, in all."""
+        bound, narrow = self.lagrangian.block_bound, ~self.wide & (self.best.profit > -np.inf)
+        return float((bound[narrow] - self.best.profit[narrow]).sum())
 
     def learn(self, known: Columns) -> None:
         """Take in columns that were found at other multipliers."""
-        other = best_known(self.lagrangian, known)
-        better = other.worth > self.best.worth
-        slots = better[self.lagrangian.relaxation.blocks.of_slot].reshape(other.offer.shape)
-        self.best.offer[slots], self.best.power[slots] = other.offer[slots], other.power[slots]
-        self.best.worth[better] = self._reported[better] = other.worth[better]
+        best, other = self.best, best_known(self.lagrangian, known)
+        better = other.profit > best.profit
+        slots = better[self.lagrangian.relaxation.blocks.of_slot].reshape(other.power.shape)
+        best.link_copy[slots], best.power[slots] = other.link_copy[slots], other.power[slots]
+        best.profit[better] = self._reported[better] = other.profit[better]
 
     def new_columns(self, least_gain: float) -> Columns:
-        """For the blocks whose best worth has risen by this much since it was last asked."""
-        risen = self.best.worth > self._reported
-        risen[risen] = self.best.worth[risen] - least_gain > self._reported[risen]
-        self._reported[risen] = self.best.worth[risen]
-        return columns_of_grid(self.lagrangian.relaxation, self.best.offer, self.best.power, risen)
+        """For the blocks whose best profit has risen by this much since it was last asked."""
+        best, risen = self.best, self.best.profit > self._reported
+        risen[risen] = best.profit[risen] - least_gain > self._reported[risen]
+        self._reported[risen] = best.profit[risen]
+        return columns_of_grid(self.lagrangian.relaxation, best.link_copy, best.power, risen)
 
 
 class Pricer:
-    def __init__(self, effort: Effort, report: Callable[[], None]) -> None:
-        self.effort, self.report = effort, report
-        self.box_share: float | None = None  # of the effort on a wide block, by who won last
+    def __init__(
+        self, effort: Effort, tuning: Tuning, report: Callable[[], None] = lambda: None
+    ) -> None:
+        self.effort, self.tuning, self.report = effort, tuning, report
+        self.box_share: float | None = None  # of the work on a wide block, by who won last
         self._rounds = 0
-        self._last_cost = 0.0
+        self._last_work = 0.0  # on the narrow blocks
 
     def price(
         self, lagrangian: Lagrangian, known: Columns, tolerance: float, patience: int
-    ) -> Priced:
+    ) -> PricingResult:
         """Bound the narrow blocks, each to `tolerance`, and search the wide ones.
 
         A narrow block's tolerance doubles after every `patience` boxes.
         """
-        priced = Priced(lagrangian, known)
+        priced = PricingResult(lagrangian, known, self.tuning.pricing.narrow_aps)
         self._rounds += 1
-        self._bound_narrow(priced, tolerance, patience)
+        if not priced.wide.all():
+            self._bound_narrow(priced, tolerance, patience)
         if priced.wide.any():
-            from rfvlc_models.branch_and_price.pricing.wide_block import WideBlock
 
             def search(block: int) -> float:
-                return WideBlock(lagrangian, priced.best, block).search(seed=self._rounds)
+                return WideBlock(lagrangian, priced.best, block, self.tuning).search(self._rounds)
 
             blocks = np.flatnonzero(priced.wide).tolist()
             self.effort.spend(sum(on_all_cores(search, blocks, self.report)))
         return priced
 
-    def _bound_narrow(self, priced: Priced, tolerance: float, patience: int) -> None:
+    def _bound_narrow(self, priced: PricingResult, tolerance: float, patience: int) -> None:
         lagrangian, blocks = priced.lagrangian, np.flatnonzero(~priced.wide)
-        if len(blocks) == 0:
-            return
         # Once the effort has run out, each block still gets a few boxes: a bound needs them all.
-        patience = int(min(patience, 1 + 1e4 * self.effort.left))
+        affordable = 1 + self.tuning.pricing.boxes_a_work_unit * self.effort.left
+        patience, tolerance = int(min(patience, affordable)), float(tolerance)
 
         def search(chunk: Ints) -> float:
-            hurried = self.effort.problem.seconds_left() == 0
-            task = task_for(lagrangian, priced.best, chunk)
-            work, _ = search_boxes(task, chunk, tolerance, 1 if hurried else patience, NEVER, False)
-            return SECONDS_A_CANDIDATE * work
+            boxes = 1 if self.effort.problem.seconds_left() == 0 else patience
+            workspace = workspace_for(lagrangian, priced.best, chunk)
+            visits, _ = search_boxes(workspace, chunk, tolerance, boxes, NEVER, False)
+            return self.tuning.costs.box_candidate * visits
 
-        # Threads pay only where a pass takes some milliseconds.
-        count = math.ceil(len(blocks) / _CHUNK) if self._last_cost > 2e-3 else 1
-        count = min(max(count, int(self._last_cost / 1e-3) and 4), len(blocks))
+        count = min(self._chunk_count(len(blocks)), len(blocks))
         chunks = [np.ascontiguousarray(blocks[first::count]) for first in range(count)]
-        self._last_cost = sum(on_all_cores(search, chunks, self.report))
-        self.effort.spend(self._last_cost)
+        self._last_work = sum(on_all_cores(search, chunks, self.report))
+        self.effort.spend(self._last_work)
 
-    def prove(self, priced: Priced, tolerance: float, effort: float) -> bool:
-        """Bound the wide blocks, with this tolerance and nominal seconds for all of them together.
+    def _chunk_count(self, blocks: int) -> int:
+        tuning = self.tuning.pricing
+        if self._last_work < tuning.threaded_work:
+            return 1
+        if self._last_work <= tuning.chunked_work:
+            return tuning.fewest_chunks
+        return max(tuning.fewest_chunks, math.ceil(blocks / tuning.blocks_a_chunk))
+
+    def prove(self, priced: PricingResult, tolerance: float, work: float) -> bool:
+        """Bound the wide blocks, with this tolerance and work for all of them together.
 
         Returns whether every block got as near as its method could bring it.
         """
-        from rfvlc_models.branch_and_price.pricing.wide_block import WideBlock
-
         blocks = np.flatnonzero(priced.wide).tolist()
         time_used = self.effort.time_shares(len(blocks))
 
-        def bound(block: int) -> WideBlock:
-            wide = WideBlock(priced.lagrangian, priced.best, block)
-            wide.prove(tolerance / len(blocks), effort / len(blocks), self.box_share, time_used())
-            return wide.released()
+        def bound(block: int) -> ProofReport:
+            wide = WideBlock(priced.lagrangian, priced.best, block, self.tuning)
+            proof = WideBlockProof(wide, tolerance / len(blocks), self.box_share)
+            return proof.run(work / len(blocks), time_used())
 
-        done = on_all_cores(bound, blocks, self.report, self.effort.stop)
-        self.effort.spend(sum(wide.spent for wide in done))
-        wins = [wide.boxes_won for wide in done if wide.boxes_won is not None]
+        reports = on_all_cores(bound, blocks, self.report, self.effort.stop)
+        self.effort.spend(sum(report.work for report in reports))
+        wins = [report.boxes_won for report in reports if report.boxes_won is not None]
         if wins:
-            self.box_share = 0.03 + 0.94 * sum(wins) / len(wins)
-        return all(wide.ended for wide in done)
+            least = self.tuning.pricing.least_box_share  # and the lattices keep as much
+            self.box_share = least + (1 - 2 * least) * sum(wins) / len(wins)
+        return all(report.ended for report in reports)

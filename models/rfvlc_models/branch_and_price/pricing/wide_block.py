@@ -1,134 +1,162 @@
-"""One block with many APs. Boxes and a lattice take turns at it, since either may win.
-
-A lattice is far quicker where many APs send at once. Boxes win where few do, or where the
-tolerance is finer than knots can be.
-"""
+"""One block with many APs: a search for its best use, and a proof that there is no better."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.branch_and_price.columns import Best
+from rfvlc_models.branch_and_price.columns import BlockIncumbents
 from rfvlc_models.branch_and_price.effort import Progress
-from rfvlc_models.branch_and_price.pricing.block_ascent import DRAWS, FEW_BUSY, ascend
-from rfvlc_models.branch_and_price.pricing.box_search import NEVER, search_boxes, task_for
-from rfvlc_models.branch_and_price.pricing.knots import FINEST_STEP, step_for
-from rfvlc_models.branch_and_price.pricing.lattice_search import LatticeSearch
-from rfvlc_models.branch_and_price.pricing.pricer import NARROW, SECONDS_A_CANDIDATE, WHOLE_UP_TO
-from rfvlc_models.flat.problem import OFF
+from rfvlc_models.branch_and_price.pricing.block_ascent import FEW_BUSY, KICK, KICK_NUMBERS, ascend
+from rfvlc_models.branch_and_price.pricing.box_search import NEVER, search_boxes, workspace_for
+from rfvlc_models.branch_and_price.pricing.lattice_search import LatticeSearch, step_for
+from rfvlc_models.flat import OFF
+from rfvlc_models.jit import Records
 from rfvlc_models.proof.lagrangian import Lagrangian
+from rfvlc_models.tuning import Tuning
 from rfvlc_opt.support.arrays import Floats, Ints
-
-_KICKS = 6  # for each AP, in a search
-_ANSWERING = 6  # APs that answer a kick
-# Of the tolerance, what rounding to the knots may take. A search in parts needs most of it.
-_ROUNDING_SHARE, _ROUNDING_SHARE_IN_PARTS = 0.7, 0.35
-_SURPRISE = 2.0  # times the tolerance of all wide blocks together
-_SLOW_LATTICE = 3.0  # nominal seconds
-_BOXES_A_TURN = 500
-_NODES_BETWEEN_TRIALS = 16  # of the lattice's likeliest point
-_SECONDS_A_RESPONSE = 2.5e-8  # nominal, for `Effort`: for each AP and candidate that it looks at
 
 
 class WideBlock:
-    def __init__(self, lagrangian: Lagrangian, best: Best, block: int) -> None:
-        self.lagrangian, self.best, self.block = lagrangian, best, block
-        self.aps, self.subchannel = lagrangian.relaxation.blocks.aps_and_subchannel(block)
-        self.spent, self.ended = 0.0, False
-        self.boxes_won: bool | None = None
-        self._blocks = np.array([block])
-        self._task = task_for(lagrangian, best, self._blocks)
+    def __init__(
+        self, lagrangian: Lagrangian, best: BlockIncumbents, number: int, tuning: Tuning
+    ) -> None:
+        self.lagrangian, self.best, self.number, self.tuning = lagrangian, best, number, tuning
+        self.aps, self.subchannel = lagrangian.relaxation.blocks.aps_and_subchannel(number)
+        self.in_parts = len(self.aps) > tuning.pricing.undivided_aps
+        self._workspace = workspace_for(lagrangian, best, np.array([number]))
         self._near = self._nearest()
+
+    @property
+    def best_profit(self) -> float:
+        return float(self.best.profit[self.number])
+
+    def best_use(self) -> tuple[Ints, Floats]:
+        """Link copies and powers [place]."""
+        slots = self.aps, self.subchannel
+        return self.best.link_copy[slots], self.best.power[slots]
+
+    def search(self, seed: int) -> float:
+        """Climb from the best known use, with random kicks. Returns the work done."""
+        shape = self.tuning.pricing.kicks_an_ap * len(self.aps), len(KICK_NUMBERS)
+        kicks = np.random.default_rng([seed, self.number]).random(shape).view(KICK).ravel()
+        return self.climb(*self.best_use(), kicks)
+
+    def climb(self, link_copy: Ints, power: Floats, kicks: Records) -> float:
+        visits = ascend(self._workspace, self.number, link_copy, power, self._near, kicks)
+        return self.tuning.costs.response * visits
+
+    def busy_log_weights(self) -> Floats:
+        """What one more nat on each link of the best use would add, a faint one counted in part."""
+        relaxation, (link_copy, power) = self.lagrangian.relaxation, self.best_use()
+        link_copy, power = link_copy[link_copy != OFF], power[link_copy != OFF]
+        network, link = relaxation.flat.network, relaxation.copies.link[link_copy]
+        log_weight = self.lagrangian.prices.rate_price[link_copy] * network.weight[link]
+        return log_weight * np.minimum(network.gain[link] * power, 1)
 
     def _nearest(self) -> Ints:
         """[place, few]: the APs that each disturbs most or is disturbed by, at its best user."""
-        radio = self.lagrangian.relaxation.flat.radio
-        first, end = radio.first_link[self.aps, self.subchannel : self.subchannel + 2].T
-        heard = np.zeros((len(self.aps),) * 2)
-        heard[end > first] = radio.heard[radio.row[first[end > first], None] + self.aps]
-        coupling = np.log1p(heard * radio.budget[self.aps])
+        network = self.lagrangian.relaxation.flat.network
+        first, end = network.first_link[self.aps, self.subchannel : self.subchannel + 2].T
+        cross_gain = np.zeros((len(self.aps),) * 2)
+        rows = network.row[first[end > first], None]
+        cross_gain[end > first] = network.cross_gain[rows + self.aps]
+        coupling = np.log1p(cross_gain * network.budget[self.aps])
         coupling += coupling.T
         np.fill_diagonal(coupling, -1)
-        count = min(_ANSWERING if len(self.aps) > WHOLE_UP_TO else len(self.aps), len(self.aps) - 1)
+        count = len(self.aps) - 1
+        if self.in_parts:
+            count = min(count, self.tuning.pricing.answering_aps)
         return np.ascontiguousarray(np.argsort(-coupling, axis=1, kind="stable")[:, :count])
 
-    def search(self, seed: int) -> float:
-        """Climb from the best known use, with random kicks. Returns the effort spent."""
-        draws = np.random.default_rng([seed, self.block]).random((_KICKS * len(self.aps), DRAWS))
-        slots = self.aps, self.subchannel
-        self._climb(self.best.offer[slots], self.best.power[slots], draws)
-        return self.spent
 
-    def _climb(self, offer: Ints, power: Floats, draws: Floats) -> None:
-        work = ascend(self._task, self.block, offer, power, self._near, draws)
-        self.spent += _SECONDS_A_RESPONSE * work
+class ProofReport(NamedTuple):
+    work: float
+    ended: bool  # the bound is as near as these methods could bring it
+    boxes_won: bool | None = None  # None where that was not decided
 
-    def prove(
-        self,
-        tolerance: float,
-        effort: float,
-        box_share: float | None,
-        time_used: Progress,
-    ) -> None:
-        """Lower the block's bound until it is within `tolerance` of the best worth found."""
-        boxes = task_for(self.lagrangian, self.best, self._blocks)
-        heights = self._busy_heights()
-        share = _ROUNDING_SHARE if len(self.aps) <= WHOLE_UP_TO else _ROUNDING_SHARE_IN_PARTS
-        step = step_for(share * tolerance, float(heights.sum()))
+
+class WideBlockProof:
+    """Lowers a block's bound to within `tolerance` of its best profit.
+
+    Boxes and a lattice take turns, since either may win. A lattice is far quicker where many APs
+    send at once. Boxes win where few do, or where the tolerance is finer than knots can be.
+    """
+
+    def __init__(self, block: WideBlock, tolerance: float, box_share: float | None) -> None:
+        """Boxes get `box_share` of the work. Without it, that is guessed."""
+        self.block, self.tolerance, tuning = block, float(tolerance), block.tuning.pricing
+        log_weights = block.busy_log_weights()
+        self._few_send = len(log_weights) <= FEW_BUSY
+        share = tuning.rounding_share_in_parts if block.in_parts else tuning.rounding_share
+        self._step = step_for(share * tolerance, float(log_weights.sum()), block.tuning.lattice)
         if box_share is None:
-            box_share = 0.5 if len(heights) <= FEW_BUSY else 0.03
-        if step < FINEST_STEP / 2 and len(self.aps) <= WHOLE_UP_TO:  # no lattice gets that near
-            box_share = max(box_share, 0.9)
+            box_share = tuning.box_share_if_few_send if self._few_send else tuning.least_box_share
+        if self._step < block.tuning.lattice.finest_step / 2 and not block.in_parts:
+            box_share = max(box_share, tuning.box_share_if_fine)
+        self._box_share = box_share
+
         # Far better columns call for new multipliers, and then this proof would be of no use.
-        wide_blocks = np.count_nonzero(self.lagrangian.relaxation.blocks.size > NARROW)
-        surprise = self.best.worth[self.block] + _SURPRISE * tolerance * wide_blocks
-        lattice, on_boxes, nodes = None, 0.0, 0
-        while not self._within(tolerance):
-            on_lattice = lattice.spent if lattice else 0.0
-            if on_boxes and (self.spent + on_boxes + on_lattice > effort or time_used() >= 1):
-                break
-            if self.best.worth[self.block] > surprise > -math.inf:
-                break
-            lattice_done = lattice is not None and lattice.ended
-            if lattice_done and self._within(2 * tolerance):  # finer knots will do the rest
-                self.ended = True
-                break
-            if lattice_done or on_boxes * (1 - box_share) <= (on_lattice + 5e-3) * box_share:
-                work, ended = search_boxes(
-                    boxes, self._blocks, tolerance, NEVER, _BOXES_A_TURN, on_boxes > 0
-                )
-                on_boxes += SECONDS_A_CANDIDATE * work * len(self.aps) / 6
-                if ended:
-                    self.ended = self.boxes_won = True
-                    break
-                continue
-            if lattice is None:
-                known = self.best.power[self.aps, self.subchannel]
-                lattice = LatticeSearch(self.lagrangian, self.block, step, known)
-            lattice.work(self.best.worth[self.block] + tolerance)
-            nodes += 1
-            if nodes % _NODES_BETWEEN_TRIALS == 0 or lattice.found_leaf:
-                self._climb(*lattice.likeliest_point(), np.zeros((0, DRAWS)))
-        else:
-            # Where few links send, a lattice that is slow now will lose at a finer tolerance.
-            slow = lattice and lattice.spent > _SLOW_LATTICE and len(heights) <= FEW_BUSY
-            self.ended, self.boxes_won = True, bool(slow) if lattice else None
-        self.spent += on_boxes + (lattice.spent if lattice else 0.0)
+        wide_blocks = np.count_nonzero(block.lagrangian.relaxation.blocks.size > tuning.narrow_aps)
+        self._surprise = block.best_profit + tuning.surprise * tolerance * wide_blocks
 
-    def _within(self, tolerance: float) -> bool:
-        bound = self.lagrangian.block_bound[self.block]
-        return bool(bound <= self.best.worth[self.block] + tolerance or bound == -math.inf)
+        self._boxes = workspace_for(block.lagrangian, block.best, np.array([block.number]))
+        self._lattice: LatticeSearch | None = None
+        self._box_work = self._climbing_work = 0.0
+        self._lattice_nodes = 0
 
-    def _busy_heights(self) -> Floats:
-        """What one more nat on each busy link would be worth, a faint one counted in part."""
-        relaxation, prices = self.lagrangian.relaxation, self.lagrangian.prices
-        offer = self.best.offer[self.aps, self.subchannel]
-        power = self.best.power[self.aps, self.subchannel][offer != OFF]
-        offer = offer[offer != OFF]
-        radio, link = relaxation.flat.radio, relaxation.offers.link[offer]
-        return prices.value[offer] * radio.weight[link] * np.minimum(radio.gain[link] * power, 1)
+    def run(self, allowance: float, time_used: Progress) -> ProofReport:
+        while not self._is_within(self.tolerance):
+            has_a_bound = self._box_work > 0
+            out_of_effort = self._work > allowance or time_used() >= 1
+            surprised = self.block.best_profit > self._surprise > -math.inf
+            if (has_a_bound and out_of_effort) or surprised:
+                return ProofReport(self._work, ended=False)
+            lattice_ended = self._lattice is not None and self._lattice.ended
+            if lattice_ended and self._is_within(2 * self.tolerance):  # finer knots do the rest
+                return ProofReport(self._work, ended=True)
+            if not (lattice_ended or self._boxes_are_behind()):
+                self._take_lattice_turn()
+            elif self._take_box_turn():
+                return ProofReport(self._work, ended=True, boxes_won=True)
+        if self._lattice is None:
+            return ProofReport(self._work, ended=True)
+        slow = self._lattice_work > self.block.tuning.pricing.slow_lattice_work
+        return ProofReport(self._work, ended=True, boxes_won=slow and self._few_send)
 
-    def released(self) -> "WideBlock":
-        """Itself without its working memory."""
-        del self._task
-        return self
+    @property
+    def _lattice_work(self) -> float:
+        return self._lattice.work if self._lattice else 0.0
+
+    @property
+    def _work(self) -> float:
+        return self._climbing_work + (self._box_work + self._lattice_work)
+
+    def _is_within(self, tolerance: float) -> bool:
+        bound = self.block.lagrangian.block_bound[self.block.number]
+        return bool(bound <= self.block.best_profit + tolerance or bound == -math.inf)
+
+    def _boxes_are_behind(self) -> bool:
+        lattice_work = self._lattice_work + self.block.tuning.pricing.box_head_start
+        return self._box_work * (1 - self._box_share) <= lattice_work * self._box_share
+
+    def _take_box_turn(self) -> bool:
+        """Says whether the boxes have ended."""
+        block, costs, resume = self.block, self.block.tuning.costs, bool(self._box_work > 0)
+        blocks, boxes = np.array([block.number]), block.tuning.pricing.boxes_a_turn
+        visits, ended = search_boxes(self._boxes, blocks, self.tolerance, NEVER, boxes, resume)
+        self._box_work += costs.box_candidate * visits * len(block.aps) / costs.box_aps
+        return ended
+
+    def _take_lattice_turn(self) -> None:
+        block = self.block
+        if self._lattice is None:
+            _, power = block.best_use()
+            self._lattice = LatticeSearch(
+                block.lagrangian, block.number, self._step, power, block.tuning
+            )
+        self._lattice.advance(block.best_profit + self.tolerance)
+        self._lattice_nodes += 1
+        trial_is_due = self._lattice_nodes % block.tuning.pricing.nodes_between_trials == 0
+        if trial_is_due or self._lattice.found_leaf:
+            self._climbing_work += block.climb(*self._lattice.likeliest_point(), np.zeros(0, KICK))

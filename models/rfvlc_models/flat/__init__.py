@@ -1,1 +1,0 @@
-"""A problem as flat arrays for the kernels."""

@@ -1,0 +1,313 @@
+"""The numbers that tune `joint`, `global` and `--certify`.
+
+None of them can make a bound wrong: they decide only how good an answer is, and how soon it comes.
+They were found by trial on drops of the paper's network, of rooms and of dense networks, and no
+theory stands behind them. To try others, hand a changed `Tuning` to `branch_and_price.solving`.
+Gaps, precisions and tolerances are relative unless they say otherwise. Work is in the units of
+`WorkCosts`. Limits that come from floating point, and constants that are compiled into a kernel,
+stand beside the code that uses them.
+"""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Policy:
+    """Which steps run, and how much each may do. See `branch_and_price.policy`."""
+
+    small_links: int = 400  # a network with no more is *small*: a node takes only milliseconds
+    good_enough_gap: float = 5e-3  # it leaves annealing and long branching little to gain
+    any_allocation_gap: float = 0.5  # for when any feasible allocation will do
+    multipliers_share: float = 0.35  # of a wide network's effort; the rest is for its proof
+
+    # The search for an allocation.
+    easy_rate_loss: float = 3e-3  # where minimum rates cost the local search more, it needs help
+    search_work: float = 10.0
+    search_work_if_small: float = 3.0
+    search_nodes: int = 30  # in a small network
+    nodes_to_find_any: int = 200  # where no other step has found an allocation
+    quick_lp_aps: int = 50  # up to here, the LP of a wide network takes a fraction of a second
+    # For max-min: dives start at these shares of the highest floor that the LP can meet.
+    dive_floors: tuple[float, ...] = (0.998, 0.99, 0.97, 0.9)
+
+    # A bound without a time limit.
+    root_work: float = 75.0
+    branching_work: float = 20.0
+    bound_nodes: int = 100  # in a small network, at the gap that was asked for
+    finest_wide_tolerance: float = 2.5e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalSearchTuning:
+    neighbours: int = 3  # APs that answer when a slot is switched on or off
+    shortlist: int = 3  # a user is tried where it is among this many strongest on some slot
+    passes: int = 3  # over the users, and over the APs that may sleep
+    opening_sweeps: int = 4  # before any user is held to one AP
+    sweeps: int = 2  # after a change of association
+    sweeps_after_sleep: int = 3
+    near_miss: float = 1e-4  # a move that loses less than this gets its sweeps once more
+    least_rise: float = 1e-6  # of the objective, for a move to be kept
+    liftable_share: float = 0.5  # of its minimum rate: a user with more may be lifted to it
+    dropped_one_in: int = 4  # of the users below their minimum, at each step
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnnealingTuning:
+    """Temperatures and penalties are in units of one busy slot's part of the objective."""
+
+    moves_a_slot: int = 5000
+    most_moves: int = 1_500_000  # in one run
+    most_slots: int = 2000  # past this, a run is too short to match the local search
+    # Up to so many slots, one run starts from each of these temperatures.
+    temperatures: tuple[tuple[float, tuple[float, ...]], ...] = (
+        (50, (1.0, 0.5, 0.2, 0.1)),
+        (500, (0.4, 0.15, 1.0, 0.05)),
+        (math.inf, (0.02, 0.01)),
+    )
+    last_temperature: float = 2e-3
+    time_share: float = 0.6  # of what is left of a time limit
+    neighbours: int = 4  # APs that a move may involve beside its own
+    # The chance of each kind of move, in the order of `random_walk.Move`.
+    move_odds: tuple[float, ...] = (0.36, 0.06, 0.03, 0.04, 0.13, 0.16, 0.08, 0.135, 0.005)
+
+    # Prices and penalties change between epochs.
+    moves_an_epoch: int = 1000
+    fewest_epochs: int = 80
+    most_epochs: int = 200
+    damping: float = 0.3  # the share of its full step that each price takes
+    budget_stiffness: float = 2.0  # of the augmented Lagrangian, for each subchannel
+    first_penalty: float = 0.1  # on missing the minimum rate, where users must be served
+    penalty_rise: float = 1.2  # for a user who is short and should not be
+    penalty_decay: float = 0.98  # for the others
+    decay_until: float = 0.5  # of the run; any later, users would drop out to the end
+    penalty_range: tuple[float, float] = (1e-3, 1e4)
+
+    # The fair objectives measure rates against a *level*.
+    first_level: float = 0.25  # of the weakest user's highest possible rate
+    level_rank_one_in: int = 5  # it follows the rate that one user in so many falls below
+    level_step_range: tuple[float, float] = (0.3, 3)  # as factors, before damping
+    sharpness_range: tuple[float, float] = (3.0, 15.0)  # of the soft minimum: start and end
+    weight_step: float = 0.1  # the most by which the logarithm of a max-min weight changes
+    weight_range: tuple[float, float] = (0.3, 10)
+
+    # Which allocations are kept.
+    sample_after: float = 0.3  # of the run
+    sample_every: int = 4  # epochs
+    liftable_share: float = 0.7  # of its minimum rate: a user who ends with more is lifted to it
+
+
+@dataclass(frozen=True, kw_only=True)
+class MasterTuning:
+    """The form of the relaxation, and column generation on it."""
+
+    largest_cluster: int = 48  # APs; a lattice's cost grows with the square of this
+    most_counted_links: int = 4  # past this, rounding a user's share to whole links costs little
+    few_users: int = 40  # up to here users without RF are counted too, or they take the fractions
+    slight_min_rate: float = 0.01  # of a link's best rate: in a wide block, any use covers it
+    first_power_factors: tuple[float, ...] = (1.0, 0.8, 1.25)  # of the first columns
+    columns_kept: int = 500  # at least, when old ones are deleted
+    columns_kept_a_block: int = 10
+    recent_solves: int = 10  # a new formulation takes the columns that so many have used
+
+    # Rows may be broken at a penalty, in units of one busy slot's gain.
+    first_penalty: float = 12.0
+    penalty_rise: float = 10.0
+    penalty_decay: float = 0.5  # from one region to the next
+    most_penalty: float = 1e9
+    near_bound: float = 3e-3  # an LP this near its bound will not shed its slack by more columns
+
+    # Wentges smoothing: pricing goes only a step of the way from the stability centre to the LP's
+    # multipliers. The step grows after a better estimate, and shrinks after a far worse one.
+    first_step: float = 0.6
+    step_range: tuple[float, float] = (0.1, 0.7)
+    step_rise: float = 1.3
+    step_fall: float = 0.6
+
+    # The tolerance of pricing.
+    most_rounds: int = 300
+    first_tolerance: float = 1e-3  # before there is an LP to measure against
+    coarse_share: float = 0.1  # of the distance from the LP to the bound: it may be this coarse
+    fine_share: float = 0.3  # of the precision wanted: it need never be finer
+    refinement: float = 5.0  # it is divided by this when pricing finds nothing
+    closing_precision: float = 0.1  # a factor, where a little more may close the region
+    least_column_gain: float = 0.01  # of a block's tolerance
+    first_patience: int = 3000  # boxes, after which a block's tolerance doubles
+    most_patience: int = 30_000
+    far_miss: float = 3.0  # times its tolerance
+    most_far_misses: int = 4
+
+    # How near the LP must come to the bound at the root.
+    root_share: float = 0.03  # of the way from the bound to the target
+    root_share_at_floor: float = 0.5
+    root_gap_share: float = 0.1  # of the gap asked for: nearer is not needed
+    finest_root_precision: float = 1e-6
+    wide_root_precision: float = 2e-3  # the proof on wide blocks will be coarser still
+
+
+@dataclass(frozen=True, kw_only=True)
+class BranchingTuning:
+    """Diving, and branch and bound on the whole problem."""
+
+    dive_steps: int = 200
+    dive_precision: float = 2e-3
+    dive_batch_one_in: int = 3  # of the open decisions are tried together, if that is two or more
+    polish_margin: float = 1e-3  # a dive's end is polished carefully if this far above the cutoff
+    polish_every: int = 16  # nodes, at which even a very fractional solution is
+    stretch_rise: float = 0.1  # of the gap: what use of the evaluator's tolerance must gain
+
+    # A region is bounded roughly, and then finely if that suggests no split.
+    rough_gap_share: float = 0.1
+    rough_target_share: float = 0.3  # of the way from the bound to the target
+    distance_without_incumbent: float = 0.01  # of the bound, in place of that way
+    fine_gap_share: float = 0.01
+    inherited_numbers: float = 2e7  # in the multipliers that open regions start from: 160 MB
+
+    # The wide blocks of one region.
+    proof_tries: int = 4
+    proof_work: float = 10.0  # for each try
+    proof_room_share: float = 0.9  # of the room below the target, as the tolerance
+    refutation_room: float = 0.1  # of a typical value, where the estimate is −∞
+    unranked_precisions: float = 3.0  # a bound this far above its estimate ranks the region badly
+    ranking_precisions: float = 2.0  # and is then proved to this tolerance
+    surprise_share: float = 0.3  # of the tolerance: better columns call for another LP
+
+    # Pseudocosts. Before a split has been tried, it is expected to close this share of the gap.
+    prior_falls: tuple[tuple[str, float], ...] = (
+        ("awake", 3.0),
+        ("user", 1.0),
+        ("pair", 1.0),
+        ("count", 1.0),
+        ("link", 0.5),
+        ("power", 0.1),
+    )
+    full_stake: float = 0.1  # mean links. A split that decides on less is expected to gain less
+    least_fall: float = 1e-3  # of the gap, so that one idle half does not hide the other
+
+    # The floors of max-min.
+    floor_precision: float = 1e-3  # of the bisection at the root
+    floor_gap_share: float = 0.1  # or this share of the open gap
+    negligible_floor: float = 1e-6  # of a typical value
+    gap_kept: float = 0.33  # from one floor to the next, in branch and bound
+    gap_kept_if_limited: float = 0.55  # smaller steps, since the effort may end within one
+    stale_floor: float = 1e-4  # a floor this far below the cutoff is raised
+
+
+@dataclass(frozen=True, kw_only=True)
+class PricingTuning:
+    """The search for a block's best use, and the proof that there is no better."""
+
+    narrow_aps: int = 5  # a block with more is *wide*
+    undivided_aps: int = 20  # a block with more is first searched in parts
+
+    # Narrow blocks.
+    boxes_a_work_unit: float = 1e4  # the patience, once little effort is left
+    threaded_work: float = 1e-3  # threads pay where the last pass took this much
+    fewest_chunks: int = 4
+    chunked_work: float = 2e-3  # and past this the clock is read after each chunk
+    blocks_a_chunk: int = 256
+
+    # The search in a wide block.
+    kicks_an_ap: int = 6
+    answering_aps: int = 6  # in a block that is searched in parts; otherwise all answer a kick
+
+    # The proof in a wide block, where boxes and a lattice take turns.
+    least_box_share: float = 0.03  # of the work, where many links send or lattices have won
+    box_share_if_few_send: float = 0.5
+    box_share_if_fine: float = 0.9  # at a tolerance that no lattice reaches
+    boxes_a_turn: int = 500
+    box_head_start: float = 5e-3  # work, as if the lattice had done it
+    slow_lattice_work: float = 3.0  # where few links send, it will lose at a finer tolerance
+    nodes_between_trials: int = 16  # of the lattice's likeliest point
+    rounding_share: float = 0.7  # of the tolerance, what rounding to the knots may take
+    rounding_share_in_parts: float = 0.35
+    surprise: float = 2.0  # times the tolerance of all blocks: a better column ends the proof
+
+    # The passes over the wide blocks at the root, each to a finer tolerance.
+    first_tolerance: float = 0.04
+    glance_work: float = 0.03  # for ten APs in the first pass, which is to get any bound at all
+    pass_work: float = 4.0  # for a block, in the second
+    least_pass_work: float = 40.0  # for all together: a pass that is cut short has to start again
+    work_rise: float = 4.0  # after a pass that did not end
+    work_margin: float = 2.0  # over what the next pass is expected to take
+    last_pass_share: float = 0.5  # of the last pass's work: with less left, no other starts
+    finer_range: tuple[float, float] = (0.4, 0.9)  # factors on the tolerance, from pass to pass
+    finer_margin: float = 1.1  # over the factor that the effort left can pay for
+    finer_in_parts: float = 0.25  # at once, since a coarse pass would take too much of the effort
+    finer_for_boxes: float = 0.02  # their cost depends far less on the tolerance
+    gap_share: float = 0.95  # of the room below the target: no pass need be finer
+    recentring_share: float = 0.3  # of the effort left, for new multipliers between two passes
+    recentring_precision: float = 0.1  # of the tolerance
+    # Once the wide blocks add only this share of what the LP leaves open, branching gains more.
+    minor_share: float = 0.15
+    minor_share_if_small: float = 0.4
+
+
+@dataclass(frozen=True, kw_only=True)
+class LatticeTuning:
+    """Steps are between the logarithms of knots. Profits are in nats on a typical link."""
+
+    finest_step: float = 0.12  # where rates are high
+    coarsest_step: float = 0.8
+    faint_step: float = 2.5  # where they are low, and errors with them
+    faint_snr: float = 1.5  # steps widen below about this
+    most_knots: int = 96  # at their proper step; any further ones take the faint step
+    most_entries: float = 2e7  # in the tables: 160 MB
+    step_rise: float = 1.3  # for as long as there are too many
+    last_snr: float = 0.15  # times step², at the lowest knot of power
+    strong_snr: float = 0.1  # its inverse. In a weaker block that SNR falls with the best one
+    unlikely_power: float = 1e-3  # of the highest: below it a link is seldom best, and steps widen
+    near_known_power: tuple[float, float] = (1 / 8, 30)  # but not within these factors of the best
+    last_sensitivity: float = 0.01  # times step⁴, for what the lowest knot may give away
+    capped_below: float = 0.3  # of a link's best rate: a lower minimum rate is taken as met
+
+    faintest_interference: float = 5e-3  # what can cost less gets no messages
+    sweeps: int = 4  # at one visit of a node
+    least_fall: float = 0.1  # of the way to the cutoff, in one sweep; after less, it is split
+    softness: float = 0.03  # a label with this much slack is 1/e as likely as the best
+    unlikely_slack: float = 6.0  # times the softness
+    saturation: float = 0.25  # past this, a victim's loss grows with the logarithm
+    most_waiting_bytes: float = 1.5e8  # past this the search goes depth first
+
+    # A block that is searched in parts first lets the messages at its root settle.
+    momentum: float = 0.7  # of their last change
+    settling_sweeps: int = 2
+    settling_steps: int = 6
+    settled_fall: float = 0.04  # of the way to the cutoff, in that many steps
+    first_part_aps: int = 8
+    part_growth: float = 1.6  # from one try to the next
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorkCosts:
+    """What each step counts for. A *work unit* is about a second on one core of a fast machine."""
+
+    lp_solve: float = 2e-3
+    lp_variable: float = 2e-6
+    lp_pivot: float = 2e-5
+    lp_pivot_row: float = 4e-9  # for each row, in each pivot
+    polish: float = 1e-2  # by the interior-point method
+    polished_link: float = 3e-4
+    box_candidate: float = 5e-8  # one candidate in one box
+    box_aps: int = 6  # that holds for so many APs, and grows in proportion in a wide block
+    response: float = 2.5e-8  # for each AP and candidate that a best response looks at
+    lattice: float = 1e-3  # to set one up
+    lattice_set_up_visits: int = 100  # what each entry of its tables counts for in that
+    lattice_entry: float = 2.2e-10  # one visit
+    lattice_step: float = 1.5e-4
+    division: float = 2e-5  # into parts, for each pair of APs
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    policy: Policy = Policy()
+    local_search: LocalSearchTuning = LocalSearchTuning()
+    annealing: AnnealingTuning = AnnealingTuning()
+    master: MasterTuning = MasterTuning()
+    branching: BranchingTuning = BranchingTuning()
+    pricing: PricingTuning = PricingTuning()
+    lattice: LatticeTuning = LatticeTuning()
+    costs: WorkCosts = WorkCosts()
+
+
+TUNING = Tuning()
