@@ -1,14 +1,16 @@
-"""Runs the examples in the README and the manual, and checks their links.
+"""Runs the examples in the README and the manual, compares their output, and checks the links.
 
-On each page, in order and in one empty folder: a block with title="NAME" is saved as that file,
-`python` blocks run in one namespace, and so does each `$ rfvlc-opt` line of a `console` block.
+CONTRIBUTING.md says what each kind of block means. A page's examples run in order, in one process
+and one empty folder.
 """
 
+import doctest
 import re
 import shlex
 import subprocess
 import sys
 import tomllib
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
@@ -24,7 +26,22 @@ ROOT = Path(__file__).resolve().parents[1]
 README = ROOT / "README.md"
 PAGES = [README, ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-RUN = "import subprocess, sys; subprocess.run([sys.executable, '-m', 'rfvlc_opt', *{}], check=True)"
+# Blocks in these languages hold input only, and are not run.
+NOT_RUN = {"sh", "powershell", "matlab", "toml"}
+# The registry is cleared so that a command knows no `--plugin` of the command before it.
+RUN_COMMAND = """
+import rfvlc_opt.cli as _cli, rfvlc_opt.running.registry as _registry
+_registry.registry.cache_clear()
+assert not _cli.cli({arguments}, standalone_mode=False)
+"""
+END_OF_EXAMPLE = "<end of example>"
+COMPARISON = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+@dataclass
+class Example:
+    code: str
+    shown_output: str = ""
 
 
 def text_of(page):
@@ -46,25 +63,86 @@ def anchors_of(page):
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-def script_of(page):
-    for language, title, body in BLOCK.findall(text_of(page)):
+def commands_of(block):
+    before, *commands = re.split(r"^\$ ", block.replace("\\\n", ""), flags=re.MULTILINE)
+    assert not before, f"a console block must start with a command: {before}"
+    for command in commands:
+        line, _, output = command.partition("\n")
+        program, *arguments = shlex.split(line, comments=True)
+        assert program == "rfvlc-opt"
+        yield Example(RUN_COMMAND.format(arguments=arguments), output)
+
+
+def examples_of(text):
+    """The examples of a page. A block that could hold output which is not compared is refused."""
+    assert "```" not in BLOCK.sub("", text), "a block is indented, or names no language"
+    examples, after_python = [], False
+    for language, title, body in BLOCK.findall(text):
         if title:
-            yield f"import pathlib; pathlib.Path({title!r}).write_text({body!r}, encoding='utf-8')"
+            save = f"import pathlib; pathlib.Path({title!r}).write_text({body!r}, encoding='utf-8')"
+            examples.append(Example(save))
         elif language == "python":
-            yield body
+            examples.append(Example(body))
         elif language == "console":
-            for line in re.findall(r"^\$ (.*)", body.replace("\\\n", ""), re.MULTILINE):
-                program, *arguments = shlex.split(line, comments=True)
-                assert program == "rfvlc-opt"
-                yield RUN.format(arguments)
+            examples.extend(commands_of(body))
+        elif language == "text" and after_python:
+            examples[-1].shown_output = body
+        else:
+            assert language in NOT_RUN and not body.startswith("$ "), f"not compared: {body}"
+        after_python = language == "python" and not title
+    return examples
+
+
+def wrong_outputs(text, folder):
+    """Runs a page, and describes each output that is not what the page shows."""
+    examples = examples_of(text)
+    script = "".join(f"{example.code}\nprint({END_OF_EXAMPLE!r})\n" for example in examples)
+    (folder / "page.py").write_text(script, encoding="utf-8")
+    command = [sys.executable, "-X", "utf8", "page.py"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8")
+    assert done.returncode == 0, done.stdout + done.stderr
+    outputs = done.stdout.split(END_OF_EXAMPLE + "\n")[:-1]
+    checker = doctest.OutputChecker()
+    return [
+        f"The page shows:\n{example.shown_output}\nThe output is:\n{output}"
+        for example, output in zip(examples, outputs, strict=True)
+        if example.shown_output.strip()
+        and not checker.check_output(example.shown_output, output, COMPARISON)
+    ]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES if any(script_of(p))], ids=lambda p: p.name)
-def test_the_examples_run(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(script_of(page)), encoding="utf-8")
-    done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples_of(text_of(page))], ids=lambda page: page.name
+)
+def test_the_examples_print_what_the_page_shows(page, tmp_path):
+    wrong = wrong_outputs(text_of(page), tmp_path)
+    assert not wrong, "\n".join(wrong)
+
+
+@pytest.mark.slow
+def test_a_wrong_number_on_a_page_is_noticed(tmp_path):
+    command = "```console\n$ rfvlc-opt generate --set users=3 -o drop.json\n...{} users...\n```\n"
+    python = "```python\nprint(1 / 8)\n```\n```text\n{}\n```\n"
+    page = command.format(3) + command.format(4) + python.format("0.12...") + python.format("0.12")
+    first, second = wrong_outputs(page, tmp_path)
+    assert "...4 users" in first and "shows:\n0.12\n" in second
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        "```text\n42\n```",
+        "```\n42\n```",
+        "```output\n42\n```",
+        "```console\n42\n```",
+        "```sh\n$ rfvlc-opt solve\n42\n```",
+        "```python\nprint(42)\n```\n```text\n42\n```\n```text\n43\n```",
+    ],
+)
+def test_output_that_would_not_be_compared_is_refused(page):
+    with pytest.raises(AssertionError):
+        examples_of(page)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -107,7 +185,7 @@ def test_the_strategies_page_says_what_each_aims_at():
     table = text_of(ROOT / "docs" / "strategies.md").split("\n## ")[0]
     rows = [line.split("|") for line in table.splitlines() if line.startswith("| `")]
     assert rows
-    for _, names, _, aims, *_ in rows:
+    for _, names, _, aims, _ in rows:
         listed = OBJECTIVES if "Every objective" in aims else re.findall(r"`(.+?)`", aims)
         for name in re.findall(r"`(.+?)`", names):
             assert set(resolve(name).aims) == set(listed), name
