@@ -2,24 +2,26 @@
 
 from typing import Annotated, Any
 
+from annotated_types import Interval
+
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import MAX_MAGNITUDE
-from rfvlc_opt.support.parameters import Parameter, Range, one_or_each
+from rfvlc_opt.support.parameters import Parameter, one_or_each
 
 Key = Parameter  # pickled scenarios hold their network's keys under this name
 
 # The ranges are far wider than any real network's. Inside them, drawing never overflows.
-Positive = Annotated[float, Range(above=0, at_most=MAX_MAGNITUDE)]
-NonNegative = Annotated[float, Range(at_least=0, at_most=MAX_MAGNITUDE)]
-Length = Annotated[float, Range(at_least=1e-3, at_most=1e7)]
-Loss = Annotated[float, Range(at_least=-300, at_most=1000)]
-Spread = Annotated[float, Range(at_least=0, at_most=100)]
-Share = Annotated[float, Range(at_least=0, at_most=1)]
-Slope = Annotated[float, Range(at_least=1 / MAX_MAGNITUDE, at_most=MAX_MAGNITUDE)]
-SemiAngle = Annotated[float, Range(at_least=0.1, below=90)]
-FieldOfView = Annotated[float, Range(at_least=0.1, at_most=90)]
-Count = Annotated[int, Range(at_least=0)]
-PositiveCount = Annotated[int, Range(at_least=1)]
+Positive = Annotated[float, Interval(gt=0, le=MAX_MAGNITUDE)]
+NonNegative = Annotated[float, Interval(ge=0, le=MAX_MAGNITUDE)]
+Length = Annotated[float, Interval(ge=1e-3, le=1e7)]
+Loss = Annotated[float, Interval(ge=-300, le=1000)]
+Spread = Annotated[float, Interval(ge=0, le=100)]
+Share = Annotated[float, Interval(ge=0, le=1)]
+Slope = Annotated[float, Interval(ge=1 / MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
+SemiAngle = Annotated[float, Interval(ge=0.1, lt=90)]
+FieldOfView = Annotated[float, Interval(ge=0.1, le=90)]
+Count = Annotated[int, Interval(ge=0)]
+PositiveCount = Annotated[int, Interval(ge=1)]
 MinRates = Annotated[float | tuple[float, ...], one_or_each(NonNegative)]
 # Nobody gives all users the weight 1.2, so 1,2 can only be a list.
 Weights = Annotated[

@@ -10,7 +10,6 @@ import reprlib
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from itertools import islice
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ import numpy as np
 from rfvlc_opt.support.arrays import Floats
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import MAX_ITEMS, MAX_TYPED_BYTES, require_at_most
-from rfvlc_opt.support.units import Typed, plain_text, quantity, typed_as, without_powers
+from rfvlc_opt.support.units import TypedNumber, finite_number, plain_text, typed_as, without_powers
 
 MAX_SWEPT_VALUES = 20_000
 # In a list such as ["50 Mbps", 1e8], nobody means 1e8 Mbps. That takes this many powers of ten.
@@ -63,7 +62,7 @@ def read_numbers(key: str, value: object) -> Floats:
     rows = _rows_of_text(key, value) if isinstance(value, str) else _rows_of_items(key, value)
     if len({len(row) for row in rows}) > 1:
         raise InputError(f"{key}: its rows differ in length")
-    numbers = [[_finite_number(key, cell) for cell in row] for row in rows if len(row)]
+    numbers = [[finite_number(key, cell) for cell in row] for row in rows if len(row)]
     return np.array(numbers) if numbers else np.empty((0, 0))
 
 
@@ -86,17 +85,6 @@ def swept_values(key: str, given: Any) -> list[Any]:
     return list(islice(values, MAX_SWEPT_VALUES + 1))
 
 
-def _finite_number(key: str, cell: object) -> float:
-    number = quantity(key, cell)
-    if isinstance(number, Real) and not isinstance(number, bool):
-        try:
-            if math.isfinite(number):
-                return float(number)
-        except OverflowError:
-            pass
-    raise InputError(f"{key}: {reprlib.repr(cell)} is not a finite number")
-
-
 def _rows_of_items(key: str, value: object) -> list[Any]:
     """The items of a file's or Python's list each stand alone, so a bare one is in SI units."""
     items: list[Any] = list(value) if isinstance(value, list | tuple | range) else [value]
@@ -108,7 +96,8 @@ def _rows_of_items(key: str, value: object) -> list[Any]:
             log.warning(
                 "%s: only '%s' has a unit, so the other numbers are in SI units. To give all that "
                 "unit, write the list as one text, with the unit at its end.",
-                *(key, items[-1]),
+                key,
+                items[-1],
             )
     return [items]
 
@@ -155,7 +144,7 @@ def _refuse_comma_within_number(key: str, text: str) -> None:
         )
 
 
-def _range_parts(key: str, item: Any) -> list[Typed] | None:
+def _range_parts(key: str, item: Any) -> list[TypedNumber] | None:
     """The two or three parts of `first:step:last`, or the one of a single number."""
     texts = item.split(":") if isinstance(item, str) else [item]
     parts = [typed_as(key, text) for text in texts[:4]]

@@ -1,39 +1,26 @@
 """How a typed value becomes that of a key, an option or a flag. All are read by these rules."""
 
-import math
+import operator
 import re
 import reprlib
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from numbers import Real
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
 import numpy as np
+from annotated_types import Interval
 
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.lists import listed, read_numbers
-from rfvlc_opt.support.units import plain_text, quantity
+from rfvlc_opt.support.units import ending_of, finite_number, number, plain_text, quantity
 
-_SMALLEST = 1e-200
+_SMALLEST = 1e-200  # a product with it could underflow
 _LARGEST_COUNT = 2**63
 _TRUE, _FALSE = ("true", "yes", "on", "y", "t", "1"), ("false", "no", "off", "n", "f", "0")
-_MEASURING_ENDINGS = ("_w", "_hz", "_bps", "_psd", "_db", "_m", "_m2", "_deg")
 # 1,5 and 2,5e-3 mW are each one number in much of the world.
 _MAYBE_ONE_NUMBER = re.compile(r"([-+]?\d{1,3}),(\d+(?:[eE][-+]?\d+)?)\s*([^\d\s,;.:][^,;]*)?")
-
-
-def number(key: str, value: object) -> float:
-    """One number, perhaps typed with a unit."""
-    parsed = quantity(key, value)
-    if isinstance(parsed, bool) or not isinstance(parsed, Real):
-        raise InputError(f"{key}: {reprlib.repr(value)} is not a number")
-    try:
-        return float(parsed)
-    except OverflowError:
-        raise InputError(f"{key}: is out of range") from None
 
 
 def integer(key: str, value: object) -> int:
@@ -67,32 +54,35 @@ def truth(key: str, value: object) -> bool:
 
 
 def has_unit(name: str) -> bool:
-    return name.endswith(_MEASURING_ENDINGS)
+    """Whether a parameter of this name is a real number, even if its default is an integer."""
+    return ending_of(name).is_real
 
 
-@dataclass(frozen=True)
-class Range:
-    """In `Annotated`: the numbers that a parameter takes."""
+def Range(
+    at_least: float | None = None,
+    at_most: float | None = None,
+    above: float | None = None,
+    below: float | None = None,
+) -> Interval:
+    """Another spelling of `Interval`."""
+    return Interval(ge=at_least, le=at_most, gt=above, lt=below)
 
-    at_least: float = -math.inf
-    at_most: float = math.inf
-    above: float = -math.inf
-    below: float = math.inf
 
-    def require(self, key: str, number: float, typed: object) -> None:
-        if isinstance(number, int) and abs(number) >= _LARGEST_COUNT:
-            raise InputError(f"{key}: must be within the limits on size")
-        for holds, cause in (
-            (number >= self.at_least, f"at least {self.at_least:g}"),
-            (number > self.above, f"above {self.above:g}"),
-            (number <= self.at_most, f"at most {self.at_most:g}"),
-            (number < self.below, f"below {self.below:g}"),
-        ):
-            if not holds:
-                hint = _unit_hint(key, number)
-                raise InputError(f"{key}: must be {cause}, not {reprlib.repr(typed)}{hint}")
-        if 0 < number < _SMALLEST:
-            raise InputError(f"{key}: {number:g} is too close to zero to compute with")
+def _require_within(key: str, interval: Interval, parsed: float, typed: object) -> None:
+    """pydantic would do this too, but is slow to import and gives no hint about units."""
+    if isinstance(parsed, int) and abs(parsed) >= _LARGEST_COUNT:
+        raise InputError(f"{key}: must be within the limits on size")
+    for words, holds, end in (
+        ("at least", operator.ge, interval.ge),
+        ("above", operator.gt, interval.gt),
+        ("at most", operator.le, interval.le),
+        ("below", operator.lt, interval.lt),
+    ):
+        if end is not None and not holds(parsed, end):
+            hint = _unit_hint(key, parsed)
+            raise InputError(f"{key}: must be {words} {end:g}, not {reprlib.repr(typed)}{hint}")
+    if 0 < parsed < _SMALLEST:
+        raise InputError(f"{key}: {parsed:g} is too close to zero to compute with")
 
 
 @dataclass(frozen=True)
@@ -147,11 +137,12 @@ class Parameter(NamedTuple):
         if marks and isinstance(marks[0], ReadBy):
             return marks[0].read(self.name, value)
         parsed = self._read(kind, value)
-        for mark in marks:
-            if isinstance(mark, Range):
-                mark.require(self.name, parsed, value)
-        is_plain = is_choice or kind in (int, float, bool, Any) or _is_array(kind)
-        if is_plain and all(isinstance(mark, Range | str) for mark in marks):
+        checks = [mark for mark in marks if not isinstance(mark, str)]
+        if kind in (int, float) and all(isinstance(check, Interval) for check in checks):
+            for interval in checks:
+                _require_within(self.name, interval, parsed, value)
+            return parsed
+        if not checks and (is_choice or kind in (bool, Any) or _is_array(kind)):
             return parsed
         return self.validated(parsed)
 
@@ -159,7 +150,7 @@ class Parameter(NamedTuple):
         if kind is int:
             return integer(self.name, typed)
         if kind is float:
-            return self._finite(typed)
+            return finite_number(self.name, typed)
         if kind is bool:
             return truth(self.name, typed)
         if get_origin(kind) is Literal:
@@ -172,12 +163,6 @@ class Parameter(NamedTuple):
             with suppress(InputError):
                 return quantity(self.name, typed)
         return typed
-
-    def _finite(self, typed: object) -> float:
-        parsed = number(self.name, typed)
-        if not abs(parsed) <= sys.float_info.max:
-            raise InputError(f"{self.name}: must be a finite number, not {reprlib.repr(typed)}")
-        return parsed
 
     def _choice(self, choices: tuple[Any, ...], typed: object) -> Any:
         for same in (str, lambda value: str(value).strip().lower()):
@@ -252,9 +237,8 @@ def _unwrapped(annotation: Any) -> tuple[Any, list[Any], bool]:
     return annotation, [], annotation is Any
 
 
-def _unit_hint(key: str, number: float) -> str:
-    if key.endswith("carrier_hz") and number > 0:
-        return f"; write the unit, as in '{number:g} {'GHz' if number < 300 else 'MHz'}'"
-    is_radio_noise = key.endswith("noise_psd") and not key.startswith("vlc")
-    unit = "dBm/Hz" if is_radio_noise else "dBm" if key.endswith("_w") else ""
-    return f"; for decibels write '{number:g} {unit}'" if number < 0 and unit else ""
+def _unit_hint(key: str, parsed: float) -> str:
+    if key.endswith("carrier_hz") and parsed > 0:
+        return f"; write the unit, as in '{parsed:g} {'GHz' if parsed < 300 else 'MHz'}'"
+    decibels = [unit for unit in ending_of(key).units if unit.startswith("dBm")]
+    return f"; for decibels write '{parsed:g} {decibels[0]}'" if parsed < 0 and decibels else ""

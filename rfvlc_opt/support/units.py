@@ -4,8 +4,9 @@ import math
 import re
 import reprlib
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from decimal import Decimal
+from numbers import Real
 from typing import NamedTuple
 
 from rfvlc_opt.support.errors import InputError
@@ -15,11 +16,11 @@ Conversion = Callable[[Decimal], float]
 
 def _times_ten_to(exponent: int) -> Conversion:
     # In decimal, so that "100 mW" and 0.1 are the same float.
-    return lambda number: float(number.scaleb(exponent))
+    return lambda exact: float(exact.scaleb(exponent))
 
 
 def _decibels(offset_db: int) -> Conversion:
-    return lambda number: 10 ** (float(number + offset_db) / 10)
+    return lambda exact: 10 ** (float(exact + offset_db) / 10)
 
 
 def _prefixed(unit: str, *prefixes: str) -> dict[str, Conversion]:
@@ -28,31 +29,50 @@ def _prefixed(unit: str, *prefixes: str) -> dict[str, Conversion]:
 
 
 _WATTS = {**_prefixed("W", "m", "u", "n", "k"), "dBm": _decibels(-30), "dBW": _decibels(0)}
+_SECONDS = {**_prefixed("s", "m", "u"), "min": lambda minutes: float(60 * minutes)}
 _SHARE = {"%": _times_ten_to(-2)}
-# The first ending that fits a key decides.
-_UNITS: dict[str, dict[str, Conversion]] = {
-    "_w": _WATTS,
-    "_hz": _prefixed("Hz", "k", "M", "G", "T"),
-    "_bps": {
-        name: conversion
-        for unit in ("bps", "bit/s", "b/s")
-        for name, conversion in _prefixed(unit, "k", "M", "G", "T").items()
-    },
-    "vlc_noise_psd": {"A2/Hz": float},
-    "noise_psd": {f"{name}/Hz": conversion for name, conversion in _WATTS.items()},
-    "_db_per_m": {"dB/m": float},
-    "_per_m2": {"/m2": float, "m-2": float},
-    "_db": {"dB": float},
-    "_m": _prefixed("m", "m", "c", "k"),
-    "_m2": {"m2": float, "cm2": _times_ten_to(-4), "mm2": _times_ten_to(-6)},
-    "_deg": {"deg": float, "degrees": float, "°": float, "rad": math.degrees},
-    "_s": {**_prefixed("s", "m", "u"), "min": lambda number: float(60 * number)},
-    "responsivity": _prefixed("A/W", "m"),
-    "_fraction": _SHARE,
-    "gap": _SHARE,
-    "los_probability_min": _SHARE,
-    "los_probability_max": _SHARE,
+_RATES = {
+    name: conversion
+    for unit in ("bps", "bit/s", "b/s")
+    for name, conversion in _prefixed(unit, "k", "M", "G", "T").items()
 }
+
+
+class KeyEnding(NamedTuple):
+    """What the end of a key's name says about its values."""
+
+    text: str
+    units: Mapping[str, Conversion]  # in which they may be typed
+    shown_in: str = ""  # the unit of figures and tables
+    scale: float = 1.0  # that unit, in SI units
+    is_real: bool = True  # even if the default is an integer. `n_s` may well be a count
+
+
+# The first that fits a key decides.
+_ENDINGS = (
+    KeyEnding("_w", _WATTS, "W"),
+    KeyEnding("_hz", _prefixed("Hz", "k", "M", "G", "T"), "MHz", 1e6),
+    KeyEnding("_bps", _RATES, "Mbit/s", 1e6),
+    KeyEnding("_bpj", {}, "Mbit/J", 1e6, is_real=False),
+    KeyEnding("vlc_noise_psd", {"A2/Hz": float}),
+    KeyEnding("noise_psd", {f"{name}/Hz": conversion for name, conversion in _WATTS.items()}),
+    KeyEnding("_psd", {}),
+    KeyEnding("_db_per_m", {"dB/m": float}, "dB/m"),
+    KeyEnding("_per_m2", {"/m2": float, "m-2": float}, "per m²"),
+    KeyEnding("_db", {"dB": float}, "dB"),
+    KeyEnding("_m", _prefixed("m", "m", "c", "k"), "m"),
+    KeyEnding(
+        "_m2", {"m2": float, "cm2": _times_ten_to(-4), "mm2": _times_ten_to(-6)}, "cm²", 1e-4
+    ),
+    KeyEnding("_deg", {"deg": float, "degrees": float, "°": float, "rad": math.degrees}, "degrees"),
+    KeyEnding("_s", _SECONDS, "s", is_real=False),
+    KeyEnding("responsivity", _prefixed("A/W", "m"), is_real=False),
+    KeyEnding("_fraction", _SHARE, is_real=False),
+    KeyEnding("gap", _SHARE, is_real=False),
+    KeyEnding("los_probability_min", _SHARE, is_real=False),
+    KeyEnding("los_probability_max", _SHARE, is_real=False),
+)
+_NO_ENDING = KeyEnding("", {}, is_real=False)
 _UNSIGNED = r"(?:\d++(?:_\d++)*+(?:\.(?!\^)\d*+)?|\.\d++)(?:[eE][+-]?\d++)?"
 _QUANTITY = re.compile(rf"(?P<number>[+-]?{_UNSIGNED})\s*(?P<unit>.*)", re.S)
 # As in MATLAB: 10^-21, 4*10^(-21), 10^(-174/10). A sign before it applies to the whole power.
@@ -65,7 +85,11 @@ _POWER = re.compile(
 )
 # Letter case is forgiven, except where it changes the meaning: megawatts, megametres, bytes.
 _OTHER_MEANING = re.compile(r"MW.*|Mm.*|Ms|.?Bps|.?B/s")
-_LONGEST = 100
+_MOST_CHARACTERS = 100  # of one number with its unit
+
+
+def ending_of(key: str) -> KeyEnding:
+    return next((ending for ending in _ENDINGS if key.endswith(ending.text)), _NO_ENDING)
 
 
 def plain_text(text: str) -> str:
@@ -77,7 +101,7 @@ def plain_text(text: str) -> str:
     return text.strip()
 
 
-class Typed(NamedTuple):
+class TypedNumber(NamedTuple):
     """A number as it was typed, the unit after it if any, and its value in SI units."""
 
     number: float
@@ -90,11 +114,29 @@ def quantity(key: str, value: object) -> object:
     return _read(key, value).value if isinstance(value, str) else value
 
 
-def typed_as(key: str, value: object) -> Typed | None:
+def number(key: str, value: object) -> float:
+    """One number, perhaps typed with a unit."""
+    parsed = quantity(key, value)
+    if isinstance(parsed, bool) or not isinstance(parsed, Real):
+        raise InputError(f"{key}: {reprlib.repr(value)} is not a number")
+    try:
+        return float(parsed)
+    except OverflowError:
+        raise InputError(f"{key}: is out of range") from None
+
+
+def finite_number(key: str, value: object) -> float:
+    parsed = number(key, value)
+    if not math.isfinite(parsed):
+        raise InputError(f"{key}: {reprlib.repr(value)} is not a finite number")
+    return parsed
+
+
+def typed_as(key: str, value: object) -> TypedNumber | None:
     """None for anything but a number, or a number with a unit that fits `key`."""
     try:
         if isinstance(value, int | float) and not isinstance(value, bool):
-            return Typed(float(value), "", float(value))
+            return TypedNumber(float(value), "", float(value))
         return _read(key, value) if isinstance(value, str) else None
     except (InputError, OverflowError):
         return None
@@ -113,11 +155,13 @@ def without_powers(key: str, text: str) -> str:
         raise InputError(f"{key}: {reprlib.repr(text)} is out of range") from None
 
 
-def _read(key: str, typed: str) -> Typed:
+def _read(key: str, typed: str) -> TypedNumber:
     text, shown = plain_text(typed), reprlib.repr(typed)
     if "," in text:
         raise InputError(f"{key}: {shown} has a comma; write one number, as in 0.5 or 1000")
-    match = len(text) <= _LONGEST and _QUANTITY.fullmatch(without_powers(key, text))
+    match = (
+        _QUANTITY.fullmatch(without_powers(key, text)) if len(text) <= _MOST_CHARACTERS else None
+    )
     if not match:
         raise InputError(f"{key}: {shown} is not a number")
     if re.fullmatch(r"(.*[*x])?10-\d+", text):
@@ -125,17 +169,17 @@ def _read(key: str, typed: str) -> Typed:
     unit = re.sub(r"[\s^]", "", match["unit"])
     convert = _conversion(key, unit, shown) if unit else float
     try:
-        number = Decimal(match["number"])
-        return Typed(float(number), unit, convert(number))
+        exact = Decimal(match["number"])
+        return TypedNumber(float(exact), unit, convert(exact))
     except ArithmeticError:
         raise InputError(f"{key}: {shown} is out of range") from None
 
 
 def _conversion(key: str, unit: str, shown: str) -> Conversion:
     name = key.replace(".", "_")
-    ending = next((ending for ending in _UNITS if name.endswith(ending)), "")
+    ending = ending_of(name)
     # What is counted per metre is not in metres.
-    units = {} if name.removesuffix(ending).endswith("_per") else _UNITS.get(ending, {})
+    units = {} if name.removesuffix(ending.text).endswith("_per") else ending.units
     for known, conversion in units.items():
         if known.lower() == unit.lower() and not _OTHER_MEANING.fullmatch(unit):
             return conversion

@@ -5,6 +5,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from annotated_types import Interval
+
 from rfvlc_opt.files.arrays import find_array
 from rfvlc_opt.files.arrays.choice import Chosen, places
 from rfvlc_opt.files.arrays.stored import Stack, StoredArray
@@ -12,10 +14,10 @@ from rfvlc_opt.files.arrays.text_layout import Settings
 from rfvlc_opt.files.text import FirstOfEachKind, Unchanged, is_pattern, matching, naming
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import MAX_ITEMS, require_at_most
-from rfvlc_opt.support.parameters import Parameter, Range
+from rfvlc_opt.support.parameters import Parameter
 
 _TYPES = {
-    "first_line": Annotated[int, Range(at_least=1, at_most=MAX_ITEMS)],
+    "first_line": Annotated[int, Interval(ge=1, le=MAX_ITEMS)],
     "decimal": Literal[".", ","],
     "skip_blank_rows": bool,
     "nan_is_no_link": bool,

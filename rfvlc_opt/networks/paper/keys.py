@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+from annotated_types import Interval
+
 from rfvlc_opt.networks.keys import (
     Count,
     FieldOfView,
@@ -22,13 +24,12 @@ from rfvlc_opt.networks.keys import (
 )
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import MOST_REAL_NOISE_W, require_network_fits
-from rfvlc_opt.support.parameters import Range
 
 
 @dataclass(repr=False, eq=False)
 class PaperKeys:
     users: PositiveCount = 100
-    macros: Annotated[int, Range(at_least=0, at_most=1)] = 1
+    macros: Annotated[int, Interval(ge=0, le=1)] = 1
     picos: Count = 4
     rooms: Count = 10
     subchannels: PositiveCount = 50

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
+from annotated_types import Interval
+
 from rfvlc_opt.networks.keys import (
     Count,
     FieldOfView,
@@ -25,7 +27,7 @@ from rfvlc_opt.networks.keys import (
 from rfvlc_opt.support.errors import InputError, move_above, unknown_name
 from rfvlc_opt.support.limits import require_network_fits
 from rfvlc_opt.support.lists import read_numbers
-from rfvlc_opt.support.parameters import Parameter, Range, ReadBy
+from rfvlc_opt.support.parameters import Parameter, ReadBy
 
 WALLS = ("x0", "x1", "y0", "y1")
 SURFACES = (*WALLS, "floor", "ceiling")  # at the low and the high end of x, y and z
@@ -63,7 +65,7 @@ def _reflections(key: str, value: object) -> int | str:
     if isinstance(value, str) and value.strip().lower() == "all":
         return "all"
     try:
-        return Parameter(key, Annotated[int, Range(0, MAX_REFLECTIONS)]).parse(value)
+        return Parameter(key, Annotated[int, Interval(ge=0, le=MAX_REFLECTIONS)]).parse(value)
     except InputError as error:
         raise InputError(f"{error}; give a number of bounces, or 'all'") from None
 
@@ -126,7 +128,7 @@ class RoomKeys:
     user_normals: Points | None = None
 
     user_bodies: bool = True
-    bystanders_per_m2: Annotated[float, Range(at_least=0, at_most=5)] = 0.1
+    bystanders_per_m2: Annotated[float, Interval(ge=0, le=5)] = 0.1
     body_positions_m: FloorPoints | None = None
     body_radius_m: Length = 0.15
     body_height_m: Length = 1.75
@@ -137,7 +139,7 @@ class RoomKeys:
     lamp_positions_m: Points | None = None
     lamp_normals: Points | None = None
     semi_angle_deg: SemiAngle = 60.0
-    led_cutoff_hz: Annotated[float, Range(at_least=1, at_most=1e15)] | None = 30e6
+    led_cutoff_hz: Annotated[float, Interval(ge=1, le=1e15)] | None = 30e6
     field_of_view_deg: FieldOfView = 80.0
     detector_area_m2: Positive = 1e-4
     concentrator: bool = True
@@ -154,9 +156,9 @@ class RoomKeys:
 
     wifi_aps: Count = 1
     wifi_positions_m: Points | None = None
-    wifi_carrier_hz: Annotated[float, Range(at_least=1e6, at_most=1e13)] = 2.4e9
+    wifi_carrier_hz: Annotated[float, Interval(ge=1e6, le=1e13)] = 2.4e9
     wifi_breakpoint_m: Length = 5.0
-    wifi_extra_loss_db: Annotated[float, Range(at_least=0, at_most=300)] = 0.0
+    wifi_extra_loss_db: Annotated[float, Interval(ge=0, le=300)] = 0.0
     wifi_near_shadowing_db: Spread = 3.0
     wifi_far_shadowing_db: Spread = 5.0
     wifi_fading: bool = True
@@ -231,5 +233,5 @@ class OfficeKeys(RoomKeys):
     users: PositiveCount = 32
     lamps: Count = 16
     field_of_view_deg: FieldOfView = 60.0
-    wifi_carrier_hz: Annotated[float, Range(at_least=1e6, at_most=1e13)] = 5e9
+    wifi_carrier_hz: Annotated[float, Interval(ge=1e6, le=1e13)] = 5e9
     wifi_breakpoint_m: Length = 10.0
