@@ -1,7 +1,7 @@
 """Reading and writing users' files. docs/formats.md describes them."""
 
 from rfvlc_opt.files.atomic import require_writable
-from rfvlc_opt.files.draws.sequence import Draws
+from rfvlc_opt.files.draws import Draws
 from rfvlc_opt.files.inputs import Input, Source, as_input, as_instance, load, require_not_input
 from rfvlc_opt.files.instances.document import (
     INSTANCE_SUFFIXES,

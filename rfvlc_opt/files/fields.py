@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from rfvlc_opt.problem.instance import TIER_NAMES
+from rfvlc_opt.networks.network import NOTE_KEYS
+from rfvlc_opt.problem.instance_fields import NEWEST_VERSION, TIER_NAMES
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.parameters import whole_number
 from rfvlc_opt.support.units import plain_text
 
 INSTANCE, SCENARIO, RESULT = "rfvlc-instance", "rfvlc-scenario", "rfvlc-result"
 VERSION = 1  # of every format, except those below
-_NEWEST_VERSIONS = {"rfvlc-study": 2, INSTANCE: 2}
-# Keys for users' own remarks. So is any key that starts with an underscore.
-NOTE_KEYS = ("name", "title", "description", "comment", "notes", "metadata")
-_MISSPELT = 0.8  # how alike two names are when one is taken for a slip of the other
+_NEWEST_VERSIONS = {"rfvlc-study": 2, INSTANCE: NEWEST_VERSION}
+_MISSPELT = 0.8  # how alike two names are when one is taken for a misspelling of the other
 
 
 def normal_name(name: object) -> str:

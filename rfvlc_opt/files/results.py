@@ -33,7 +33,8 @@ from rfvlc_opt.files.syntax.documents import read_document
 from rfvlc_opt.files.syntax.tables import TABLE_SUFFIXES, Table
 from rfvlc_opt.files.text import FilePath, naming, suffix_of
 from rfvlc_opt.problem.allocation import Allocation, Link, require_links_exist
-from rfvlc_opt.problem.instance import LINK_AXES, TIER_NAMES, Instance
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.instance_fields import LINK_AXES, TIER_NAMES
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.result import Result, Status
 from rfvlc_opt.support.errors import InputError, require_type, unknown_name

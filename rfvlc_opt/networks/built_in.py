@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rfvlc_opt.networks.paper.drop import paper
+from rfvlc_opt.networks.paper import paper
 from rfvlc_opt.networks.room.keys import OfficeKeys, RoomKeys
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.running.hooks import Register, hookimpl

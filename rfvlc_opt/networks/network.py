@@ -6,6 +6,7 @@ import inspect
 import random
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any, get_type_hints
 
 import numpy as np
@@ -18,11 +19,10 @@ from rfvlc_opt.support.parameters import Parameter, has_unit
 
 NetworkLike = str | Callable[..., Instance]
 DEFAULT_NETWORK = "paper"
+# In any file, these keys hold the user's own remarks. So does any that starts with an underscore.
+NOTE_KEYS = ("name", "title", "description", "comment", "notes", "metadata")
 # A scenario file gives these names another meaning.
-_RESERVED_KEYS = (
-    *("network", "format", "version", "gains", "index_base"),
-    *("name", "title", "description", "comment", "notes", "metadata"),
-)
+_RESERVED_KEYS = ("network", "format", "version", "gains", "index_base", *NOTE_KEYS)
 
 
 class Network:
@@ -45,12 +45,16 @@ class Network:
     def is_built_in(self) -> bool:
         return self.component.origin == DISTRIBUTION
 
-    def complete(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """The value of every key, from the parsed values of some."""
+    def complete(self, given: Mapping[str, Any]) -> Any:
+        """An object with every key as an attribute, from the parsed values of some."""
         if self.key_class is None:
-            return {name: given.get(name, key.default) for name, key in self.keys.items()}
-        keys = self._call(self.key_class, **given)
-        return {name: getattr(keys, name) for name in self.keys}
+            return SimpleNamespace(
+                **{name: given.get(name, key.default) for name, key in self.keys.items()}
+            )
+        return self._call(self.key_class, **given)
+
+    def values_in(self, completed: object) -> dict[str, Any]:
+        return {name: getattr(completed, name) for name in self.keys}
 
     def draw(self, given: Mapping[str, Any], seed: int) -> Instance:
         if not self._is_prepared:
@@ -61,7 +65,7 @@ class Network:
             if self.key_class is None:
                 instance = self._call(function, rng, **given)
             else:
-                instance = self._call(function, rng, self._call(self.key_class, **given))
+                instance = self._call(function, rng, self.complete(given))
         if not isinstance(instance, Instance):
             found = "nothing" if instance is None else f"a {type(instance).__name__}"
             raise StrategyError(

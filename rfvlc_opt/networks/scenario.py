@@ -2,7 +2,7 @@
 
 import functools
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from numbers import Integral
 from types import MappingProxyType
 from typing import Any
@@ -16,9 +16,8 @@ from rfvlc_opt.networks.network import (
     built_in_names,
     find_network,
 )
-from rfvlc_opt.networks.room.doubts import doubts_about
+from rfvlc_opt.networks.plausibility import room_warnings, unit_warnings
 from rfvlc_opt.networks.room.keys import RoomKeys
-from rfvlc_opt.networks.slips import slips_of_units
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.errors import InputError, require_type, unknown_name
 
@@ -47,18 +46,22 @@ class Scenario:
         """`earlier` keys have been read once, and no longer show which unit was typed."""
         found = network if isinstance(network, Network) else find_network(network)
         given = parsed_keys(found, {**earlier, **typed})
-        values = found.complete(given)
+        completed = found.complete(given)
+        values = found.values_in(completed)
         for key, value in given.items():
             if isinstance(value, int) and value != values[key]:
                 _warn_once(f"{key}: {value} is not used, since other keys make it {values[key]}")
-        for doubt in _doubts(found, typed, given, values):
-            _warn_once(doubt)
+        if found.is_built_in:
+            for warning in unit_warnings(typed, values):
+                _warn_once(warning)
+            if isinstance(completed, RoomKeys):
+                for warning in room_warnings(completed, given):
+                    _warn_once(warning)
         # A name is looked up at each use, as a strategy's is. A function travels with the scenario.
-        named, held = (
-            (found.name, None)
-            if isinstance(network, str)
-            else (found.component.implementation, found)
-        )
+        if isinstance(network, str):
+            named, held = found.name, None
+        else:
+            named, held = found.component.implementation, found
         self.__dict__.update(network=named, _unregistered=held, _given=given, _values=values)
 
     def replace(self, /, **keys: Any) -> "Scenario":
@@ -78,7 +81,8 @@ class Scenario:
             }
             state = Scenario(**given).__dict__
         elif state["network"] in built_in_names():  # it may have gained keys since
-            state = state | {"_values": find_network(state["network"]).complete(state["_given"])}
+            network = find_network(state["network"])
+            state = state | {"_values": network.values_in(network.complete(state["_given"]))}
         self.__dict__.update(state)
 
     def __getattr__(self, name: str) -> Any:
@@ -155,15 +159,6 @@ def is_same(value: object, other: object) -> bool:
     if isinstance(value, np.ndarray) or isinstance(other, np.ndarray):
         return np.array_equal(value, other)  # type: ignore[arg-type]
     return value is other or (value == other) is True
-
-
-def _doubts(
-    network: Network, typed: Mapping[str, Any], given: Mapping[str, Any], values: Mapping[str, Any]
-) -> Iterator[str]:
-    if network.is_built_in:
-        yield from slips_of_units(typed, values)
-        if network.key_class and issubclass(network.key_class, RoomKeys):
-            yield from doubts_about(network.key_class(**given), given)
 
 
 @functools.cache

@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 
 from rfvlc_opt.plotting.style import COLOURS
 from rfvlc_opt.problem.allocation import Allocation
-from rfvlc_opt.problem.instance import TIER_NAMES, Instance
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.instance_fields import TIER_NAMES
 from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Bools, Floats
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rfvlc_opt.problem.instance import LINK_AXES, TIER_NAMES, Instance
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.instance_fields import LINK_AXES, TIER_NAMES
 from rfvlc_opt.support.arrays import Floats, Ints, frozen
 from rfvlc_opt.support.errors import InputError, require_type, unknown_name
 

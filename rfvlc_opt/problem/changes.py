@@ -1,19 +1,33 @@
-"""Changed copies of tiers and instances, which are themselves read-only."""
+"""Tiers and instances are read-only. This makes changed copies, and tells whether two differ."""
 
+from functools import cached_property
 from typing import Any
 
-from rfvlc_opt.problem.instance import TIER_KEYS, Instance, Tier
+import numpy as np
+
+from rfvlc_opt.problem.instance import Instance, Tier
+from rfvlc_opt.problem.instance_fields import (
+    FIELDS,
+    TIER_FIELDS,
+    TIER_KEYS,
+    USER_FIELDS,
+    USER_KEYS,
+    InstanceField,
+)
+
+_LAST_VERSION_ALWAYS_DIGESTED = 2
 
 
-def tier_keys(tier: Tier) -> dict[str, Any]:
-    """The keywords from which `Tier` builds `tier` again, without those at their default."""
-    at_default = {
-        "in_range": tier.in_range.all(),
-        "amplifier_slope": (tier.amplifier_slope == 1).all(),
-        "sleep_power_w": (tier.sleep_power_w == tier.circuit_power_w).all(),
-    }
-    values = {key: getattr(tier, key) for key in TIER_KEYS if not at_default.get(key)}
-    return {key: value for key, value in values.items() if value is not None}
+def keywords_of(part: Tier | Instance) -> dict[str, Any]:
+    """The fields from which it can be built again, without those at their default."""
+    fields = TIER_FIELDS if isinstance(part, Tier) else USER_FIELDS
+    return {field.name: getattr(part, field.name) for field in fields if _is_set(part, field)}
+
+
+def _is_set(part: Tier | Instance, field: InstanceField) -> bool:
+    value = getattr(part, field.name)
+    default = getattr(part, field.default_from) if field.default_from else field.default
+    return value is not None and (default is None or bool(np.any(value != default)))
 
 
 def changed_tier(tier: Tier, **changes: Any) -> Tier:
@@ -21,11 +35,35 @@ def changed_tier(tier: Tier, **changes: Any) -> Tier:
 
     A tier that never slept still does not when its circuit power changes.
     """
-    return Tier(tier.name, **(tier_keys(tier) | changes))
+    return Tier(tier.name, **(keywords_of(tier) | changes))
 
 
 def changed_instance(instance: Instance, *tiers: Tier, **changes: Any) -> Instance:
     """`instance` with `tiers` in place of those of the same names, and other keywords changed."""
     by_name = {**instance.tiers, **{tier.name: tier for tier in tiers}}
-    kept = {key: getattr(instance, key) for key in ("min_rate_bps", "user_weight", "layout")}
+    kept: dict[str, Any] = keywords_of(instance) | {"layout": instance.layout}
     return Instance(*by_name.values(), **(kept | changes))
+
+
+def are_equal(one: Instance, other: Instance) -> bool:
+    """In every field. The layout does not count."""
+    if one.tiers.keys() != other.tiers.keys():
+        return False
+    pairs = [(getattr(one, key), getattr(other, key)) for key in USER_KEYS]
+    for name, tier in one.tiers.items():
+        pairs += [(getattr(tier, key), getattr(other.tiers[name], key)) for key in TIER_KEYS]
+    return all(np.array_equal(*pair) for pair in pairs)
+
+
+def digested_state(part: Tier | Instance) -> dict[str, Any]:
+    """The attributes that a study's digest of it covers.
+
+    Caches are left out. So is a later field at its default, lest stored digests change.
+    """
+
+    def counts(name: str) -> bool:
+        if name in FIELDS and FIELDS[name].version > _LAST_VERSION_ALWAYS_DIGESTED:
+            return _is_set(part, FIELDS[name])
+        return not isinstance(getattr(type(part), name, None), cached_property)
+
+    return {name: value for name, value in vars(part).items() if counts(name)}

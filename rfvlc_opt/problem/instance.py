@@ -1,7 +1,7 @@
 """One network with explicit gains: the data of problem (13)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -9,17 +9,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rfvlc_opt.problem.instance_fields import (
+    FIELDS,
+    LINK_AXES,
+    TIER_FIELDS,
+    TIER_NAMES,
+    USER_FIELDS,
+    USER_KEYS,
+    InstanceField,
+    fields_of_tier,
+)
+from rfvlc_opt.problem.instance_fields import TIER_KEYS as TIER_KEYS
 from rfvlc_opt.problem.layout import Layout
-from rfvlc_opt.support.arrays import Bools, Floats, Ints, checked, frozen
+from rfvlc_opt.support.arrays import Bools, Floats, Ints, checked, first_index, frozen
 from rfvlc_opt.support.errors import InputError, require_type, unknown_name
 from rfvlc_opt.support.limits import MAX_MAGNITUDE, require_network_fits
 
-TIER_NAMES = ("macro", "pico", "wifi", "vlc")
-LINK_AXES = ("ap", "user", "subchannel")
-REQUIRED_TIER_KEYS = ("bandwidth_hz", "noise_psd", "max_power_w", "circuit_power_w", "gain")
-POWER_MODEL_KEYS = ("amplifier_slope", "sleep_power_w")
-TIER_KEYS = (*REQUIRED_TIER_KEYS, "in_range", "responsivity", "los_probability", *POWER_MODEL_KEYS)
-_MAX_SNR = 1e30
+_MAX_SNR = 1e30  # 300 dB
 
 
 class _Immutable:
@@ -35,16 +41,62 @@ class _Immutable:
             self.__dict__[name] = frozen(value) if isinstance(value, np.ndarray) else value
 
 
-def _one_or_each(field: str, value: ArrayLike, axis: str, count: int) -> Floats:
-    if np.isscalar(value) or getattr(value, "shape", None) == ():
-        return frozen(np.full(count, checked(field, value, (), at_most=MAX_MAGNITUDE)))
-    values = checked(field, value, (axis,), at_most=MAX_MAGNITUDE)
-    if len(values) != count:
-        raise InputError(
-            f"{field}: has length {len(values)}, but the {axis} axis of gain has length {count}; "
-            "the axes of gain are [ap][user][subchannel]"
-        )
-    return frozen(values.copy())
+def _checked_fields(
+    fields: Iterable[InstanceField], given: Mapping[str, Any], sizes: Mapping[str, int], prefix: str
+) -> dict[str, Any]:
+    """The value of each field, by name. `sizes` has the length of each axis."""
+    values: dict[str, Any] = {}
+    # The largest first: swapped axes of the gains show best there.
+    for field in sorted(fields, key=lambda field: -len(field.axes)):
+        if given[field.name] is not None:
+            values[field.name] = _checked(prefix + field.name, field, given[field.name], sizes)
+        elif field.optional:
+            values[field.name] = _default(field, values, sizes)
+        else:
+            raise InputError(f"{prefix}{field.name}: missing")
+    return values
+
+
+def _checked(label: str, field: InstanceField, value: Any, sizes: Mapping[str, int]) -> Any:
+    shape = tuple(sizes[axis] for axis in field.axes)
+    if field.is_channel:
+        array = checked(label, value, field.axes, field.interval, shape)
+    elif not field.axes:
+        return float(checked(label, value, (), field.interval))
+    elif np.isscalar(value) or getattr(value, "shape", None) == ():
+        array = np.full(shape, checked(label, value, (), field.interval))
+    else:
+        array = checked(label, value, field.axes, field.interval)
+        if array.shape != shape:
+            raise InputError(
+                f"{label}: has length {len(array)}, but the {field.axes[0]} axis of gain has "
+                f"length {shape[0]}; the axes of gain are [ap][user][subchannel]"
+            )
+    if field.is_boolean:
+        if not np.isin(array, (0, 1)).all():
+            raise InputError(f"{label}: every entry must be true or false")
+        return frozen(array > 0)
+    # Those of links are large, and `Tier` keeps only their rows with some gain.
+    return array if field.axes == LINK_AXES else frozen(array.copy())
+
+
+def _default(field: InstanceField, values: Mapping[str, Any], sizes: Mapping[str, int]) -> Any:
+    if field.default_from:
+        return values[field.default_from]
+    if field.default is None:
+        return None
+    shape = [sizes[axis] for axis in field.axes]
+    array = np.full(shape, field.default, bool if field.is_boolean else float)
+    return frozen(array) if shape else array.item()
+
+
+def _with_later_fields(
+    state: dict[str, Any], fields: Iterable[InstanceField], sizes: Mapping[str, int]
+) -> dict[str, Any]:
+    """The pickle of an earlier release lacks the fields that came after it."""
+    return {
+        field.name: _default(field, state, sizes) for field in fields if field.version > 1
+    } | state
 
 
 class Tier(_Immutable):
@@ -94,23 +146,29 @@ class Tier(_Immutable):
     ) -> None:
         if name not in TIER_NAMES:
             raise unknown_name("tier", name, TIER_NAMES)
-        if name == "vlc" and responsivity is None:
-            raise InputError("vlc.responsivity: missing")
-        for key, value in (("responsivity", responsivity), ("los_probability", los_probability)):
-            if name != "vlc" and value is not None:
-                raise InputError(f"{name}.{key}: only the vlc tier has one")
-
-        def scalar(key: str, value: float) -> float:
-            return float(checked(f"{name}.{key}", value, (), positive=True, at_most=MAX_MAGNITUDE))
-
-        def for_each_ap(key: str, value: ArrayLike) -> Floats:
-            return _one_or_each(f"{name}.{key}", value, "ap", aps)
-
-        gains = checked(f"{name}.gain", gain, LINK_AXES)
+        given = {
+            "bandwidth_hz": bandwidth_hz,
+            "noise_psd": noise_psd,
+            "max_power_w": max_power_w,
+            "circuit_power_w": circuit_power_w,
+            "in_range": in_range,
+            "responsivity": responsivity,
+            "los_probability": los_probability,
+            "amplifier_slope": amplifier_slope,
+            "sleep_power_w": sleep_power_w,
+        }
+        for field in TIER_FIELDS:
+            if field.only_in not in (None, name) and given[field.name] is not None:
+                raise InputError(f"{name}.{field.name}: only the {field.only_in} tier has one")
+        # The gains come first, since they give the sizes.
+        gains = checked(f"{name}.gain", gain, LINK_AXES, FIELDS["gain"].interval)
         if gains.size == 0:
             raise InputError(f"{name}.gain: empty; leave out a tier that has no APs")
         aps, users, subchannels = gains.shape
         require_network_fits(users, {name: (aps, subchannels)})
+        sizes = dict(zip(LINK_AXES, gains.shape, strict=True))
+        others = [field for field in fields_of_tier(name) if field.name != "gain"]
+        values = dict.fromkeys(given) | _checked_fields(others, given, sizes, f"{name}.")
         reached = gains.any(axis=2)
         row = np.zeros((aps, users), np.int64)
         row[reached] = np.arange(1, reached.sum() + 1)
@@ -118,57 +176,38 @@ class Tier(_Immutable):
         def rows(full: Floats) -> Floats:
             return frozen(np.vstack([np.zeros((1, subchannels)), full[reached]]))
 
-        los = None
-        if los_probability is not None:
-            field = f"{name}.los_probability"
-            los = rows(checked(field, los_probability, LINK_AXES, gains.shape, at_most=1))
-        ranged = np.ones((aps, users))
-        if in_range is not None:
-            ranged = checked(f"{name}.in_range", in_range, LINK_AXES[:2], (aps, users))
-            if not np.isin(ranged, (0, 1)).all():
-                raise InputError(f"{name}.in_range: every entry must be true or false")
-        budget = for_each_ap("max_power_w", max_power_w)
-        circuit = for_each_ap("circuit_power_w", circuit_power_w)
-        sleep = circuit if sleep_power_w is None else for_each_ap("sleep_power_w", sleep_power_w)
-        for ap in np.flatnonzero(sleep > circuit)[:1]:
-            raise InputError(
-                f"{name}.sleep_power_w[{ap}]: {sleep[ap]:g} W is above the circuit power of "
-                f"{circuit[ap]:g} W, which an AP draws while awake"
-            )
-        slope = for_each_ap("amplifier_slope", amplifier_slope)
-        for ap in np.flatnonzero(slope < 1 / MAX_MAGNITUDE)[:1]:
-            raise InputError(f"{name}.amplifier_slope[{ap}]: must be positive; the paper's is 1")
+        los = values.pop("los_probability")
         self.__dict__.update(
+            values,
             name=name,
-            bandwidth_hz=scalar("bandwidth_hz", bandwidth_hz),
-            noise_psd=scalar("noise_psd", noise_psd),
-            responsivity=None if responsivity is None else scalar("responsivity", responsivity),
-            max_power_w=budget,
-            circuit_power_w=circuit,
-            amplifier_slope=slope,
-            sleep_power_w=sleep,
-            in_range=frozen(ranged > 0),
             aps=aps,
             users=users,
             subchannels=subchannels,
             _row=frozen(row),
             _gain_rows=rows(gains),
-            _los_rows=los,
+            _los_rows=None if los is None else rows(los),
         )
+        self._require_consistent()
+
+    def _require_consistent(self) -> None:
+        sleep, circuit = self.sleep_power_w, self.circuit_power_w
+        if (sleep > circuit).any():
+            (ap,) = first_index(sleep > circuit)
+            raise InputError(
+                f"{self.name}.sleep_power_w[{ap}]: {sleep[ap]:g} W is above the circuit power of "
+                f"{circuit[ap]:g} W, which an AP draws while awake"
+            )
         with np.errstate(all="ignore"):
             peak = self._snr_rows.max() * max(self.max_power_w.max(), 1 / MAX_MAGNITUDE)
         if not peak <= _MAX_SNR:
             raise InputError(
-                f"{name}.gain: gives an SNR above 300 dB; check noise_psd, and the sign of a loss"
+                f"{self.name}.gain: gives an SNR above 300 dB; check noise_psd, and the sign of a "
+                "loss"
             )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Pickles of release 0.1.0 have no power model.
-        plain = {
-            "amplifier_slope": np.ones(state["aps"]),
-            "sleep_power_w": state["circuit_power_w"],
-        }
-        super().__setstate__(plain | state)
+        sizes = {"ap": state["aps"], "user": state["users"], "subchannel": state["subchannels"]}
+        super().__setstate__(_with_later_fields(state, TIER_FIELDS, sizes))
 
     @property
     def is_vlc(self) -> bool:
@@ -211,7 +250,7 @@ class Tier(_Immutable):
 
     @cached_property
     def reaches(self) -> Bools:
-        """[ap, user]: the AP is heard by the user on some subchannel, in range or not."""
+        """[ap, user]: the AP has some gain to the user, in range or not."""
         return frozen(self._row > 0)
 
     def power_drawn_w(self, sent_w: Floats) -> Floats:
@@ -257,10 +296,10 @@ class Instance(_Immutable):
                     f"{users}; the axes are [ap][user][subchannel]"
                 )
         require_network_fits(users, {tier.name: (tier.aps, tier.subchannels) for tier in tiers})
+        given = {"min_rate_bps": min_rate_bps, "user_weight": user_weight}
         self.__dict__.update(
+            _checked_fields(USER_FIELDS, given, {"user": users}, ""),
             _tiers={name: by_name[name] for name in TIER_NAMES if name in by_name},
-            min_rate_bps=_one_or_each("min_rate_bps", min_rate_bps, "user", users),
-            user_weight=_one_or_each("user_weight", user_weight, "user", users),
             layout=layout,
             users=users,
         )
@@ -276,7 +315,7 @@ class Instance(_Immutable):
             )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"user_weight": np.ones(state["users"])} | state)  # as for `Tier`
+        super().__setstate__(_with_later_fields(state, USER_FIELDS, {"user": state["users"]}))
 
     @property
     def tiers(self) -> Mapping[str, Tier]:
@@ -290,12 +329,8 @@ class Instance(_Immutable):
 
     def with_min_rate(self, min_rate_bps: ArrayLike) -> "Instance":
         """The same network with other minimum rates."""
-        return Instance(
-            *self._tiers.values(),
-            min_rate_bps=min_rate_bps,
-            layout=self.layout,
-            user_weight=self.user_weight,
-        )
+        fields = {key: getattr(self, key) for key in USER_KEYS} | {"min_rate_bps": min_rate_bps}
+        return Instance(*self._tiers.values(), layout=self.layout, **fields)
 
     def __repr__(self) -> str:
         aps = ", ".join(f"{tier.aps} {name}" for name, tier in self._tiers.items())

@@ -1,8 +1,9 @@
 """Array types, and the checks that turn users' numbers into read-only arrays."""
 
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from annotated_types import Interval
 from numpy.typing import ArrayLike, NDArray
 
 from rfvlc_opt.support.errors import InputError
@@ -26,16 +27,19 @@ def sum_by(label: Ints, values: NDArray[Any], count: int = 0) -> Floats:
     return np.asarray(np.bincount(label, values, count), np.float64)  # empty input gives integers
 
 
+def first_index(found: Bools) -> tuple[int, ...]:
+    """Of the first true entry, for a message."""
+    return tuple(np.argwhere(found)[0].tolist())
+
+
 def checked(
     field: str,
     value: ArrayLike,
     axes: tuple[str, ...],
+    interval: Interval,
     shape: tuple[int, ...] | None = None,
-    *,
-    positive: bool = False,
-    at_most: float = np.inf,
 ) -> Floats:
-    """`value` as finite, non-negative floats with the named axes, or an error naming `field`."""
+    """`value` as finite, non-negative floats within `interval`, or an error naming `field`."""
     wanted = "".join(f"[{axis}]" for axis in axes) or "one number"
     try:
         raw = np.asarray(value)
@@ -50,14 +54,23 @@ def checked(
         raise InputError(f"{field}: has shape {raw.shape}; expected {wanted}{sizes}")
     with np.errstate(all="ignore"):
         array = raw.astype(np.float64, copy=False)
-    for bad, cause in (
-        (~np.isfinite(array), "not a finite number"),
-        (array < 0, "negative; values are linear, not in dB"),
-        (positive and array == 0, "zero; it must be positive"),
-        (array > at_most, f"above {at_most:g}"),
-    ):
-        if np.any(bad):
-            index = tuple(np.argwhere(bad)[0])
+
+    def refuse(bad: Bools, cause: str) -> None:
+        if bad.any():
+            index = first_index(bad)
             place = "".join(f"[{i}]" for i in index)
             raise InputError(f"{field}{place}: {array[index]:g} is {cause}")
+
+    refuse(~np.isfinite(array), "not a finite number")
+    refuse(array < 0, "negative; values are linear, not in dB")
+    if interval.ge != 0:
+        refuse(array == 0, "zero; it must be positive")
+    for words, is_outside, end in (
+        ("below", np.less, interval.ge),
+        ("not above", np.less_equal, interval.gt),
+        ("above", np.greater, interval.le),
+        ("not below", np.greater_equal, interval.lt),
+    ):
+        if end is not None:
+            refuse(is_outside(array, cast(float, end)), f"{words} {end:g}")
     return array

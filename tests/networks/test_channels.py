@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from rfvlc_opt import InputError, Scenario, generate
-from rfvlc_opt.networks.paper.channels import lambertian_gain, path_loss_db
+from rfvlc_opt.networks.paper import lambertian_gain, path_loss_db
 
 NO_CHANCE = {"shadowing_db": 0, "rayleigh_fading": False, "penetration_db_per_m": 0}
 

@@ -170,7 +170,7 @@ def test_the_papers_network_loads_no_optics_and_no_plugin():
         "print(json.dumps(list(sys.modules)))"
     )
     loaded = json.loads(subprocess.check_output([sys.executable, "-c", code]))
-    assert "rfvlc_opt.networks.paper.drop" in loaded
+    assert "rfvlc_opt.networks.paper" in loaded
     assert not [name for name in loaded if ".optics" in name or name == "rfvlc_strategies"]
 
 

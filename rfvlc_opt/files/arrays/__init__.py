@@ -1,5 +1,7 @@
 """Files that hold arrays. Each kind has one reader, for whole files and single arrays alike."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
@@ -31,8 +33,8 @@ def kind_of(path: Path) -> Kind:
     if (block := _user_block(path)) is not None:
         # Any program may put a block before HDF5, so that alone is no sign of MATLAB.
         is_named_so = block == _LEAST_USER_BLOCK and suffix_of(path) == ".mat"
-        has_header = block and (version in _VERSION_7_3 or header.startswith(b"MATLAB 7.3"))
-        return "mat v7.3" if has_header or is_named_so else "hdf5"
+        has_header = version in _VERSION_7_3 or header.startswith(b"MATLAB 7.3")
+        return "mat v7.3" if (block > 0 and has_header) or is_named_so else "hdf5"
     if header.startswith(b"# Created by Octave"):
         raise InputError("is in Octave's text format; save it with the option -v7")
     return "text"
@@ -72,7 +74,8 @@ def variables_of(
     return hdf5.variables_of(path, wanted, from_matlab=kind == "mat v7.3")
 
 
-def workspace_of(path: FilePath) -> Variables:
+@contextmanager
+def opened_workspace(path: FilePath) -> Iterator[Variables]:
     """The variables of a .mat or .npz file, which must be what its suffix says."""
     kind = kind_of(Path(path))
     if suffix_of(path) == ".mat" and not kind.startswith("mat"):
@@ -84,11 +87,16 @@ def workspace_of(path: FilePath) -> Variables:
         )
     if suffix_of(path) == ".npz" and kind != "npz":
         raise InputError("is damaged, or was not written by numpy.savez")
-    return variables_of(Path(path))
+    if kind == "npz":
+        with numpy_files.opened_archive(Path(path)) as variables:
+            yield variables
+    else:
+        yield variables_of(Path(path))
 
 
 def read_mat(path: FilePath) -> dict[str, Any]:
-    return values_of(workspace_of(path), from_matlab=True)
+    with opened_workspace(path) as variables:
+        return values_of(variables, from_matlab=True)
 
 
 def find_array(path: Path, variable: str | None, settings: Settings) -> StoredArray:

@@ -21,8 +21,16 @@ from rfvlc_opt.support.errors import InputError, as_input_error
 from rfvlc_opt.support.limits import MAX_SCRATCH_BYTES, Unpacking, require_at_most
 
 _DAMAGE = (
-    *(EOFError, LookupError, OSError, RuntimeError, SyntaxError, TypeError, ValueError),
-    *(tokenize.TokenError, zipfile.BadZipFile, zlib.error),
+    EOFError,
+    LookupError,
+    OSError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+    tokenize.TokenError,
+    zipfile.BadZipFile,
+    zlib.error,
 )
 _PICKLED = Other(
     "pickled Python objects, which are never loaded (save plain arrays, such as macro_gain)"
@@ -73,12 +81,31 @@ def array_of(path: Path) -> Variables:
 
 
 def variables_of(path: Path) -> Variables:
-    found, unpacking = [], Unpacking()
+    """The file is closed between reads, so that Windows lets its owner replace it."""
     with _reporting_damage(), zipfile.ZipFile(path) as archive:
+        return _variables(path, archive, partial(_member, path))
+
+
+@contextmanager
+def opened_archive(path: Path) -> Iterator[Variables]:
+    """For reading every array. Each opening of the archive would read its whole index again."""
+    with _reporting_damage():
+        archive = zipfile.ZipFile(path)
+    with archive:
+        yield _variables(path, archive, archive.open)
+
+
+def _variables(
+    path: Path,
+    archive: zipfile.ZipFile,
+    open_member: Callable[[str], AbstractContextManager[IO[bytes]]],
+) -> Variables:
+    found, unpacking = [], Unpacking()
+    with _reporting_damage():
         for member in archive.infolist():
             if member.filename.endswith(".npy"):
                 unpacking.add()
-                opened = partial(_member, path, member.filename)
+                opened = partial(open_member, member.filename)
                 with archive.open(member) as header:
                     array = _Npy(opened, Bytes(path, partial(_chunks, opened)), header)
                 name = member.filename.removesuffix(".npy")

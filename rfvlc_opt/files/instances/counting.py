@@ -12,7 +12,10 @@ log = logging.getLogger("rfvlc.files")
 
 
 class CountedFromOne(Instance):
-    """An instance whose owner counts from 1: it came from MATLAB, or from a table that does."""
+    """An instance whose owner counts from 1: it came from MATLAB, or from a table that does.
+
+    Users' pickles and studies' digests hold this name, so it cannot become an attribute.
+    """
 
     @classmethod
     def of(cls, instance: Instance) -> "CountedFromOne":
@@ -23,15 +26,21 @@ class CountedFromOne(Instance):
 
 def require_counted_from_zero(path: FilePath, links: Iterable[Link], instance: Instance) -> None:
     """For links with no `index_base`. One index 0 settles it; without it both readings may fit."""
-    indices = [(link.tier, link[1:4]) for link in links if link.tier in instance.tiers]
-    if not indices or any(min(place) < 1 for _, place in indices):
+    indices_and_sizes = []
+    for link in links:
+        if tier := instance.tiers.get(link.tier):
+            indices_and_sizes += [
+                (link.ap, tier.aps),
+                (link.user, tier.users),
+                (link.subchannel, tier.subchannels),
+            ]
+    if not indices_and_sizes or any(index < 1 for index, _ in indices_and_sizes):
         return
-    sizes = {name: (t.aps, t.users, t.subchannels) for name, t in instance.tiers.items()}
-    room = min(n - i for name, place in indices for n, i in zip(sizes[name], place, strict=True))
-    if room < 0:  # fits neither way, which the check of the links reports
+    spare = min(size - index for index, size in indices_and_sizes)
+    if spare < 0:  # fits neither way, which the check of the links reports
         return
     where = "a key" if suffix_of(path) == ".json" else "a column"
-    doubt = f"has no index 0, so it may count from 1. Say which: add {where} index_base, 0 or 1"
-    if room == 0 or isinstance(instance, CountedFromOne):
-        raise InputError(doubt)
-    log.warning("%s: %s. It was read as counting from 0.", path, doubt)
+    message = f"has no index 0, so it may count from 1. Say which: add {where} index_base, 0 or 1"
+    if spare == 0 or isinstance(instance, CountedFromOne):
+        raise InputError(message)
+    log.warning("%s: %s. It was read as counting from 0.", path, message)

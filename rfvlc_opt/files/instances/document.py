@@ -1,7 +1,7 @@
 """Instances to and from the fields that JSON, NPZ and .mat files hold."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,28 @@ from rfvlc_opt.files.arrays.mat_v5 import write_mat
 from rfvlc_opt.files.arrays.numpy_files import write_npz
 from rfvlc_opt.files.arrays.variables import Unreadable
 from rfvlc_opt.files.atomic import replacing, require_writable
-from rfvlc_opt.files.fields import INSTANCE, fields_of, is_absent, require_present, without_header
+from rfvlc_opt.files.fields import (
+    INSTANCE,
+    RESULT,
+    fields_of,
+    format_of,
+    is_absent,
+    require_present,
+    without_header,
+)
 from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign, warn_if_swapped
 from rfvlc_opt.files.text import FilePath
-from rfvlc_opt.problem.changes import changed_instance, tier_keys
-from rfvlc_opt.problem.instance import (
-    POWER_MODEL_KEYS,
-    REQUIRED_TIER_KEYS,
+from rfvlc_opt.problem.changes import changed_instance, keywords_of
+from rfvlc_opt.problem.instance import Instance, Tier
+from rfvlc_opt.problem.instance_fields import (
+    FIELDS,
+    TIER_FIELDS,
     TIER_KEYS,
+    TIER_KINDS,
     TIER_NAMES,
-    Instance,
-    Tier,
+    USER_FIELDS,
+    USER_KEYS,
+    InstanceField,
 )
 from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Floats, frozen
@@ -28,8 +39,19 @@ from rfvlc_opt.support.errors import InputError, move_above, require_type, unkno
 from rfvlc_opt.support.parameters import number
 
 INSTANCE_SUFFIXES = (".json", ".npz", ".mat")
-INSTANCE_KEYS = (*TIER_NAMES, "layout", "min_rate_bps", "user_weight")
-_AXES = {"gain": 3, "los_probability": 3, "in_range": 2}
+INSTANCE_KEYS = (*TIER_NAMES, "layout", *USER_KEYS)
+
+
+def holds_instance(fields: Mapping[str, Any]) -> bool:
+    """Whether the fields of a JSON, TOML or YAML file are those of an instance."""
+    refuse_result(fields)
+    tables = [v for key, v in fields.items() if isinstance(v, Mapping) and key != "gains"]
+    return format_of(fields) == INSTANCE or any("gain" in fields_of(table) for table in tables)
+
+
+def refuse_result(fields: Mapping[str, Any]) -> None:
+    if format_of(fields) == RESULT:
+        raise InputError("is a result; expected an instance or a scenario")
 
 
 def instance_from_document(document: Mapping[str, Any], *, from_matlab: bool = False) -> Instance:
@@ -43,12 +65,7 @@ def instance_from_document(document: Mapping[str, Any], *, from_matlab: bool = F
         for name in TIER_NAMES
         if not is_absent(fields.get(name))
     ]
-    require_present(fields, ["min_rate_bps"])
-    per_user = {
-        key: _numbers(key, fields[key], from_matlab)
-        for key in ("min_rate_bps", "user_weight")
-        if key == "min_rate_bps" or not is_absent(fields.get(key))
-    }
+    per_user = _values(USER_FIELDS, fields, from_matlab)
     instance = Instance(*tiers, **per_user)
     if is_absent(fields.get("layout")):
         _warn_if_axes_unconfirmed(instance, fields, per_user)
@@ -63,10 +80,11 @@ def _warn_if_axes_unconfirmed(
     if any(np.ndim(value) for value in per_user.values()):
         return
     for name, tier in instance.tiers.items():
-        given = fields_of(fields[name])
-        if not any(np.ndim(given[key]) for key in ("max_power_w", "circuit_power_w")):
+        if not _has_list_for_aps(fields_of(fields[name])):
             warn_if_swapped(
-                *(name, tier.aps, tier.users),
+                name,
+                tier.aps,
+                tier.users,
                 "reorder gain to AP × user × subchannel (in MATLAB, permute(gain, [2 1 3])); if "
                 "not, give max_power_w for each AP",
             )
@@ -75,18 +93,11 @@ def _warn_if_axes_unconfirmed(
 def _tier(name: str, given: object, from_matlab: bool) -> Tier:
     fields = {key: value for key, value in fields_of(given, name).items() if not is_absent(value)}
     for key in fields:
-        if key in ("min_rate_bps", "user_weight"):
+        if key in USER_KEYS:
             raise InputError(move_above(key, name))
         if key not in TIER_KEYS:
             raise unknown_name(f"{name} key", key, TIER_KEYS)
-    require_present(fields, REQUIRED_TIER_KEYS, f"{name}.")
-    values = {
-        key: _numbers(f"{name}.{key}", value, from_matlab, _AXES.get(key, 1))
-        for key, value in fields.items()
-    }
-    for key in ("bandwidth_hz", "noise_psd", "responsivity"):
-        if isinstance(values.get(key), np.ndarray) and values[key].size == 1:
-            values[key] = values[key].item()
+    values = _values(TIER_FIELDS, fields, from_matlab, f"{name}.")
     if from_matlab:
         _refuse_squeezed(name, fields["gain"], values)
     tier = Tier(name, **values)
@@ -94,7 +105,26 @@ def _tier(name: str, given: object, from_matlab: bool) -> Tier:
     return tier
 
 
-def _numbers(key: str, value: Any, from_matlab: bool, axes: int = 1) -> Any:
+def _has_list_for_aps(values: Mapping[str, Any]) -> bool:
+    return any(np.ndim(values[key]) for key in ("max_power_w", "circuit_power_w"))
+
+
+def _values(
+    fields: Sequence[InstanceField], given: Mapping[str, Any], from_matlab: bool, prefix: str = ""
+) -> dict[str, Any]:
+    """Keywords for `Tier` or `Instance`."""
+    present = [field for field in fields if not is_absent(given.get(field.name))]
+    required = [field.name for field in fields if not (field.optional or field.only_in)]
+    require_present([field.name for field in present], required, prefix)
+    values = {}
+    for field in present:
+        value = _numbers(prefix + field.name, given[field.name], from_matlab, len(field.axes) or 1)
+        is_one_number = not field.axes and isinstance(value, np.ndarray) and value.size == 1
+        values[field.name] = value.item() if is_one_number else value
+    return values
+
+
+def _numbers(key: str, value: Any, from_matlab: bool, axes: int) -> Any:
     """A number or an array. What is neither is left for `Tier` to describe."""
     if isinstance(value, Unreadable):
         raise InputError(f"{key}: is a MATLAB object; use numbers, or text in single quotes")
@@ -121,7 +151,7 @@ def _numbers(key: str, value: Any, from_matlab: bool, axes: int = 1) -> Any:
 
 def _refuse_squeezed(name: str, gain: Any, values: Mapping[str, Any]) -> None:
     """A matrix is AP × user on one subchannel, unless it is user × subchannel for one AP."""
-    per_ap = any(np.ndim(values[key]) for key in ("max_power_w", "circuit_power_w"))
+    per_ap = _has_list_for_aps(values)
     if isinstance(gain, np.ndarray) and gain.ndim == 2 and len(gain) > 1 and not per_ap:
         rows, columns = gain.shape
         raise InputError(
@@ -155,24 +185,25 @@ def instance_to_document(instance: Instance) -> dict[str, Any]:
 
     The version is the oldest that can hold the instance, so that older releases open what they can.
     """
-    rates = instance.min_rate_bps
-    document: dict[str, Any] = {
-        "format": INSTANCE,
-        "version": 1,
-        "min_rate_bps": float(rates[0]) if (rates == rates[0]).all() else rates,
-    }
-    if (instance.user_weight != 1).any():
-        document |= {"version": 2, "user_weight": instance.user_weight}
-    for name, tier in instance.tiers.items():
-        document[name] = tier_keys(tier)
-        if name == "wifi" or document[name].keys() & POWER_MODEL_KEYS:
-            document["version"] = 2
+    per_user = _written(instance)
+    tiers = {name: _written(tier) for name, tier in instance.tiers.items()}
+    versions = [TIER_KINDS[name].version for name in tiers]
+    versions += [FIELDS[key].version for fields in (per_user, *tiers.values()) for key in fields]
+    document: dict[str, Any] = {"format": INSTANCE, "version": max(versions), **per_user, **tiers}
     if instance.layout is not None:
         places = {"users": instance.layout.users_m, **instance.layout.aps_m}
         document["layout"] = {f"{name}_m": array for name, array in places.items()}
         if instance.layout.room is not None:
             document["layout"]["room"] = instance.layout.room
     return document
+
+
+def _written(part: Tier | Instance) -> dict[str, Any]:
+    values = keywords_of(part)
+    for key, value in values.items():
+        if FIELDS[key].written_as_one and (value == value[0]).all():
+            values[key] = float(value[0])
+    return values
 
 
 def save_instance(instance: Instance, path: FilePath) -> None:

@@ -9,7 +9,7 @@ from rfvlc_opt.files.arrays.text_sample import TwoReadingsError
 from rfvlc_opt.files.arrays.variables import Contents, contents_of, listing
 from rfvlc_opt.files.fields import normal_name
 from rfvlc_opt.files.instances.gain_array import HOLDS
-from rfvlc_opt.problem.instance import LINK_AXES
+from rfvlc_opt.problem.instance_fields import LINK_AXES
 from rfvlc_opt.support.errors import InputError
 
 _MANY_DRAWS = 100  # an axis this long, among three, is taken for the draws

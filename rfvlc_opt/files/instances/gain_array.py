@@ -17,7 +17,7 @@ from rfvlc_opt.files.instances.axes import DRAW, GROUP, PARTS, Axes, Axis, names
 from rfvlc_opt.files.instances.settings import SETTABLE_KEYS
 from rfvlc_opt.files.text import beside, is_pattern, naming
 from rfvlc_opt.networks.network import built_in_keys
-from rfvlc_opt.problem.instance import LINK_AXES
+from rfvlc_opt.problem.instance_fields import LINK_AXES
 from rfvlc_opt.support.arrays import Floats
 from rfvlc_opt.support.errors import InputError, move_above, unknown_name
 from rfvlc_opt.support.limits import MAX_GAINS, require_at_most, require_network_fits

@@ -10,24 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfvlc_opt.files.fields import tier_name
-from rfvlc_opt.files.instances.counting import CountedFromOne
 from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign
-from rfvlc_opt.files.instances.settings import tier_keywords, user_keywords
+from rfvlc_opt.files.instances.settings import COUNT_TYPES, instance_from, tier_from
 from rfvlc_opt.files.syntax.tables import Table
 from rfvlc_opt.files.text import FilePath, naming
-from rfvlc_opt.networks.keys import PositiveCount
-from rfvlc_opt.networks.paper.keys import PaperKeys
-from rfvlc_opt.networks.scenario import Scenario, given_keys
-from rfvlc_opt.problem.instance import LINK_AXES, TIER_NAMES, Instance, Tier
-from rfvlc_opt.support.arrays import Floats, Ints
+from rfvlc_opt.networks.network import DEFAULT_NETWORK, find_network
+from rfvlc_opt.networks.paper import PaperKeys
+from rfvlc_opt.problem.instance import Instance, Tier
+from rfvlc_opt.problem.instance_fields import LINK_AXES, TIER_NAMES
+from rfvlc_opt.support.arrays import Floats, Ints, first_index
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import require_network_fits
-from rfvlc_opt.support.parameters import Parameter, truth
+from rfvlc_opt.support.parameters import truth
 
-COUNT_KEYS = (
-    *("users", "macros", "picos", "rooms", "lamps_per_room", "subchannels"),
-    *(f"{name}_subchannels" for name in TIER_NAMES),
-)
 _REQUIRED = ("tier", "ap", "user")
 _COLUMNS = (*_REQUIRED, "subchannel", "gain", "gain_db", "los_probability", "in_range")
 _WIFI_SUBCHANNELS = "wifi_subchannels"
@@ -45,26 +40,27 @@ class _Rows(NamedTuple):
     in_range: Floats
 
 
-def read_gain_table(
-    path: FilePath, counts: Mapping[str, Any], settings: Mapping[str, Any], base: int | None
-) -> Instance:
-    """`counts` holds `COUNT_KEYS`. `base` is the first index; None takes it from the table."""
-    of_the_paper = {key: value for key, value in counts.items() if key != _WIFI_SUBCHANNELS}
+def count_types() -> dict[str, Any]:
+    """The counts that a scenario can set for a table. It counts its APs as the paper's does."""
+    paper = find_network(DEFAULT_NETWORK).keys
+    keys = [*COUNT_TYPES, *_AP_KEYS.values(), "lamps_per_room"]
+    return COUNT_TYPES | {key: paper[key].annotation for key in keys if key in paper}
+
+
+def read_gain_table(path: FilePath, settings: Mapping[str, Any], base: int | None) -> Instance:
+    """`settings` are parsed. `base` is the first index; None takes it from the table."""
+    stated = {key: settings[key] for key in count_types() if key in settings}
+    of_the_paper = {key: value for key, value in stated.items() if key != _WIFI_SUBCHANNELS}
     # Nothing is drawn, so the lamps need not fit into a room.
-    scenario = Scenario(**of_the_paper, lamp_spacing_m=0)
-    stated = dict(given_keys(scenario))
-    if _WIFI_SUBCHANNELS in counts:
-        stated[_WIFI_SUBCHANNELS] = Parameter(_WIFI_SUBCHANNELS, PositiveCount).parse(
-            counts[_WIFI_SUBCHANNELS]
-        )
+    scenario = PaperKeys(**of_the_paper, lamp_spacing_m=0)
     with naming(path):
         table = Table(path, _REQUIRED, _COLUMNS)
         rows = _read_rows(table)
-        base = _first_index(rows) if base is None else base
+        base = _index_base(rows) if base is None else base
         for part in rows.values():
             part.places[:] -= base
-            for line in part.line[(part.places < 0).any(axis=1)][:1]:
-                raise InputError(f"line {line}: has an index 0, but index_base is 1")
+            if len(lines := part.line[(part.places < 0).any(axis=1)]):
+                raise InputError(f"line {lines[0]}: has an index 0, but index_base is 1")
         users, sizes = _sizes(rows, scenario, stated, base)
         require_network_fits(users, sizes)
         advice = "gain_db is minus the path loss" if "gain_db" in table.columns else ""
@@ -72,7 +68,7 @@ def read_gain_table(
         for name, (aps, subchannels) in sizes.items():
             tiers.append(_tier(name, rows[name], (aps, users, subchannels), settings, base))
             refuse_wrong_sign(tiers[-1], rows[name].gain, advice)
-        instance = (CountedFromOne if base else Instance)(*tiers, **user_keywords(settings))
+        instance = instance_from(tiers, settings, counts_from_one=base == 1)
     if table.others:
         log.warning("%s: columns not used: %s", path, ", ".join(table.others))
     if base:
@@ -114,7 +110,7 @@ def _values(table: Table, row: dict[str, str], name: str) -> tuple[float, float,
         gain = math.inf if decibels > 3000 else 10 ** (decibels / 10)
     if not math.isfinite(gain):
         raise InputError("gain: is not a finite number")
-    has_los = row.get("los_probability") or ("los_probability" in row and name == "vlc")
+    has_los = "los_probability" in row and (name == "vlc" or row["los_probability"] != "")
     los = table.number(row, "los_probability") if has_los else 1.0
     if not 0 <= los <= 1:
         raise InputError(f"los_probability: {los:g} is not between 0 and 1")
@@ -123,7 +119,7 @@ def _values(table: Table, row: dict[str, str], name: str) -> tuple[float, float,
     return gain, los, not row.get("in_range") or truth("in_range", row["in_range"])
 
 
-def _first_index(rows: dict[str, _Rows]) -> int:
+def _index_base(rows: dict[str, _Rows]) -> int:
     lowest = np.min([part.places.min(axis=0) for part in rows.values()], axis=0).tolist()
     if set(lowest) not in ({0}, {1}):
         starts = ", ".join(f"{axis} at {n}" for axis, n in zip(LINK_AXES, lowest, strict=False))
@@ -135,7 +131,7 @@ def _first_index(rows: dict[str, _Rows]) -> int:
 
 
 def _sizes(
-    rows: dict[str, _Rows], scenario: Scenario, stated: Mapping[str, Any], base: int
+    rows: dict[str, _Rows], scenario: PaperKeys, stated: Mapping[str, Any], base: int
 ) -> tuple[int, dict[str, tuple[int, int]]]:
     """Counts that the scenario sets are binding. The others are taken from the table."""
 
@@ -145,7 +141,8 @@ def _sizes(
             if seen[-1] >= value:
                 raise InputError(f"has {what} {seen[-1] + base}, but {keys[0]} allows only {value}")
             return value
-        for absent in np.flatnonzero(seen != np.arange(len(seen)))[:1]:
+        if seen[-1] >= len(seen):
+            (absent,) = first_index(seen != np.arange(len(seen)))
             raise InputError(
                 f"has no row for {what} {absent + base}, but has one for {seen[-1] + base}; number "
                 "without gaps (APs within their tier), or set the count in the scenario file"
@@ -154,7 +151,7 @@ def _sizes(
 
     everyone = np.concatenate([part.places[:, 1] for part in rows.values()])
     sizes = {}
-    for name, (aps, subchannels) in PaperKeys(**given_keys(scenario)).tier_sizes().items():
+    for name, (aps, subchannels) in scenario.tier_sizes().items():
         if name not in rows:
             if aps and _AP_KEYS[name] in stated:
                 raise InputError(f"has no {name} rows, but the scenario sets {_AP_KEYS[name]}")
@@ -186,15 +183,10 @@ def _tier(
 
     in_range = np.ones(shape[:2])
     in_range[index[:2]] = rows.in_range
-    for line in rows.line[in_range[index[:2]] != rows.in_range][:1]:
-        raise InputError(f"line {line}: in_range differs between the rows of this AP and user")
-    return Tier(
-        name,
-        gain=spread(rows.gain),
-        in_range=in_range,
-        los_probability=spread(rows.los_probability) if rows.los_probability.min() < 1 else None,
-        **tier_keywords(name, settings),
-    )
+    if len(lines := rows.line[in_range[index[:2]] != rows.in_range]):
+        raise InputError(f"line {lines[0]}: in_range differs between the rows of this AP and user")
+    los = spread(rows.los_probability) if rows.los_probability.min() < 1 else None
+    return tier_from(name, settings, gain=spread(rows.gain), in_range=in_range, los_probability=los)
 
 
 def _require_each_once(name: str, rows: _Rows, shape: tuple[int, int, int], base: int) -> None:
@@ -202,12 +194,14 @@ def _require_each_once(name: str, rows: _Rows, shape: tuple[int, int, int], base
     index = tuple(rows.places.T)
     flat = np.ravel_multi_index(index, shape[: len(index)])
     order = np.argsort(flat, kind="stable")
-    for place in np.flatnonzero(np.diff(flat[order]) == 0)[:1]:
+    if (is_repeated := np.diff(flat[order]) == 0).any():
+        (place,) = first_index(is_repeated)
         first, second = rows.line[order[place : place + 2]]
         raise InputError(f"line {second}: is a duplicate: line {first} has the same link")
     if len(index) == len(shape):
         pair = flat // shape[2]
-        for row in np.flatnonzero(np.bincount(pair)[pair] < shape[2])[:1]:
+        if (is_short := np.bincount(pair)[pair] < shape[2]).any():
+            (row,) = first_index(is_short)
             ap, user = rows.places[row, :2] + base
             absent = np.setdiff1d(np.arange(shape[2]), index[2][pair == pair[row]])[0] + base
             raise InputError(

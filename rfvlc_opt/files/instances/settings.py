@@ -4,93 +4,100 @@ from collections.abc import Collection, Mapping
 from typing import Annotated, Any
 
 from rfvlc_opt.files.instances.counting import CountedFromOne
-from rfvlc_opt.networks.keys import MinRates, NonNegative, Positive, Slope, Weights
+from rfvlc_opt.networks.keys import (
+    PositiveCount,
+    for_each_entry,
+    keys_of_tier,
+    tier_keywords,
+    user_keywords,
+)
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, find_network
 from rfvlc_opt.problem.changes import changed_instance, changed_tier
-from rfvlc_opt.problem.instance import TIER_NAMES, Instance
+from rfvlc_opt.problem.instance import Instance, Tier
+from rfvlc_opt.problem.instance_fields import TIER_NAMES, USER_FIELDS, USER_KEYS, InstanceField
 from rfvlc_opt.support.errors import InputError, unknown_name
-from rfvlc_opt.support.parameters import Parameter, one_or_each
+from rfvlc_opt.support.parameters import Parameter
 
-_OF_THE_BAND = {"bandwidth_hz": Positive, "noise_psd": Positive}
-_OF_EACH_AP = {
-    "max_power_w": Annotated[float, one_or_each(NonNegative)],
-    "circuit_power_w": Annotated[float, one_or_each(NonNegative)],
-    "amplifier_slope": Annotated[float, one_or_each(Slope)],
-    "sleep_power_w": Annotated[float | None, one_or_each(NonNegative)],
+_FIELD_OF_KEY = {field.name: field for field in USER_FIELDS} | {
+    key: field for tier in TIER_NAMES for key, field in keys_of_tier(tier).items()
 }
-_OF_EACH_USER = {"min_rate_bps": MinRates, "user_weight": Weights}
-_TYPES = {
-    **_OF_EACH_USER,
-    "responsivity": Positive,
-    **{f"{t}_{key}": kind for t in ("rf", *TIER_NAMES) for key, kind in _OF_THE_BAND.items()},
-    **{f"{t}_{key}": kind for t in TIER_NAMES for key, kind in _OF_EACH_AP.items()},
-}
-SETTABLE_KEYS = frozenset(_TYPES)
+SETTABLE_KEYS = frozenset(_FIELD_OF_KEY)
+# An array or a table may leave these open, or be held to them.
+COUNT_TYPES: dict[str, Any] = dict.fromkeys(
+    ["users", "subchannels", *(f"{tier}_subchannels" for tier in TIER_NAMES)], PositiveCount
+)
 
 
 def parse_setting(key: str, value: object) -> Any:
     """One number, or a tuple for a list with one for each AP or user."""
-    return Parameter(key, _TYPES[key]).parse(value)
+    return Parameter(key, _type_of(_FIELD_OF_KEY[key])).parse(value)
 
 
-def parse_settings(settings: Mapping[str, Any], *others: str) -> dict[str, Any]:
-    """Those of `SETTABLE_KEYS`. Any further key must be among `others`."""
-    drawn = [*find_network(DEFAULT_NETWORK).keys, "network"]
-    for key in settings.keys() - SETTABLE_KEYS - {*others}:
-        if key in drawn:
+def _type_of(field: InstanceField) -> Any:
+    takes_none = field.optional and field.default is None
+    mark = for_each_entry(field) if field.axes else field.interval
+    return Annotated[float | None, mark] if takes_none else Annotated[float, mark]
+
+
+def parse_settings(
+    settings: Mapping[str, Any], count_types: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """Each key must be among `SETTABLE_KEYS` or `count_types`."""
+    counts = count_types or {}
+    parsed = {}
+    for key, value in settings.items():
+        if key in SETTABLE_KEYS:
+            parsed[key] = parse_setting(key, value)
+        elif key in counts:
+            parsed[key] = Parameter(key, counts[key]).parse(value)
+        elif key == "network" or key in find_network(DEFAULT_NETWORK).keys:
             raise InputError(
                 f"{key}: cannot be set where the gains are given; powers, bandwidths, noise, "
                 "minimum rates and weights can"
             )
-        raise unknown_name("scenario key", key, [*SETTABLE_KEYS, *others])
-    return {key: parse_setting(key, v) for key, v in settings.items() if key in SETTABLE_KEYS}
+        else:
+            raise unknown_name("scenario key", key, [*SETTABLE_KEYS, *counts])
+    return parsed
 
 
 def overridden(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
     """Both together. A later key for all RF tiers replaces an earlier one for a single tier."""
-    radio = [name for name in TIER_NAMES if name != "vlc"]
-    replaced = {f"{name}_{key}" for key in _OF_THE_BAND if f"rf_{key}" in later for name in radio}
+    replaced = {f"{tier}_{name}" for tier in TIER_NAMES for name in tier_keywords(tier, later)}
     return {**{key: value for key, value in earlier.items() if key not in replaced}, **later}
-
-
-def _keys_of_tier(name: str) -> dict[str, str]:
-    """Scenario keys, each with the keyword of `Tier` that it sets. A later one overrides."""
-    shared = {f"rf_{key}": key for key in _OF_THE_BAND}
-    own = {f"{name}_{key}": key for key in (*_OF_THE_BAND, *_OF_EACH_AP)}
-    return ({"responsivity": "responsivity"} if name == "vlc" else shared) | own
 
 
 def without_effect(settings: Collection[str], tiers: Collection[str]) -> list[str]:
     """The keys that speak of none of these tiers."""
-    used = {*_OF_EACH_USER, *(key for name in tiers for key in _keys_of_tier(name))}
+    used = {*USER_KEYS, *(key for tier in tiers for key in keys_of_tier(tier))}
     return [key for key in settings if key in SETTABLE_KEYS and key not in used]
 
 
 def require_effect(settings: Collection[str], tiers: Collection[str]) -> None:
-    for key in without_effect(settings, tiers):
-        raise InputError(f"{key}: would change nothing; the network has only {', '.join(tiers)}")
+    if unused := without_effect(settings, tiers):
+        raise InputError(
+            f"{unused[0]}: would change nothing; the network has only {', '.join(tiers)}"
+        )
 
 
-def _tier_changes(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    return {word: settings[key] for key, word in _keys_of_tier(name).items() if key in settings}
-
-
-def tier_keywords(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """All that `Tier` needs beside its gains. What is not set is as in the paper."""
-    paper = {key.name: key.default for key in find_network(DEFAULT_NETWORK).keys.values()}
-    keywords = _tier_changes(name, paper) | _tier_changes(name, settings)
-    for word in ("max_power_w", "circuit_power_w"):
-        if word not in keywords:
-            raise InputError(
-                f"{name}_{word}: missing; the paper has no {name} tier to take it from"
-            )
-    return keywords
-
-
-def user_keywords(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """All that `Instance` needs beside its tiers."""
+def _with_papers_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
     paper = find_network(DEFAULT_NETWORK).keys
-    return {key: settings.get(key, paper[key].default) for key in _OF_EACH_USER}
+    return overridden({name: key.default for name, key in paper.items()}, settings)
+
+
+def tier_from(name: str, settings: Mapping[str, Any], **channel: Any) -> Tier:
+    """What is not set is as in the paper."""
+    keywords = tier_keywords(name, _with_papers_defaults(settings))
+    for key, field in keys_of_tier(name).items():
+        if not (field.optional or field.name in keywords):
+            raise InputError(f"{key}: missing; the paper has no {name} tier to take it from")
+    return Tier(name, **keywords, **channel)
+
+
+def instance_from(
+    tiers: list[Tier], settings: Mapping[str, Any], *, counts_from_one: bool
+) -> Instance:
+    kind = CountedFromOne if counts_from_one else Instance
+    return kind(*tiers, **user_keywords(_with_papers_defaults(settings)))
 
 
 def with_settings(instance: Instance, settings: Mapping[str, Any]) -> Instance:
@@ -98,9 +105,7 @@ def with_settings(instance: Instance, settings: Mapping[str, Any]) -> Instance:
     if not settings:
         return instance
     require_effect(settings, instance.tiers)
-    changes = {name: _tier_changes(name, settings) for name in instance.tiers}
+    changes = {name: tier_keywords(name, settings) for name in instance.tiers}
     tiers = [changed_tier(instance.tiers[name], **own) for name, own in changes.items() if own]
-    changed = changed_instance(
-        instance, *tiers, **{key: settings[key] for key in _OF_EACH_USER if key in settings}
-    )
+    changed = changed_instance(instance, *tiers, **user_keywords(settings))
     return CountedFromOne.of(changed) if isinstance(instance, CountedFromOne) else changed

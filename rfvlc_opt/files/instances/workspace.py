@@ -1,69 +1,128 @@
 """An instance among the variables of an NPZ or .mat file: structs or flat names.
 
-A saved workspace holds other variables too. Those that version 1 passed over must not change the
-meaning of an old file, nor stop it from opening, now that version 2 has a use for their names.
+A saved workspace holds other variables too. Those that one version passed over must not change the
+meaning of an old file, nor stop it from opening, when a later version has a use for their names.
 """
 
 import logging
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
-from rfvlc_opt.files.fields import INSTANCE, fields_of, is_absent, refuse_misspelt, without_header
-from rfvlc_opt.files.instances.document import INSTANCE_KEYS, instance_from_document
-from rfvlc_opt.files.text import FilePath
-from rfvlc_opt.problem.instance import POWER_MODEL_KEYS, TIER_KEYS, TIER_NAMES, Instance
+from rfvlc_opt.files.arrays import opened_workspace
+from rfvlc_opt.files.arrays.variables import Variables, contents_of, values_of
+from rfvlc_opt.files.fields import (
+    INSTANCE,
+    fields_of,
+    format_of,
+    is_absent,
+    refuse_misspelt,
+    without_header,
+)
+from rfvlc_opt.files.instances.counting import CountedFromOne
+from rfvlc_opt.files.instances.document import INSTANCE_KEYS, instance_from_document, refuse_result
+from rfvlc_opt.files.instances.foreign import foreign_file, resembles_instance
+from rfvlc_opt.files.text import suffix_of
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.instance_fields import (
+    FIELDS,
+    NEWEST_VERSION,
+    TIER_KEYS,
+    TIER_KINDS,
+    TIER_NAMES,
+    USER_KEYS,
+)
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.parameters import whole_number
 
-_TIERS_OF_VERSION_1 = ("macro", "pico", "vlc")
+WORKSPACE_SUFFIXES = (".npz", ".mat")
+_LARGE_BYTES = 20_000_000  # a larger file is looked into before it is loaded whole
 log = logging.getLogger("rfvlc.files")
 
 
-def instance_from_variables(
-    variables: Mapping[str, Any], path: FilePath, *, from_matlab: bool
-) -> Instance:
+def read_workspace(path: Path) -> Instance:
+    from_matlab = suffix_of(path) == ".mat"
+    with opened_workspace(path) as stored:
+        if path.stat().st_size > _LARGE_BYTES:
+            _refuse_if_foreign(path, stored)
+        variables = values_of(stored, from_matlab=from_matlab)
+    refuse_result(variables)
+    try:
+        instance = _instance_among(variables, path, from_matlab)
+    except InputError:
+        if format_of(variables) != INSTANCE:
+            _refuse_if_foreign(path, stored)
+        raise
+    is_users_own = "format" not in variables
+    return CountedFromOne.of(instance) if from_matlab and is_users_own else instance
+
+
+def _refuse_if_foreign(path: Path, stored: Variables) -> None:
+    if not resembles_instance(contents := contents_of(stored)):
+        raise foreign_file(path, contents) from None
+
+
+def _instance_among(variables: Mapping[str, Any], path: Path, from_matlab: bool) -> Instance:
     fields = _unwrapped(fields_of(variables))
     without_header(fields, INSTANCE)
     version = whole_number("version", fields["version"]) if "version" in fields else None
-    strays = _strays_of_version_1(fields, version)
+    strays = _strays(fields, version)
     document, others = _sorted_out({k: v for k, v in fields.items() if k not in strays})
     _refuse_near_misses(others, document, version)
     try:
         instance = instance_from_document(document, from_matlab=from_matlab)
     except InputError as error:
-        if version is not None or not str(error).startswith("user_weight"):
+        # Without a version, a variable that does not fit may have a later field's name by chance.
+        by_chance = _names_after(1).intersection(USER_KEYS, document)
+        if version is not None or not by_chance:
             raise
-        del document["user_weight"]
-        instance = instance_from_document(document, from_matlab=from_matlab)
+        older = {key: value for key, value in document.items() if key not in by_chance}
+        instance = instance_from_document(older, from_matlab=from_matlab)
         log.warning("%s: not used: %s", path, error)
     if others:
         log.warning("%s: variables not used: %s", path, ", ".join(others))
     if strays:
-        log.warning("%s: not used unless version is 2: %s", path, ", ".join(strays))
+        log.warning(
+            "%s: not used unless version is %d: %s", path, NEWEST_VERSION, ", ".join(strays)
+        )
     return instance
+
+
+def _names_after(version: int) -> set[str]:
+    """Of the tiers and fields that came after this version."""
+    tiers = {name for name, kind in TIER_KINDS.items() if kind.version > version}
+    return tiers | {name for name, field in FIELDS.items() if field.version > version}
 
 
 def _unwrapped(fields: dict[str, Any]) -> dict[str, Any]:
     """The members of the one struct that holds the whole instance, if there is such."""
     wrappers = [v for v in fields.values() if isinstance(v, Mapping) and "min_rate_bps" in v]
-    has_tier = _has_wifi_tier(fields) or any(key.startswith(_TIERS_OF_VERSION_1) for key in fields)
+    tiers = tuple(_tiers_meant(fields, None))
+    has_tier = any(key.startswith(tiers) for key in fields)
     return fields_of(wrappers[0]) if len(wrappers) == 1 and not has_tier else fields
 
 
-def _has_wifi_tier(fields: Mapping[str, Any]) -> bool:
-    """Version 1 refused these two forms as an unknown tier, so no old file holds them."""
-    is_struct = isinstance(fields.get("wifi"), Mapping) and "gain" in fields["wifi"]
-    return is_struct or {"wifi_gain", "wifi_noise_psd"} <= fields.keys()
+def _tiers_meant(fields: Mapping[str, Any], version: int | None) -> list[str]:
+    """Those of this version, and later ones in a form that it refused, so no old file holds it."""
+    later = _names_after(version or 1)
+
+    def is_unmistakable(tier: str) -> bool:
+        is_struct = isinstance(fields.get(tier), Mapping) and "gain" in fields[tier]
+        return is_struct or {f"{tier}_gain", f"{tier}_noise_psd"} <= fields.keys()
+
+    return [tier for tier in TIER_NAMES if tier not in later or is_unmistakable(tier)]
 
 
-def _strays_of_version_1(fields: Mapping[str, Any], version: int | None) -> list[str]:
-    """The variables with a name of version 2 that are no part of this instance."""
-    names = []
-    if version in (None, 1) and not _has_wifi_tier(fields):
-        names += ["wifi", *(f"wifi_{key}" for key in TIER_KEYS)]
-    if version == 1:
-        names += [f"{tier}_{key}" for tier in _TIERS_OF_VERSION_1 for key in POWER_MODEL_KEYS]
-        names += ["user_weight"]
+def _strays(fields: Mapping[str, Any], version: int | None) -> list[str]:
+    """The variables with a name of a later version that are no part of this instance."""
+    meant, names = _tiers_meant(fields, version), set[str]()
+    later = set() if version is None else _names_after(version)
+    for tier in TIER_NAMES:
+        if tier not in meant:
+            names |= {tier, *(f"{tier}_{key}" for key in TIER_KEYS)}
+        elif tier not in later:
+            names |= {f"{tier}_{key}" for key in later.intersection(TIER_KEYS)}
+    names |= later.intersection(USER_KEYS)
     return [name for name in fields if name in names]
 
 
@@ -85,9 +144,9 @@ def _refuse_near_misses(
     others: Mapping[str, Any], document: Mapping[str, Any], version: int | None
 ) -> None:
     """Stop at a leftover variable that was probably meant to be part of the instance."""
-    new_names = ("wifi", "user_weight", *POWER_MODEL_KEYS) if version in (None, 1) else ()
+    later = _names_after(version or 1)
     top_keys, tier_names, tier_keys = (
-        [name for name in names if name not in new_names]
+        [name for name in names if name not in later]
         for names in (INSTANCE_KEYS, TIER_NAMES, TIER_KEYS)
     )
     tiers = [name for name in TIER_NAMES if not is_absent(document.get(name))]

@@ -1,39 +1,40 @@
-"""One drop of a room."""
+"""One drop of a room, and its WiFi gains."""
 
 import json
-from typing import Any
+import math
 
 import numpy as np
 
-from rfvlc_opt.networks.keys import power_model
+from rfvlc_opt.networks.keys import tier_keywords, user_keywords
 from rfvlc_opt.networks.room.keys import RoomKeys
 from rfvlc_opt.networks.room.optics.channel import Optics
+from rfvlc_opt.networks.room.optics.rays import LIGHT_SPEED
 from rfvlc_opt.networks.room.placement import ceiling_grid, place_people
-from rfvlc_opt.networks.room.wifi import wifi_gain
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.layout import Layout
-from rfvlc_opt.support.arrays import frozen
+from rfvlc_opt.support.arrays import Floats, frozen
 
 # Stored only where they are used, so that a seed keeps giving the same file.
 _LATER_KEYS = ("lamp_grid", "wifi_extra_loss_db")
+_FAR_SLOPE_DB = 35.0  # for each tenfold distance past the breakpoint
+_NEAR_RICE_FACTOR = 1.0  # direct over scattered power; past the breakpoint there is no direct path
 
 
 def draw_room(rng: np.random.Generator, keys: RoomKeys) -> Instance:
     for_people, for_wifi = rng.spawn(2)
-    optics = (
-        Optics(keys) if keys.lamps else None
-    )  # first, so that a room too large is refused at once
+    # First, so that a room too large is refused at once.
+    optics = Optics(keys) if keys.lamps else None
     devices, bodies = place_people(keys, for_people)
     tiers, places = [], {}
     if keys.wifi_aps:
         places["wifi"] = ceiling_grid(keys.size_m, keys.wifi_aps, keys.wifi_positions_m)
-        gain = wifi_gain(keys, places["wifi"], devices.positions, for_wifi)
-        tiers.append(_tier("wifi", keys, gain=gain))
+        gain = _wifi_gain(keys, places["wifi"], devices.positions, for_wifi)
+        tiers.append(Tier("wifi", gain=gain, **tier_keywords("wifi", vars(keys))))
     if optics:
         places["vlc"] = optics.lamp_positions
         # No los_probability: the paper's ρ stands in for the bodies, which are here.
         gain = optics.gain(devices, bodies)
-        tiers.append(_tier("vlc", keys, gain=gain, responsivity=keys.responsivity))
+        tiers.append(Tier("vlc", gain=gain, **tier_keywords("vlc", vars(keys))))
     drawn = {
         "user_positions_m": devices.positions.tolist(),
         "user_normals": devices.normals.tolist(),
@@ -45,16 +46,29 @@ def draw_room(rng: np.random.Generator, keys: RoomKeys) -> Instance:
         {name: frozen(points[:, :2]) for name, points in places.items()},
         room=json.dumps({"network": "room", **stored, **drawn}),
     )
-    return Instance(
-        *tiers, min_rate_bps=keys.min_rate_bps, user_weight=keys.user_weight, layout=layout
-    )
+    return Instance(*tiers, layout=layout, **user_keywords(vars(keys)))
 
 
-def _tier(name: str, keys: RoomKeys, **channel: Any) -> Tier:
-    return Tier(
-        name,
-        bandwidth_hz=getattr(keys, f"{name}_bandwidth_hz"),
-        noise_psd=getattr(keys, f"{name}_noise_psd"),
-        **power_model(keys, name),
-        **channel,
-    )
+def _wifi_path_loss_db(distance_m: Floats, carrier_hz: float, breakpoint_m: float) -> Floats:
+    """The TGn model of IEEE 802.11: free space up to the breakpoint, then a steeper slope."""
+    wavelength_m = LIGHT_SPEED / carrier_hz
+    in_free_space = np.maximum(np.minimum(distance_m, breakpoint_m), wavelength_m)
+    beyond = np.maximum(distance_m / breakpoint_m, 1)
+    free_space_db = 20 * np.log10(4 * math.pi * in_free_space / wavelength_m)
+    return free_space_db + _FAR_SLOPE_DB * np.log10(beyond)
+
+
+def _wifi_gain(keys: RoomKeys, aps: Floats, devices: Floats, rng: np.random.Generator) -> Floats:
+    """[ap, user, subchannel]. Draws run user by user, so that a further user changes no other."""
+    for_shadowing, for_fading = rng.spawn(2)
+    distance = np.linalg.norm(devices[:, None] - aps, axis=2)
+    near = distance <= keys.wifi_breakpoint_m
+    spread_db = np.where(near, keys.wifi_near_shadowing_db, keys.wifi_far_shadowing_db)
+    loss_db = _wifi_path_loss_db(distance, keys.wifi_carrier_hz, keys.wifi_breakpoint_m)
+    loss_db += keys.wifi_extra_loss_db + spread_db * for_shadowing.standard_normal(distance.shape)
+    fading = np.ones((*distance.shape, keys.wifi_subchannels))
+    if keys.wifi_fading:
+        rice = np.where(near, _NEAR_RICE_FACTOR, 0.0)[:, :, None]
+        scattered = for_fading.standard_normal((*fading.shape, 2)) / math.sqrt(2)
+        fading = ((np.sqrt(rice) + scattered[..., 0]) ** 2 + scattered[..., 1] ** 2) / (rice + 1)
+    return (10 ** (-loss_db[:, :, None] / 10) * fading).transpose(1, 0, 2)

@@ -102,10 +102,10 @@ def _draw_bodies(
             tries = devices[body] + keys.body_distance_m * towards_user[body]
         else:
             tries = rng.random((_TRIES, 2)) * floor
-        best = _first_free(tries, floor, radius, devices, bodies[:body])
-        bodies[body] = tries[best]
+        free = _first_free(tries, floor, radius, devices, bodies[:body])
+        bodies[body] = tries[free]
         if body < holders:
-            chosen[body] = towards_user[body, best]
+            chosen[body] = towards_user[body, free]
     return chosen, bodies
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rfvlc_opt.networks.lambertian import concentrator_gain, lambertian_order
+from rfvlc_opt.networks.keys import concentrator_gain, lambertian_order
 from rfvlc_opt.networks.room.keys import SURFACES, RoomKeys
 from rfvlc_opt.networks.room.optics.diffuse import LitRoom, exitance, require_feasible
 from rfvlc_opt.networks.room.optics.mesh import Mesh
@@ -16,7 +16,7 @@ from rfvlc_opt.networks.room.optics.rays import (
     turned_to,
 )
 from rfvlc_opt.networks.room.placement import DOWN, Devices, ceiling_grid, unit_normals
-from rfvlc_opt.support.arrays import Floats
+from rfvlc_opt.support.arrays import Floats, first_index
 from rfvlc_opt.support.errors import InputError
 
 RAYS_FROM_DEVICE = 2048
@@ -57,7 +57,8 @@ class Optics:
     def gain(self, devices: Devices, bodies: Floats) -> Floats:
         """|H(f)| at the centre of each subchannel."""
         apart = np.linalg.norm(self.lamp_positions[:, None] - devices.positions, axis=2)
-        for lamp, user in np.argwhere(apart < _TOUCHING_M)[:1]:
+        if (apart < _TOUCHING_M).any():
+            lamp, user = first_index(apart < _TOUCHING_M)
             raise InputError(f"user_positions_m[{user}]: is at the very place of lamp {lamp}")
         return self.through_led(self.direct(devices, bodies) + self.reflected(devices, bodies))
 

@@ -1,1 +1,0 @@
-"""The paper's network: a macrocell with picocells and rooms."""

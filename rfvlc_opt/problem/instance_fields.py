@@ -1,0 +1,104 @@
+"""The tiers and the fields of an instance, each listed once.
+
+Validation, the files, the keys of `--set`, changed copies and digests all follow these tables. A
+new field takes a row here, and its attribute and keyword in `Tier` or `Instance`. Its unit is the
+one that its name ends in.
+"""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+from annotated_types import Interval
+
+from rfvlc_opt.support.limits import MAX_MAGNITUDE
+
+
+class TierKind(NamedTuple):
+    label: str
+    short_label: str
+    version: int = 1  # of the instance format that introduced it
+
+
+TIER_KINDS = {
+    "macro": TierKind("Macrocell", "Macro"),
+    "pico": TierKind("Picocell", "Pico"),
+    "wifi": TierKind("WiFi", "WiFi", version=2),
+    "vlc": TierKind("VLC", "VLC"),
+}
+TIER_NAMES = tuple(TIER_KINDS)
+LINK_AXES = ("ap", "user", "subchannel")
+
+POSITIVE = Interval(gt=0, le=MAX_MAGNITUDE)
+NON_NEGATIVE = Interval(ge=0, le=MAX_MAGNITUDE)
+SHARE = Interval(ge=0, le=1)
+SLOPE = Interval(ge=1 / MAX_MAGNITUDE, le=MAX_MAGNITUDE)
+
+
+@dataclass(frozen=True)
+class InstanceField:
+    """With one axis, a single number stands for all entries. With more, it is part of the channel.
+
+    An optional field that is left out takes `default`, or else the value of `default_from`, or
+    else is None.
+    """
+
+    name: str
+    axes: tuple[str, ...]
+    interval: Interval
+    _: KW_ONLY
+    optional: bool = False
+    default: float | None = None
+    default_from: str | None = None
+    only_in: str | None = None  # the one tier that has it
+    version: int = 1  # of the instance format that introduced it
+    is_boolean: bool = False
+    written_as_one: bool = False  # files hold one number if all entries are equal
+    may_have_decimal_comma: bool = True  # so "1,5" is refused, and not read as a list
+
+    @property
+    def is_channel(self) -> bool:
+        return len(self.axes) > 1
+
+
+# Files keep this order.
+TIER_FIELDS = (
+    InstanceField("bandwidth_hz", (), POSITIVE),
+    InstanceField("noise_psd", (), POSITIVE),
+    InstanceField("max_power_w", ("ap",), NON_NEGATIVE),
+    InstanceField("circuit_power_w", ("ap",), NON_NEGATIVE),
+    InstanceField("gain", LINK_AXES, Interval(ge=0)),
+    InstanceField(
+        "in_range", ("ap", "user"), Interval(ge=0), optional=True, default=1, is_boolean=True
+    ),
+    InstanceField("responsivity", (), POSITIVE, only_in="vlc"),
+    InstanceField("los_probability", LINK_AXES, SHARE, optional=True, only_in="vlc"),
+    InstanceField("amplifier_slope", ("ap",), SLOPE, optional=True, default=1, version=2),
+    InstanceField(
+        "sleep_power_w",
+        ("ap",),
+        NON_NEGATIVE,
+        optional=True,
+        default_from="circuit_power_w",
+        version=2,
+    ),
+)
+USER_FIELDS = (
+    InstanceField("min_rate_bps", ("user",), NON_NEGATIVE, written_as_one=True),
+    InstanceField(
+        "user_weight",
+        ("user",),
+        NON_NEGATIVE,
+        optional=True,
+        default=1,
+        version=2,
+        may_have_decimal_comma=False,  # nobody gives all users the weight 1.2
+    ),
+)
+TIER_KEYS = tuple(field.name for field in TIER_FIELDS)
+USER_KEYS = tuple(field.name for field in USER_FIELDS)
+FIELDS = {field.name: field for field in (*TIER_FIELDS, *USER_FIELDS)}
+NEWEST_VERSION = max(field.version for field in FIELDS.values())
+
+
+def fields_of_tier(name: str) -> list[InstanceField]:
+    return [field for field in TIER_FIELDS if field.only_in in (None, name)]
