@@ -9,13 +9,8 @@ from rfvlc_opt.files.instances.document import (
     instance_to_document,
     save_instance,
 )
-from rfvlc_opt.files.results import (
-    RESULT_SUFFIXES,
-    load_links,
-    load_result,
-    result_to_document,
-    save_result,
-)
+from rfvlc_opt.files.result_writing import RESULT_SUFFIXES, result_to_document, save_result
+from rfvlc_opt.files.results import load_links, load_result
 from rfvlc_opt.files.syntax.documents import read_document
 
 __all__ = [

@@ -6,54 +6,58 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rfvlc_opt.support.errors import InputError, require_type
+from rfvlc_opt.files.paths import FilePath, suffix_of
+from rfvlc_opt.support.errors import InputError
 
 _LOCKED = "if it is open in Excel or another program, close it and try again"
 
 
+class RescuedError(InputError):
+    """A file could not be replaced, and its new content was kept under another name."""
+
+
 @contextmanager
-def replacing(path: str | os.PathLike[str], *, rescue: bool = False) -> Iterator[Path]:
+def replacing(path: FilePath, *, rescue_as: Path | None = None) -> Iterator[Path]:
     """Yield a scratch path with the same suffix; it becomes `path` if the block ends well.
 
-    Windows refuses to replace a file that another program has open. With `rescue`, for what is
-    costly to make again, the new content is then kept under another name.
+    Windows refuses to replace a file that another program has open. What is costly to make again
+    is then kept as `rescue_as`.
     """
     target = Path(path).resolve()
     scratch = target.with_name(f".{secrets.token_hex(6)}.partial{target.suffix}")
     try:
+        yield scratch
+        with scratch.open("r+b") as written:
+            os.fsync(written.fileno())
         try:
-            yield scratch
-            with scratch.open("r+b") as written:
-                os.fsync(written.fileno())
-            try:
-                scratch.replace(target)
-            except PermissionError as error:
-                if not rescue:
-                    raise
-                kept = scratch.rename(target.with_stem(f"{target.stem}-{secrets.token_hex(3)}"))
-                raise InputError(f"{_unwritable(path, error)}. It was saved as {kept}") from None
-        finally:
-            with suppress(OSError):
-                scratch.unlink(missing_ok=True)
+            scratch.replace(target)
+        except OSError as error:
+            if rescue_as is None:
+                raise
+            rescue_as.unlink(missing_ok=True)
+            scratch.rename(rescue_as)
+            raise RescuedError(f"{_unwritable(path, error)}. It was saved as {rescue_as}") from None
     except OSError as error:
         raise _unwritable(path, error) from None
+    finally:
+        with suppress(OSError):
+            scratch.unlink(missing_ok=True)
 
 
-def _unwritable(path: str | os.PathLike[str], error: OSError) -> InputError:
+def _unwritable(path: FilePath, error: OSError) -> InputError:
     advice = f"; {_LOCKED}" if isinstance(error, PermissionError) else ""
     return InputError(f"{path}: cannot be written: {error.strerror or error}{advice}")
 
 
-def write_text(path: str | os.PathLike[str], text: str) -> None:
+def write_text(path: FilePath, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
 
 
-def require_writable(path: str | os.PathLike[str], suffixes: Collection[str]) -> str:
+def require_writable(path: FilePath, suffixes: Collection[str]) -> str:
     """The suffix of `path` in lower case. Call it before the work whose output goes there."""
-    require_type("path", path, str | os.PathLike, "the name of a file")
-    target = Path(path)
-    if target.suffix.lower() not in suffixes:
+    suffix, target = suffix_of(path), Path(path)
+    if suffix not in suffixes:
         raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}")
     try:
         folder = target.resolve().parent
@@ -67,4 +71,4 @@ def require_writable(path: str | os.PathLike[str], suffixes: Collection[str]) ->
             target.open("r+b").close()  # fails on Windows while Excel has it open
     except OSError as error:
         raise _unwritable(path, error) from None
-    return target.suffix.lower()
+    return suffix

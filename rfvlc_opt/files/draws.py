@@ -29,8 +29,7 @@ from rfvlc_opt.files.instances.settings import (
     with_settings,
 )
 from rfvlc_opt.files.instances.workspace import WORKSPACE_SUFFIXES, read_workspace
-from rfvlc_opt.files.syntax.documents import read_document
-from rfvlc_opt.files.text import (
+from rfvlc_opt.files.paths import (
     FirstOfEachKind,
     Unchanged,
     is_hidden,
@@ -38,6 +37,7 @@ from rfvlc_opt.files.text import (
     natural_order,
     suffix_of,
 )
+from rfvlc_opt.files.syntax.documents import read_document
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import require_network_fits

@@ -17,8 +17,8 @@ from rfvlc_opt.files.instances.settings import (
     parse_settings,
     without_effect,
 )
+from rfvlc_opt.files.paths import beside, is_pattern, matching, naming, suffix_of
 from rfvlc_opt.files.syntax.documents import read_document
-from rfvlc_opt.files.text import beside, is_pattern, matching, naming, suffix_of
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, find_network
 from rfvlc_opt.networks.scenario import unknown_key
 from rfvlc_opt.problem.instance import Instance

@@ -25,9 +25,10 @@ from rfvlc_opt.files.instances.workspace import (
     WORKSPACE_SUFFIXES,
     read_workspace,
 )
+from rfvlc_opt.files.paths import FilePath, naming, suffix_of
 from rfvlc_opt.files.syntax.cells import TITLE_WITHIN_LINES
 from rfvlc_opt.files.syntax.documents import read_document, read_value
-from rfvlc_opt.files.text import FilePath, lines_of, naming, suffix_of
+from rfvlc_opt.files.text import lines_of
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, built_in_keys, find_network
 from rfvlc_opt.networks.scenario import Scenario, generate, unknown_key
 from rfvlc_opt.problem.instance import Instance

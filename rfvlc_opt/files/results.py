@@ -1,24 +1,18 @@
-"""Results to and from JSON, .mat and CSV files."""
+"""Reads results, or bare links, from JSON, .mat and CSV files."""
 
-import csv
-import dataclasses
 import json
 import logging
 import math
 import reprlib
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
 
 from rfvlc_opt.files.arrays import read_mat
-from rfvlc_opt.files.arrays.mat_v5 import write_mat
-from rfvlc_opt.files.atomic import replacing, require_writable
-from rfvlc_opt.files.csv_cells import as_cell, from_cell
+from rfvlc_opt.files.csv_cells import from_cell
 from rfvlc_opt.files.fields import (
     RESULT,
-    VERSION,
     fields_of,
     index_base,
     is_absent,
@@ -29,83 +23,25 @@ from rfvlc_opt.files.fields import (
     without_header,
 )
 from rfvlc_opt.files.instances.counting import require_counted_from_zero
+from rfvlc_opt.files.paths import FilePath, naming, suffix_of
 from rfvlc_opt.files.syntax.documents import read_document
-from rfvlc_opt.files.syntax.tables import TABLE_SUFFIXES, Table
-from rfvlc_opt.files.text import FilePath, naming, suffix_of
+from rfvlc_opt.files.syntax.tables import TABLE_SUFFIXES, ColumnTable
 from rfvlc_opt.problem.allocation import Allocation, Link, require_links_exist
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.instance_fields import LINK_AXES, TIER_NAMES
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.result import Result, Status
-from rfvlc_opt.support.errors import InputError, require_type, unknown_name
-from rfvlc_opt.support.parameters import number, truth, whole_number
+from rfvlc_opt.support.errors import InputError, unknown_name
+from rfvlc_opt.support.parameters import truth, whole_number
+from rfvlc_opt.support.units import finite_number, number
 
-RESULT_SUFFIXES = (".json", ".mat", ".csv")
 FIGURES = ("energy_efficiency_bpj", "sum_rate_bps", "total_power_w")
 _REQUIRED = ("strategy", "status", *FIGURES, "outage_users", "runtime_s")
 _LINK_KEYS = ("tier", *LINK_AXES)
-_SINR = "sinr_db"
+SINR_KEY = "sinr_db"
 _OBJECTIVE_NUMBERS = ("objective_value", "objective_bound")
 _OBJECTIVE_KEYS = ("objective", *_OBJECTIVE_NUMBERS, "aimed_at")
 log = logging.getLogger("rfvlc.files")
-
-
-def result_to_document(result: Result) -> dict[str, Any]:
-    """The fields of the result format, ready for `json.dumps`."""
-    document = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-    document["links"] = [link._asdict() for link in result.links]
-    if len(sinrs := document.pop("link_sinr_db")) == len(result.links):
-        for link, sinr_db in zip(document["links"], sinrs, strict=True):
-            link[_SINR] = sinr_db if math.isfinite(sinr_db) else None  # JSON has no infinity
-    return {"format": RESULT, "version": VERSION, **document}
-
-
-def save_result(result: Result, path: FilePath) -> None:
-    """Write a .json, .mat or .csv file. Indices count from 1 in .mat, and from 0 in the others."""
-    require_type("result", result, Result)
-    suffix = require_writable(path, RESULT_SUFFIXES)
-    write = {".json": _write_json, ".mat": _write_mat, ".csv": _write_csv}[suffix]
-    with replacing(path, rescue=True) as scratch:
-        write(scratch, result_to_document(result))
-
-
-def _write_json(path: Path, document: dict[str, Any]) -> None:
-    path.write_text(json.dumps(document, indent=1) + "\n", encoding="utf-8")
-
-
-def _write_mat(path: Path, document: dict[str, Any]) -> None:
-    def column(values: list[Any], dtype: type = float) -> Any:
-        return np.array(values, dtype).reshape(-1, 1)
-
-    links = {key: [link[key] for link in document["links"]] for key in Link._fields}
-    sinrs = [link[_SINR] for link in document["links"] if _SINR in link]
-    sinr_column = column([-math.inf if value is None else value for value in sinrs])
-    # Doubles throughout: MATLAB rounds whatever is multiplied by an integer type.
-    variables = {k: float(v) if type(v) is int else v for k, v in document.items()}
-    variables |= {key: np.zeros((0, 0)) for key, value in document.items() if value is None}
-    variables |= {
-        "index_base": 1.0,
-        "outage_users": column(document["outage_users"]) + 1,
-        "details": json.dumps(document["details"]),
-        "links": {
-            "tier": column(links["tier"], object),
-            **{axis: column(links[axis]) + 1 for axis in LINK_AXES},
-            "power_w": column(links["power_w"]),
-            **({_SINR: sinr_column} if len(sinrs) == len(document["links"]) else {}),
-        },
-    }
-    write_mat(path, variables)
-
-
-def _write_csv(path: Path, document: dict[str, Any]) -> None:
-    """A row for each link. The figures of the whole result fill further cells of the first."""
-    first, *others = document.pop("links") or [{}]
-    del document["details"]
-    document["outage_users"] = " ".join(map(str, document["outage_users"]))
-    with path.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.DictWriter(stream, list(dict.fromkeys([*Link._fields, *document, *first])))
-        writer.writeheader()
-        writer.writerows([first | {key: as_cell(v) for key, v in document.items()}, *others])
 
 
 def load_result(path: FilePath) -> Result:
@@ -116,8 +52,7 @@ def load_result(path: FilePath) -> Result:
         if fields.get("objective", EFFICIENCY) != EFFICIENCY:
             require_present(fields, ["objective_value"])
         for key in (*_NUMBERS, *_OBJECTIVE_NUMBERS):
-            if not math.isfinite(fields.get(key, 0)):
-                raise InputError(f"{key}: is not a finite number")
+            finite_number(key, fields.get(key, 0))
     fields.setdefault("upper_bound_bpj", None)
     return Result(**fields)
 
@@ -133,14 +68,13 @@ def read_result_fields(
     """`links` and whichever other fields of `Result` the file has, with indices from 0."""
     suffix = suffix_of(path)
     with naming(path):
-        read = read_mat if suffix == ".mat" else _read_csv if suffix in TABLE_SUFFIXES else None
-        document = fields_of((read or read_document)(path))
+        document = fields_of(_read_any(path, suffix))
         given = without_header(document, RESULT)
-        # Other tools may add figures of their own, so only what looks like a slip is refused.
+        # Other tools may add figures of their own, so only what looks misspelt is refused.
         refuse_misspelt("key", given, [*_PARSERS, "links", "outage_users", "index_base"])
         require_present(given, ["links"])
         given = {key: value for key, value in given.items() if not _is_empty(key, value)}
-        base = index_base(given.get("index_base", int(suffix == ".mat")))
+        base = index_base(given.get("index_base", 1 if suffix == ".mat" else 0))
         fields = {key: parse(key, given[key]) for key, parse in _PARSERS.items() if key in given}
         fields |= _objective_fields(given, path)
         if "outage_users" in given:
@@ -155,6 +89,12 @@ def read_result_fields(
                 require_counted_from_zero(path, fields["links"], instance)
             require_links_exist(instance, fields["links"])
     return fields
+
+
+def _read_any(path: FilePath, suffix: str) -> dict[str, Any]:
+    if suffix == ".mat":
+        return read_mat(path)
+    return _read_csv(path) if suffix in TABLE_SUFFIXES else read_document(path)
 
 
 def _is_empty(key: str, value: object) -> bool:
@@ -185,8 +125,8 @@ def _objective_name(value: object) -> str | None:
 
 def _read_csv(path: FilePath) -> dict[str, Any]:
     summary_keys = ["format", "version", "index_base", "outage_users", *_PARSERS]
-    table = Table(
-        path, _LINK_KEYS, [*Link._fields, *summary_keys], exactly=(*_OBJECTIVE_KEYS, _SINR)
+    table = ColumnTable(
+        path, _LINK_KEYS, [*Link._fields, *summary_keys], exactly=(*_OBJECTIVE_KEYS, SINR_KEY)
     )
     document: dict[str, Any] = {"links": []}
     try:
@@ -197,12 +137,12 @@ def _read_csv(path: FilePath) -> dict[str, Any]:
             cells |= {key: table.number(row, key) for key in cells if key in numbers}
             if any(key in cells for key in Link._fields):
                 link: dict[str, Any] = {axis: table.index(row, axis) for axis in LINK_AXES}
-                if _SINR in row:
-                    link[_SINR] = cells.get(_SINR, "").replace(",", ".") or None
+                if SINR_KEY in row:
+                    link[SINR_KEY] = cells.get(SINR_KEY, "").replace(",", ".") or None
                 document["links"].append({k: cells[k] for k in Link._fields if k in cells} | link)
             whole = (*summary_keys, *(_OBJECTIVE_KEYS if has_objective else ()))
-            for key in filter(cells.__contains__, whole):
-                if document.setdefault(key, cells[key]) != cells[key]:
+            for key in whole:
+                if key in cells and document.setdefault(key, cells[key]) != cells[key]:
                     raise InputError(f"{key}: differs from an earlier row")
     except InputError as error:
         raise table.located(error) from None
@@ -228,13 +168,10 @@ def _link_entries(given: object) -> list[Any]:
 def _links(entries: list[Any], base: int, with_powers: bool) -> Allocation:
     links = []
     for place, entry in enumerate(entries, base):
-        prefix = f"links[{place}]."
-        fields = fields_of(entry, prefix[:-1])
+        fields, prefix = fields_of(entry, f"links[{place}]"), f"links[{place}]."
         require_present(fields, Link._fields if with_powers else _LINK_KEYS, prefix)
         ap, user, subchannel = (_index(prefix + axis, fields[axis], base) for axis in LINK_AXES)
-        power_w = number(f"{prefix}power_w", fields["power_w"]) if with_powers else 0.0
-        if not math.isfinite(power_w):
-            raise InputError(f"{prefix}power_w: is not a finite number")
+        power_w = finite_number(f"{prefix}power_w", fields["power_w"]) if with_powers else 0.0
         links.append(Link(tier_name(fields["tier"]), ap, user, subchannel, power_w))
     return Allocation(links)
 
@@ -245,7 +182,10 @@ def _sinrs(entries: list[Any]) -> list[float]:
         map(fields_of, entries), key=lambda link: TIER_NAMES.index(tier_name(link["tier"]))
     )
     try:
-        return [-math.inf if link[_SINR] is None else number(_SINR, link[_SINR]) for link in links]
+        return [
+            -math.inf if link[SINR_KEY] is None else number(SINR_KEY, link[SINR_KEY])
+            for link in links
+        ]
     except (InputError, KeyError):
         return []
 

@@ -1,105 +1,38 @@
-"""Opening users' files: errors that name the file, and text in any common encoding."""
+"""Users' text, in any common encoding. Without a byte-order mark or valid UTF-8 that is a guess.
 
-import glob
+No guess can change a number: digits, signs, commas and line ends are the same bytes in every
+code page below, and never the second byte of a character. Titles and file names can change.
+"""
+
+import codecs
 import io
+import locale
 import logging
 import re
 from codecs import BOM_UTF8
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from os import PathLike
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, BinaryIO, NamedTuple
 
-from rfvlc_opt.files.encodings import encoding_of
-from rfvlc_opt.support.errors import InputError, require_type
+from rfvlc_opt.files.paths import FilePath
+from rfvlc_opt.files.paths import beside as beside
+from rfvlc_opt.files.paths import naming as naming
+from rfvlc_opt.files.paths import suffix_of as suffix_of
+from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import MAX_LINE_LENGTH, require_at_most
-
-FilePath = str | PathLike[str]
 
 _CHUNK_BYTES = 1 << 20
 log = logging.getLogger("rfvlc.files")
-
-
-@contextmanager
-def naming(path: FilePath) -> Iterator[None]:
-    """Put the name of the file before any error met while it is read."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from None
-    except InputError as error:
-        if str(error).startswith(f"{path}: "):
-            raise
-        raise InputError(f"{path}: {error}") from None
-
-
-def suffix_of(path: FilePath) -> str:
-    require_type("path", path, str | PathLike, "the name of a file")
-    return Path(path).suffix.lower()
-
-
-def beside(path: FilePath, key: str, name: object) -> Path:
-    """The file that `key` names in the file `path`."""
-    if not (isinstance(name, str) and name.strip() and name.strip().isprintable()):
-        raise InputError(f"{key}: expected the name of a file, with / between folders")
-    return Path(path).parent / name.strip().replace("\\", "/")
-
-
-def natural_order(path: Path) -> tuple[list[Any], str]:
-    """A key for sorting files by name, with 2 before 10."""
-    parts = re.split(r"([0-9]+)", str(path.with_suffix("")).casefold())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)], str(path)
-
-
-def matching(pattern: Path) -> list[Path]:
-    """The files that a name with * or ? stands for, in order, without hidden and lock files."""
-    names = glob.glob(str(pattern).replace("[", "[[]"))  # noqa: PTH207 (Path.glob needs a root)
-    files = (Path(name) for name in names)
-    return sorted((f for f in files if f.is_file() and not is_hidden(f)), key=natural_order)
-
-
-def is_pattern(path: Path) -> bool:
-    return any(mark in str(path) for mark in "*?") and not path.exists()
-
-
-def is_hidden(path: Path) -> bool:
-    return path.name.startswith((".", "~$"))
-
-
-class Unchanged:
-    """A file that is read again later, when it must still be as it is now."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path.absolute()
-        self._stamp = self._current()
-
-    def _current(self) -> tuple[int, int]:
-        status = self.path.stat()
-        return status.st_size, status.st_mtime_ns
-
-    def require(self) -> None:
-        if self._current() != self._stamp:
-            raise InputError("has changed since it was opened; run again, or load it again")
-
-
-class FirstOfEachKind:
-    """Within it, a kind of warning is given once. It is for many files that are alike."""
-
-    def __init__(self) -> None:
-        self._seen: set[str] = set()
-
-    def __enter__(self) -> None:
-        log.addFilter(self._is_news)
-
-    def __exit__(self, *error: object) -> None:
-        log.removeFilter(self._is_news)
-
-    def _is_news(self, record: logging.LogRecord) -> bool:
-        is_news = record.msg not in self._seen
-        self._seen.add(record.msg)
-        return is_news
+# UTF-32 comes first, because its mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SAMPLE_BYTES = 1 << 16
 
 
 def lines_of(path: Path) -> Iterator[str]:
@@ -128,7 +61,7 @@ def read_text(path: FilePath, max_bytes: int) -> str:
 
 @contextmanager
 def _as_text(path: FilePath, stream: BinaryIO) -> Iterator[io.TextIOWrapper]:
-    codec, guessed_as = encoding_of(stream)
+    codec, guessed_as = _encoding_of(stream)
     if guessed_as and stream.read(len(BOM_UTF8)) != BOM_UTF8:
         stream.seek(0)
     if guessed_as and b"\0" not in _ahead(stream):
@@ -162,3 +95,85 @@ def _warn_of_guess(path: str, encoding: str) -> None:
         path,
         encoding,
     )
+
+
+class _Encoding(NamedTuple):
+    codec: str
+    guessed_as: str | None
+
+
+class _CodePage(NamedTuple):
+    """`is_common` takes the bytes of one character, and tells whether everyday text uses it."""
+
+    name: str
+    codec: str
+    is_common: Callable[[bytes], bool]
+
+
+def _common_in_gbk(code: bytes) -> bool:
+    """Punctuation, Greek letters and the first level of GB 2312."""
+    return (code[0] in b"\xa1\xa3\xa6" or 0xB0 <= code[0] <= 0xD7) and code[-1] >= 0xA1
+
+
+# Of equally likely code pages, the first wins.
+_CODE_PAGES = (
+    _CodePage(
+        "Windows-1252",
+        "cp1252",
+        lambda c: c[0] >= 0xBF or c in "€‘’“”–—…\xa0°±²³µ·".encode("cp1252"),
+    ),
+    _CodePage("GBK", "gbk", _common_in_gbk),
+    # Kana and first-level kanji
+    _CodePage("Shift-JIS", "cp932", lambda code: 0x81 <= code[0] <= 0x98),
+    _CodePage("Big5", "cp950", lambda code: 0xA1 <= code[0] <= 0xC6),
+    _CodePage("Windows-1251", "cp1251", lambda code: code[0] >= 0xC0),
+)
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the first bytes of a file show it."""
+    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+    if encoding is None and start[:2].count(0) == 1:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return encoding
+
+
+def _encoding_of(stream: IO[bytes]) -> _Encoding:
+    """It reads on up to the first byte that is not UTF-8, and then goes back to the start."""
+    marked = _marked_encoding(stream.read(4))
+    stream.seek(0)
+    while not marked and (chunk := stream.read(_SAMPLE_BYTES) + stream.readline(MAX_LINE_LENGTH)):
+        try:
+            chunk.decode()
+        except UnicodeDecodeError as error:
+            start = max(0, chunk.rfind(b"\n", 0, error.start))
+            end = chunk.find(b"\n", error.start + _SAMPLE_BYTES)
+            sample = chunk[start : end if end > 0 else None].removeprefix(codecs.BOM_UTF8)
+            likeliest = max(_code_pages(), key=lambda page: _likelihood(sample, page))
+            stream.seek(0)
+            return _Encoding(likeliest.codec, likeliest.name)
+    stream.seek(0)
+    return _Encoding(marked or "utf-8", None)
+
+
+def _code_pages() -> list[_CodePage]:
+    """That of this computer comes first, since the file was probably saved here."""
+    own = codecs.lookup(locale.getencoding()).name
+    pages = sorted(_CODE_PAGES, key=lambda page: page.codec != own)
+    if own.startswith("cp") and own != pages[0].codec:
+        pages.insert(0, _CodePage(own, own, lambda code: True))
+    return pages
+
+
+def _likelihood(sample: bytes, page: _CodePage) -> float:
+    """The share of the characters beyond ASCII that are common in that code page."""
+    try:
+        words = re.findall(r"[^\x00-\x7f]+", sample.decode(page.codec))
+    except UnicodeDecodeError:
+        return -1
+    common = 0
+    for word in words:
+        # Western words hardly ever have three accented letters in a row.
+        if page.codec != "cp1252" or len(word) < 3:
+            common += sum(page.is_common(c.encode(page.codec, "replace")) for c in word)
+    return common / max(1, sum(map(len, words)))

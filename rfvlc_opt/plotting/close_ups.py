@@ -1,5 +1,6 @@
 """A wide network whose rooms are mere points at its scale: an overview, and a close-up of each."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.figure import SubFigure
 from rfvlc_opt.plotting import links
 from rfvlc_opt.plotting.links import TIER_COLOUR, Scene
 from rfvlc_opt.support.arrays import Bools, Floats
+from rfvlc_opt.support.graphs import component_labels
 
 MOST_CLOSE_UPS = 18
 _COLUMNS = 6
@@ -21,7 +23,7 @@ _ROOM: dict[str, Any] = {
 }
 
 
-class Room(NamedTuple):
+class TinyRoom(NamedTuple):
     """Lamps that are joined by the users they reach, and those users."""
 
     lamps: Bools
@@ -30,35 +32,34 @@ class Room(NamedTuple):
     width_m: float
 
 
-def tiny_rooms(scene: Scene) -> list[Room]:
+def tiny_rooms(scene: Scene) -> list[TinyRoom]:
     """The rooms with users in them that are too small to be seen in a picture of the network."""
-    import networkx
-
     if "vlc" not in scene.instance.tiers:
         return []
     layout, reaches = scene.layout, scene.instance.tiers["vlc"].reaches
     width_m = np.ptp(np.vstack([layout.users_m, *layout.aps_m.values()]), axis=0).max()
-    lamps, users = reaches.shape
-    graph = networkx.from_edgelist(
-        (lamp, lamps + user) for lamp, user in np.argwhere(reaches).tolist()
-    )
-    rooms = []
-    for group in sorted(networkx.connected_components(graph), key=min):
-        own_lamps, own_users = np.split(np.isin(np.arange(lamps + users), list(group)), [lamps])
+    # A lamp is joined to the first lamp of each user whom it reaches.
+    lamp, user = np.nonzero(reaches)
+    joined = np.zeros((len(reaches), len(reaches)), bool)
+    joined[lamp, reaches.argmax(axis=0)[user]] = True
+    labels, rooms = component_labels(joined), []
+    for label in np.unique(labels[lamp]):
+        own_lamps = labels == label
+        own_users = reaches[own_lamps].any(axis=0)
         points = np.vstack([layout.aps_m["vlc"][own_lamps], layout.users_m[own_users]])
         low, high = points.min(axis=0), points.max(axis=0)
-        rooms.append(Room(own_lamps, own_users, (low + high) / 2, float((high - low).max())))
+        rooms.append(TinyRoom(own_lamps, own_users, (low + high) / 2, float((high - low).max())))
     return [room for room in rooms if room.width_m < _TINY_SHARE * width_m]
 
 
-def grid_of(rooms: list[Room]) -> tuple[int, int]:
+def grid_of(rooms: list[TinyRoom]) -> tuple[int, int]:
     """The rows and columns of close-ups."""
     shown = min(len(rooms), MOST_CLOSE_UPS)
-    rows = -(-shown // _COLUMNS)
-    return rows, max(-(-shown // rows), _COLUMNS - 1)
+    rows = math.ceil(shown / _COLUMNS)
+    return rows, max(math.ceil(shown / rows), _COLUMNS - 1)
 
 
-def draw_overview(axes: Axes, scene: Scene, rooms: list[Room]) -> None:
+def draw_overview(axes: Axes, scene: Scene, rooms: list[TinyRoom]) -> None:
     """A room that has a close-up is a numbered square, without its lamps and users."""
     rooms = rooms[:MOST_CLOSE_UPS]
     other_lamps = ~np.any([room.lamps for room in rooms], axis=0)
@@ -79,8 +80,8 @@ def draw_overview(axes: Axes, scene: Scene, rooms: list[Room]) -> None:
     links.draw_legend(axes, scene, Room=_ROOM | {"markersize": 6})
 
 
-def draw_close_ups(figure: SubFigure, scene: Scene, rooms: list[Room]) -> None:
-    """All at one scale. A radio link leaves the frame in the direction of its AP."""
+def draw_close_ups(figure: SubFigure, scene: Scene, rooms: list[TinyRoom]) -> None:
+    """All at one scale. An RF link leaves the frame in the direction of its AP."""
     shown = rooms[:MOST_CLOSE_UPS]
     half_m = 0.6 * max(room.width_m for room in shown) or 1.0
     grid = figure.add_gridspec(*grid_of(rooms))

@@ -11,13 +11,12 @@ from matplotlib.lines import Line2D
 from rfvlc_opt.plotting.style import COLOURS
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.instance import Instance
-from rfvlc_opt.problem.instance_fields import TIER_NAMES
+from rfvlc_opt.problem.instance_fields import TIER_KINDS
 from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Bools, Floats
 
 TIER_COLOUR = {"macro": COLOURS[0], "pico": COLOURS[1], "wifi": COLOURS[4], "vlc": COLOURS[2]}
-TIER_LABEL = dict(zip(TIER_NAMES, ("Macro", "Pico", "WiFi", "VLC"), strict=True))
-_MARKER = dict(zip(TIER_NAMES, "^sDv", strict=True))
+_MARKER = {"macro": "^", "pico": "s", "wifi": "D", "vlc": "v"}
 _SERVED: dict[str, Any] = {"marker": "o", "color": "black", "markersize": 2.5}
 _OUTAGE: dict[str, Any] = {"marker": "x", "color": "0.4", "markersize": 3.5, "markeredgewidth": 0.8}
 
@@ -83,16 +82,12 @@ def draw_everything(axes: Axes, scene: Scene) -> None:
 
 def draw_legend(axes: Axes, scene: Scene, **others: dict[str, Any]) -> None:
     """Above `axes`. `others` are the marker styles of further entries, by label."""
-    entries = {TIER_LABEL[name]: _ap_style(name) for name in scene.instance.tiers}
-    silent = {
-        name: ~scene.sends(name) for name in scene.instance.tiers if not scene.sends(name).all()
-    }
-    if silent:
-        tiers = scene.instance.tiers
-        saves = [(tiers[n].sleep_power_w < tiers[n].circuit_power_w)[silent[n]] for n in silent]
-        asleep = np.concatenate(saves)
-        label = "Asleep" if asleep.all() else "Asleep or idle" if asleep.any() else "Idle"
-        entries[label] = _ap_style([*silent][-1]) | {"markerfacecolor": "white"}
+    tiers = scene.instance.tiers
+    entries = {TIER_KINDS[name].short_label: _ap_style(name) for name in tiers}
+    if with_silent_aps := [name for name in tiers if not scene.sends(name).all()]:
+        entries[_silent_label(scene)] = _ap_style(with_silent_aps[-1]) | {
+            "markerfacecolor": "white"
+        }
     entries |= {"Served": _SERVED, "Outage": _OUTAGE, **others}
     axes.legend(
         handles=[
@@ -107,6 +102,17 @@ def draw_legend(axes: Axes, scene: Scene, **others: dict[str, Any]) -> None:
         columnspacing=0.4,
         borderaxespad=0,
     )
+
+
+def _silent_label(scene: Scene) -> str:
+    """For the APs that send nothing."""
+    tiers = scene.instance.tiers.values()
+    asleep = np.concatenate(
+        [(t.sleep_power_w < t.circuit_power_w)[~scene.sends(t.name)] for t in tiers]
+    )
+    if asleep.all():
+        return "Asleep"
+    return "Asleep or idle" if asleep.any() else "Idle"
 
 
 def _ap_style(tier: str) -> dict[str, Any]:

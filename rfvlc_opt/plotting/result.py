@@ -2,30 +2,30 @@
 
 from collections.abc import Callable
 from functools import partial
-from os import PathLike
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from rfvlc_opt.files.paths import FilePath
 from rfvlc_opt.plotting import close_ups, links
 from rfvlc_opt.plotting.lettering import typeset
-from rfvlc_opt.plotting.links import TIER_COLOUR, TIER_LABEL, Scene
+from rfvlc_opt.plotting.links import TIER_COLOUR, Scene
 from rfvlc_opt.plotting.style import COLOURS, PAGE_WIDTH_IN, save_figure, styled_figure
 from rfvlc_opt.problem.evaluation import Evaluation, evaluate
 from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.instance_fields import TIER_KINDS
 from rfvlc_opt.problem.objectives import find_objective
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.support.arrays import Floats
 
 _STAR: dict[str, Any] = {"marker": "*", "linestyle": "", "color": COLOURS[1], "markersize": 11}
 _FRONT_KEYS = ("lambda", "sum_rate_bps", "total_power_w", "energy_efficiency_bpj")
-_RATE_OF_ONE_USER = ("proportional-fair", "max-min")  # their value can be drawn among the rates
 _TOP_IN, _CLOSE_UP_IN, _RECORDS_IN = 3.8, 1.3, 2.3  # heights
 
 
-def plot_result(instance: Instance, result: Result, path: str | PathLike[str]) -> None:
+def plot_result(instance: Instance, result: Result, path: FilePath) -> None:
     """Save the figure. The front and the rounds get panels if the strategy recorded them."""
     scored = evaluate(instance, result.links)
     scene = Scene(
@@ -58,15 +58,20 @@ def headline(result: Result, scored: Evaluation) -> str:
     objective = find_objective(result.objective)
     if result.aimed_at != result.objective:
         strategy += f" (aims at {result.aimed_at})"
-    value = result.objective_value
-    amount = f"{value:.4g} W" if objective.unit == "W" else f"{value / 1e6:.4g} M{objective.unit}"
-    if objective.unit == "bit/s" and value >= 1e9:
-        amount = f"{value / 1e9:.4g} Gbit/s"
+    amount = _amount(result.objective_value, objective.unit)
     proof = "" if result.proved_gap is None else f", proved gap {result.proved_gap:.2%}"
     return (
         f"{strategy}: {objective.label.lower()} {amount}, {scored.served.sum()} of "
         f"{len(scored.served)} users served ({result.status}{proof})"
     )
+
+
+def _amount(value: float, unit: str) -> str:
+    if unit == "bit/s" and value >= 1e9:
+        return f"{value / 1e9:.4g} G{unit}"
+    if unit.startswith("bit/"):
+        return f"{value / 1e6:.4g} M{unit}"
+    return f"{value:.4g} {unit}".strip()
 
 
 def _record_panels(result: Result) -> list[Callable[[Axes], None]]:
@@ -88,7 +93,7 @@ def _recorded(result: Result, key: str, read: Callable[..., object]) -> Floats:
         return np.empty(0)
 
 
-def _draw_network(axes: Axes, scene: Scene, rooms: list[close_ups.Room]) -> None:
+def _draw_network(axes: Axes, scene: Scene, rooms: list[close_ups.TinyRoom]) -> None:
     if scene.layout.room:
         from rfvlc_opt.plotting.room import draw_room  # late, since it loads the optics
 
@@ -114,13 +119,19 @@ def _draw_rates(instance: Instance, result: Result, scored: Evaluation, axes: Ax
         users = result.links.in_tier(name).user
         above = below + np.bincount(users, scored.link_rate_bps[name], instance.users)[order] / 1e6
         axes.stairs(
-            above, edges, baseline=below, fill=True, color=TIER_COLOUR[name], label=TIER_LABEL[name]
+            above,
+            edges,
+            baseline=below,
+            fill=True,
+            color=TIER_COLOUR[name],
+            label=TIER_KINDS[name].short_label,
         )
         below = above
-    need = instance.min_rate_bps[order] / 1e6
-    axes.stairs(need, edges, baseline=None, color="black", linestyle="--", label="Minimum")
-    if result.objective in _RATE_OF_ONE_USER and result.status != "no-solution":
-        label = find_objective(result.objective).label
+    min_rate = instance.min_rate_bps[order] / 1e6
+    axes.stairs(min_rate, edges, baseline=None, color="black", linestyle="--", label="Minimum")
+    objective = find_objective(result.objective)
+    if objective.is_user_rate and result.status != "no-solution":
+        label = objective.label
         axes.axhline(result.objective_value / 1e6, color="black", linewidth=0.7, label=label)
         if (bound := result.objective_bound) is not None:
             axes.axhline(bound / 1e6, color="black", linestyle=":", label="Its proved bound")
@@ -132,10 +143,10 @@ def _draw_rates(instance: Instance, result: Result, scored: Evaluation, axes: Ax
 
 def _draw_front(front: Floats, axes: Axes) -> None:
     fraction, rate, power, efficiency = front.T
-    best = efficiency.argmax()
+    peak = efficiency.argmax()
     axes.plot(power, rate / 1e9, "o-", color="black", label="Pareto front")
-    label = f"Most efficient, λ = {fraction[best]:.3g}"
-    axes.plot(power[best], rate[best] / 1e9, label=label, **_STAR)
+    label = f"Most efficient, λ = {fraction[peak]:.3g}"
+    axes.plot(power[peak], rate[peak] / 1e9, label=label, **_STAR)
     axes.set(xlabel="Total power (W)", ylabel="Sum rate (Gbit/s)")
     axes.ticklabel_format(useOffset=False)
     axes.legend(loc="lower right")

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from os import PathLike
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
 from rfvlc_opt.files.atomic import replacing, require_writable
+from rfvlc_opt.files.paths import FilePath
 from rfvlc_opt.plotting.lettering import FONT, fit_fonts, without_glyph_warnings
 
 COLUMN_WIDTH_IN, PAGE_WIDTH_IN = 3.5, 7.16
@@ -61,7 +61,7 @@ def series_style(index: int) -> dict[str, Any]:
     }
 
 
-def save_figure(figure: Figure, path: str | PathLike[str], dpi: int = 200) -> None:
+def save_figure(figure: Figure, path: FilePath, dpi: int = 200) -> None:
     """Write the figure whole or not at all, in the format that the suffix names."""
     suffix = require_writable(path, SUFFIXES)
     fit_fonts(figure)

@@ -57,9 +57,11 @@ class Allocation:
                 raise InputError(f"links: a {name} link has an index that is no whole number")
             self._store(name, *table.T)
 
-    def _store(self, name: str, *columns: ArrayLike) -> None:
-        ap, user, subchannel = (frozen(np.array(column, np.int64)) for column in columns[:3])
-        self._tiers[name] = TierLinks(ap, user, subchannel, frozen(np.array(columns[3], float)))
+    def _store(
+        self, name: str, ap: ArrayLike, user: ArrayLike, subchannel: ArrayLike, power_w: ArrayLike
+    ) -> None:
+        ap, user, subchannel = (frozen(np.array(i, np.int64)) for i in (ap, user, subchannel))
+        self._tiers[name] = TierLinks(ap, user, subchannel, frozen(np.array(power_w, float)))
 
     @classmethod
     def from_grids(
@@ -134,7 +136,8 @@ def require_links_exist(instance: Instance, allocation: Allocation) -> None:
             raise InputError(f"links: the instance has no {name} tier")
         tier = instance.tiers[name]
         sizes = (tier.aps, tier.users, tier.subchannels)
-        for axis, indices, size in zip(LINK_AXES, links[:3], sizes, strict=True):
+        for axis, size in zip(LINK_AXES, sizes, strict=True):
+            indices = getattr(links, axis)
             outside = indices[(indices < 0) | (indices >= size)]
             if len(outside):
                 raise InputError(

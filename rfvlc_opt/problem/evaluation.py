@@ -101,8 +101,8 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
         count = f"{served.sum()} users are served, not {problem.users_to_serve}"
         violations.append(Violation("min_served", count))
     if problem.fix is not None:
-        listed = {link[:4] for link in problem.fix}
-        unlisted = [link for link in allocation if link[:4] not in listed]
+        listed = {link._replace(power_w=0.0) for link in problem.fix}
+        unlisted = [link for link in allocation if link._replace(power_w=0.0) not in listed]
         violations += [Violation("fix", f"{link} is not a listed link") for link in unlisted]
     figures = user_rate, instance.user_weight, power
     return Evaluation(
@@ -120,7 +120,8 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
 
 def _rates(tier: Tier, links: TierLinks, sinr: Floats) -> Floats:
     """Of each link in bit/s, equations (6)-(8)."""
-    return tier.rate_weight(*links[:3]) * np.log1p(tier.sinr_factor * sinr) / math.log(2)
+    weight = tier.rate_weight(links.ap, links.user, links.subchannel)
+    return weight * np.log1p(tier.sinr_factor * sinr) / math.log(2)
 
 
 def _sinrs(tier: Tier, links: TierLinks) -> Floats:
@@ -128,13 +129,13 @@ def _sinrs(tier: Tier, links: TierLinks) -> Floats:
     power = np.maximum(links.power_w, 0)
     sent = np.zeros((tier.aps, tier.subchannels))
     np.add.at(sent, (links.ap, links.subchannel), power)
-    heard = tier.reaches[:, links.user]
-    heard[links.ap, np.arange(len(power))] = False
-    other, link = np.nonzero(heard)
+    interferes = tier.reaches[:, links.user]
+    interferes[links.ap, np.arange(len(power))] = False
+    other, link = np.nonzero(interferes)
     user, subchannel = links.user[link], links.subchannel[link]
     received = sent[other, subchannel] * tier.snr_per_watt(other, user, subchannel)
     interference = np.bincount(link, received, len(power))
-    return power * tier.snr_per_watt(*links[:3]) / (1 + interference)
+    return power * tier.snr_per_watt(links.ap, links.user, links.subchannel) / (1 + interference)
 
 
 def _tier_violations(tier: Tier, links: TierLinks) -> Iterator[Violation]:
@@ -159,15 +160,15 @@ def _tier_violations(tier: Tier, links: TierLinks) -> Iterator[Violation]:
 
 def _association_violations(problem: Problem, allocation: Allocation) -> Iterator[Violation]:
     users = problem.instance.users
-    radio, light = np.zeros(users, np.int64), np.zeros(users, np.int64)
+    rf_aps, vlc_aps = np.zeros(users, np.int64), np.zeros(users, np.int64)
     for name, tier in problem.instance.tiers.items():
         links = allocation.in_tier(name)
-        count = light if tier.is_vlc else radio
+        count = vlc_aps if tier.is_vlc else rf_aps
         count += np.bincount(np.unique(links.ap * users + links.user) % users, minlength=users)
     for constraint, broken, cause in (
-        ("C6", radio > 1, "more than one RF AP"),
-        ("C7", light > 1, "more than one VLC AP"),
-        ("hybrid", problem.hybrid & (radio + light > 1), "more than one AP"),
+        ("C6", rf_aps > 1, "more than one RF AP"),
+        ("C7", vlc_aps > 1, "more than one VLC AP"),
+        ("hybrid", problem.hybrid & (rf_aps + vlc_aps > 1), "more than one AP"),
     ):
         for user in np.flatnonzero(broken):
             yield Violation(constraint, f"user {user} is served by {cause}")

@@ -17,6 +17,8 @@ class RfvlcError(Exception):
 class InputError(RfvlcError, ValueError):
     """A file, value or request cannot be used."""
 
+    place = ""  # the file or line with which `located` began the message
+
 
 class UnknownNameError(InputError):
     """`name` is what was not found, for a caller who knows where else it may belong."""
@@ -26,6 +28,13 @@ class UnknownNameError(InputError):
 
 class StrategyError(RfvlcError):
     """A strategy, stage or solver failed, or returned something that is no allocation."""
+
+
+def located(place: object, cause: object) -> InputError:
+    """An error whose message begins with the file or line in which it lies."""
+    error = InputError(f"{place}: {cause}")
+    error.place = str(place)
+    return error
 
 
 @contextmanager
@@ -56,11 +65,13 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> UnknownNameEr
     """An error for a misspelt name, offering the nearest known one."""
     names = sorted(known)
     text = str(name).lower()
-    nearest = difflib.get_close_matches(text, names, n=1) or [n for n in names if text in n][:1]
+    nearest = difflib.get_close_matches(text, names, n=1) or [n for n in names if text in n]
     if nearest:
         hint = f"did you mean '{nearest[0]}'?"
+    elif names:
+        hint = f"choose from {', '.join(names)}"
     else:
-        hint = f"choose from {', '.join(names)}" if names else "there are none"
+        hint = "there are none"
     error = UnknownNameError(f"unknown {what} '{name}': {hint}")
     error.name = str(name)
     return error

@@ -6,19 +6,20 @@ from pathlib import Path
 from typing import Any, Literal
 
 from rfvlc_opt.files.arrays import json_arrays, mat_v5, numpy_files
-from rfvlc_opt.files.arrays.choice import Chosen, places
+from rfvlc_opt.files.arrays.choice import SelectedEntries, chosen_indices
 from rfvlc_opt.files.arrays.stored import StoredArray
-from rfvlc_opt.files.arrays.text_layout import Settings
+from rfvlc_opt.files.arrays.text_layout import TextOptions
 from rfvlc_opt.files.arrays.text_matrix import TextMatrix
 from rfvlc_opt.files.arrays.variables import Variables, contents_of, listing, values_of
-from rfvlc_opt.files.text import FilePath, lines_of, suffix_of
+from rfvlc_opt.files.paths import FilePath, suffix_of
+from rfvlc_opt.files.text import lines_of
 from rfvlc_opt.support.errors import InputError
 
 ARRAY_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".hdf", ".csv", ".tsv", ".txt", ".dat")
 Kind = Literal["npy", "npz", "mat v5", "mat v7.3", "hdf5", "text"]
 _HDF5_MARK, _LEAST_USER_BLOCK = b"\x89HDF\r\n\x1a\n", 512
 _VERSION_7_3 = (b"\x00\x02IM", b"\x02\x00MI")
-_NOTHING_SET = Settings()
+_NOTHING_SET = TextOptions()
 
 
 def kind_of(path: Path) -> Kind:
@@ -57,7 +58,7 @@ def first_character(path: Path) -> str:
 
 
 def variables_of(
-    path: Path, wanted: str | None = None, settings: Settings = _NOTHING_SET
+    path: Path, wanted: str | None = None, settings: TextOptions = _NOTHING_SET
 ) -> Variables:
     """What a file holds, with its numbers left unread. All but `wanted` may be left out."""
     kind = kind_of(path)
@@ -99,7 +100,7 @@ def read_mat(path: FilePath) -> dict[str, Any]:
         return values_of(variables, from_matlab=True)
 
 
-def find_array(path: Path, variable: str | None, settings: Settings) -> StoredArray:
+def find_array(path: Path, variable: str | None, settings: TextOptions) -> StoredArray:
     """`variable` may be left out where the file holds one array. a.b and a/b are the same."""
     name = None if variable is None else variable.strip("/ ").replace("/", ".")
     contents = contents_of(variables_of(path, name, settings))
@@ -122,7 +123,7 @@ def find_array(path: Path, variable: str | None, settings: Settings) -> StoredAr
     return found if isinstance(found, TextMatrix) else _with_columns(found, settings)
 
 
-def _with_columns(array: StoredArray, settings: Settings) -> StoredArray:
+def _with_columns(array: StoredArray, settings: TextOptions) -> StoredArray:
     """The reader of text has chosen its own, since it knows their headings."""
     for key in ("first_line", "decimal", "skip_blank_rows"):
         if getattr(settings, key) is not None:
@@ -130,4 +131,6 @@ def _with_columns(array: StoredArray, settings: Settings) -> StoredArray:
     if settings.columns is None:
         return array
     last = len(array.shape) - 1
-    return Chosen(array, last, places("columns", settings.columns, array.shape[last]))
+    return SelectedEntries(
+        array, last, chosen_indices("columns", settings.columns, array.shape[last])
+    )

@@ -15,14 +15,16 @@ from rfvlc_opt.support.parameters import whole_number
 from rfvlc_opt.support.units import typed_as
 
 
-def places(key: str, given: Any, count: int, headings: Sequence[Sequence[str]] = ()) -> list[int]:
+def chosen_indices(
+    key: str, given: Any, count: int, headings: Sequence[Sequence[str]] = ()
+) -> list[int]:
     """From numbers counted from 0, ranges such as "1:end", and names in a row of `headings`."""
 
     def with_end(item: Any) -> Any:
         return re.sub(r"(?<=:)\s*end\b", str(count - 1), item) if isinstance(item, str) else item
 
     given = [with_end(item) for item in given] if isinstance(given, list) else with_end(given)
-    chosen = [_place(key, item, headings) for item in swept_values(key, given)]
+    chosen = [_index_of(key, item, headings) for item in swept_values(key, given)]
     if not chosen:
         raise InputError(f"{key}: is empty")
     if outside := [place for place in chosen if not 0 <= place < count]:
@@ -32,7 +34,7 @@ def places(key: str, given: Any, count: int, headings: Sequence[Sequence[str]] =
     return chosen
 
 
-def _place(key: str, item: Any, headings: Sequence[Sequence[str]]) -> int:
+def _index_of(key: str, item: Any, headings: Sequence[Sequence[str]]) -> int:
     if not isinstance(item, str) or typed_as(key, item):
         return whole_number(key, item)
     for same in (str, normal_name):
@@ -45,7 +47,7 @@ def _place(key: str, item: Any, headings: Sequence[Sequence[str]]) -> int:
     raise InputError(f"{key}: {unknown_name('heading', item, known)}")
 
 
-class Chosen(StoredArray):
+class SelectedEntries(StoredArray):
     """Some entries along one axis of an array, in the order given."""
 
     def __init__(self, array: StoredArray, axis: int, chosen: list[int]) -> None:

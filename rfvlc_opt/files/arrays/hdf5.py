@@ -17,14 +17,14 @@ from rfvlc_opt.files.arrays.stored import (
     as_complex,
     from_sparse,
 )
-from rfvlc_opt.files.arrays.variables import MATLAB_OBJECT, Other, Variable, Variables
+from rfvlc_opt.files.arrays.variables import MATLAB_OBJECT, NonNumeric, Variable, Variables
 from rfvlc_opt.support.errors import InputError, as_input_error
 from rfvlc_opt.support.limits import MAX_GAINS, Unpacking, require_at_most, require_nesting
 
 _ITEMS_PER_NODE = 10  # h5py takes far longer over one array than the other readers do
 _DAMAGE = (ArithmeticError, LookupError, OSError, RuntimeError, TypeError, ValueError)
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
-_ELSEWHERE = Other("a link to data elsewhere, which is never followed")
+_ELSEWHERE = NonNumeric("a link to data elsewhere, which is never followed")
 
 
 def _reporting_damage() -> Any:
@@ -72,10 +72,10 @@ def _require_filters(node: h5py.Dataset) -> None:
 
 def variables_of(path: Path, wanted: str | None, *, from_matlab: bool) -> Variables:
     with _opened(path) as file:
-        return _Walk(path, file, from_matlab).members(file, 0, wanted)
+        return _Hdf5Walk(path, file, from_matlab).members(file, 0, wanted)
 
 
-class _Walk:
+class _Hdf5Walk:
     def __init__(self, path: Path, file: h5py.File, from_matlab: bool) -> None:
         self._path, self._file, self._from_matlab = path, file, from_matlab
         self._unpacking = Unpacking()
@@ -103,14 +103,14 @@ class _Walk:
             return _ELSEWHERE
         is_text = node.attrs.get("MATLAB_class") in (b"char", "char")
         if node.attrs.get("MATLAB_empty") or node.shape is None:
-            return Other("empty", str if is_text else partial(np.zeros, (0, 0)))
+            return NonNumeric("empty", str if is_text else partial(np.zeros, (0, 0)))
         if h5py.check_ref_dtype(node.dtype) is not None:
             self._unpacking.add(items=node.size)
             return [self._node(self._file[cell], depth + 1) for cell in np.ravel(node[()])]
         if not (node.dtype.kind in NUMBER_KINDS or node.dtype.names in _COMPLEX_FIELDS):
             return MATLAB_OBJECT._replace(description="text or records")
         array = _Dataset(self._path, node, self._from_matlab)
-        return Other("text", partial(_text, array), 8 * array.size) if is_text else array
+        return NonNumeric("text", partial(_text, array), 8 * array.size) if is_text else array
 
 
 def _text(letters: StoredArray) -> str | list[str]:

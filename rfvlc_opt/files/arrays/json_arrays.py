@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rfvlc_opt.files.arrays.stored import NUMBER_KINDS, InMemory
-from rfvlc_opt.files.arrays.variables import Other, Variable, Variables
+from rfvlc_opt.files.arrays.variables import NonNumeric, Variable, Variables
 from rfvlc_opt.files.syntax.documents import read_value
 
 
@@ -29,7 +29,7 @@ def _variable(value: Any) -> Variable:
         if array.dtype.hasobject and not any(isinstance(item, str) for item in array.flat):
             array = array.astype(float)
     except (OverflowError, TypeError, ValueError):
-        return Other("lists that differ in length, or do not all hold numbers")
+        return NonNumeric("lists that differ in length, or do not all hold numbers")
     if array.dtype.kind not in NUMBER_KINDS:
-        return Other("text")
+        return NonNumeric("text")
     return InMemory(array.shape, False, lambda: array)

@@ -19,14 +19,14 @@ from numpy.typing import NDArray
 
 from rfvlc_opt.files.arrays.stored import (
     CHUNK_BYTES,
-    Bytes,
     InMemory,
+    RawArray,
+    SeekableBytes,
     StoredArray,
     as_complex,
     from_sparse,
-    read_slab,
 )
-from rfvlc_opt.files.arrays.variables import MATLAB_OBJECT, Other, Variable, Variables
+from rfvlc_opt.files.arrays.variables import MATLAB_OBJECT, NonNumeric, Variable, Variables
 from rfvlc_opt.support.errors import as_input_error
 from rfvlc_opt.support.limits import (
     MAX_ARRAY_BYTES,
@@ -119,7 +119,7 @@ def _header(stream: IO[bytes], at: int, order: str) -> _Header:
 
 
 class _Matrix(StoredArray):
-    def __init__(self, data: Bytes, header: _Header, order: str) -> None:
+    def __init__(self, data: SeekableBytes, header: _Header, order: str) -> None:
         super().__init__(header.shape, header.is_complex)
         self._data, self._body, self._order = data, header.body, order
 
@@ -127,13 +127,13 @@ class _Matrix(StoredArray):
         """All real parts come before all imaginary ones, each in the smallest type that fits."""
         parts, at = [], self._body
         with _reporting_damage(), self._data.opened() as stream:
-            for _ in range(1 + self.is_complex):
+            for _ in range(2 if self.is_complex else 1):
                 element = _element(stream, at, self._order)
                 dtype = np.dtype(self._order + _NUMBER_TYPES[element.kind])
                 if element.size != self.size * dtype.itemsize:
                     raise ValueError("a variable does not hold what it declares")
-                layout = element.start, dtype, self.shape, True
-                parts.append(read_slab(stream, *layout, axis, start, stop))
+                raw = RawArray(element.start, dtype, self.shape, by_columns=True)
+                parts.append(raw.slab(stream, axis, start, stop))
                 at = element.following
         return as_complex(*parts) if self.is_complex else parts[0]
 
@@ -142,7 +142,7 @@ def variables_of(path: Path, wanted: str | None) -> Variables:
     variables: Variables = {}
     with _reporting_damage(), path.open("rb") as stream:
         order = BYTE_ORDERS[stream.read(HEADER_BYTES)[-4:]]
-        walk, at, end = _Walk(order), HEADER_BYTES, path.stat().st_size
+        walk, at, end = _MatWalk(order), HEADER_BYTES, path.stat().st_size
         while at < end:
             element = _element(stream, at, order)
             if element.start + element.size > end:
@@ -153,10 +153,10 @@ def variables_of(path: Path, wanted: str | None) -> Variables:
                 declared = _element(start, 0, order).following
                 if declared > _BEST_COMPRESSION * element.size:
                     raise ValueError("a variable's size is past the limit of its compression")
-                data = Bytes(path, partial(_unpacked, path, element, declared))
+                data = SeekableBytes(path, partial(_unpacked, path, element, declared))
                 header = _header(start, 0, order)
             else:
-                data, header = Bytes(path), _header(stream, at, order)
+                data, header = SeekableBytes(path), _header(stream, at, order)
             if header.name and (wanted is None or wanted.partition(".")[0] == header.name):
                 variables[header.name] = walk.variable(data, header, 1)
             at = element.start + element.size
@@ -180,11 +180,11 @@ def _unpacked(path: Path, element: _Element, declared: int) -> Iterator[bytes]:
             yield chunk
 
 
-class _Walk:
+class _MatWalk:
     def __init__(self, order: str) -> None:
         self._order, self._unpacking = order, Unpacking()
 
-    def variable(self, data: Bytes, header: _Header, depth: int) -> Variable:
+    def variable(self, data: SeekableBytes, header: _Header, depth: int) -> Variable:
         require_nesting(depth)
         self._unpacking.add()
         count = math.prod(header.shape)
@@ -193,7 +193,7 @@ class _Walk:
         if header.kind == _SPARSE:
             return InMemory(header.shape, header.is_complex, partial(self._sparse, data, header))
         if header.kind == _CHAR:
-            return Other("text", partial(self._text, data, header), count)
+            return NonNumeric("text", partial(self._text, data, header), count)
         if header.kind not in (_CELL, _STRUCT):
             return MATLAB_OBJECT
         self._unpacking.add(items=count)
@@ -206,7 +206,9 @@ class _Walk:
             records = [{name: next(values) for name in names} for _ in range(count)]
         return records[0] if count == 1 else {name: [r[name] for r in records] for name in names}
 
-    def _inner(self, data: Bytes, stream: IO[bytes], at: int, depth: int) -> Iterator[Variable]:
+    def _inner(
+        self, data: SeekableBytes, stream: IO[bytes], at: int, depth: int
+    ) -> Iterator[Variable]:
         """The matrices that follow each other from `at`."""
         while True:
             yield self.variable(data, _header(stream, at, self._order), depth + 1)
@@ -221,7 +223,7 @@ class _Walk:
         names = [text[i : i + width].partition("\0")[0] for i in range(0, len(text), width or 1)]
         return names, element.following
 
-    def _text(self, data: Bytes, header: _Header) -> str | list[str]:
+    def _text(self, data: SeekableBytes, header: _Header) -> str | list[str]:
         if not math.prod(header.shape):
             return ""
         with _reporting_damage(), data.opened() as stream:
@@ -232,11 +234,12 @@ class _Walk:
             text, rows = _content(stream, element).decode(codec, "replace"), header.shape[0]
         return text if rows == 1 else [text[row::rows] for row in range(min(rows, len(text)))]
 
-    def _sparse(self, data: Bytes, header: _Header) -> NDArray[Any]:
+    def _sparse(self, data: SeekableBytes, header: _Header) -> NDArray[Any]:
         # MATLAB mislabels the values of a logical matrix, which can only be ones.
         is_logical, parts, at = bool(header.flags & _LOGICAL_FLAG), [], header.body
+        value_parts = 2 if header.is_complex else 1
         with _reporting_damage(), data.opened() as stream:
-            for _ in range(2 if is_logical else 3 + header.is_complex):
+            for _ in range(2 if is_logical else 2 + value_parts):
                 element = _element(stream, at, self._order)
                 dtype = self._order + _NUMBER_TYPES[element.kind]
                 parts.append(np.frombuffer(_content(stream, element), dtype))

@@ -14,8 +14,14 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from rfvlc_opt.files.arrays.stored import CHUNK_BYTES, NUMBER_KINDS, Bytes, StoredArray, read_slab
-from rfvlc_opt.files.arrays.variables import Other, Variable, Variables
+from rfvlc_opt.files.arrays.stored import (
+    CHUNK_BYTES,
+    NUMBER_KINDS,
+    RawArray,
+    SeekableBytes,
+    StoredArray,
+)
+from rfvlc_opt.files.arrays.variables import NonNumeric, Variable, Variables
 from rfvlc_opt.files.fields import without_repeats
 from rfvlc_opt.support.errors import InputError, as_input_error
 from rfvlc_opt.support.limits import MAX_SCRATCH_BYTES, Unpacking, require_at_most
@@ -32,7 +38,7 @@ _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
 )
-_PICKLED = Other(
+_PICKLED = NonNumeric(
     "pickled Python objects, which are never loaded (save plain arrays, such as macro_gain)"
 )
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
@@ -57,7 +63,7 @@ def _reporting_damage() -> AbstractContextManager[None]:
 class _Npy(StoredArray):
     """`opened` gives the file from its start; `data` lets it be read from anywhere."""
 
-    def __init__(self, opened: Opener, data: Bytes, header: IO[bytes]) -> None:
+    def __init__(self, opened: Opener, data: SeekableBytes, header: IO[bytes]) -> None:
         is_old = npy.read_magic(header) == (1, 0)
         read_header = npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0
         shape, self._by_columns, self.dtype = read_header(header)
@@ -66,8 +72,8 @@ class _Npy(StoredArray):
 
     def slab(self, axis: int, start: int, stop: int) -> NDArray[Any]:
         with _reporting_damage(), self._data.opened() as stream:
-            layout = self.offset, self.dtype, self.shape, self._by_columns
-            return read_slab(stream, *layout, axis, start, stop)
+            raw = RawArray(self.offset, self.dtype, self.shape, self._by_columns)
+            return raw.slab(stream, axis, start, stop)
 
     def whole(self) -> NDArray[Any]:
         with _reporting_damage(), self._opened() as stream:
@@ -77,7 +83,7 @@ class _Npy(StoredArray):
 def array_of(path: Path) -> Variables:
     opened: Any = partial(path.open, "rb")
     with _reporting_damage(), opened() as header:
-        return {"": _described(_Npy(opened, Bytes(path), header), path.stat().st_size)}
+        return {"": _described(_Npy(opened, SeekableBytes(path), header), path.stat().st_size)}
 
 
 def variables_of(path: Path) -> Variables:
@@ -107,7 +113,7 @@ def _variables(
                 unpacking.add()
                 opened = partial(open_member, member.filename)
                 with archive.open(member) as header:
-                    array = _Npy(opened, Bytes(path, partial(_chunks, opened)), header)
+                    array = _Npy(opened, SeekableBytes(path, partial(_chunks, opened)), header)
                 name = member.filename.removesuffix(".npy")
                 found.append((name, _described(array, member.file_size)))
     if not found:
@@ -125,7 +131,7 @@ def _described(array: _Npy, stored_bytes: int) -> Variable:
     if array.dtype.kind in NUMBER_KINDS:
         return array
     size = max(8, array.dtype.itemsize) * math.prod(max(1, length) for length in array.shape)
-    return Other("text or records", partial(_text, array), size)
+    return NonNumeric("text or records", partial(_text, array), size)
 
 
 def _text(stored: _Npy) -> Any:

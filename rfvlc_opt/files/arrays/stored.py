@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,10 +24,9 @@ NUMBER_KINDS = "biufc"
 class StoredArray(ABC):
     """`shape` is the one that the program that wrote the file shows."""
 
-    first_empty_cell = ""  # where to find it, if the file has lines
-
     def __init__(self, shape: Sequence[int], is_complex: bool) -> None:
         self.shape, self.is_complex = tuple(map(int, shape)), is_complex
+        self.first_empty_cell = ""  # where to find it, if the file has lines
 
     @property
     def size(self) -> int:
@@ -42,10 +41,10 @@ class StoredArray(ABC):
 
     def __str__(self) -> str:
         sizes = "×".join(map(str, self.shape)) if self.size != 1 else "one number"
-        return sizes + ", complex" * self.is_complex
+        return f"{sizes}, complex" if self.is_complex else sizes
 
 
-class Bytes:
+class SeekableBytes:
     """A file, or with `unpack` the bytes that it yields, kept in a scratch file from first use.
 
     Compressed data can be read only from its start. Unpacking it once, to disk, takes no memory,
@@ -81,28 +80,27 @@ class Bytes:
         return scratch
 
 
-def read_slab(
-    stream: IO[bytes],
-    offset: int,
-    dtype: np.dtype[Any],
-    shape: Sequence[int],
-    by_columns: bool,
-    axis: int,
-    start: int,
-    stop: int,
-) -> NDArray[Any]:
-    """Part of the array whose numbers follow each other from `offset`, by rows or by columns."""
-    if by_columns:
-        last = len(shape) - 1
-        return read_slab(stream, offset, dtype, shape[::-1], False, last - axis, start, stop).T
-    step = math.prod(shape[axis + 1 :]) * dtype.itemsize
-    runs = math.prod(shape[:axis]) if stop - start < shape[axis] else 1
-    slab = np.empty((*shape[:axis], stop - start, *shape[axis + 1 :]), dtype)
-    for number, run in enumerate(slab.reshape(runs, -1).view(np.uint8)):
-        stream.seek(offset + (number * shape[axis] + start) * step)
-        if stream.readinto(run) != len(run):  # type: ignore[attr-defined]
-            raise InputError("is cut short")
-    return slab
+class RawArray(NamedTuple):
+    """Numbers that follow each other in a file from `offset`, by rows or by columns."""
+
+    offset: int
+    dtype: np.dtype[Any]
+    shape: tuple[int, ...]
+    by_columns: bool
+
+    def slab(self, stream: IO[bytes], axis: int, start: int, stop: int) -> NDArray[Any]:
+        shape = self.shape
+        if self.by_columns:
+            transposed = self._replace(shape=shape[::-1], by_columns=False)
+            return transposed.slab(stream, len(shape) - 1 - axis, start, stop).T
+        step = math.prod(shape[axis + 1 :]) * self.dtype.itemsize
+        runs = math.prod(shape[:axis]) if stop - start < shape[axis] else 1
+        slab = np.empty((*shape[:axis], stop - start, *shape[axis + 1 :]), self.dtype)
+        for number, run in enumerate(slab.reshape(runs, -1).view(np.uint8)):
+            stream.seek(self.offset + (number * shape[axis] + start) * step)
+            if stream.readinto(run) != len(run):  # type: ignore[attr-defined]
+                raise InputError("is cut short")
+        return slab
 
 
 class InMemory(StoredArray):
@@ -137,7 +135,7 @@ def from_sparse(
     return np.asarray(matrix.toarray())
 
 
-class Stack(StoredArray):
+class StackedArrays(StoredArray):
     """Arrays shaped like `first`, along a new first axis. `member` gives the one at a place."""
 
     def __init__(

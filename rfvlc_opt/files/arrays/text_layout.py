@@ -9,15 +9,15 @@ import reprlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rfvlc_opt.files.arrays import text_doubts as doubts
-from rfvlc_opt.files.arrays.choice import places
-from rfvlc_opt.files.arrays.text_sample import Sample
+from rfvlc_opt.files.arrays import text_checks
+from rfvlc_opt.files.arrays.choice import chosen_indices
+from rfvlc_opt.files.arrays.text_sample import TextSample
 from rfvlc_opt.files.syntax.cells import is_number
 
 log = logging.getLogger("rfvlc.files")
 
 
-class Settings(NamedTuple):
+class TextOptions(NamedTuple):
     """The first five are keys of [gains.TIER]. The others follow from its `axes` and its tier."""
 
     first_line: int | None = None
@@ -29,7 +29,7 @@ class Settings(NamedTuple):
     zero_is_likely: bool = False
 
 
-class Layout(NamedTuple):
+class TextLayout(NamedTuple):
     """Of the `width` cells of each row from `first_line` on, those at `columns` are read."""
 
     delimiter: str
@@ -42,16 +42,16 @@ class Layout(NamedTuple):
     has_headings: bool
 
 
-def layout_of(path: Path, settings: Settings) -> Layout:
-    sample = Sample(path, settings.first_line, settings.decimal)
+def layout_of(path: Path, settings: TextOptions) -> TextLayout:
+    sample = TextSample(path, settings.first_line, settings.decimal)
     must_be_one_column = settings.has_one_axis and settings.columns is None
-    if not settings.decimal and doubts.has_decimal_commas(sample, must_be_one_column):
+    if not settings.decimal and text_checks.has_decimal_commas(sample, must_be_one_column):
         return layout_of(path, settings._replace(decimal=","))
-    return _Reading(path, settings, sample).layout()
+    return _LayoutFinder(path, settings, sample).layout()
 
 
-class _Reading:
-    def __init__(self, path: Path, settings: Settings, sample: Sample) -> None:
+class _LayoutFinder:
+    def __init__(self, path: Path, settings: TextOptions, sample: TextSample) -> None:
         self._path, self._settings, self._sample = path, settings, sample
         self._corner = 0 if settings.first_line else self._take_numbered_heading()
         # A spreadsheet pads its rows with empty cells, and fprintf ends them with a delimiter.
@@ -64,7 +64,7 @@ class _Reading:
             self._width = self._padded_width
         self._headings = sample.headings(self._width)
 
-    def layout(self) -> Layout:
+    def layout(self) -> TextLayout:
         sample, settings = self._sample, self._settings
         words = [column for column in range(self._width) if sample.holds_words(column)]
         if settings.columns is None:
@@ -74,13 +74,15 @@ class _Reading:
             is_numbered = self._corner > 0 or len(columns) < len(others)
             numeric = set(others)
         else:
-            columns = places("columns", settings.columns, self._padded_width, self._headings)
+            columns = chosen_indices(
+                "columns", settings.columns, self._padded_width, self._headings
+            )
             passed_over, is_numbered = [], False
             numeric = {c for c in range(self._width) if any(sample.column(c)) and c not in words}
         width = max(numeric | {*columns}) + 1
         if settings.first_line is None:
-            doubts.require_first_row_is_gains(sample, columns)
-        return Layout(
+            text_checks.require_first_row_is_gains(sample, columns)
+        return TextLayout(
             delimiter=sample.delimiter,
             decimal=settings.decimal,
             first_line=settings.first_line or self._first_line(width, min(columns)),
@@ -102,17 +104,21 @@ class _Reading:
         if is_lone_zero and any(any(row.cells) and not row.is_comment for row in sample.above):
             log.warning(
                 "%s: line %d is read as a gain of 0. If it is a heading, set first_line = %d.",
-                *(self._path, first.line, first.line + 1),
+                self._path,
+                first.line,
+                first.line + 1,
             )
             return 0
-        if not (others and (doubts.counts_upwards(numbers) or is_lone_zero)):
+        if not (others and (text_checks.counts_upwards(numbers) or is_lone_zero)):
             return 0
         if is_lone_zero and self._settings.zero_is_likely and not corner:
-            raise doubts.heading_or_gains(sample)
+            raise text_checks.heading_or_gains(sample)
         log.warning(
             "%s: line %d just counts from 0 or 1, so it is taken for headings. If it holds gains, "
             "set first_line = %d.",
-            *(self._path, first.line, first.line),
+            self._path,
+            first.line,
+            first.line,
         )
         sample.above.append(sample.data.pop(0))
         return corner
@@ -135,35 +141,42 @@ class _Reading:
             if is_named != means_no_link:
                 log.warning(
                     "%s: column %d is empty, and is passed over. If it counts, list it in columns.",
-                    *(self._path, column),
+                    self._path,
+                    column,
                 )
         return words + empty
 
     def _gains_among(self, columns: list[int]) -> list[int]:
         sample, first = self._sample, columns[0]
-        if not self._corner and len(columns) > 1 and doubts.counts_upwards(sample.column(first)):
+        if (
+            not self._corner
+            and len(columns) > 1
+            and text_checks.counts_upwards(sample.column(first))
+        ):
             log.warning(
                 "%s: column %d just counts upwards, so it is taken for labels. If it holds gains, "
                 "list it in columns.",
-                *(self._path, first),
+                self._path,
+                first,
             )
             columns = columns[1:]
         names = next((row for row in self._headings if all(row[c] for c in columns[1:])), None)
-        doubts.require_only_gains(sample, columns, names)
-        if names and (odd := doubts.odd_headings(columns, names)):
+        text_checks.require_only_gains(sample, columns, names)
+        if names and (odd := text_checks.odd_headings(columns, names)):
             log.warning(
                 "%s: %s is read as gains of this tier too. To leave it out, set columns.",
-                *(self._path, reprlib.repr(", ".join(odd))),
+                self._path,
+                reprlib.repr(", ".join(odd)),
             )
         return columns
 
     def _first_line(self, width: int, labels: int) -> int:
         """Rows without any gain count too, unless they only set a title apart."""
         first, above = self._sample.data[0], [r for r in self._sample.above if not r.is_comment]
-        usual_label = doubts.stem("".join(first.cells[:labels]))
+        usual_label = text_checks.stem("".join(first.cells[:labels]))
         while above and len(above[-1].cells) == width and not any(above[-1].cells[labels:]):
             if label := "".join(above[-1].cells):
-                is_a_row = doubts.stem(label) == usual_label
+                is_a_row = text_checks.stem(label) == usual_label
             else:
                 is_a_row = bool(self._headings) or not any(any(row.cells) for row in above)
             if not is_a_row:

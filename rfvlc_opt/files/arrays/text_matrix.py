@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rfvlc_opt.files.arrays.stored import Bytes, StoredArray, read_slab
-from rfvlc_opt.files.arrays.text_layout import Settings, layout_of
+from rfvlc_opt.files.arrays.stored import RawArray, SeekableBytes, StoredArray
+from rfvlc_opt.files.arrays.text_layout import TextOptions, layout_of
 from rfvlc_opt.files.arrays.text_sample import TwoReadingsError, plain_lines
 from rfvlc_opt.files.syntax.cells import (
     EMPTY_CELLS,
-    Numbers,
-    Row,
+    NumberReader,
+    TextRow,
     is_number,
     rows_of,
     warn_of_commented_row,
@@ -31,18 +31,20 @@ log = logging.getLogger("rfvlc.files")
 class TextMatrix(StoredArray):
     """Its text is parsed once, into a scratch file."""
 
-    def __init__(self, path: Path, settings: Settings) -> None:
+    def __init__(self, path: Path, settings: TextOptions) -> None:
         self._path, self._settings, self._layout = path, settings, layout_of(path, settings)
-        self._numbers = Numbers(self._layout.delimiter, self._layout.decimal)
+        self._numbers = NumberReader(self._layout.delimiter, self._layout.decimal)
         self._has_warned = False
         super().__init__((0, 0), False)
-        self._data = Bytes(path, self._parsed)
+        self._data = SeekableBytes(path, self._parsed)
         with self._data.opened():  # parses it, which gives the shape
             pass
 
     def slab(self, axis: int, start: int, stop: int) -> NDArray[Any]:
         with self._data.opened() as stream:
-            values = read_slab(stream, 0, _STORED, self.shape, False, axis, start, stop)
+            values = RawArray(0, _STORED, self.shape, by_columns=False).slab(
+                stream, axis, start, stop
+            )
         return values if self.is_complex else values.real
 
     def _parsed(self) -> Iterator[bytes]:
@@ -57,8 +59,8 @@ class TextMatrix(StoredArray):
             count += 1
         self.shape = count, len(self._layout.columns)
 
-    def _rows(self) -> Iterator[Row]:
-        layout, blank_rows = self._layout, list[Row]()
+    def _rows(self) -> Iterator[TextRow]:
+        layout, blank_rows = self._layout, list[TextRow]()
         is_inside, has_warned = layout.has_headings, False
         for row in rows_of(plain_lines(self._path), layout.delimiter, layout.first_line):
             if row.is_comment:
@@ -71,7 +73,7 @@ class TextMatrix(StoredArray):
                 blank_rows.append(row)
         yield from self._without_gain([row for row in blank_rows if row.cells], is_inside=False)
 
-    def _without_gain(self, blank_rows: list[Row], is_inside: bool) -> list[Row]:
+    def _without_gain(self, blank_rows: list[TextRow], is_inside: bool) -> list[TextRow]:
         """Those that are rows of the matrix. pandas writes a row of NaN as a sheet does a gap."""
         skip, means_no_link = self._settings.skip_blank_rows, self._settings.nan_is_no_link
         if skip is None and blank_rows:
@@ -87,11 +89,13 @@ class TextMatrix(StoredArray):
                 self._has_warned = True
                 log.warning(
                     "%s: line %d is blank, and is %s. The key skip_blank_rows settles it.",
-                    *(self._path, line, "passed over" if skip else "read as a row without gain"),
+                    self._path,
+                    line,
+                    "passed over" if skip else "read as a row without gain",
                 )
-        return [] if skip else [Row(row.line, [""] * self._layout.width) for row in blank_rows]
+        return [] if skip else [TextRow(row.line, [""] * self._layout.width) for row in blank_rows]
 
-    def _values(self, row: Row) -> NDArray[Any]:
+    def _values(self, row: TextRow) -> NDArray[Any]:
         layout = self._layout
         if len(row.cells) < layout.width or any(map(is_number, row.cells[layout.width :])):
             found = number_of(len(row.cells), "cell")
@@ -111,7 +115,7 @@ class TextMatrix(StoredArray):
             )
         return values
 
-    def _require_labels(self, row: Row) -> None:
+    def _require_labels(self, row: TextRow) -> None:
         for label in row.cells[: min(self._layout.columns)]:
             if _SUMMARY.match(label):
                 raise InputError(f"is a row of '{label}', not of gains; delete it")

@@ -12,7 +12,7 @@ from rfvlc_opt.files.syntax.cells import (
     DELIMITERS,
     EMPTY_CELLS,
     TITLE_WITHIN_LINES,
-    Row,
+    TextRow,
     is_number,
     is_spreadsheet_error,
     rows_of,
@@ -34,7 +34,7 @@ class TwoReadingsError(InputError):
     """A key of the scenario settles it."""
 
 
-def faulty_or_title(row: Row) -> InputError:
+def faulty_or_title(row: TextRow) -> InputError:
     return TwoReadingsError(
         f"line {row.line}: {reprlib.repr(row.cells[0])} is not a plain number. If that line is a "
         f"title, set first_line = {row.line + 1}"
@@ -46,13 +46,13 @@ def plain_lines(path: Path) -> Iterator[str]:
         yield line if line.isascii() else "\t".join(map(plain_text, line.split("\t")))
 
 
-class Sample:
+class TextSample:
     """`data` holds the first rows of numbers, and `above` the rows before them."""
 
     def __init__(self, path: Path, first_line: int | None, decimal: str | None) -> None:
         self.delimiter = _delimiter(path, first_line, decimal)
-        self.above: list[Row] = []
-        self.data: list[Row] = []
+        self.above: list[TextRow] = []
+        self.data: list[TextRow] = []
         cells = 0
         for row in rows_of(plain_lines(path), self.delimiter):
             if not (self.data or self._starts_data(row, first_line)):
@@ -65,7 +65,7 @@ class Sample:
         if not self.data:
             raise InputError("holds no rows of numbers")
 
-    def _starts_data(self, row: Row, first_line: int | None) -> bool:
+    def _starts_data(self, row: TextRow, first_line: int | None) -> bool:
         if row.is_comment or not any(row.cells):
             return False
         if first_line is not None:

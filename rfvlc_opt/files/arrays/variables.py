@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.files.arrays.stored import Stack, StoredArray
+from rfvlc_opt.files.arrays.stored import StackedArrays, StoredArray
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import Unpacking
 
 _VARIABLES_SHOWN = 12
 
 
-class Other(NamedTuple):
+class NonNumeric(NamedTuple):
     """What is no array of numbers. Without `read`, a file that holds it cannot be read whole."""
 
     description: str
@@ -31,8 +31,8 @@ class Unreadable:
         return "<a MATLAB object>"
 
 
-MATLAB_OBJECT = Other("a MATLAB object", Unreadable)
-Variable = StoredArray | Other | dict[str, "Variable"] | list["Variable"]
+MATLAB_OBJECT = NonNumeric("a MATLAB object", Unreadable)
+Variable = StoredArray | NonNumeric | dict[str, "Variable"] | list["Variable"]
 Variables = dict[str, Variable]
 # By name; the members of a struct or group as a.b. What is no array of numbers is described.
 Contents = dict[str, StoredArray | str]
@@ -42,7 +42,7 @@ def contents_of(variable: Variable) -> Contents:
     """The empty name stands for the variable itself."""
     if isinstance(variable, StoredArray):
         return {"": variable if variable.size else "empty"}
-    if isinstance(variable, Other):
+    if isinstance(variable, NonNumeric):
         return {"": variable.description}
     if isinstance(variable, list):
         return _stacked([contents_of(cell) for cell in variable])
@@ -64,7 +64,7 @@ def _stacked(cells: list[Contents]) -> Contents:
             contents[name] = "cells of different shapes"
         else:
             model = max(arrays, key=lambda array: array.is_complex)
-            contents[name] = Stack(len(arrays), model, arrays.__getitem__)
+            contents[name] = StackedArrays(len(arrays), model, arrays.__getitem__)
     return contents or {"": "empty"}
 
 
@@ -90,7 +90,7 @@ def values_of(variables: Variables, *, from_matlab: bool) -> dict[str, Any]:
     return {name: _value(variable, from_matlab) for name, variable in variables.items()}
 
 
-def _leaves(name: str, variable: Variable) -> Iterator[tuple[str, StoredArray | Other]]:
+def _leaves(name: str, variable: Variable) -> Iterator[tuple[str, StoredArray | NonNumeric]]:
     if isinstance(variable, dict):
         for inner, member in variable.items():
             yield from _leaves(f"{name}.{inner}" if name else inner, member)
@@ -106,8 +106,8 @@ def _value(variable: Variable, from_matlab: bool) -> Any:
         return {name: _value(member, from_matlab) for name, member in variable.items()}
     if isinstance(variable, list):
         return [_value(cell, from_matlab) for cell in variable]
-    if isinstance(variable, Other):
-        return variable.read and variable.read()
+    if isinstance(variable, NonNumeric):
+        return variable.read() if variable.read else None
     array = variable.whole()
     if array.ndim == 0 or (from_matlab and array.size == 1):
         return array.item()

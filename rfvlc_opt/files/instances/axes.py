@@ -24,7 +24,7 @@ _DROPPED_BY_MATLAB = ([["subchannel"]], [[DRAW]], [["subchannel"], [DRAW]])
 Axis = list[str] | int
 
 
-class Axes:
+class ArrayAxes:
     """`axes` and `sizes` are the keys of those names in a scenario file, the first parsed."""
 
     def __init__(self, axes: list[Axis], sizes: object, array: StoredArray) -> None:
@@ -38,8 +38,8 @@ class Axes:
                 self.sizes |= self._split(axis, length)
             elif not 0 <= axis < length:
                 raise InputError(f"axes: the index {axis} is outside 0 to {length - 1}")
-        for name in self.stated.keys() - self.sizes.keys():
-            raise InputError(f"sizes: {name} is not among the axes")
+        if unused := [name for name in self.stated if name not in self.sizes]:
+            raise InputError(f"sizes: {unused[0]} is not among the axes")
         if self.sizes.get(PARTS, 2) != 2:
             raise InputError(f"axes: {PARTS} has length {self.sizes[PARTS]}; expected 2")
 
@@ -62,9 +62,8 @@ class Axes:
                 f"all of its sizes but one, as in sizes = {{ {unknown[-1]} = 2 }}"
             )
         product = math.prod(sizes.values())
-        if min(sizes.values(), default=1) < 1 or (
-            length % product if unknown else length != product
-        ):
+        are_positive = all(size >= 1 for size in sizes.values())
+        if not are_positive or length % product or (not unknown and length != product):
             raise InputError(f"sizes: do not fit the axis {'*'.join(names)}, of length {length}")
         return sizes | dict.fromkeys(unknown, length // product)
 

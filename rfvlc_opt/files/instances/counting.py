@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable
 
-from rfvlc_opt.files.text import FilePath, suffix_of
+from rfvlc_opt.files.paths import FilePath, suffix_of
 from rfvlc_opt.problem.allocation import Link
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.errors import InputError

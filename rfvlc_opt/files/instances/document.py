@@ -20,7 +20,7 @@ from rfvlc_opt.files.fields import (
     without_header,
 )
 from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign, warn_if_swapped
-from rfvlc_opt.files.text import FilePath
+from rfvlc_opt.files.paths import FilePath
 from rfvlc_opt.problem.changes import changed_instance, keywords_of
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.instance_fields import (
@@ -36,7 +36,7 @@ from rfvlc_opt.problem.instance_fields import (
 from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Floats, frozen
 from rfvlc_opt.support.errors import InputError, move_above, require_type, unknown_name
-from rfvlc_opt.support.parameters import number
+from rfvlc_opt.support.units import number
 
 INSTANCE_SUFFIXES = (".json", ".npz", ".mat")
 INSTANCE_KEYS = (*TIER_NAMES, "layout", *USER_KEYS)

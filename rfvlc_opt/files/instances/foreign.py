@@ -63,17 +63,28 @@ def _scenario_lines(
         return json.dumps(value, ensure_ascii=False)
 
     words = normal_name(f"{path.stem} {name}")
-    tier = "vlc" if "vlc" in words or "lifi" in words else "macro" if "macro" in words else "pico"
-    holds = "loss_db" if "loss" in words else "gain_db" if words.endswith("db") else "gain"
+    holds = "amplitude" if is_complex else _guessed_holds(words)
     lines = [
         'min_rate_bps = "10 Mbps"',
-        f"[gains.{tier}]  # macro, pico, wifi or vlc",
+        f"[gains.{_guessed_tier(words)}]  # macro, pico, wifi or vlc",
         f"file = {quoted(path.name)}",
         *([f"variable = {quoted(name)}"] if name else []),
         f"axes = {quoted(_guessed_axes(shape))}  # {found}ap, user, subchannel or draw",
-        f"holds = {quoted('amplitude' if is_complex else holds)}  # {', '.join(HOLDS)}",
+        f"holds = {quoted(holds)}  # {', '.join(HOLDS)}",
     ]
     return "\n".join(lines)
+
+
+def _guessed_tier(words: str) -> str:
+    if "vlc" in words or "lifi" in words:
+        return "vlc"
+    return "macro" if "macro" in words else "pico"
+
+
+def _guessed_holds(words: str) -> str:
+    if "loss" in words:
+        return "loss_db"
+    return "gain_db" if words.endswith("db") else "gain"
 
 
 def _guessed_axes(shape: tuple[int, ...]) -> list[str | int]:

@@ -1,32 +1,42 @@
-"""One tier's gains from an array in a file, as a table [gains.TIER] of a scenario describes it."""
+"""One tier's gains from arrays in files, as a table [gains.TIER] of a scenario describes them."""
 
 import hashlib
 from collections.abc import Collection, Iterator, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from annotated_types import Interval
 from numpy.typing import NDArray
 
-from rfvlc_opt.files.arrays.stored import as_complex
-from rfvlc_opt.files.arrays.text_layout import Settings
+from rfvlc_opt.files.arrays import find_array
+from rfvlc_opt.files.arrays.choice import SelectedEntries, chosen_indices
+from rfvlc_opt.files.arrays.stored import StackedArrays, StoredArray, as_complex
+from rfvlc_opt.files.arrays.text_layout import TextOptions
 from rfvlc_opt.files.fields import fields_of, normal_name, require_present
-from rfvlc_opt.files.instances.array_source import SOURCE_KEYS, ArraySource
-from rfvlc_opt.files.instances.axes import DRAW, GROUP, PARTS, Axes, Axis, names_of, parse_axes
+from rfvlc_opt.files.instances.axes import DRAW, GROUP, PARTS, ArrayAxes, names_of, parse_axes
 from rfvlc_opt.files.instances.settings import SETTABLE_KEYS
-from rfvlc_opt.files.text import beside, is_pattern, naming
+from rfvlc_opt.files.paths import FirstOfEachKind, Unchanged, beside, is_pattern, matching, naming
 from rfvlc_opt.networks.network import built_in_keys
 from rfvlc_opt.problem.instance_fields import LINK_AXES
-from rfvlc_opt.support.arrays import Floats
+from rfvlc_opt.support.arrays import Floats, first_index
 from rfvlc_opt.support.errors import InputError, move_above, unknown_name
-from rfvlc_opt.support.limits import MAX_GAINS, require_at_most, require_network_fits
+from rfvlc_opt.support.limits import MAX_GAINS, MAX_ITEMS, require_at_most, require_network_fits
+from rfvlc_opt.support.parameters import Parameter
 from rfvlc_opt.support.progress import Heartbeat
 
 HOLDS = ("gain", "gain_db", "loss_db", "loss_linear", "amplitude")
 _OTHER_WORDS = {"db": "gain_db", "complex": "amplitude", "path_loss_db": "loss_db"}
 _REQUIRED = ("file", "axes", "holds")
-_KEYS = (*SOURCE_KEYS, "axes", "holds", "sizes", "times")
+_TEXT_OPTION_TYPES = {
+    "first_line": Annotated[int, Interval(ge=1, le=MAX_ITEMS)],
+    "decimal": Literal[".", ","],
+    "skip_blank_rows": bool,
+    "nan_is_no_link": bool,
+}
+_SOURCE_KEYS = ("file", "variable", "imaginary", "rows", "columns", *_TEXT_OPTION_TYPES)
+_KEYS = (*_SOURCE_KEYS, "axes", "holds", "sizes", "times")
 ARRAY_KEYS = (*_KEYS, "in_range")
 # Neighbouring draws are read together, up to so many numbers: that saves seeks, and costs 2 MB.
 _NUMBERS_PER_BLOCK = 250_000
@@ -93,8 +103,9 @@ def _factors(tier: str, fields: Mapping[str, Any], scenario: Path) -> Iterator["
     for table in further if isinstance(further, list) else [further]:
         with naming("times"):
             own = {"file": fields["file"], **fields_of(table, "its value")}
-            for key in own.keys() & {"in_range", "times"}:
-                raise InputError(move_above(key, f"gains.{tier}.times", f"[gains.{tier}]"))
+            for key in ("in_range", "times"):
+                if key in own:
+                    raise InputError(move_above(key, f"gains.{tier}.times", f"[gains.{tier}]"))
             _require_known(own, _KEYS, f"gains.{tier}.times")
             yield _Factor(tier, own, scenario)
 
@@ -126,27 +137,26 @@ class _Factor:
     def __init__(self, tier: str, fields: Mapping[str, Any], scenario: Path) -> None:
         self.tier, self.holds = tier, _holds(fields["holds"])
         self.path, axes = beside(scenario, "file", fields["file"]), parse_axes(fields["axes"])
+        names_the_files = is_pattern(self.path) and DRAW in names_of(axes)
+        axes_in_file = len(axes) - 1 if names_the_files else len(axes)
+        expected = TextOptions(has_one_axis=axes_in_file == 1, zero_is_likely=tier == "vlc")
         with naming(self.path):
-            self._open(fields, axes)
-        self._first, self._block = 0, np.empty(0)
-
-    def _open(self, fields: Mapping[str, Any], axes: list[Axis]) -> None:
-        in_each_file = len(axes) - (is_pattern(self.path) and DRAW in names_of(axes))
-        expected = Settings(has_one_axis=in_each_file == 1, zero_is_likely=self.tier == "vlc")
-        self._source = source = ArraySource(self.path, fields, expected)
-        array, self._nan_is_no_link = source.parts[0], source.settings.nan_is_no_link
-        if source.is_series and DRAW not in names_of(axes) and len(axes) < len(array.shape):
-            axes = [[DRAW], *axes]
-        self.axes = Axes(axes, fields.get("sizes", {}), array)
-        is_complex = array.is_complex or PARTS in self.axes.sizes or len(source.parts) > 1
-        if is_complex and self.holds != "amplitude":
-            raise InputError('holds complex numbers; set holds = "amplitude"')
-        self._draws = self.axes.sizes.get(DRAW)
-        numbers_per_draw = array.size // (self._draws or 1)
-        require_at_most("numbers in one draw", numbers_per_draw, MAX_GAINS)
+            self._source = source = _ArraySource(self.path, fields, expected)
+            array = source.parts[0]
+            if source.is_series and DRAW not in names_of(axes) and len(axes) < len(array.shape):
+                axes = [[DRAW], *axes]
+            self.axes = ArrayAxes(axes, fields.get("sizes", {}), array)
+            is_complex = array.is_complex or PARTS in self.axes.sizes or len(source.parts) > 1
+            if is_complex and self.holds != "amplitude":
+                raise InputError('holds complex numbers; set holds = "amplitude"')
+            self._draws = self.axes.sizes.get(DRAW)
+            numbers_per_draw = array.size // (self._draws or 1)
+            require_at_most("numbers in one draw", numbers_per_draw, MAX_GAINS)
+        self._nan_is_no_link = source.settings.nan_is_no_link
         self._draws_per_block = max(1, _NUMBERS_PER_BLOCK // numbers_per_draw)
         if source.is_series and axes[0] == [DRAW]:
             self._draws_per_block = 1  # there are no seeks to save
+        self._first, self._block = 0, np.empty(0)
 
     def gain(self, draw: int) -> Floats:
         draw = draw if self._draws else 0
@@ -155,10 +165,11 @@ class _Factor:
                 self._block, self._first = self._read_from(draw), draw
             stored = self._block[draw - self._first]
             gain = self._linear(stored)
-            for place in np.argwhere(~(np.isfinite(gain) & (gain >= 0)))[:1]:
-                where = [f"draw {draw}"] * bool(self._draws)
+            if (is_bad := ~np.isfinite(gain) | (gain < 0)).any():
+                place = first_index(is_bad)
+                where = [f"draw {draw}"] if self._draws else []
                 where += [f"{axis} {i}" for axis, i in zip(LINK_AXES, place, strict=True)]
-                raise InputError(f"{', '.join(where)}: {self._fault(stored[tuple(place)])}")
+                raise InputError(f"{', '.join(where)}: {self._fault(stored[place])}")
             self._refuse_linear_as_decibels(stored)
         return gain
 
@@ -221,3 +232,58 @@ def _holds(value: object) -> str:
     if word not in HOLDS:  # "loss" alone does not say whether it is in dB, so nothing is guessed
         raise InputError(f"holds: '{value}' is none of {', '.join(HOLDS)}")
     return word
+
+
+class _ArraySource:
+    """The array in one file, or in a series of files, which make a further axis in front.
+
+    `parts` holds the array, and its imaginary part if that is a variable of its own.
+    """
+
+    def __init__(self, path: Path, fields: Mapping[str, Any], expected: TextOptions) -> None:
+        parsed = {
+            k: Parameter(k, kind).parse(fields[k])
+            for k, kind in _TEXT_OPTION_TYPES.items()
+            if k in fields
+        }
+        self.settings = expected._replace(columns=fields.get("columns"), **parsed)
+        self.is_series, self._rows = is_pattern(path), fields.get("rows")
+        paths = matching(path) if self.is_series else [path]
+        if not paths:
+            raise InputError("matches no file")
+        require_at_most("files", len(paths), MAX_ITEMS)
+        self._files = [Unchanged(path) for path in paths]
+        self._warnings = FirstOfEachKind()
+        names = [fields.get("variable"), *([fields["imaginary"]] if "imaginary" in fields else [])]
+        self.parts = [self._part(None if name is None else str(name)) for name in names]
+        if self.parts[-1].shape != self.parts[0].shape:
+            raise InputError(f"imaginary: is {self.parts[1]}, but {names[0]} is {self.parts[0]}")
+
+    def require_unchanged(self) -> None:
+        if not self.is_series:  # each file of a series is checked as it is read
+            self._files[0].require()
+
+    def _part(self, variable: str | None) -> StoredArray:
+        if not self.is_series:
+            return self._array(self._files[0].path, variable)
+
+        @lru_cache(1)
+        def member(place: int) -> StoredArray:
+            file = self._files[place]
+            with naming(file.path.name), self._warnings:
+                file.require()
+                array = self._array(file.path, variable)
+                if place and (
+                    array.shape != first.shape or (array.is_complex and not first.is_complex)
+                ):
+                    raise InputError(f"is {array}, but {self._files[0].path.name} is {first}")
+            return array
+
+        first = member(0)
+        return StackedArrays(len(self._files), first, member)
+
+    def _array(self, path: Path, variable: str | None) -> StoredArray:
+        array = find_array(path, variable, self.settings)
+        if self._rows is None:
+            return array
+        return SelectedEntries(array, 0, chosen_indices("rows", self._rows, array.shape[0]))

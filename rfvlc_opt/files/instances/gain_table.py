@@ -12,8 +12,8 @@ import numpy as np
 from rfvlc_opt.files.fields import tier_name
 from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign
 from rfvlc_opt.files.instances.settings import COUNT_TYPES, instance_from, tier_from
-from rfvlc_opt.files.syntax.tables import Table
-from rfvlc_opt.files.text import FilePath, naming
+from rfvlc_opt.files.paths import FilePath, naming
+from rfvlc_opt.files.syntax.tables import ColumnTable
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, find_network
 from rfvlc_opt.networks.paper import PaperKeys
 from rfvlc_opt.problem.instance import Instance, Tier
@@ -30,7 +30,7 @@ _AP_KEYS = {"macro": "macros", "pico": "picos", "vlc": "rooms"}
 log = logging.getLogger("rfvlc.files")
 
 
-class _Rows(NamedTuple):
+class _TierRows(NamedTuple):
     """The rows of one tier."""
 
     line: Ints
@@ -54,7 +54,7 @@ def read_gain_table(path: FilePath, settings: Mapping[str, Any], base: int | Non
     # Nothing is drawn, so the lamps need not fit into a room.
     scenario = PaperKeys(**of_the_paper, lamp_spacing_m=0)
     with naming(path):
-        table = Table(path, _REQUIRED, _COLUMNS)
+        table = ColumnTable(path, _REQUIRED, _COLUMNS)
         rows = _read_rows(table)
         base = _index_base(rows) if base is None else base
         for part in rows.values():
@@ -76,7 +76,7 @@ def read_gain_table(path: FilePath, settings: Mapping[str, Any], base: int | Non
     return instance
 
 
-def _read_rows(table: Table) -> dict[str, _Rows]:
+def _read_rows(table: ColumnTable) -> dict[str, _TierRows]:
     if ("gain" in table.columns) == ("gain_db" in table.columns):
         raise InputError("needs exactly one of the columns gain (linear) and gain_db")
     axes = [axis for axis in LINK_AXES if axis in table.columns]
@@ -94,13 +94,13 @@ def _read_rows(table: Table) -> dict[str, _Rows]:
     if not indices:
         raise InputError("has no rows below its header")
     rows = {}
-    for name in filter(indices.__contains__, TIER_NAMES):
+    for name in sorted(indices, key=TIER_NAMES.index):
         places = np.array(indices[name], np.int64).reshape(-1, 1 + len(axes))
-        rows[name] = _Rows(places[:, 0], places[:, 1:], *np.reshape(values[name], (-1, 3)).T)
+        rows[name] = _TierRows(places[:, 0], places[:, 1:], *np.reshape(values[name], (-1, 3)).T)
     return rows
 
 
-def _values(table: Table, row: dict[str, str], name: str) -> tuple[float, float, float]:
+def _values(table: ColumnTable, row: dict[str, str], name: str) -> tuple[float, float, float]:
     if "gain" in row:
         gain = table.number(row, "gain")
         if gain < 0:
@@ -119,7 +119,7 @@ def _values(table: Table, row: dict[str, str], name: str) -> tuple[float, float,
     return gain, los, not row.get("in_range") or truth("in_range", row["in_range"])
 
 
-def _index_base(rows: dict[str, _Rows]) -> int:
+def _index_base(rows: dict[str, _TierRows]) -> int:
     lowest = np.min([part.places.min(axis=0) for part in rows.values()], axis=0).tolist()
     if set(lowest) not in ({0}, {1}):
         starts = ", ".join(f"{axis} at {n}" for axis, n in zip(LINK_AXES, lowest, strict=False))
@@ -131,7 +131,7 @@ def _index_base(rows: dict[str, _Rows]) -> int:
 
 
 def _sizes(
-    rows: dict[str, _Rows], scenario: PaperKeys, stated: Mapping[str, Any], base: int
+    rows: dict[str, _TierRows], scenario: PaperKeys, stated: Mapping[str, Any], base: int
 ) -> tuple[int, dict[str, tuple[int, int]]]:
     """Counts that the scenario sets are binding. The others are taken from the table."""
 
@@ -171,7 +171,7 @@ def _sizes(
 
 
 def _tier(
-    name: str, rows: _Rows, shape: tuple[int, int, int], settings: Mapping[str, Any], base: int
+    name: str, rows: _TierRows, shape: tuple[int, int, int], settings: Mapping[str, Any], base: int
 ) -> Tier:
     index = tuple(rows.places.T)
     _require_each_once(name, rows, shape, base)
@@ -189,7 +189,7 @@ def _tier(
     return tier_from(name, settings, gain=spread(rows.gain), in_range=in_range, los_probability=los)
 
 
-def _require_each_once(name: str, rows: _Rows, shape: tuple[int, int, int], base: int) -> None:
+def _require_each_once(name: str, rows: _TierRows, shape: tuple[int, int, int], base: int) -> None:
     """An AP-user pair has one row for every subchannel, or no row at all."""
     index = tuple(rows.places.T)
     flat = np.ravel_multi_index(index, shape[: len(index)])

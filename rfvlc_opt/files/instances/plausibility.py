@@ -55,7 +55,10 @@ def warn_if_swapped(tier: str, aps: int, users: int, advice: str) -> None:
     if aps > users:
         log.warning(
             "%s: read as %d APs and only %s. If it is the other way round, %s.",
-            *(tier, aps, number_of(users, "user"), advice),
+            tier,
+            aps,
+            number_of(users, "user"),
+            advice,
         )
 
 

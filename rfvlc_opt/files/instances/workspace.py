@@ -22,7 +22,7 @@ from rfvlc_opt.files.fields import (
 from rfvlc_opt.files.instances.counting import CountedFromOne
 from rfvlc_opt.files.instances.document import INSTANCE_KEYS, instance_from_document, refuse_result
 from rfvlc_opt.files.instances.foreign import foreign_file, resembles_instance
-from rfvlc_opt.files.text import suffix_of
+from rfvlc_opt.files.paths import suffix_of
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.instance_fields import (
     FIELDS,

@@ -5,9 +5,10 @@ import logging
 import re
 import reprlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.errors import InputError, located
 from rfvlc_opt.support.progress import Heartbeat
 from rfvlc_opt.support.units import plain_text
 
@@ -25,7 +26,7 @@ _LONGEST_CELL = csv.field_size_limit()
 log = logging.getLogger("rfvlc.files")
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     """An empty line has no cells. Those of a comment follow its # or %."""
 
     line: int
@@ -59,7 +60,7 @@ def _cells(lines: list[str], delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def rows_of(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
+def rows_of(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[TextRow]:
     """The rows from that line on."""
     numbered, heartbeat = enumerate(lines, 1), Heartbeat()
     for number, line in numbered:
@@ -68,17 +69,19 @@ def rows_of(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterat
         if number < first_line:
             continue
         if line.lstrip().startswith(("#", "%")) and _is_comment(split(line, delimiter)):
-            yield Row(number, split(line.lstrip().lstrip("#% "), delimiter), is_comment=True)
+            yield TextRow(number, split(line.lstrip().lstrip("#% "), delimiter), is_comment=True)
         elif '"' in line:
-            yield Row(number, _quoted_cells(number, line, numbered, delimiter))
+            yield TextRow(number, _quoted_cells(number, line, numbered, delimiter))
         else:
-            yield Row(number, split(line, delimiter))
+            yield TextRow(number, split(line, delimiter))
 
 
 def _is_comment(cells: list[str]) -> bool:
     """A spreadsheet starts its errors with # too, and fills a cell that is too narrow with it."""
-    is_too_narrow = re.fullmatch("##+", cells[0]) and cells[1:] and all(map(is_number, cells[1:]))
-    return not (is_spreadsheet_error(cells[0]) or is_too_narrow)
+    first, *others = cells
+    if re.fullmatch("##+", first) and others and all(map(is_number, others)):
+        return False
+    return not is_spreadsheet_error(first)
 
 
 def _quoted_cells(
@@ -94,7 +97,7 @@ def _quoted_cells(
         line = next((line for _, line in following), None)
         length += len(line or "") + 1
         if line is None or length > _LONGEST_CELL or _is_another_row(line, first, delimiter):
-            raise InputError(f'line {number}: a cell opens with " and is not closed')
+            raise located(f"line {number}", 'a cell opens with " and is not closed')
         lines.append(line)
     return _cells(lines, delimiter)
 
@@ -104,7 +107,7 @@ def _is_another_row(line: str, first: str, delimiter: str) -> bool:
     return '"' not in line and is_as_wide and any(map(is_number, split(line, delimiter)))
 
 
-def warn_of_commented_row(path: object, row: Row, width: int) -> bool:
+def warn_of_commented_row(path: object, row: TextRow, width: int) -> bool:
     """Whether it did: a comment may be a row whose label begins with #."""
     is_like_a_row = len(row.cells) == width and 2 * sum(map(is_number, row.cells)) >= width
     if is_like_a_row:
@@ -112,7 +115,7 @@ def warn_of_commented_row(path: object, row: Row, width: int) -> bool:
     return is_like_a_row
 
 
-class Numbers:
+class NumberReader:
     """Reads those of one file, which may use decimal points or decimal commas, but not both."""
 
     def __init__(self, delimiter: str, decimal: str | None = None) -> None:
@@ -137,18 +140,18 @@ class Numbers:
 
     def read(self, cell: str, line: int) -> float | complex:
         text = plain_text(cell)
-        spelt = text.replace(",", ".")
         try:
-            value: float | complex = float(spelt)
+            value: float | complex = float(text.replace(",", "."))
         except ValueError:
-            try:
-                if not is_number(text):
-                    raise
-                value = complex(re.sub(r"i(?=\)?$)", "j", spelt.lower().replace(" ", "")))
-            except ValueError:
-                raise InputError(f"{reprlib.repr(text)} is not a plain number") from None
-            # Accountants write a negative number so.
-            if not re.search(r"[ij]\)?$", spelt, re.I):
-                raise InputError(f"{reprlib.repr(text)} is not a plain number") from None
+            value = _complex(text)
         self.note_mark(text, line)
         return value
+
+
+def _complex(text: str) -> complex:
+    """It needs its i or j, since accountants write (5) for −5."""
+    if is_number(text) and re.search(r"[ij]\)?$", text, re.I):
+        spelt = text.lower().replace(",", ".").replace(" ", "")
+        with suppress(ValueError):
+            return complex(re.sub(r"i(?=\)?$)", "j", spelt))
+    raise InputError(f"{reprlib.repr(text)} is not a plain number")

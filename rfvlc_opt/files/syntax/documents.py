@@ -5,11 +5,12 @@ import re
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rfvlc_opt.files.fields import without_repeats
-from rfvlc_opt.files.text import FilePath, naming, read_text, suffix_of
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.files.paths import FilePath, naming, suffix_of
+from rfvlc_opt.files.text import read_text
+from rfvlc_opt.support.errors import InputError, located
 from rfvlc_opt.support.limits import MAX_NESTING, MAX_TEXT_BYTES, MAX_TYPED_BYTES, require_nesting
 
 _ODD_SPACES = str.maketrans("\xa0\u202f", "  ")  # text pasted from a paper or a web page has them
@@ -22,8 +23,8 @@ def read_document(path: FilePath) -> dict[str, Any]:
     """The keys and values of a file, whose suffix tells the syntax. Errors name the file."""
     document = read_value(path)
     if not isinstance(document, dict):
-        syntax = _SYNTAXES.get(suffix_of(path), _SYNTAXES[".json"])[0]
-        raise InputError(f"{path}: expected keys with values, as in {_EXAMPLES[syntax]}")
+        syntax = _SYNTAXES.get(suffix_of(path), _JSON)
+        raise located(path, f"expected keys with values, as in {syntax.example}")
     return document
 
 
@@ -31,9 +32,9 @@ def read_value(path: FilePath, suffix: str | None = None) -> object:
     """As `read_document`, but it may be a list too. `suffix` stands in for the file's own."""
     with naming(path):
         suffix = suffix or suffix_of(path)
-        syntax, parse, max_bytes = _SYNTAXES.get(suffix, _SYNTAXES[".json"])
+        syntax = _SYNTAXES.get(suffix, _JSON)
         try:
-            document = parse(read_text(path, max_bytes))
+            document = syntax.parse(read_text(path, syntax.max_bytes))
         except RecursionError:
             require_nesting(MAX_NESTING + 1)
         except ValueError as error:
@@ -42,7 +43,7 @@ def read_value(path: FilePath, suffix: str | None = None) -> object:
                 raise InputError(f"a file with {name} is read as JSON here: {error}") from None
             if isinstance(error, InputError):
                 raise
-            raise InputError(f"not valid {syntax}: {error}") from None
+            raise InputError(f"not valid {syntax.name}: {error}") from None
         if isinstance(document, dict | list):
             _require_shallow(document, 1)
         return document
@@ -67,6 +68,7 @@ def _toml(text: str) -> object:
     try:
         return tomllib.loads(text.translate(_ODD_SPACES))
     except tomllib.TOMLDecodeError as error:
+        # Only its text tells the kind of a TOML error, and only this hint rests on it.
         if not re.match("Expected newline|Invalid value|Unclosed array", str(error)):
             raise
         raise ValueError(f'{error}; names and units need quotes, as in "50 Mbps"') from None
@@ -78,10 +80,14 @@ def _yaml(text: str) -> object:
     return parse(text.translate(_ODD_SPACES))
 
 
-_SYNTAXES: dict[str, tuple[str, Callable[[str], object], int]] = {
-    ".json": ("JSON", _json, MAX_TEXT_BYTES),
-    ".toml": ("TOML", _toml, MAX_TYPED_BYTES),
-    ".yaml": ("YAML", _yaml, MAX_TYPED_BYTES),
-    ".yml": ("YAML", _yaml, MAX_TYPED_BYTES),
-}
-_EXAMPLES = {"JSON": '{"users": 50}', "TOML": "users = 50", "YAML": "users: 50"}
+class _Syntax(NamedTuple):
+    name: str
+    parse: Callable[[str], object]
+    max_bytes: int
+    example: str
+
+
+_JSON = _Syntax("JSON", _json, MAX_TEXT_BYTES, '{"users": 50}')
+_TOML = _Syntax("TOML", _toml, MAX_TYPED_BYTES, "users = 50")
+_YAML = _Syntax("YAML", _yaml, MAX_TYPED_BYTES, "users: 50")
+_SYNTAXES = {".json": _JSON, ".toml": _TOML, ".yaml": _YAML, ".yml": _YAML}

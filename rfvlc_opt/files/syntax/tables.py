@@ -7,18 +7,19 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 
 from rfvlc_opt.files.fields import normal_name, refuse_misspelt, require_present
+from rfvlc_opt.files.paths import FilePath
 from rfvlc_opt.files.syntax.cells import (
     DELIMITERS,
     EMPTY_CELLS,
     TITLE_WITHIN_LINES,
-    Numbers,
+    NumberReader,
     is_number,
     rows_of,
     split,
     warn_of_commented_row,
 )
-from rfvlc_opt.files.text import FilePath, read_text
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.files.text import read_text
+from rfvlc_opt.support.errors import InputError, located
 from rfvlc_opt.support.limits import MAX_TEXT_BYTES
 from rfvlc_opt.support.units import plain_text, quantity
 
@@ -27,7 +28,7 @@ _NUMBERS_IN_A_ROW = 3  # at least: an AP, a user, and a subchannel or a gain
 _NO_UNIT = re.compile(r"[-–—/#]?|none|unitless|lin(ear)?|index|id|no\.?|name|text|bool(ean)?", re.I)
 
 
-class Table:
+class ColumnTable:
     """Rows by column name. Columns that are not `known` are passed over and listed in `others`.
 
     A heading that resembles a known one is refused. The columns in `exactly` are read too, but a
@@ -53,7 +54,7 @@ class Table:
                 raise InputError(f"the column {name} is given twice")
         self.columns = {name: names.index(name) for name in known if name in names}
         self.others = [name for name in names if name and name not in known]
-        self._numbers = Numbers(self._delimiter)
+        self._numbers = NumberReader(self._delimiter)
         self._refuse_rows_above_header()
 
     def _lines(self) -> Iterator[str]:
@@ -61,14 +62,17 @@ class Table:
 
     def _find_header(self, required: Collection[str]) -> tuple[int, str, list[str]]:
         """The line and the delimiter that give most of the required names."""
-        best, found = 0.0, None
+        highest, found = 0.0, None
         for number, line in enumerate(itertools.islice(self._lines(), TITLE_WITHIN_LINES), 1):
             for delimiter in DELIMITERS:
                 cells = split(line, delimiter)
-                # A title may well hold the same words with spaces between them.
-                score = len(set(required) & set(map(normal_name, cells))) - 0.5 * (delimiter == " ")
-                if score >= best and score > 0 and not (found and score == best == len(required)):
-                    best, found = score, (number, delimiter, cells)
+                score: float = len(set(required) & set(map(normal_name, cells)))
+                if delimiter == " ":  # a title may well hold the same words
+                    score -= 0.5
+                if score == len(required):
+                    return number, delimiter, cells
+                if score >= highest and score > 0:
+                    highest, found = score, (number, delimiter, cells)
         if found is None:
             raise InputError(f"no header row with the columns {', '.join(required)}")
         return found
@@ -139,7 +143,7 @@ class Table:
 
     def located(self, error: InputError) -> InputError:
         """`error`, with the line that was read last."""
-        return error if str(error).startswith("line ") else InputError(f"line {self.line}: {error}")
+        return error if error.place else located(f"line {self.line}", error)
 
 
 def _require_fitting_units(row: Mapping[str, str]) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rfvlc_opt.files.arrays.text_sample import Sample, TwoReadingsError, faulty_or_title
+from rfvlc_opt.files.arrays.text_sample import TextSample, TwoReadingsError, faulty_or_title
 from rfvlc_opt.files.fields import normal_name
 from rfvlc_opt.files.syntax.cells import is_number
 from rfvlc_opt.support.arrays import Floats
@@ -38,7 +38,7 @@ def stem(name: str) -> str:
     return re.sub(r"\d+", "", name).lower()
 
 
-def has_decimal_commas(sample: Sample, must_be_one_column: bool) -> bool:
+def has_decimal_commas(sample: TextSample, must_be_one_column: bool) -> bool:
     """Whether the commas that seem to part the cells do not: 1,5E-07 may be one number."""
     paired = [row for row in sample.data if len(row.cells) > 1]
     pairs = [",".join(r.cells[i : i + 2]) for r in paired for i in range(0, len(r.cells), 2)]
@@ -62,7 +62,7 @@ def has_decimal_commas(sample: Sample, must_be_one_column: bool) -> bool:
     return False
 
 
-def require_first_row_is_gains(sample: Sample, columns: list[int]) -> None:
+def require_first_row_is_gains(sample: TextSample, columns: list[int]) -> None:
     values = sample.values(columns)
     if len(values) > 1 and _stands_apart(values[0], values[1:]):
         raise heading_or_gains(sample)
@@ -73,7 +73,7 @@ def require_first_row_is_gains(sample: Sample, columns: list[int]) -> None:
             raise faulty_or_title(row)
 
 
-def heading_or_gains(sample: Sample) -> InputError:
+def heading_or_gains(sample: TextSample) -> InputError:
     line, cells, _ = sample.data[0]
     return TwoReadingsError(
         f"line {line}: {reprlib.repr(sample.delimiter.join(cells))} is either a heading (set "
@@ -81,16 +81,16 @@ def heading_or_gains(sample: Sample) -> InputError:
     )
 
 
-def require_only_gains(sample: Sample, columns: list[int], names: list[str] | None) -> None:
+def require_only_gains(sample: TextSample, columns: list[int], names: list[str] | None) -> None:
     """The numbers of users, their positions and the like would pass for further APs."""
-    doubted = {c for c in columns if names and _NOT_GAINS.fullmatch(normal_name(names[c]))}
+    suspect = {c for c in columns if names and _NOT_GAINS.fullmatch(normal_name(names[c]))}
     stems = {stem(names[column]) for column in columns} if names else {""}
     if len(stems) > 1 or stems == {""}:  # AP1 and AP2 are alike, whatever their numbers
-        doubted |= {columns[place] for place in _outer_columns_apart(sample.values(columns))}
-    others = [column for column in columns if column not in doubted]
-    if not (doubted and others):
+        suspect |= {columns[place] for place in _outer_columns_apart(sample.values(columns))}
+    others = [column for column in columns if column not in suspect]
+    if not (suspect and others):
         return
-    first = min(doubted)
+    first = min(suspect)
     name = reprlib.repr(names[first]) if names and names[first] else first
     found = f"column {name} holds {reprlib.repr(', '.join(sample.column(first)[:4]))}"
     raise TwoReadingsError(
