@@ -1,5 +1,6 @@
 import json
 import pickle
+import zipfile
 
 import numpy as np
 import pytest
@@ -211,3 +212,10 @@ def test_generate_command(tmp_path):
         done = run("generate", *arguments)
         assert done.exit_code == 2 and cause in done.stderr
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+def test_an_archive_is_opened_once_for_all_of_its_arrays(monkeypatch):
+    opened, open_archive = [], zipfile.ZipFile
+    monkeypatch.setattr(zipfile, "ZipFile", lambda path: opened.append(path) or open_archive(path))
+    assert plain(load(SAMPLES / "instance.npz")) == sample("instance.json")
+    assert len(opened) == 1

@@ -2,12 +2,16 @@
 
 import json
 
+import networkx
 import numpy as np
 import pytest
 from pytest import approx
 
+from plain_networks import plain_tier
 from rfvlc_opt import Allocation, Instance, Link, Scenario, evaluate, generate, solve
 from rfvlc_opt.plotting import result as plotting
+from rfvlc_opt.plotting.close_ups import tiny_rooms
+from rfvlc_opt.plotting.links import Scene
 from rfvlc_opt.problem.layout import Layout
 
 ROOM = Scenario(network="room", reflections=1, users=3, vlc_subchannels=2, min_rate_bps=0)
@@ -80,3 +84,18 @@ def test_each_vlc_link_of_the_papers_network_is_in_a_close_up(figure_of):
     lamps, users = instance.layout.aps_m["vlc"], instance.layout.users_m
     wanted = {(*lamps[k.ap], *users[k.user]) for k in result.links if k.tier == "vlc"}
     assert inside == wanted != set()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_close_ups_are_the_components_that_networkx_finds(seed):
+    rng = np.random.default_rng(seed)
+    reaches = rng.random((12, 15)) < 0.1
+    # The far macrocell makes every group of lamps tiny.
+    tiers = plain_tier("macro", np.ones((1, 15, 1))), plain_tier("vlc", reaches[:, :, None])
+    layout = Layout(
+        rng.random((15, 2)), {"macro": np.full((1, 2), 1e3), "vlc": rng.random((12, 2))}
+    )
+    scene = Scene(Instance(*tiers, min_rate_bps=0), layout, Allocation(), np.zeros(15, bool))
+    graph = networkx.Graph([(lamp, 12 + user) for lamp, user in np.argwhere(reaches).tolist()])
+    found = [set(np.flatnonzero([*room.lamps, *room.users])) for room in tiny_rooms(scene)]
+    assert found == sorted(networkx.connected_components(graph), key=min)

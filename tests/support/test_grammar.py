@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 
 import numpy as np
 import pytest
+from annotated_types import Interval
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, TypeAdapter, ValidationError
 
 import rfvlc_opt
 from file_helpers import run
@@ -18,6 +19,7 @@ from rfvlc_opt.running.component import Option
 from rfvlc_opt.studies.plan.cells import make_plan
 from rfvlc_opt.studies.request.study_file import gather
 from rfvlc_opt.support.lists import swept_values
+from rfvlc_opt.support.parameters import Parameter
 
 PAPER = Scenario(users=2, picos=0, rooms=0, subchannels=1)
 ROOM = Scenario(network="room", users=2, reflections=0)
@@ -187,3 +189,16 @@ def test_an_option_keeps_what_its_own_annotation_takes():
     auto = Annotated[float, BeforeValidator(lambda value: 0.5 if value == "auto" else value)]
     assert Option("share", auto, 1.0).parse("auto") == 0.5
     assert Option("norm", str | None, "l2").parse("none") == "none"
+
+
+@pytest.mark.parametrize("end", ["ge", "gt", "le", "lt"])
+@pytest.mark.parametrize("value", [1.0, 2.0, 3.0])
+def test_an_interval_holds_what_it_does_in_pydantic(end, value):
+    key = Parameter("power_w", Annotated[float, Interval(**{end: 2})])
+    try:
+        TypeAdapter(key.annotation).validate_python(value)
+    except ValidationError:
+        with pytest.raises(InputError, match=rf"^power_w: must be .* 2, not '{value} W'"):
+            key.parse(f"{value} W")
+    else:
+        assert key.parse(f"{value} W") == value
