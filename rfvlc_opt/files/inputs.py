@@ -17,14 +17,8 @@ from rfvlc_opt.files.instances.document import (
     instance_from_document,
 )
 from rfvlc_opt.files.instances.foreign import file_of_arrays, refuse_bare_arrays
-from rfvlc_opt.files.instances.settings import (
-    parse_settings,
-    with_settings,
-)
-from rfvlc_opt.files.instances.workspace import (
-    WORKSPACE_SUFFIXES,
-    read_workspace,
-)
+from rfvlc_opt.files.instances.settings import parse_settings, with_settings
+from rfvlc_opt.files.instances.workspace import WORKSPACE_SUFFIXES, read_workspace
 from rfvlc_opt.files.paths import FilePath, naming, suffix_of
 from rfvlc_opt.files.syntax.cells import TITLE_WITHIN_LINES
 from rfvlc_opt.files.syntax.documents import read_document, read_value

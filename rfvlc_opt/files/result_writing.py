@@ -13,10 +13,7 @@ import numpy as np
 from rfvlc_opt.files.arrays.mat_v5 import write_mat
 from rfvlc_opt.files.atomic import replacing, require_writable
 from rfvlc_opt.files.csv_cells import as_cell
-from rfvlc_opt.files.fields import (
-    RESULT,
-    VERSION,
-)
+from rfvlc_opt.files.fields import RESULT, VERSION
 from rfvlc_opt.files.paths import FilePath
 from rfvlc_opt.files.results import SINR_KEY
 from rfvlc_opt.problem.allocation import Link

@@ -9,7 +9,6 @@ import io
 import locale
 import logging
 import re
-from codecs import BOM_UTF8
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -24,7 +23,6 @@ from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import MAX_LINE_LENGTH, require_at_most
 
 _CHUNK_BYTES = 1 << 20
-log = logging.getLogger("rfvlc.files")
 # UTF-32 comes first, because its mark starts with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -32,7 +30,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_SAMPLE_BYTES = 1 << 16
+_SAMPLE_BYTES = 1 << 16  # from which a code page is guessed
+log = logging.getLogger("rfvlc.files")
 
 
 def lines_of(path: Path) -> Iterator[str]:
@@ -62,7 +61,7 @@ def read_text(path: FilePath, max_bytes: int) -> str:
 @contextmanager
 def _as_text(path: FilePath, stream: BinaryIO) -> Iterator[io.TextIOWrapper]:
     codec, guessed_as = _encoding_of(stream)
-    if guessed_as and stream.read(len(BOM_UTF8)) != BOM_UTF8:
+    if guessed_as and stream.read(len(codecs.BOM_UTF8)) != codecs.BOM_UTF8:
         stream.seek(0)
     if guessed_as and b"\0" not in _ahead(stream):
         _warn_of_guess(str(path), guessed_as)

@@ -59,7 +59,7 @@ _WRONG_UNITS = {
 
 
 def unit_warnings(typed: Mapping[str, object], values: Mapping[str, Any]) -> Iterator[str]:
-    """For the `typed` keys that are probably in another unit. One that names its unit is not."""
+    """For the `typed` keys that are probably in another unit. A unit that was typed is believed."""
     for key, given in typed.items():
         if key not in _WRONG_UNITS or values[key] is None or _names_a_unit(given):
             continue

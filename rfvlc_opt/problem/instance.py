@@ -94,9 +94,8 @@ def _with_later_fields(
     state: dict[str, Any], fields: Iterable[InstanceField], sizes: Mapping[str, int]
 ) -> dict[str, Any]:
     """The pickle of an earlier release lacks the fields that came after it."""
-    return {
-        field.name: _default(field, state, sizes) for field in fields if field.version > 1
-    } | state
+    later = [field for field in fields if field.version > 1]
+    return {field.name: _default(field, state, sizes) for field in later} | state
 
 
 class Tier(_Immutable):

@@ -2,7 +2,7 @@
 
 Validation, the files, the keys of `--set`, changed copies and digests all follow these tables. A
 new field takes a row here, and its attribute and keyword in `Tier` or `Instance`. Its unit is the
-one that its name ends in.
+one that its name ends in. A built-in network passes it on once it has a key of that name.
 """
 
 from dataclasses import KW_ONLY, dataclass
