@@ -12,16 +12,12 @@ from rfvlc_opt.support.errors import InputError
 _LOCKED = "if it is open in Excel or another program, close it and try again"
 
 
-class RescuedError(InputError):
-    """A file could not be replaced, and its new content was kept under another name."""
-
-
 @contextmanager
-def replacing(path: FilePath, *, rescue_as: Path | None = None) -> Iterator[Path]:
+def replacing(path: FilePath, *, rescue: bool = False) -> Iterator[Path]:
     """Yield a scratch path with the same suffix; it becomes `path` if the block ends well.
 
-    Windows refuses to replace a file that another program has open. What is costly to make again
-    is then kept as `rescue_as`.
+    Windows refuses to replace a file that another program has open. With `rescue`, for what is
+    costly to make again, the new content is then kept under another name.
     """
     target = Path(path).resolve()
     scratch = target.with_name(f".{secrets.token_hex(6)}.partial{target.suffix}")
@@ -31,12 +27,11 @@ def replacing(path: FilePath, *, rescue_as: Path | None = None) -> Iterator[Path
             os.fsync(written.fileno())
         try:
             scratch.replace(target)
-        except OSError as error:
-            if rescue_as is None:
+        except PermissionError as error:
+            if not rescue:
                 raise
-            rescue_as.unlink(missing_ok=True)
-            scratch.rename(rescue_as)
-            raise RescuedError(f"{_unwritable(path, error)}. It was saved as {rescue_as}") from None
+            kept = scratch.rename(target.with_stem(f"{target.stem}-{secrets.token_hex(3)}"))
+            raise InputError(f"{_unwritable(path, error)}. It was saved as {kept}") from None
     except OSError as error:
         raise _unwritable(path, error) from None
     finally:

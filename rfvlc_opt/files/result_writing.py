@@ -4,7 +4,6 @@ import csv
 import dataclasses
 import json
 import math
-import secrets
 from pathlib import Path
 from typing import Any
 
@@ -39,9 +38,7 @@ def save_result(result: Result, path: FilePath) -> None:
     require_type("result", result, Result)
     suffix = require_writable(path, RESULT_SUFFIXES)
     write = {".json": _write_json, ".mat": _write_mat, ".csv": _write_csv}[suffix]
-    target = Path(path).resolve()
-    spare = target.with_stem(f"{target.stem}-{secrets.token_hex(3)}")
-    with replacing(path, rescue_as=spare) as scratch:
+    with replacing(path, rescue=True) as scratch:
         write(scratch, result_to_document(result))
 
 
