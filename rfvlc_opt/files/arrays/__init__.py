@@ -1,22 +1,25 @@
 """Files that hold arrays. Each kind has one reader, for whole files and single arrays alike."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
 from rfvlc_opt.files.arrays import json_arrays, mat_v5, numpy_files
-from rfvlc_opt.files.arrays.choice import Chosen, places
+from rfvlc_opt.files.arrays.choice import SelectedEntries, chosen_indices
 from rfvlc_opt.files.arrays.stored import StoredArray
-from rfvlc_opt.files.arrays.text_layout import Settings
+from rfvlc_opt.files.arrays.text_layout import TextOptions
 from rfvlc_opt.files.arrays.text_matrix import TextMatrix
 from rfvlc_opt.files.arrays.variables import Variables, contents_of, listing, values_of
-from rfvlc_opt.files.text import FilePath, lines_of, suffix_of
+from rfvlc_opt.files.paths import FilePath, suffix_of
+from rfvlc_opt.files.text import lines_of
 from rfvlc_opt.support.errors import InputError
 
 ARRAY_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".hdf", ".csv", ".tsv", ".txt", ".dat")
 Kind = Literal["npy", "npz", "mat v5", "mat v7.3", "hdf5", "text"]
 _HDF5_MARK, _LEAST_USER_BLOCK = b"\x89HDF\r\n\x1a\n", 512
 _VERSION_7_3 = (b"\x00\x02IM", b"\x02\x00MI")
-_NOTHING_SET = Settings()
+_NOTHING_SET = TextOptions()
 
 
 def kind_of(path: Path) -> Kind:
@@ -31,8 +34,8 @@ def kind_of(path: Path) -> Kind:
     if (block := _user_block(path)) is not None:
         # Any program may put a block before HDF5, so that alone is no sign of MATLAB.
         is_named_so = block == _LEAST_USER_BLOCK and suffix_of(path) == ".mat"
-        has_header = block and (version in _VERSION_7_3 or header.startswith(b"MATLAB 7.3"))
-        return "mat v7.3" if has_header or is_named_so else "hdf5"
+        has_header = version in _VERSION_7_3 or header.startswith(b"MATLAB 7.3")
+        return "mat v7.3" if (block > 0 and has_header) or is_named_so else "hdf5"
     if header.startswith(b"# Created by Octave"):
         raise InputError("is in Octave's text format; save it with the option -v7")
     return "text"
@@ -55,7 +58,7 @@ def first_character(path: Path) -> str:
 
 
 def variables_of(
-    path: Path, wanted: str | None = None, settings: Settings = _NOTHING_SET
+    path: Path, wanted: str | None = None, settings: TextOptions = _NOTHING_SET
 ) -> Variables:
     """What a file holds, with its numbers left unread. All but `wanted` may be left out."""
     kind = kind_of(path)
@@ -72,7 +75,8 @@ def variables_of(
     return hdf5.variables_of(path, wanted, from_matlab=kind == "mat v7.3")
 
 
-def workspace_of(path: FilePath) -> Variables:
+@contextmanager
+def opened_workspace(path: FilePath) -> Iterator[Variables]:
     """The variables of a .mat or .npz file, which must be what its suffix says."""
     kind = kind_of(Path(path))
     if suffix_of(path) == ".mat" and not kind.startswith("mat"):
@@ -84,14 +88,19 @@ def workspace_of(path: FilePath) -> Variables:
         )
     if suffix_of(path) == ".npz" and kind != "npz":
         raise InputError("is damaged, or was not written by numpy.savez")
-    return variables_of(Path(path))
+    if kind == "npz":
+        with numpy_files.opened_archive(Path(path)) as variables:
+            yield variables
+    else:
+        yield variables_of(Path(path))
 
 
 def read_mat(path: FilePath) -> dict[str, Any]:
-    return values_of(workspace_of(path), from_matlab=True)
+    with opened_workspace(path) as variables:
+        return values_of(variables, from_matlab=True)
 
 
-def find_array(path: Path, variable: str | None, settings: Settings) -> StoredArray:
+def find_array(path: Path, variable: str | None, settings: TextOptions) -> StoredArray:
     """`variable` may be left out where the file holds one array. a.b and a/b are the same."""
     name = None if variable is None else variable.strip("/ ").replace("/", ".")
     contents = contents_of(variables_of(path, name, settings))
@@ -114,7 +123,7 @@ def find_array(path: Path, variable: str | None, settings: Settings) -> StoredAr
     return found if isinstance(found, TextMatrix) else _with_columns(found, settings)
 
 
-def _with_columns(array: StoredArray, settings: Settings) -> StoredArray:
+def _with_columns(array: StoredArray, settings: TextOptions) -> StoredArray:
     """The reader of text has chosen its own, since it knows their headings."""
     for key in ("first_line", "decimal", "skip_blank_rows"):
         if getattr(settings, key) is not None:
@@ -122,4 +131,6 @@ def _with_columns(array: StoredArray, settings: Settings) -> StoredArray:
     if settings.columns is None:
         return array
     last = len(array.shape) - 1
-    return Chosen(array, last, places("columns", settings.columns, array.shape[last]))
+    return SelectedEntries(
+        array, last, chosen_indices("columns", settings.columns, array.shape[last])
+    )
