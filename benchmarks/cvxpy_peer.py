@@ -16,9 +16,9 @@ from scipy import sparse
 
 from rfvlc_opt import Outcome, Pipeline, Problem, State
 from rfvlc_opt.support.arrays import Floats
-from rfvlc_strategies.paper.dual import ACCURACY
+from rfvlc_strategies.paper.convex_step import ACCURACY
 from rfvlc_strategies.paper.front import best_of_front
-from rfvlc_strategies.paper.link_table import Links
+from rfvlc_strategies.paper.link_table import ScaledLinks
 from rfvlc_strategies.paper.power import POINTS, TOLERANCE
 
 ACCURATE = {"tol_feas": ACCURACY, "tol_gap_rel": ACCURACY, "max_threads": 1}
@@ -30,7 +30,7 @@ FAST = {**ACCURATE, "equilibrate_enable": False, "iterative_refinement_enable": 
 class CvxpySteps:
     """The convex steps in the variables p / p₀, where p₀ are the powers that fix y."""
 
-    def __init__(self, links: Links) -> None:
+    def __init__(self, links: ScaledLinks) -> None:
         self.links, self.held = links, links.gain > 0
         count = int(self.held.sum())
         number = np.cumsum(self.held).reshape(self.held.shape) - 1
@@ -42,20 +42,20 @@ class CvxpySteps:
         self.row, link = np.nonzero(self.held)[0], np.arange(count)
         self.of_ap = sparse.csr_array((np.ones(count), (self.row, link)), (len(self.held), count))
         self.of_user = sparse.csr_array((links.weight[self.held], (links.user[self.held], link)))
-        self.asking = np.flatnonzero(links.need > 0)
+        self.asking = np.flatnonzero(links.min_rate > 0)
 
     def most_rate(self, share: Floats, penalty: Floats) -> Floats | None:
         ratio, rate, budgets = self.model(share)
-        need = self.links.need[self.asking]
-        shortfall = cp.Variable(len(need), nonneg=True)
-        objective = cp.sum(rate) - (penalty[self.asking] * need) @ shortfall
-        rates = rate[self.asking] / need >= 1 - shortfall
+        min_rate = self.links.min_rate[self.asking]
+        shortfall = cp.Variable(len(min_rate), nonneg=True)
+        objective = cp.sum(rate) - (penalty[self.asking] * min_rate) @ shortfall
+        rates = rate[self.asking] / min_rate >= 1 - shortfall
         return self.solve(cp.Maximize(objective), [budgets, rates], share, ratio)
 
     def least_power(self, share: Floats, target: float) -> Floats | None:
         ratio, rate, budgets = self.model(share)
         watts = self.links.drawn_w[self.row] * share[self.held]
-        rates = rate[self.asking] / self.links.need[self.asking] >= 1
+        rates = rate[self.asking] / self.links.min_rate[self.asking] >= 1
         constraints = [budgets, rates, cp.sum(rate) / target >= 1]
         return self.solve(cp.Minimize(watts / watts.mean() @ ratio), constraints, share, ratio)
 
@@ -63,11 +63,11 @@ class CvxpySteps:
         """The variables, the users' transformed rates, and the budgets."""
         start = share[self.held]
         ratio = cp.Variable(len(start), nonneg=True)
-        heard = self.cross * start
-        denominator = 1 + heard.sum(axis=1)
+        interference = self.cross * start
+        denominator = 1 + interference.sum(axis=1)
         sinr = self.links.gain[self.held] * start / denominator
         # 2y√A − y²B with y = √A₀ / B₀, divided through so that the logarithm's argument is 1 at p₀.
-        transformed = 2 * cp.sqrt(ratio) - (1 + heard @ ratio) / denominator
+        transformed = 2 * cp.sqrt(ratio) - (1 + interference @ ratio) / denominator
         nats = np.log1p(sinr) + cp.log(1 / (1 + sinr) + cp.multiply(sinr / (1 + sinr), transformed))
         return ratio, self.of_user @ nats, (self.of_ap * start) @ ratio <= 1
 

@@ -14,11 +14,11 @@ from cvxpy_peer import CVXPY_PASS, CvxpySteps
 from plain_networks import BANDWIDTH, plain_tier
 from rfvlc_opt import Instance, Problem, Scenario, generate, solve
 from rfvlc_opt.running.pipeline import first_state
-from rfvlc_strategies.paper.ascent import Ascent
 from rfvlc_strategies.paper.assignment import matching
 from rfvlc_strategies.paper.box_qp import minimise_in_box
 from rfvlc_strategies.paper.convex_step import NewtonSteps
-from rfvlc_strategies.paper.link_table import Table
+from rfvlc_strategies.paper.front import Ascent
+from rfvlc_strategies.paper.link_table import LinkTable
 from rfvlc_strategies.paper.subchannels import strongest_user
 
 CROWDED = Scenario(users=14, picos=3, rooms=2, subchannels=4, vlc_subchannels=3, macro_radius_m=120)
@@ -47,7 +47,7 @@ def test_the_convex_steps_agree_with_cvxpy(seed):
     problem, rng = Problem(generate(CROWDED, seed)), np.random.default_rng(seed)
     state = first_state(problem)
     state = replace(state, assignment=matching(problem, state))
-    table = Table(problem, replace(state, subchannels=strongest_user(problem, state)))
+    table = LinkTable(problem, replace(state, subchannels=strongest_user(problem, state)))
     links = table.links()[0]
     ascent = Ascent(links, NewtonSteps, 1e-3, Counter())
     start = ascent.point(rng.uniform(0.05, 0.25, links.gain.shape) * (links.gain > 0))
@@ -57,7 +57,7 @@ def test_the_convex_steps_agree_with_cvxpy(seed):
         (0.99, "most_rate", np.full(len(start.rate), 1e3)),
         (3.0, "most_rate", np.full(len(start.rate), 5.0)),
     ):
-        asked = links._replace(need=start.rate * rng.uniform(0.8, most, len(start.rate)))
+        asked = links._replace(min_rate=start.rate * rng.uniform(0.8, most, len(start.rate)))
         ours, peers = (
             getattr(solver(asked), method)(start.share, argument)
             for solver in (NewtonSteps, CvxpySteps)

@@ -12,6 +12,7 @@ import numpy as np
 
 from rfvlc_opt import Problem, State, aims_at, honours
 from rfvlc_opt.problem.allocation import NOBODY
+from rfvlc_opt.problem.objectives import PROPORTIONAL_FAIR
 from rfvlc_opt.support.arrays import Ints
 from rfvlc_strategies.paper.subchannels import as_grids, slot_rates
 
@@ -20,7 +21,7 @@ _STEPS_PER_NAT = 1000  # SciPy's matching may not end unless its costs are whole
 
 
 @honours("fix")
-@aims_at("proportional-fair")
+@aims_at(PROPORTIONAL_FAIR)
 def proportional_fair(problem: Problem, state: State) -> dict[str, Ints]:
     """Each subchannel goes to the user whose rate it raises by the largest share."""
     rates = _rate_matrix(problem, state)

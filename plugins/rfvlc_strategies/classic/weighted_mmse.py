@@ -11,15 +11,18 @@ import numpy as np
 from annotated_types import Interval
 
 from rfvlc_opt import Outcome, Problem, State, aims_at
+from rfvlc_opt.problem.objectives import SUM_RATE
 from rfvlc_opt.support.arrays import Floats
 from rfvlc_opt.support.progress import Heartbeat
-from rfvlc_strategies.paper.link_table import Table
+from rfvlc_strategies.paper.link_table import LinkTable
 
 _FADED = 1e-9  # a link is switched off once it carries less than this share of its group's rate
-_NEWTON_LIMIT = 100
+_NEWTON_LIMIT = 100  # steps for an AP's price; what is still overspent then is scaled away
+_WITHIN_BUDGET = 1 + 1e-12  # allows for rounding
+_LEAST_DENOMINATOR = 1e-200  # below it, the squares and quotients lose all their digits
 
 
-@aims_at("sum-rate")
+@aims_at(SUM_RATE)
 def wmmse(
     problem: Problem,
     state: State,
@@ -28,8 +31,8 @@ def wmmse(
     max_iterations: Annotated[int, Interval(ge=1)] = 500,
 ) -> Outcome:
     """The weighted MMSE algorithm for the weighted sum rate. Ignores minimum rates."""
-    table, heartbeat = Table(problem, state), Heartbeat()
-    links = table.links()[0]
+    table, heartbeat = LinkTable(problem, state), Heartbeat()
+    links, _ = table.links()
     weight = links.weight * problem.instance.user_weight[table.holder]
     share, most_iterations = np.zeros_like(weight), 0
     groups = len(links.first_row) - 1
@@ -65,10 +68,10 @@ def _iterate(
         received = noise + gain * share
         receiver = np.sqrt(gain * share) / received  # u
         mse_weight = weight * received / noise  # α·w
-        harm = mse_weight * receiver**2
+        interference_price = mse_weight * receiver**2
         share = _within_budgets(
             mse_weight * receiver * np.sqrt(gain),
-            harm * gain + np.einsum("vas,vs->as", cross, harm),
+            interference_price * gain + np.einsum("vas,vs->as", cross, interference_price),
         )
         noise, before = noise_at(share), rate.sum()
         rate = weight * np.log1p(gain * share / noise)
@@ -78,14 +81,13 @@ def _iterate(
 
 def _within_budgets(numerator: Floats, denominator: Floats) -> Floats:
     """v² for v = numerator / (denominator + μ), with each AP's least μ ≥ 0 that gives Σ v² ≤ 1."""
-    # Far below the smallest normal number, the squares and quotients here lose all their digits.
-    alive = denominator > 1e-200
+    alive = denominator > _LEAST_DENOMINATOR
     numerator, denominator = numerator * alive, np.where(alive, denominator, 1)
     price = np.maximum(numerator - denominator, 0).max(axis=1)  # below it, one v alone passes 1
     for _ in range(_NEWTON_LIMIT):
         share = (numerator / (denominator + price[:, None])) ** 2
         spent = share.sum(axis=1)
-        over = spent > 1 + 1e-12
+        over = spent > _WITHIN_BUDGET
         if not over.any():
             break
         # 1 / ‖v‖ is concave in μ, so Newton's steps on it rise to the root.

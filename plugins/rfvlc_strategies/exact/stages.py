@@ -18,21 +18,22 @@ def ipopt(problem: Problem, state: State) -> Outcome:
     """Locally optimal powers from the Pyomo model on Ipopt, after the paper's admission control."""
     from rfvlc_models import external_solvers
     from rfvlc_models.minlp.powers import improve_powers
-    from rfvlc_strategies.paper.admission import Admission
-    from rfvlc_strategies.paper.ascent import Ascent
+    from rfvlc_strategies.paper.admission import NOBODY_ADMITTED, Admission
     from rfvlc_strategies.paper.convex_step import NewtonSteps
-    from rfvlc_strategies.paper.link_table import Table
+    from rfvlc_strategies.paper.front import Ascent, admit_at_most_rate
+    from rfvlc_strategies.paper.link_table import LinkTable
 
     external_solvers.require("ipopt")
-    table = Table(problem, state)
+    table = LinkTable(problem, state)
     admission = Admission(problem, state, table)
-    admitted = admission.run(
-        lambda links: Ascent(links, NewtonSteps, paper_power.TOLERANCE, Counter())
+    admitted = admit_at_most_rate(
+        admission, lambda links: Ascent(links, NewtonSteps, paper_power.TOLERANCE, Counter())
     )
     if admitted is None:
-        outcome = Outcome(Allocation(), message="no user could be given its minimum rate")
+        outcome = Outcome(Allocation(), message=NOBODY_ADMITTED)
     else:
-        outcome = improve_powers(problem, table.allocation(admitted[1].share))
+        _, most_rate = admitted
+        outcome = improve_powers(problem, table.allocation(most_rate.share))
     dropped = np.flatnonzero(admission.dropped).tolist()
     return replace(outcome, details={**outcome.details, "dropped_users": dropped})
 

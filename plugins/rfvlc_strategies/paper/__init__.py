@@ -6,7 +6,7 @@ from rfvlc_strategies.paper.assignment import matching, strongest_ap
 from rfvlc_strategies.paper.power import epsilon_constraint, equal_power, load_kernels
 from rfvlc_strategies.paper.subchannels import qos_first, strongest_user
 
-_ROUNDS = 20
+_ROUNDS = 20  # a safeguard: the assignment settles or repeats within a few
 
 
 @hookimpl

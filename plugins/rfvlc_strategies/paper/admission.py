@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,17 +11,14 @@ from rfvlc_opt.problem.allocation import NOBODY
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.support.arrays import Floats, Ints, frozen
 from rfvlc_opt.support.progress import Heartbeat
-from rfvlc_strategies.paper.link_table import Links, Table
-from rfvlc_strategies.paper.subchannels import Candidates
-
-if TYPE_CHECKING:  # it brings Numba
-    from rfvlc_strategies.paper.ascent import Ascent, Point
+from rfvlc_strategies.paper.link_table import LinkTable
+from rfvlc_strategies.paper.subchannels import UsersOfAp
 
 NOBODY_ADMITTED = "no user could be given its minimum rate"
 Powers = TypeVar("Powers")
 
 
-class _Attempt(NamedTuple, Generic[Powers]):
+class PowerAttempt(NamedTuple, Generic[Powers]):
     """Powers for the present links, and the users that they leave short, with their rates."""
 
     powers: Powers
@@ -31,19 +28,19 @@ class _Attempt(NamedTuple, Generic[Powers]):
 
 def admit(problem: Problem, state: State, powers_for: Callable[[State], Outcome]) -> Outcome:
     """Run any power stage on ever fewer users, until all who have a link reach their minimum."""
-    table = Table(problem, state)
+    table = LinkTable(problem, state)
     admission = Admission(problem, state, table)
     enough_bps = problem.instance.min_rate_bps * (1 - TOLERANCE)
 
-    def attempt(state: State) -> _Attempt[Outcome]:
+    def attempt(state: State) -> PowerAttempt[Outcome]:
         outcome = powers_for(state)
         links = outcome.allocation or Allocation()
         rate_bps = evaluate(problem, links).user_rate_bps
         linked = np.unique([link.user for link in links if link.power_w > 0]).astype(np.int64)
         short = linked[rate_bps[linked] < enough_bps[linked]]
-        return _Attempt(outcome, short, rate_bps[short] / table.rate_unit_bps)
+        return PowerAttempt(outcome, short, rate_bps[short] / table.rate_unit_bps)
 
-    def attempt_with_those_left() -> _Attempt[Outcome]:
+    def attempt_with_those_left() -> PowerAttempt[Outcome]:
         staying = {name: frozen(aps & ~admission.dropped) for name, aps in state.assignment.items()}
         return attempt(replace(state, assignment=staying, subchannels=table.subchannels()))
 
@@ -59,32 +56,19 @@ def admit(problem: Problem, state: State, powers_for: Callable[[State], Outcome]
 class Admission:
     """Changes `table.holder` until every user who holds a subchannel can be served."""
 
-    def __init__(self, problem: Problem, state: State, table: Table) -> None:
-        self._problem, self._state, self._table = problem, state, table
-        self._need = problem.instance.min_rate_bps / table.rate_unit_bps
-        self._candidates: dict[int, Candidates] = {}
+    def __init__(self, problem: Problem, state: State, table: LinkTable) -> None:
+        self._problem, self._state, self.table = problem, state, table
+        self._min_rate = problem.instance.min_rate_bps / table.rate_unit_bps
+        self._candidates: dict[int, UsersOfAp] = {}
         self.dropped = np.zeros(problem.instance.users, bool)
 
-    def run(self, ascent_on: Callable[[Links], "Ascent"]) -> tuple["Ascent", "Point"] | None:
-        """The R_max point of the users who stay, or None if nobody does."""
-
-        def climb() -> _Attempt[tuple["Ascent", "Point"]]:
-            links, users = self._table.links()
-            ascent = ascent_on(links)
-            start = ascent.point((links.gain > 0) * self._table.equal_share[:, None])
-            point = ascent.most_rate(start)
-            short = ascent.short(point)
-            return _Attempt((ascent, point), users[short], point.rate[short])
-
-        return self.drop_until_served(climb)
-
-    def drop_until_served(self, attempt: Callable[[], _Attempt[Powers]]) -> Powers | None:
+    def drop_until_served(self, attempt: Callable[[], PowerAttempt[Powers]]) -> Powers | None:
         """The powers of the first attempt that leaves nobody short, or None if nobody is left."""
-        table, heartbeat = self._table, Heartbeat()
+        table, heartbeat = self.table, Heartbeat()
         while (table.holder != NOBODY).any():
             ceiling = self._rate_ceiling()
             holders = np.flatnonzero(ceiling)
-            hopeless = holders[ceiling[holders] < self._need[holders] * (1 - TOLERANCE)]
+            hopeless = holders[ceiling[holders] < self._min_rate[holders] * (1 - TOLERANCE)]
             if len(hopeless):
                 self._drop_worst(hopeless, ceiling[hopeless], np.arange(len(table.holder)))
                 continue
@@ -102,9 +86,9 @@ class Admission:
 
         It is the Lagrangian bound of water-filling, at the price that an even split suggests.
         """
-        holder, users = self._table.holder, len(self._need)
+        holder, users = self.table.holder, len(self._min_rate)
         held = holder != NOBODY
-        gain, weight = (values[held] for values in self._table.own_gains())
+        gain, weight = (values[held] for values in self.table.own_gains())
         pairs, pair = np.unique(np.nonzero(held)[0] * users + holder[held], return_inverse=True)
         price = np.bincount(pair, weight * gain / (np.bincount(pair)[pair] + gain))
         share = np.clip(weight / price[pair] - 1 / gain, 0, 1)
@@ -113,9 +97,9 @@ class Admission:
 
     def _drop_worst(self, users: Ints, rate: Floats, place_of_row: Ints) -> None:
         """Drop each of `users` who is the furthest from its minimum wherever it has a link."""
-        holder = self._table.holder
-        rank = np.full(len(self._need) + 1, len(users))  # the last entry stands for nobody
-        rank[users[np.argsort(rate / self._need[users], kind="stable")]] = np.arange(len(users))
+        holder = self.table.holder
+        rank = np.full(len(self._min_rate) + 1, len(users))  # the last entry stands for nobody
+        rank[users[np.argsort(rate / self._min_rate[users], kind="stable")]] = np.arange(len(users))
         worst = np.full(len(holder), len(users))
         np.minimum.at(worst, place_of_row, rank[holder].min(axis=1))
         spared = holder[rank[holder] > worst[place_of_row, None]]
@@ -126,7 +110,7 @@ class Admission:
         freed = leaving[holder]
         for row in np.flatnonzero(freed.any(axis=1)).tolist():
             if row not in self._candidates:
-                place = self._table.places[row]
-                self._candidates[row] = Candidates.of(self._problem, self._state, *place)
+                place = self.table.places[row]
+                self._candidates[row] = UsersOfAp.of(self._problem, self._state, *place)
             columns = np.flatnonzero(freed[row])
             holder[row, columns] = self._candidates[row].strongest(self.dropped)[columns]

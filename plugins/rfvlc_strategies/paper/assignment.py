@@ -10,6 +10,9 @@ from rfvlc_opt import Problem, State, Tier, honours
 from rfvlc_opt.problem.allocation import NOBODY
 from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
+# A budget spent in full must give a quota of one user for each subchannel, whatever the rounding.
+_ROUNDED_UP = 1 + 1e-5
+
 
 @honours("hybrid", "fix")
 def matching(problem: Problem, state: State) -> dict[str, Bools]:
@@ -48,11 +51,11 @@ def _assign(problem: Problem, choose: Callable[[list[str], Bools], Ints]) -> dic
     In hybrid mode it picks once, among all. It numbers the APs of the named tiers in a row.
     """
     tiers = problem.instance.tiers
-    markets: dict[bool, list[str]] = {}
+    association_classes: dict[bool, list[str]] = {}
     for name, tier in tiers.items():
-        markets.setdefault(tier.is_vlc and not problem.hybrid, []).append(name)
+        association_classes.setdefault(tier.is_vlc and not problem.hybrid, []).append(name)
     assignment = {}
-    for names in markets.values():
+    for names in association_classes.values():
         chosen = choose(names, np.concatenate([problem.can_serve(name) for name in names]))
         first = 0
         for name in names:
@@ -77,8 +80,8 @@ def offered_power_w(tier: Tier, mean_power_w: Floats) -> Floats:
 def potential_efficiency(tier: Tier, mean_power_w: Floats) -> Floats:
     """[ap, user] in bit/J: the paper's EE_kj and EE_vj."""
     snr = mean_snr_per_watt(tier)
-    heard = mean_power_w[:, None] * snr
-    interference = np.maximum(heard.sum(axis=0) - heard, 0)
+    received = mean_power_w[:, None] * snr
+    interference = np.maximum(received.sum(axis=0) - received, 0)
     sinr = offered_power_w(tier, mean_power_w)[:, None] * snr / (1 + interference)
     weight = np.zeros_like(snr)
     weight[tier.reaches] = tier.rate_weight(*np.nonzero(tier.reaches)).mean(axis=1)
@@ -91,8 +94,7 @@ def quotas(tier: Tier, mean_power_w: Floats) -> Ints:
     """[ap]: how many users the budget covers at P̄ each."""
     offered = offered_power_w(tier, mean_power_w)
     covered = np.divide(tier.max_power_w, offered, out=np.zeros(tier.aps), where=offered > 0)
-    # A budget spent in full must give one user for each subchannel, whatever the rounding.
-    return np.minimum(covered * (1 + 1e-5), tier.users).astype(np.int64)
+    return np.minimum(covered * _ROUNDED_UP, tier.users).astype(np.int64)
 
 
 def deferred_acceptance(user_score: Floats, ap_score: Floats, allowed: Bools, quota: Ints) -> Ints:

@@ -5,8 +5,8 @@ import numpy as np
 from rfvlc_models.jit import inner_kernel, kernel
 from rfvlc_opt.support.arrays import Floats, Ints
 
-_ACTIVE_SET_ROUNDS = 10
-_FALLBACK_SWEEPS = 200
+_ACTIVE_SET_ROUNDS = 10  # a guess that has not settled by then is taken to cycle
+_FALLBACK_SWEEPS = 200  # they need not converge: any descent serves the caller's line search
 
 
 @kernel

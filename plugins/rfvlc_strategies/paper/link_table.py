@@ -13,7 +13,7 @@ from rfvlc_opt.support.arrays import Bools, Floats, Ints, frozen
 from rfvlc_opt.support.graphs import component_labels
 
 
-class Links(NamedTuple):
+class ScaledLinks(NamedTuple):
     """A row for each AP with users and a column for each subchannel; absent links hold zeros.
 
     A power is a share of its AP's budget, a gain is the SNR at the whole budget, and a rate is
@@ -29,11 +29,11 @@ class Links(NamedTuple):
     weight: Floats
     cross: Floats
     drawn_w: Floats  # [row]: what the amplifier draws to send the whole budget
-    need: Floats  # [user]
+    min_rate: Floats  # [user]
 
 
-class Table:
-    """Translates between a pipeline's grids and `Links`. `holder` [row, column] is the user."""
+class LinkTable:
+    """Translates between a pipeline's grids and `ScaledLinks`. `holder` is each link's user."""
 
     def __init__(self, problem: Problem, state: State) -> None:
         self.instance = instance = problem.instance
@@ -45,8 +45,8 @@ class Table:
         sizes: list[int] = []
         for name, tier in tiers.items():
             busy = np.flatnonzero((state.subchannels[name] != NOBODY).any(axis=1))
-            hears = state.assignment[name][busy].astype(float) @ tier.reaches[busy].T
-            group = component_labels(hears)
+            interferes = state.assignment[name][busy].astype(float) @ tier.reaches[busy].T
+            group = component_labels(interferes)
             self._aps[name] = busy[np.argsort(group, kind="stable")]
             self._rows[name] = slice(len(self.places), len(self.places) + len(busy))
             self.places += [(name, ap) for ap in self._aps[name].tolist()]
@@ -70,7 +70,7 @@ class Table:
         self.holder[gain * weight == 0] = NOBODY
 
     def own_gains(self) -> tuple[Floats, Floats]:
-        """`Links.gain` and `Links.weight` for the present holders."""
+        """`ScaledLinks.gain` and `ScaledLinks.weight` for the present holders."""
         gain, weight = np.zeros(self.holder.shape), np.zeros(self.holder.shape)
         for name, rows in self._rows.items():
             tier = self.instance.tiers[name]
@@ -82,7 +82,7 @@ class Table:
         weight *= held / (self.rate_unit_bps * math.log(2))
         return gain * held * self._budget_w[:, None], weight
 
-    def links(self) -> tuple[Links, Ints]:
+    def links(self) -> tuple[ScaledLinks, Ints]:
         """The present links, and the instance's number for each of their users."""
         held = self.holder != NOBODY
         users = np.flatnonzero(np.bincount(self.holder[held], minlength=1))
@@ -97,10 +97,20 @@ class Table:
             )
         cross *= held[self._victim] & held[self._source] & (self._victim != self._source)[:, None]
         cross *= self._budget_w[self._source, None]
-        need = self.instance.min_rate_bps[users] / self.rate_unit_bps
+        min_rate = self.instance.min_rate_bps[users] / self.rate_unit_bps
         user = np.searchsorted(users, self.holder)
-        gains = *self.own_gains(), cross
-        return Links(self._first_row, self._first_pair, user, *gains, self._drawn_w, need), users
+        gain, weight = self.own_gains()
+        links = ScaledLinks(
+            first_row=self._first_row,
+            first_pair=self._first_pair,
+            user=user,
+            gain=gain,
+            weight=weight,
+            cross=cross,
+            drawn_w=self._drawn_w,
+            min_rate=min_rate,
+        )
+        return links, users
 
     def subchannels(self) -> dict[str, Ints]:
         """The present holders, as a subchannel stage gives them."""

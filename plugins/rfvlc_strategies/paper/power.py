@@ -11,7 +11,8 @@ from rfvlc_opt import Outcome, Problem, State
 from rfvlc_opt.running.hooks import without_aim
 from rfvlc_opt.support.arrays import Floats
 
-TOLERANCE, POINTS = 1e-3, 10
+TOLERANCE = 1e-3  # the relative gain below which a climb or a descent ends
+POINTS = 10  # of the front: λ = 0.1, 0.2, …, 1
 
 
 @without_aim

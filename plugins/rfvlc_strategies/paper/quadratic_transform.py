@@ -5,8 +5,9 @@ With y fixed at the powers p₀, and t = √(p / p₀), the quadratic transform 
     u_i = 1 + sinr_i · (2 t_i − noise_i − Σ_k part_ik · t_k²)
 
 in place of 1 + SINR. `sinr` is its value at p₀; `noise` and `part` are the shares of noise and
-of each interferer in its denominator. A block maximises Σ worth_i · ln u_i − Σ cost_k · t_k².
+of each interferer in its denominator. A block maximises Σ weight_i · ln u_i − Σ cost_k · t_k².
 Every innermost loop runs along the subchannels, so that it compiles to vector instructions.
+That is why the Cholesky factors of all subchannels are computed here at once, and not by a library.
 """
 
 import math
@@ -16,23 +17,24 @@ import numpy as np
 
 from rfvlc_models.jit import inner_kernel, kernel
 from rfvlc_opt.support.arrays import Floats
-from rfvlc_strategies.paper.link_table import Links
+from rfvlc_strategies.paper.link_table import ScaledLinks
 
-_NEWTON_LIMIT = 40
+_NEWTON_LIMIT = 40  # a group that takes more starts afresh, with these weights added in turn
 _ADDED_WEIGHTS = np.array([*(1 / 10**decade for decade in range(16)), 0.0])
-_FULL_STEP_BELOW = 0.3
+# By a step's local norm δ: it is taken whole, or else damped a little more than 1 / (1 + δ).
+_FULL_STEP_BELOW, _DAMPING = 0.3, 1.2
 _SOLVED_BELOW = 1e-4  # the step that follows leaves about the square of this
 
 
-class Blocks(NamedTuple):
-    """The transform and the solver's state. Arrays are shaped like `Links.gain` or `.cross`."""
+class TransformBlocks(NamedTuple):
+    """The transform and the solver's state. Arrays are like the links' `gain`, unless marked."""
 
     share: Floats
     sinr: Floats
     noise: Floats
     part: Floats  # like cross
     t: Floats
-    worth: Floats
+    weight: Floats
     cost: Floats
     excess: Floats  # u − 1
     slope: Floats  # like cross: ∂ ln u_i / ∂ t_k
@@ -41,16 +43,16 @@ class Blocks(NamedTuple):
     spare: Floats  # [2·rows + 2, columns]
 
     @classmethod
-    def empty(cls, links: Links) -> "Blocks":
+    def empty(cls, links: ScaledLinks) -> "TransformBlocks":
         rows, columns = links.gain.shape
         shapes = dict.fromkeys(cls._fields, links.gain.shape)
         shapes.update(dict.fromkeys(("part", "slope", "factor"), links.cross.shape))
         shapes["spare"] = (2 * rows + 2, columns)
-        return cls(*map(np.zeros, shapes.values()))
+        return cls(**{name: np.zeros(shape) for name, shape in shapes.items()})
 
 
 @kernel
-def transform(links: Links, share: Floats, blocks: Blocks) -> None:
+def transform(links: ScaledLinks, share: Floats, blocks: TransformBlocks) -> None:
     """Fix y at the powers `share`, where the transform is exact, and start from t = 1."""
     noise, part, columns = blocks.noise, blocks.part, share.shape[1]
     for group in range(len(links.first_row) - 1):
@@ -70,6 +72,16 @@ def transform(links: Links, share: Floats, blocks: Blocks) -> None:
             for k in range(first, end):
                 for s in range(columns):
                     part[pair + k, s] = links.cross[pair + k, s] * share[k, s] * noise[i, s]
+
+
+@kernel
+def true_rates(links: ScaledLinks, blocks: TransformBlocks) -> Floats:
+    """[user]: the rates at the powers where the transform was last fixed."""
+    rate = np.zeros(len(links.min_rate))
+    for row in range(len(links.gain)):
+        for s in range(links.gain.shape[1]):
+            rate[links.user[row, s]] += links.weight[row, s] * math.log1p(blocks.sinr[row, s])
+    return rate
 
 
 @inner_kernel
@@ -94,7 +106,7 @@ def _forward(factor: Floats, pair: int, size: int, vector: Floats, first: int) -
 
 
 @inner_kernel
-def _update_excess(blocks: Blocks, first: int, pair: int, size: int) -> None:
+def _update_excess(blocks: TransformBlocks, first: int, pair: int, size: int) -> None:
     t, excess, part = blocks.t, blocks.excess, blocks.part
     for i in range(first, first + size):
         for s in range(t.shape[1]):
@@ -108,39 +120,37 @@ def _update_excess(blocks: Blocks, first: int, pair: int, size: int) -> None:
 
 
 @inner_kernel
-def _newton_direction(blocks: Blocks, first: int, pair: int, size: int) -> None:
+def _newton_direction(blocks: TransformBlocks, first: int, pair: int, size: int) -> None:
     """Fill `slope`, `factor` and `step`. Row i of `spare` is left with 2·sinr_i / u_i."""
-    t, part, worth, step = blocks.t, blocks.part, blocks.worth, blocks.step
-    slope, factor, pull, columns = blocks.slope, blocks.factor, blocks.spare, blocks.t.shape[1]
+    t, part, weight, step = blocks.t, blocks.part, blocks.weight, blocks.step
+    slope, factor, own_slope, columns = blocks.slope, blocks.factor, blocks.spare, blocks.t.shape[1]
     for i in range(size):
         for s in range(columns):
-            pull[i, s] = 2 * blocks.sinr[first + i, s] / (1 + blocks.excess[first + i, s])
+            own_slope[i, s] = 2 * blocks.sinr[first + i, s] / (1 + blocks.excess[first + i, s])
     for k in range(size):
         row, kk = first + k, pair + k * size + k
         for s in range(columns):
             factor[kk, s] = 2 * blocks.cost[row, s]
-            slope[kk, s] = pull[k, s]
+            slope[kk, s] = own_slope[k, s]
         for i in range(size):
             if i != k:
                 ik = pair + i * size + k
                 for s in range(columns):
-                    harm = pull[i, s] * part[ik, s]
-                    factor[kk, s] += worth[first + i, s] * harm
-                    slope[ik, s] = -harm * t[row, s]
+                    cross_slope = own_slope[i, s] * part[ik, s]
+                    factor[kk, s] += weight[first + i, s] * cross_slope
+                    slope[ik, s] = -cross_slope * t[row, s]
         for s in range(columns):
-            step[row, s] = worth[row, s] * pull[k, s] - t[row, s] * factor[kk, s]
-        for j in range(k + 1):
-            kj = pair + k * size + j
-            if j < k:
-                for s in range(columns):
-                    factor[kj, s] = 0.0
+            step[row, s] = weight[row, s] * own_slope[k, s] - t[row, s] * factor[kk, s]
+        for j in range(k):
+            for s in range(columns):
+                factor[pair + k * size + j, s] = 0.0
     for k in range(size):
         for j in range(k + 1):
             kj = pair + k * size + j
             for i in range(size):
                 ik, ij = pair + i * size + k, pair + i * size + j
                 for s in range(columns):
-                    factor[kj, s] += worth[first + i, s] * slope[ik, s] * slope[ij, s]
+                    factor[kj, s] += weight[first + i, s] * slope[ik, s] * slope[ij, s]
             for i in range(j):
                 _subtract_product(factor, kj, factor, kj - j + i, factor, pair + j * size + i)
             if j < k:
@@ -156,7 +166,7 @@ def _newton_direction(blocks: Blocks, first: int, pair: int, size: int) -> None:
 
 
 @inner_kernel
-def _newton(blocks: Blocks, first: int, pair: int, size: int) -> bool:
+def _newton(blocks: TransformBlocks, first: int, pair: int, size: int) -> bool:
     """Damped Newton steps from the present `t`. True if every block of the group converged.
 
     Each −ln u_i is self-concordant. So with δ the step's largest local norm in any of them, a
@@ -183,8 +193,8 @@ def _newton(blocks: Blocks, first: int, pair: int, size: int) -> bool:
         unsolved = 0
         for s in range(columns):
             delta = math.sqrt(spare[norm, s])
-            unsolved += not delta <= _SOLVED_BELOW
-            spare[norm, s] = -1.0 if delta < _FULL_STEP_BELOW else -1 / (1 + 1.2 * delta)
+            unsolved += 0 if delta <= _SOLVED_BELOW else 1  # NaN is unsolved
+            spare[norm, s] = -1.0 if delta < _FULL_STEP_BELOW else -1 / (1 + _DAMPING * delta)
         for k in range(first, first + size):
             _subtract_product(blocks.t, k, spare, norm, step, k)
         _update_excess(blocks, first, pair, size)
@@ -194,34 +204,34 @@ def _newton(blocks: Blocks, first: int, pair: int, size: int) -> bool:
 
 
 @kernel
-def solve_group(blocks: Blocks, first: int, pair: int, size: int) -> bool:
+def solve_group(blocks: TransformBlocks, first: int, pair: int, size: int) -> bool:
     """Maximise all blocks of one group. False if that failed.
 
-    Where one link is worth far more than another, Newton's method can creep along the edge
+    Where one link weighs far more than another, Newton's method can creep along the edge
     u = 0. It then starts afresh with an equal weight added to all links, and shrinks that weight.
     """
     if _newton(blocks, first, pair, size):
         return True
-    worth, cost, columns = blocks.worth, blocks.cost, blocks.t.shape[1]
-    own_worth, own_cost = np.zeros((size, columns)), np.zeros((size, columns))
+    weight, cost, columns = blocks.weight, blocks.cost, blocks.t.shape[1]
+    own_weight, own_cost = np.zeros((size, columns)), np.zeros((size, columns))
     largest = np.zeros(columns)
     for i in range(size):
         for s in range(columns):
-            own_worth[i, s], own_cost[i, s] = worth[first + i, s], cost[first + i, s]
-            largest[s] = max(largest[s], own_worth[i, s] + own_cost[i, s])
+            own_weight[i, s], own_cost[i, s] = weight[first + i, s], cost[first + i, s]
+            largest[s] = max(largest[s], own_weight[i, s] + own_cost[i, s])
             blocks.t[first + i, s] = 1.0
     solved = False
     for added in _ADDED_WEIGHTS:
         for i in range(size):
             for s in range(columns):
-                worth[first + i, s] = own_worth[i, s] + added * largest[s]
+                weight[first + i, s] = own_weight[i, s] + added * largest[s]
                 cost[first + i, s] = own_cost[i, s] + added * largest[s]
         solved = _newton(blocks, first, pair, size)
     return solved
 
 
 @kernel
-def add_curvature(links: Links, blocks: Blocks, group: int, hessian: Floats) -> None:
+def add_curvature(links: ScaledLinks, blocks: TransformBlocks, group: int, hessian: Floats) -> None:
     """Add one group's part of the dual Hessian G·A⁻¹·Gᵀ, up to symmetrising by H + Hᵀ.
 
     A is a block's negated Hessian. G holds the gradients of its APs' unspent budgets (the first
@@ -246,7 +256,12 @@ def add_curvature(links: Links, blocks: Blocks, group: int, hessian: Floats) -> 
             for s in range(columns):
                 product[size, s] = 0.0
             # A budget's gradient, and so its whitened form, is zero before its own row.
-            for k in range(a if a < size else b if b < size else 0, size):
+            start = 0
+            if a < size:
+                start = a
+            elif b < size:
+                start = b
+            for k in range(start, size):
                 _subtract_product(product, size, whitened, a * size + k, whitened, b * size + k)
             half = 0.5 if a == b else 1.0
             for s in range(columns):

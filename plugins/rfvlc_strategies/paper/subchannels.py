@@ -10,14 +10,14 @@ from rfvlc_opt.support.arrays import Bools, Floats, Ints
 from rfvlc_strategies.paper.assignment import offered_power_w
 
 
-class Candidates(NamedTuple):
+class UsersOfAp(NamedTuple):
     """The users of one AP, and their SNR for 1 W [user, subchannel]: 0 where it is unusable."""
 
     users: Ints
     snr_per_watt: Floats
 
     @classmethod
-    def of(cls, problem: Problem, state: State, tier: str, ap: int) -> "Candidates":
+    def of(cls, problem: Problem, state: State, tier: str, ap: int) -> "UsersOfAp":
         users = np.flatnonzero(state.assignment[tier][ap])
         snr = problem.instance.tiers[tier].snr_per_watt(ap, users)
         return cls(users, snr * problem.usable(tier, ap)[users])
@@ -36,7 +36,7 @@ class Candidates(NamedTuple):
 def strongest_user(problem: Problem, state: State) -> dict[str, Ints]:
     """Each subchannel goes to the AP's user with the strongest gain on it."""
     return {
-        name: np.array([Candidates.of(problem, state, name, ap).strongest() for ap in range(t.aps)])
+        name: np.array([UsersOfAp.of(problem, state, name, ap).strongest() for ap in range(t.aps)])
         for name, t in problem.instance.tiers.items()
     }
 
@@ -48,17 +48,17 @@ def qos_first(problem: Problem, state: State) -> dict[str, Ints]:
     Users who need the least go first, each taking its best free subchannels. One whose minimum
     is out of reach takes none. A reconstruction: the paper only outlines its baseline.
     """
-    need = problem.instance.min_rate_bps
+    min_rate = problem.instance.min_rate_bps
     grids = strongest_user(problem, state)
     slots = np.concatenate([grid.ravel() for grid in grids.values()])
-    offers = slot_rates(problem, state)
+    by_user = slot_rates(problem, state)
     free = np.ones(len(slots), bool)
-    asking = [user for user in offers if need[user] > 0]
-    for user in sorted(asking, key=lambda user: (-offers[user][1].max() / need[user], user)):
-        slot, rate = offers[user]
+    asking = [user for user in by_user if min_rate[user] > 0]
+    for user in sorted(asking, key=lambda user: (-by_user[user][1].max() / min_rate[user], user)):
+        slot, rate = by_user[user]
         best_first = np.argsort(-rate, kind="stable")
         best_first = best_first[free[slot[best_first]]]
-        count = np.searchsorted(np.cumsum(rate[best_first]), need[user]) + 1
+        count = np.searchsorted(np.cumsum(rate[best_first]), min_rate[user]) + 1
         if count <= len(best_first):
             taken = slot[best_first[:count]]
             slots[taken], free[taken] = user, False
@@ -79,22 +79,23 @@ def slot_rates(problem: Problem, state: State) -> dict[int, tuple[Ints, Floats]]
 
     The rates assume that every AP with a user sends P̄ on every subchannel.
     """
-    offers: dict[int, tuple[Ints, Floats]] = {}
+    by_user: dict[int, tuple[Ints, Floats]] = {}
     first_slot = 0
     for name, tier in problem.instance.tiers.items():
         sent = offered_power_w(tier, state.mean_power_w[name]) * state.assignment[name].any(axis=1)
         for ap in range(tier.aps):
-            users, snr = Candidates.of(problem, state, name, ap)
+            users, snr = UsersOfAp.of(problem, state, name, ap)
             others = np.flatnonzero(tier.reaches[:, users].any(axis=1))
             others = others[others != ap]
-            heard = sent[others, None, None] * tier.snr_per_watt(others[:, None], users)
-            sinr = tier.sinr_factor * sent[ap] * snr / (1 + heard.sum(axis=0))
+            interference = sent[others, None, None] * tier.snr_per_watt(others[:, None], users)
+            sinr = tier.sinr_factor * sent[ap] * snr / (1 + interference.sum(axis=0))
             rates = tier.rate_weight(ap, users) * np.log1p(sinr) / np.log(2)
             for user, row in zip(users.tolist(), rates, strict=True):
                 slot, rate = first_slot + np.flatnonzero(row), row[row > 0]
-                if user in offers:
-                    slot, rate = np.append(offers[user][0], slot), np.append(offers[user][1], rate)
+                if user in by_user:
+                    earlier_slot, earlier_rate = by_user[user]
+                    slot, rate = np.append(earlier_slot, slot), np.append(earlier_rate, rate)
                 if len(slot):
-                    offers[user] = slot, rate
+                    by_user[user] = slot, rate
             first_slot += tier.subchannels
-    return offers
+    return by_user
