@@ -9,10 +9,11 @@ import pytest
 from plain_networks import plain_tier
 from planted_claims import draw, wrong_claims
 from rfvlc_models import build_model, external_solvers, solve_model
-from rfvlc_models.external_solvers.report import Report
+from rfvlc_models.external_solvers.exchange import SolverReport
 from rfvlc_models.minlp import optimising
 from rfvlc_opt import Instance, Scenario, solve
 from rfvlc_opt.running.solving import solve_problem
+from rfvlc_opt.support.stopping import Stop
 
 SMALL = Scenario(users=3, picos=1, rooms=1, subchannels=2)
 
@@ -66,7 +67,11 @@ def lying_scip(monkeypatch):
     claim, run = [], external_solvers.run
 
     def pretend(name, model, limits):
-        return Report("finished", bound=claim[0]) if name == "scip" else run(name, model, limits)
+        return (
+            SolverReport(Stop.FINISHED, bound=claim[0])
+            if name == "scip"
+            else run(name, model, limits)
+        )
 
     monkeypatch.setattr(external_solvers, "run", pretend)
     return claim

@@ -163,7 +163,7 @@ def test_ctrl_c_keeps_the_best_of_the_exhaustive_search(monkeypatch, ticks):
         if next(calls) == ticks:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(enumeration._Search, "_tick", tick)
+    monkeypatch.setattr(enumeration._Enumeration, "_tick", tick)
     outcome = enumeration.search(case.problem, math.inf)
     scored = evaluate(case.problem, outcome.allocation)
     assert scored.feasible and outcome.details["stopped"] == "interrupted"
@@ -192,8 +192,8 @@ def test_exhaustive_refuses_before_it_compiles(monkeypatch):
     def kernel(*_):
         raise AssertionError("a kernel was called")
 
-    monkeypatch.setattr(link_set, "solve_box", kernel)
-    monkeypatch.setattr(link_set, "raise_floors", kernel)
+    for name in ("raise_floors", "fit_stand_in", "maximise", "examine"):
+        monkeypatch.setattr(link_set, name, kernel)
     with pytest.raises(InputError, match="ways"):
         solve(None, "exhaustive")
     for objective in ("max-min", "proportional-fair"):

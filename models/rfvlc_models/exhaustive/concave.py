@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from rfvlc_models.exhaustive import barrier
-from rfvlc_models.exhaustive.program import Iterate, Program
+from rfvlc_models.exhaustive.program import ConcaveProgram, Iterate
 from rfvlc_models.jit import inner_kernel, kernel
 from rfvlc_opt.support.arrays import Floats
 
@@ -23,15 +23,15 @@ _CLEAR = 0.2  # a bound this near its point, next to their distance from the cut
 
 @kernel
 def maximise(
-    program: Program, cutoff: float, tolerance: float, power: Floats, ap_price: Floats
+    program: ConcaveProgram, cutoff: float, tolerance: float, power: Floats, ap_price: Floats
 ) -> float:
     """An upper bound on the program's optimum; −∞ if no powers meet its constraints.
 
     The work ends once the bound is within `tolerance` of the optimum, or it is clear on which side
-    of `cutoff` the optimum lies. Fills `power` with the last point, and `ap_price` with what one
-    more watt is worth to each AP there.
+    of `cutoff` the optimum lies. Fills `power` with the last point, and `ap_price` with the
+    multiplier of each AP's budget there.
     """
-    links, users, aps = len(power), len(program.need), len(program.budget)
+    links, users, aps = len(power), len(program.min_rate), len(program.budget)
     at = Iterate(
         power=power,
         received=np.empty(links),
@@ -43,7 +43,7 @@ def maximise(
         slope=np.empty(links),
         ap_price=ap_price,
     )
-    newton = barrier.Newton(
+    newton = barrier.NewtonArrays(
         start=np.empty(links),
         gradient=np.empty(links + 1),
         hessian=np.empty((links + 1, links + 1)),
@@ -53,21 +53,21 @@ def maximise(
         return -math.inf
     shortfall = barrier.largest_shortfall(program, at)
     if shortfall >= 0:
-        verdict = _meet_the_needs(program, at, newton, shortfall)
+        verdict = _meet_the_min_rates(program, at, newton, shortfall)
         if verdict != 0:
             return verdict
     return _climb(program, at, newton, cutoff, tolerance)
 
 
 @inner_kernel
-def _meet_the_needs(
-    program: Program, at: Iterate, newton: barrier.Newton, shortfall: float
+def _meet_the_min_rates(
+    program: ConcaveProgram, at: Iterate, newton: barrier.NewtonArrays, shortfall: float
 ) -> float:
-    """The first phase: lower the largest share of its need that a user lacks, until none does.
+    """The first phase: lower the largest relative shortfall from a minimum rate to 0.
 
     0 if that succeeds. Otherwise the bound: −∞ with a proof that it cannot, and ∞ without.
     """
-    path = barrier.path_to_the_needs(program, at, shortfall)
+    path = barrier.path_to_the_min_rates(program, at, shortfall)
     for _ in range(_MAX_STEPS):
         if not path.alive:
             break
@@ -81,9 +81,13 @@ def _meet_the_needs(
 
 @inner_kernel
 def _climb(
-    program: Program, at: Iterate, newton: barrier.Newton, cutoff: float, tolerance: float
+    program: ConcaveProgram,
+    at: Iterate,
+    newton: barrier.NewtonArrays,
+    cutoff: float,
+    tolerance: float,
 ) -> float:
-    """The second phase, from a point that meets the needs. Gives the least bound on the way."""
+    """The second phase, from a point that meets the minimum rates. Gives the least bound found."""
     path, bound = barrier.path_to_the_optimum(program, at), math.inf
     for _ in range(_MAX_STEPS):
         if not path.alive:
@@ -99,22 +103,23 @@ def _climb(
 
 
 @inner_kernel
-def _proved_bound(program: Program, at: Iterate, path: barrier.Path) -> float:
+def _proved_bound(program: ConcaveProgram, at: Iterate, path: barrier.BarrierPath) -> float:
     """The most that the Lagrangian's tangent plane at this point reaches in the box and budgets.
 
     The first phase leaves the objective out, so a negative bound says that no powers meet the
-    needs. Fills the prices and slopes of `at`.
+    minimum rates. Fills the prices and slopes of `at`.
     """
-    need, inside, outside, high = program.need, program.inside, program.outside, program.high
+    inside, outside = program.inside, program.outside
+    min_rate, high = program.min_rate, program.high
     rate_price, user_slope, slope = at.rate_price, at.user_slope, at.slope
     links = len(slope)
     lagrangian = 0.0 if path.seeking else path.value
-    for j in range(len(need)):
-        rate_price[j] = 0.0 if path.seeking else program.worth[j]
-        if need[j] > 0:
-            multiplier = 1 / (path.sharpness * at.surplus[j] * need[j])  # any above 0 is valid
+    for j in range(len(min_rate)):
+        rate_price[j] = 0.0 if path.seeking else program.user_weight[j]
+        if min_rate[j] > 0:
+            multiplier = 1 / (path.sharpness * at.surplus[j] * min_rate[j])  # any above 0 is valid
             rate_price[j] += multiplier
-            lagrangian += multiplier * (at.user_rate[j] - need[j])
+            lagrangian += multiplier * (at.user_rate[j] - min_rate[j])
         for k in range(links):
             user_slope[j, k] = 0.0
     terms = 0.0  # the sizes of all that is summed, which limit the rounding error
@@ -134,7 +139,7 @@ def _proved_bound(program: Program, at: Iterate, path: barrier.Path) -> float:
 
 
 @inner_kernel
-def _best_move(program: Program, at: Iterate) -> float:
+def _best_move(program: ConcaveProgram, at: Iterate) -> float:
     """The most that slope·(p − power) reaches in the box and budgets, by its dual `ap_price`."""
     ap, low, high, slope, power = program.ap, program.low, program.high, at.slope, at.power
     total = 0.0

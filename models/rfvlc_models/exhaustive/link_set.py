@@ -2,41 +2,42 @@
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.exhaustive.boxes import raise_floors, solve_box
+from rfvlc_models.exhaustive.boxes import (
+    LinkArrays,
+    PowerRanges,
+    Requirements,
+    examine,
+    fit_stand_in,
+    raise_floors,
+)
+from rfvlc_models.exhaustive.concave import maximise
+from rfvlc_models.exhaustive.program import ConcaveProgram
 from rfvlc_opt.problem.allocation import Allocation, Link
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.arrays import Floats
+
+Ap = tuple[str, int]
+ap_of = attrgetter("tier", "ap")  # of a link
 
 # The share of the evaluator's tolerance that a point may use. A bound must cover all of it, and a
 # local step stays clear of `_ACCEPTED`, which in turn stays clear of the evaluator's own rounding.
 _STEPPED, _ACCEPTED = 0.97, 0.995
 
 
-class Box(NamedTuple):
-    """A range of power for each link, in watts."""
+class LinkPowers(NamedTuple):
+    """Powers, their true weighted rate, and what the amplifiers draw for them.
 
-    low: Floats
-    high: Floats
-
-
-class _Limits(NamedTuple):
-    need: Floats  # [user]
-    budget: Floats  # [ap]
-
-
-class Point(NamedTuple):
-    """Powers, the worth of their true rates, and what the amplifiers draw for them.
-
-    `ap_price` is what one more watt is worth to each AP.
+    `ap_price` is the multiplier of each AP's budget.
     """
 
     power_w: Floats
-    worth_bps: float
+    weighted_bps: float
     amplifiers_w: float
     feasible: bool
     ap_price: Floats
@@ -45,74 +46,104 @@ class Point(NamedTuple):
 class LinkSet:
     """Links that share no subchannel of an AP. With `rates`, each user must get its minimum.
 
-    `worth` [user] is what a bit/s counts for. Bounds cover all that the evaluator accepts.
+    Bounds cover all that the evaluator accepts.
     """
 
     def __init__(
-        self, instance: Instance, links: Sequence[Link], worth: Floats, *, rates: bool
+        self, instance: Instance, links: Sequence[Link], user_weight: Floats, *, rates: bool
     ) -> None:
-        n = len(links)
         self.links = links
-        self.aps = sorted({link[:2] for link in links})
+        self.aps: list[Ap] = sorted(set(map(ap_of, links)))
         users = sorted({link.user for link in links})
-        self._ap = np.array([self.aps.index(link[:2]) for link in links], np.int64)
-        self._user = np.array([users.index(link.user) for link in links], np.int64)
-        self._worth = worth[users]
-        self._need = instance.min_rate_bps[users] * float(rates)
+        self._ap = np.array([self.aps.index(ap_of(link)) for link in links], np.int64)
+        self._arrays = _link_arrays(instance, links, users)
+        self._user_weight = user_weight[users]
+        self._min_rate = instance.min_rate_bps[users] if rates else np.zeros(len(users))
         self._budget = np.array([instance.tiers[name].max_power_w[ap] for name, ap in self.aps])
-        self._covered, self._accepted = self._limits(1.0), self._limits(_ACCEPTED)
-        self.slope = np.array([instance.tiers[k.tier].amplifier_slope[k.ap] for k in links])
-        self._weight, self._direct, self._cross = np.empty(n), np.empty(n), np.zeros((n, n))
-        for i, (name, ap, user, subchannel, _) in enumerate(links):
-            tier = instance.tiers[name]
-            heard = tier.snr_per_watt(slice(None), user, subchannel)
-            self._weight[i] = tier.rate_weight(ap, user, subchannel) / math.log(2)
-            self._direct[i] = tier.sinr_factor * heard[ap]
-            for k, other in enumerate(links):
-                if k != i and other.tier == name and other.subchannel == subchannel:
-                    self._cross[i, k] = heard[other.ap]
-        self.whole = Box(np.zeros(n), self._covered.budget[self._ap])
+        self._covered, self._accepted = self._requirements(1.0), self._requirements(_ACCEPTED)
+        self.slope = self._arrays.amplifier_slope
+        self.whole = PowerRanges(np.zeros(len(links)), self._covered.budget[self._ap])
 
     def above(
-        self, box: Box, price: Floats, cutoff: float, tolerance: float
-    ) -> tuple[float, Point, list[Box]]:
-        """A bound on worth − price·p in `box`, a point, and two halves that would tighten it."""
-        box, gains = Box(box.low.copy(), box.high), (self._weight, self._direct, self._cross)
-        if not raise_floors(*gains, self._user, self._covered.need, *box):
-            return -math.inf, Point(box.low, 0.0, 0.0, False, np.zeros(len(self.aps))), []
-        bound, point, split, at = self._solve(box, box, self._covered, price, cutoff, tolerance)
+        self, box: PowerRanges, price: Floats, cutoff: float, tolerance: float
+    ) -> tuple[float, LinkPowers, list[PowerRanges]]:
+        """A bound on weighted rate − price·p in `box`, a point, and halves that tighten it."""
+        box = PowerRanges(box.low.copy(), box.high)
+        if not raise_floors(self._arrays, self._covered.min_rate, box.low, box.high):
+            return -math.inf, LinkPowers(box.low, 0.0, 0.0, False, np.zeros(len(self.aps))), []
+        program = self._program(box, self._covered, price)
+        fit_stand_in(program, self._arrays, box.low, box.high)
+        bound, point, split, at = self._solve(program, cutoff, tolerance)
         if bound <= cutoff or split < 0 or not box.low[split] < at < box.high[split]:
             return bound, point, []
         low, high = box.low.copy(), box.high.copy()
         low[split] = high[split] = at
-        return bound, point, [Box(box.low, high), Box(low, box.high)]
+        return bound, point, [PowerRanges(box.low, high), PowerRanges(low, box.high)]
 
     def step_from(
         self, power_w: Floats, price: Floats, tolerance: float, *, strict: bool = False
-    ) -> Point:
+    ) -> LinkPowers:
         """One step of a local search, on rates that touch the true ones from below.
 
         If `strict`, it uses none of the evaluator's tolerance.
         """
-        limits = self._limits(0.0 if strict else _STEPPED)
-        return self._solve(Box(power_w, power_w), self.whole, limits, price, -math.inf, tolerance)[
-            1
-        ]
+        program = self._program(self.whole, self._requirements(0.0 if strict else _STEPPED), price)
+        fit_stand_in(program, self._arrays, power_w, power_w)
+        _, point, _, _ = self._solve(program, -math.inf, tolerance)
+        return point
 
     def allocation(self, power_w: Floats) -> Allocation:
         return Allocation(
             link._replace(power_w=watts) for link, watts in zip(self.links, power_w, strict=True)
         )
 
-    def _limits(self, share: float) -> _Limits:
-        return _Limits(self._need * (1 - share * TOLERANCE), self._budget * (1 + share * TOLERANCE))
+    def _requirements(self, share: float) -> Requirements:
+        """The minimum rates and budgets, eased by this share of the evaluator's tolerance."""
+        eased = share * TOLERANCE
+        return Requirements(self._min_rate * (1 - eased), self._budget * (1 + eased))
+
+    def _program(self, box: PowerRanges, required: Requirements, price: Floats) -> ConcaveProgram:
+        """Its rates are left for `fit_stand_in` to fill."""
+        n = len(self.links)
+        return ConcaveProgram(
+            weight=self._arrays.weight,
+            inside=np.empty((n, n)),
+            outside=np.empty((n, n)),
+            offset=np.empty(n),
+            user=self._arrays.user,
+            ap=self._ap,
+            price=price,
+            low=box.low,
+            high=box.high,
+            min_rate=required.min_rate,
+            user_weight=self._user_weight,
+            budget=required.budget,
+        )
 
     def _solve(
-        self, fitted: Box, box: Box, limits: _Limits, price: Floats, cutoff: float, tolerance: float
-    ) -> tuple[float, Point, int, float]:
+        self, program: ConcaveProgram, cutoff: float, tolerance: float
+    ) -> tuple[float, LinkPowers, int, float]:
+        """The bound, the point, and the link and power at which to split the box."""
         power, ap_price = np.zeros(len(self.links)), np.zeros(len(self.aps))
-        bound, worth_bps, amplifiers_w, feasible, split, at = solve_box(
-            self._weight, self._direct, self._cross, self._user, self._ap, self._worth, self.slope,
-            *fitted, *box, *limits, *self._accepted, price, cutoff, tolerance, power, ap_price,
-        )  # fmt: skip
-        return bound, Point(power, worth_bps, amplifiers_w, feasible, ap_price), split, at
+        bound = maximise(program, cutoff, tolerance, power, ap_price)
+        weighted_bps, amplifiers_w, accepted, split, at = examine(
+            program, self._arrays, self._accepted, power
+        )
+        feasible = accepted and bound > -math.inf
+        return bound, LinkPowers(power, weighted_bps, amplifiers_w, feasible, ap_price), split, at
+
+
+def _link_arrays(instance: Instance, links: Sequence[Link], users: list[int]) -> LinkArrays:
+    n = len(links)
+    weight, direct, cross, slope = np.empty(n), np.empty(n), np.zeros((n, n)), np.empty(n)
+    for i, link in enumerate(links):
+        tier = instance.tiers[link.tier]
+        snr_per_watt = tier.snr_per_watt(slice(None), link.user, link.subchannel)
+        weight[i] = tier.rate_weight(link.ap, link.user, link.subchannel) / math.log(2)
+        direct[i] = tier.sinr_factor * snr_per_watt[link.ap]
+        slope[i] = tier.amplifier_slope[link.ap]
+        for k, other in enumerate(links):
+            if k != i and other.tier == link.tier and other.subchannel == link.subchannel:
+                cross[i, k] = snr_per_watt[other.ap]
+    user = np.array([users.index(link.user) for link in links], np.int64)
+    return LinkArrays(weight, direct, cross, user, slope)

@@ -1,24 +1,25 @@
-"""The ways to fill one subchannel of APs that interfere, and the most that each can earn."""
+"""The ways to fill one subchannel of APs that interfere, with a bound on each one's value."""
 
 import heapq
 import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from rfvlc_models.exhaustive.link_set import LinkSet
+from rfvlc_models.exhaustive.link_set import Ap, LinkSet, ap_of
 from rfvlc_opt.problem.allocation import Link
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.support.arrays import Floats
+from rfvlc_opt.support.graphs import component_labels
 
-Ap = tuple[str, int]
 Slot = list[Link]  # the usable links on one subchannel of one AP
-_EARLY_STOPS = 3
+_EARLY_STOPS = 3  # for one pattern; one that is visited more often is refined for good
+_ROUNDED_UP = 1 + 1e-12  # a rate, so that rounding cannot take a bound below the truth
 _MAX_BOXES = 400  # for one pattern; stopping early only loosens its bound
 
 
@@ -27,7 +28,7 @@ def slot_groups(problem: Problem) -> list[list[Slot]]:
     groups = []
     for name, tier in problem.instance.tiers.items():
         usable = [problem.usable(name, ap) for ap in range(tier.aps)]
-        _, labels = connected_components(problem.can_serve(name) @ tier.reaches.T, directed=False)
+        labels = component_labels(problem.can_serve(name) @ tier.reaches.T)
         for label, subchannel in itertools.product(np.unique(labels), range(tier.subchannels)):
             slots = [
                 [
@@ -54,31 +55,41 @@ def patterns_of(slots: list[Slot]) -> list[tuple[Link, ...]]:
     return patterns
 
 
-def alone(instance: Instance, link: Link, worth: float, price: float) -> float:
-    """The most that worth·rate − price·power reaches on a link free of interference."""
+def alone(instance: Instance, link: Link, user_weight: float, price: float) -> float:
+    """The most that user_weight·rate − price·power reaches on a link free of interference."""
     tier = instance.tiers[link.tier]
-    weight = float(worth * tier.rate_weight(*link[1:4])) / math.log(2)
-    gain = tier.sinr_factor * float(tier.snr_per_watt(*link[1:4]))
+    index = link.ap, link.user, link.subchannel
+    weight = float(user_weight * tier.rate_weight(*index)) / math.log(2)
+    gain = tier.sinr_factor * float(tier.snr_per_watt(*index))
     power = float(tier.max_power_w[link.ap]) * (1 + TOLERANCE)
     if price > 0:
         power = min(power, max(0.0, weight / price - 1 / gain))
-    return weight * math.log1p(gain * power) * (1 + 1e-12) - price * power
+    return weight * math.log1p(gain * power) * _ROUNDED_UP - price * power
+
+
+class PatternSubproblem(NamedTuple):
+    """Maximise user_weight·rates − Σ price·power, with a price for each AP."""
+
+    instance: Instance
+    user_weight: Floats
+    price: Mapping[Ap, float]
+
+    def alone(self, link: Link) -> float:
+        return alone(self.instance, link, self.user_weight[link.user], self.price[ap_of(link)])
 
 
 @dataclass
-class Entry:
-    """A pattern, and a bound on the worth of its rates less the price of its power."""
+class BoundedPattern:
+    """A pattern, and a bound on the subproblem's value on its links."""
 
     links: tuple[Link, ...]
-    earns: float
+    bound: float
     refined: bool
     visits: int = 0
 
     def refine(
         self,
-        instance: Instance,
-        worth: Floats,
-        prices: Mapping[Ap, float],
+        subproblem: PatternSubproblem,
         enough: float,
         tolerance: float,
         tick: Callable[[], None],
@@ -89,11 +100,11 @@ class Entry:
         """
         self.visits += 1
         enough = enough - tolerance if self.visits <= _EARLY_STOPS else 0.0
-        links = LinkSet(instance, self.links, worth, rates=False)
-        price = np.array([prices[link[:2]] for link in self.links])
-        reached = max(alone(instance, k, worth[k.user], prices[k[:2]]) for k in self.links)
+        links = LinkSet(subproblem.instance, self.links, subproblem.user_weight, rates=False)
+        price = np.array([subproblem.price[ap_of(link)] for link in self.links])
+        reached = max(map(subproblem.alone, self.links))
         closed, order = reached, itertools.count()
-        boxes = [(-self.earns, next(order), links.whole)]
+        boxes = [(-self.bound, next(order), links.whole)]
         for _ in range(_MAX_BOXES):
             cutoff = max(reached + tolerance, enough)
             if not boxes or -boxes[0][0] <= cutoff:
@@ -102,10 +113,10 @@ class Entry:
             inherited, _, box = heapq.heappop(boxes)
             bound, point, halves = links.above(box, price, cutoff, tolerance / 4)
             bound = min(-inherited, bound)
-            reached = max(reached, point.worth_bps - float(price.dot(point.power_w)))
+            reached = max(reached, point.weighted_bps - float(price.dot(point.power_w)))
             for half in halves:
                 heapq.heappush(boxes, (-bound, next(order), half))
             if not halves:
                 closed = max(closed, bound)
-        self.earns = max(closed, -boxes[0][0] if boxes else 0.0)
-        self.refined = self.earns > enough
+        self.bound = max(closed, -boxes[0][0] if boxes else 0.0)
+        self.refined = self.bound > enough

@@ -7,11 +7,11 @@ from rfvlc_models.jit import inner_kernel
 from rfvlc_opt.support.arrays import Floats, Ints
 
 
-class Program(NamedTuple):
-    """Maximise worth·user rates − price·p, where low ≤ p ≤ high.
+class ConcaveProgram(NamedTuple):
+    """Maximise user_weight·user rates − price·p, where low ≤ p ≤ high.
 
-    A link's rate is weight·(ln(1 + inside·p) − outside·p − offset). Each user gets its `need`, and
-    each AP keeps its `budget`.
+    A link's rate is weight·(ln(1 + inside·p) − outside·p − offset). Each user gets its `min_rate`,
+    and each AP keeps its `budget`.
     """
 
     weight: Floats  # [link]
@@ -23,8 +23,8 @@ class Program(NamedTuple):
     price: Floats  # [link]
     low: Floats  # [link]
     high: Floats  # [link]
-    need: Floats  # [user]
-    worth: Floats  # [user]
+    min_rate: Floats  # [user]
+    user_weight: Floats  # [user]
     budget: Floats  # [ap]
 
 
@@ -35,7 +35,7 @@ class Iterate(NamedTuple):
     received: Floats  # [link]: 1 + inside·p
     user_rate: Floats  # [user]
     unspent: Floats  # [ap]
-    surplus: Floats  # [user]: the share of its need by which it is inside its barrier
+    surplus: Floats  # [user]: the share of its minimum rate by which it is inside its barrier
     rate_price: Floats  # [user]: what a bit/s for it adds to the Lagrangian
     user_slope: Floats  # [user, link + 1]: of its rate, by each power and by the shortfall
     slope: Floats  # [link]: of the Lagrangian
@@ -43,7 +43,7 @@ class Iterate(NamedTuple):
 
 
 @inner_kernel
-def measure(program: Program, at: Iterate) -> float:
+def measure(program: ConcaveProgram, at: Iterate) -> float:
     """The objective at `at.power`. Fills `received`, `user_rate` and `unspent`."""
     inside, outside, power = program.inside, program.outside, at.power
     user_rate, unspent = at.user_rate, at.unspent
@@ -53,13 +53,13 @@ def measure(program: Program, at: Iterate) -> float:
         unspent[a] = program.budget[a]
     value = 0.0
     for i in range(len(power)):
-        heard, linear = 0.0, program.offset[i]
+        snr, linear = 0.0, program.offset[i]
         for k in range(len(power)):
-            heard += inside[i, k] * power[k]
+            snr += inside[i, k] * power[k]
             linear += outside[i, k] * power[k]
-        at.received[i] = 1 + heard
-        rate = program.weight[i] * (math.log1p(heard) - linear)
+        at.received[i] = 1 + snr
+        rate = program.weight[i] * (math.log1p(snr) - linear)
         user_rate[program.user[i]] += rate
         unspent[program.ap[i]] -= power[i]
-        value += program.worth[program.user[i]] * rate - program.price[i] * power[i]
+        value += program.user_weight[program.user[i]] * rate - program.price[i] * power[i]
     return value

@@ -1,11 +1,12 @@
-"""Access to general-purpose solvers. Each answers with a `Report` and prints nothing."""
+"""Access to general-purpose solvers. Each answers with a `SolverReport` and prints nothing."""
 
 from typing import Any
 
 from pyomo.common.errors import InfeasibleConstraintException
 
 from rfvlc_models.external_solvers import ipopt, pyomo_routes, scip
-from rfvlc_models.external_solvers.report import Limits, Report
+from rfvlc_models.external_solvers.exchange import SolverLimits, SolverReport
+from rfvlc_opt.support.stopping import Stop
 
 _OWN_ROUTES = {"scip": scip, "ipopt": ipopt}
 
@@ -23,11 +24,11 @@ def is_global(name: str) -> bool:
     return name == "scip" or name in pyomo_routes.GLOBAL
 
 
-def run(name: str, model: Any, limits: Limits) -> Report:
+def run(name: str, model: Any, limits: SolverLimits) -> SolverReport:
     """Solve a Pyomo model that maximises. A point that is found replaces the model's values."""
     if name not in _OWN_ROUTES:
         return pyomo_routes.solve(name, model, limits)
     try:
         return _OWN_ROUTES[name].solve(model, limits)
     except InfeasibleConstraintException:  # fixed variables alone break a constraint
-        return Report("infeasible", bound=-float("inf") if name == "scip" else None)
+        return SolverReport(Stop.INFEASIBLE, bound=-float("inf") if name == "scip" else None)

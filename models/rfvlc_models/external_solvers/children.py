@@ -7,9 +7,10 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from rfvlc_opt.support.processes import GuardedProcess, python_executable
+from rfvlc_opt.support.stopping import Stop
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.002, 0.02  # between two looks at the program
 _CENSUS_S = 1.0  # between two lists of its descendants, which take milliseconds
@@ -18,7 +19,7 @@ _CENSUS_S = 1.0  # between two lists of its descendants, which take milliseconds
 class Ended(NamedTuple):
     """`cut_short` is None if the program ended by itself. `output` is what it printed."""
 
-    cut_short: Literal["time limit", "interrupted"] | None
+    cut_short: Stop | None
     status: int
     output: str
 
@@ -70,11 +71,11 @@ def run(
             cwd=folder,
             env=environment,
         )
-    cut_short: Literal["time limit", "interrupted"] | None
+    cut_short: Stop | None
     try:
-        cut_short = None if _wait(child, deadline, meanwhile) else "time limit"
+        cut_short = None if _wait(child, deadline, meanwhile) else Stop.TIME_LIMIT
     except KeyboardInterrupt:
-        cut_short = "interrupted"
+        cut_short = Stop.INTERRUPTED
     finally:
         child.end()
     return Ended(cut_short, child.returncode, log.read_text("utf-8", errors="replace"))

@@ -9,10 +9,11 @@ import pyomo.environ as pyo
 
 from rfvlc_models import external_solvers
 from rfvlc_models.external_solvers import ipopt, pyomo_routes, scip
-from rfvlc_models.external_solvers.report import Limits
+from rfvlc_models.external_solvers.exchange import SolverLimits
 from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.stopping import Stop
 
-_SECONDS = 30
+_SECONDS = 30  # for a model that a working solver needs milliseconds for
 
 
 class Check(NamedTuple):
@@ -68,16 +69,16 @@ def _check(
         source = origin()
     except InputError as error:
         return Check(name, used_by, "", str(error))
-    report = external_solvers.run(name, model, Limits(seconds=_SECONDS))
-    if report.stopped == "interrupted":
+    report = external_solvers.run(name, model, SolverLimits(seconds=_SECONDS))
+    if report.stopped == Stop.INTERRUPTED:
         raise KeyboardInterrupt
-    if report.stopped != "finished" or not report.has_point:
+    if report.stopped != Stop.FINISHED or not report.has_point:
         fault = report.message or f"it ended with '{report.stopped}'"
     elif not math.isclose(value := pyo.value(model.objective), optimum, rel_tol=1e-5):
         fault = f"it found {value:.6g}, not {optimum:.6g}"
     else:
         return Check(name, used_by, source, "")
     cure = f"pip install --force-reinstall {package}"
-    if source.startswith("the binary"):
+    if name == "ipopt" and ipopt.working_binary():
         cure = "replace that binary, or remove it to use the wheel"
     return Check(name, used_by, source, f"{fault}; {cure}")

@@ -14,20 +14,38 @@ from typing import Any
 import numpy as np
 from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 
-from rfvlc_models.external_solvers import children, nl
-from rfvlc_models.external_solvers.report import Limits, Report, Stop
+from rfvlc_models.external_solvers import children
+from rfvlc_models.external_solvers.exchange import (
+    LEAST_SECONDS,
+    SolverLimits,
+    SolverReport,
+    nl_file,
+)
 from rfvlc_opt.support.errors import InputError
-from rfvlc_opt.support.stopping import keeping_ctrl_c
+from rfvlc_opt.support.stopping import Stop, keeping_ctrl_c
 
-_GRACE_S = 2.0
+_GRACE_S = 2.0  # for a binary to notice its own time limit and write its point
 _START_S = 10.0  # for a binary to tell its version
+_OPTIONS: dict[str, Any] = {
+    "print_level": 0,
+    "sb": "yes",  # no banner
+    "tol": 1e-8,
+    "max_iter": 1000,
+    "bound_relax_factor": 0.0,  # a power below 0 times a large gain is outside the logarithm
+    # The start is nearly optimal, and the defaults would push it far from its bounds.
+    "bound_push": 1e-8,
+    "bound_frac": 1e-8,
+    "mu_init": 1e-3,
+}
+# By the hundreds of the code in a .sol file.
+_AMPL_STOPS = {0: Stop.FINISHED, 1: Stop.FINISHED, 2: Stop.INFEASIBLE}
 _WHEEL_STOPS: dict[str, Stop] = {
-    "Solve_Succeeded": "finished",
-    "Solved_To_Acceptable_Level": "finished",
-    "Search_Direction_Becomes_Too_Small": "finished",
-    "Infeasible_Problem_Detected": "infeasible",
-    "Maximum_CpuTime_Exceeded": "time limit",
-    "Maximum_WallTime_Exceeded": "time limit",
+    "Solve_Succeeded": Stop.FINISHED,
+    "Solved_To_Acceptable_Level": Stop.FINISHED,
+    "Search_Direction_Becomes_Too_Small": Stop.FINISHED,
+    "Infeasible_Problem_Detected": Stop.INFEASIBLE,
+    "Maximum_CpuTime_Exceeded": Stop.TIME_LIMIT,
+    "Maximum_WallTime_Exceeded": Stop.TIME_LIMIT,
 }
 
 
@@ -44,15 +62,16 @@ def environment_for(binary: str) -> dict[str, str]:
     """Variables with which `binary` starts, and is the `ipopt` that other programs find."""
     environment, folder = dict(os.environ), Path(binary).parent
     # The libraries of the IDAES binary lie beside it.
-    for name in ("PATH", "LD_LIBRARY_PATH") if folder == _idaes_folder() else ():
-        environment[name] = os.pathsep.join(filter(None, (str(folder), environment.get(name))))
+    if folder == _idaes_folder():
+        for name in ("PATH", "LD_LIBRARY_PATH"):
+            environment[name] = os.pathsep.join(filter(None, (str(folder), environment.get(name))))
     return environment
 
 
 def _execute(command: list[str], folder: Path, seconds: float) -> children.Ended:
     deadline = time.monotonic() + seconds
     ended = children.run(command, folder, deadline, environment=environment_for(command[0]))
-    if ended.cut_short == "interrupted":
+    if ended.cut_short == Stop.INTERRUPTED:
         raise KeyboardInterrupt
     return ended
 
@@ -88,24 +107,17 @@ def origin() -> str:
     return f"the wheel CasADi {importlib.metadata.version('casadi')}{broken}"
 
 
-def solve(model: Any, limits: Limits) -> Report:
+def solve(model: Any, limits: SolverLimits) -> SolverReport:
     """A local optimum near the model's values. Integer variables are treated as continuous."""
     origin()
-    options: dict[str, Any] = {
-        "print_level": 0,
-        "sb": "yes",
-        "tol": 1e-8,
+    options = {
+        **_OPTIONS,
         "constr_viol_tol": limits.tolerance / 10,
         "acceptable_constr_viol_tol": limits.tolerance,
-        "bound_relax_factor": 0.0,  # a power below 0 times a large gain is outside the logarithm
-        "bound_push": 1e-8,
-        "bound_frac": 1e-8,
-        "mu_init": 1e-3,
-        "max_iter": 1000,
     }
     if math.isfinite(limits.seconds):
-        options["max_cpu_time"] = max(limits.seconds, 1e-3)
-    with nl.written(model) as (path, columns):
+        options["max_cpu_time"] = max(limits.seconds, LEAST_SECONDS)
+    with nl_file(model) as (path, columns):
         try:
             if binary := working_binary():
                 stopped, said, point = _run_binary(binary, path, options, limits.seconds)
@@ -113,15 +125,17 @@ def solve(model: Any, limits: Limits) -> Report:
                 with keeping_ctrl_c(defer=False):
                     stopped, said, point = _run_wheel(path, options)
         except KeyboardInterrupt:
-            return Report("interrupted")
+            return SolverReport(Stop.INTERRUPTED)
         except Exception as error:  # CasADi and the reader of .sol files raise many kinds
             cause = str(error).strip().rpartition("\n")[2]
-            return Report("failed", message=f"Ipopt failed ({type(error).__name__}: {cause})")
+            message = f"Ipopt failed ({type(error).__name__}: {cause})"
+            return SolverReport(Stop.FAILED, message=message)
     if has_point := len(point) == len(columns.variables) and bool(np.isfinite(point).all()):
         columns.assign(point)
-    elif stopped == "finished":
-        stopped, said = "failed", "it returned no point"
-    return Report(stopped, has_point, message=f"Ipopt failed ({said})" * (stopped == "failed"))
+    elif stopped == Stop.FINISHED:
+        stopped, said = Stop.FAILED, "it returned no point"
+    message = f"Ipopt failed ({said})" if stopped == Stop.FAILED else ""
+    return SolverReport(stopped, has_point, message=message)
 
 
 def _run_binary(
@@ -133,13 +147,13 @@ def _run_binary(
     if ended.cut_short:
         return ended.cut_short, "", []
     if ended.status < 0 or not path.with_suffix(".sol").exists():
-        return "failed", f"{binary}: {ended}", []
+        return Stop.FAILED, f"{binary}: {ended}", []
     with path.with_suffix(".sol").open(errors="replace") as stream:
         answer = parse_asl_sol_file(stream)
-    stops: dict[int, Stop] = {0: "finished", 1: "finished", 2: "infeasible"}  # AMPL's hundreds
-    stopped = stops.get(answer.solve_code // 100, "failed")
-    if stopped == "failed" and "time" in answer.message.lower():
-        stopped = "time limit"
+    stopped = _AMPL_STOPS.get(answer.solve_code // 100, Stop.FAILED)
+    # AMPL's format fixes no code that tells a limit on time from one on iterations.
+    if stopped == Stop.FAILED and "time" in answer.message.lower():
+        stopped = Stop.TIME_LIMIT
     return stopped, " ".join(answer.message.split()), answer.primals
 
 
@@ -158,4 +172,4 @@ def _run_wheel(path: Path, options: dict[str, Any]) -> tuple[Stop, str, list[flo
     solver = casadi.nlpsol("ipopt", "ipopt", program, {"expand": True, "ipopt": options, **quiet})
     answer = solver(x0=read.x_init, lbx=read.x_lb, ubx=read.x_ub, lbg=read.g_lb, ubg=read.g_ub)
     said = solver.stats()["return_status"]
-    return _WHEEL_STOPS.get(said, "failed"), said, answer["x"].full().ravel().tolist()
+    return _WHEEL_STOPS.get(said, Stop.FAILED), said, answer["x"].full().ravel().tolist()

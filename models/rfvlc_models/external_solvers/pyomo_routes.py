@@ -17,22 +17,19 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
 
 from rfvlc_models.external_solvers import children, ipopt, pyomo_worker
+from rfvlc_models.external_solvers.exchange import LEAST_SECONDS, SolverLimits, SolverReport
 from rfvlc_models.external_solvers.pyomo_worker import Answer
-from rfvlc_models.external_solvers.report import Limits, Report, Stop
 from rfvlc_models.highs_threads import releasing_highs_threads
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.processes import python_environment
 from rfvlc_opt.support.progress import Heartbeat
-from rfvlc_opt.support.stopping import keeping_ctrl_c
+from rfvlc_opt.support.stopping import Stop, keeping_ctrl_c
 
 GLOBAL = ("scip_direct", "scip_persistent", "gurobi_direct_minlp", "baron")
 NEED_IPOPT_BINARY = ("mindtpy", "multistart")
 IPOPT_BINARY = "an Ipopt binary, from `idaes get-extensions` or on PATH"
-_LIBRARIES = (
-    "_direct",
-    "_persistent",
-    "highs",
-)  # parts of the names of solvers that are no program
+# Parts of the names of solvers that are no program.
+_LIBRARIES = ("_direct", "_persistent", "highs")
 _GRACE_S = 2.0  # for a program to notice its own time limit and write its point
 _CURES = {
     "highs": "pip install highspy",
@@ -40,18 +37,18 @@ _CURES = {
     "scip_persistent": "pip install pyscipopt",
 }
 _STOPS: dict[str, Stop] = {
-    "convergenceCriteriaSatisfied": "finished",
-    "optimal": "finished",
-    "locallyOptimal": "finished",
-    "globallyOptimal": "finished",
-    "feasible": "finished",
-    "provenInfeasible": "infeasible",
-    "locallyInfeasible": "infeasible",
-    "infeasible": "infeasible",
-    "maxTimeLimit": "time limit",
-    "time limit": "time limit",
-    "interrupted": "interrupted",
-    "userInterrupt": "interrupted",
+    "convergenceCriteriaSatisfied": Stop.FINISHED,
+    "optimal": Stop.FINISHED,
+    "locallyOptimal": Stop.FINISHED,
+    "globallyOptimal": Stop.FINISHED,
+    "feasible": Stop.FINISHED,
+    "provenInfeasible": Stop.INFEASIBLE,
+    "locallyInfeasible": Stop.INFEASIBLE,
+    "infeasible": Stop.INFEASIBLE,
+    "maxTimeLimit": Stop.TIME_LIMIT,
+    "interrupted": Stop.INTERRUPTED,
+    "userInterrupt": Stop.INTERRUPTED,
+    Stop.TIME_LIMIT: Stop.TIME_LIMIT,  # not Pyomo's word: the worker was ended from outside
 }
 
 
@@ -66,7 +63,8 @@ def find(name: str) -> Any:
         raise InputError(f"solver '{name}' needs {IPOPT_BINARY}; it cannot use that of CasADi")
     with LoggingIntercept(module="pyomo"), contextlib.suppress(Exception):
         solver = pyomo_worker.create(name)
-        if solver.available() if name in ModernFactory else solver.available(exception_flag=False):
+        quietly = {} if name in ModernFactory else {"exception_flag": False}
+        if solver.available(**quietly):
             return solver
     if name in ModernFactory or name in pyo.SolverFactory:
         cure = _CURES.get(name, "install it, or put its executable on PATH")
@@ -75,37 +73,37 @@ def find(name: str) -> Any:
     raise unknown_name("solver", name, (k for k in known if not k.startswith(("_", "gdpopt"))))
 
 
-def solve(name: str, model: Any, limits: Limits) -> Report:
+def solve(name: str, model: Any, limits: SolverLimits) -> SolverReport:
     """Solve a copy that is scaled by the model's `scaling_factor` suffix, if it has one."""
     deadline = time.monotonic() + limits.seconds
+    is_library = any(part in name for part in _LIBRARIES)
     # A solver that the caller registered itself would be unknown to a worker.
-    here = any(part in name for part in _LIBRARIES)
-    here |= not type(find(name)).__module__.startswith("pyomo.")
+    is_callers_own = not type(find(name)).__module__.startswith("pyomo.")
     try:
         scaled, factors = _scaled(model)
-        if here:
+        if is_library or is_callers_own:
             with keeping_ctrl_c(defer=False), releasing_highs_threads():
-                left = limits._replace(seconds=max(deadline - time.monotonic(), 1e-3))
+                left = limits._replace(seconds=max(deadline - time.monotonic(), LEAST_SECONDS))
                 answer = pyomo_worker.call(name, scaled, left)
         else:
             answer = _call_in_worker(name, scaled, limits, deadline)
     except KeyboardInterrupt:
-        return Report("interrupted")
+        return SolverReport(Stop.INTERRUPTED)
     has_point = answer.point is not None
     if answer.point is not None:
         values = zip(model.component_data_objects(pyo.Var), answer.point, factors, strict=True)
         for variable, value, factor in values:
             if value is not None and not variable.fixed:
                 variable.set_value(value / factor, skip_validation=True)
-    stopped = _STOPS.get(answer.condition, "failed")
-    if stopped == "failed":
-        return Report(stopped, has_point, message=f"{name} failed ({answer.condition})")
+    stopped = _STOPS.get(answer.condition, Stop.FAILED)
+    if stopped == Stop.FAILED:
+        return SolverReport(stopped, has_point, message=f"{name} failed ({answer.condition})")
     if name not in GLOBAL:
-        return Report(stopped, has_point)
-    if stopped == "infeasible":
-        return Report(stopped, bound=-math.inf)
+        return SolverReport(stopped, has_point)
+    if stopped == Stop.INFEASIBLE:
+        return SolverReport(stopped, bound=-math.inf)
     proved = answer.bound is not None and math.isfinite(answer.bound)
-    return Report(stopped, has_point, answer.bound if proved else None)
+    return SolverReport(stopped, has_point, answer.bound if proved else None)
 
 
 def _scaled(model: Any) -> tuple[Any, list[float]]:
@@ -119,7 +117,7 @@ def _scaled(model: Any) -> tuple[Any, list[float]]:
     return scaled, [suffix.get(variable, 1.0) for variable in variables]
 
 
-def _call_in_worker(name: str, model: Any, limits: Limits, deadline: float) -> Answer:
+def _call_in_worker(name: str, model: Any, limits: SolverLimits, deadline: float) -> Answer:
     environment, heartbeat = python_environment(), Heartbeat()
     if name.startswith(NEED_IPOPT_BINARY) and (binary := ipopt.working_binary()):
         environment = ipopt.environment_for(binary) | {"PYTHONPATH": environment["PYTHONPATH"]}

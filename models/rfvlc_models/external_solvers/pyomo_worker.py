@@ -15,9 +15,11 @@ from pyomo.common.tempfiles import TempfileManager
 from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
 
-from rfvlc_models.external_solvers.report import Limits
+from rfvlc_models.external_solvers.exchange import LEAST_SECONDS, SolverLimits
+from rfvlc_opt.support.stopping import Stop
 
 TASK, ANSWER = "task.pickle", "answer.pickle"
+_FOR_EVER_S = 1e9  # a finite number for BARON's file of options
 
 
 class Answer(NamedTuple):
@@ -32,7 +34,7 @@ def create(name: str) -> Any:
     return ModernFactory(name) if name in ModernFactory else pyo.SolverFactory(name)
 
 
-def call(name: str, model: Any, limits: Limits) -> Answer:
+def call(name: str, model: Any, limits: SolverLimits) -> Answer:
     run = _run_modern if name in ModernFactory else _run_legacy
     if name.startswith(("mindtpy", "multistart")):
         run = _run_on_other_solvers
@@ -40,14 +42,14 @@ def call(name: str, model: Any, limits: Limits) -> Answer:
         with LoggingIntercept(module="pyomo"), contextlib.redirect_stdout(io.StringIO()):
             condition, has_point, bound = run(create(name), name, model, limits)
     except subprocess.TimeoutExpired:
-        return Answer("time limit")
+        return Answer(Stop.TIME_LIMIT)
     except Exception as error:
         return Answer(f"{type(error).__name__}: {' '.join(str(error).split())[:200]}")
     point = [variable.value for variable in model.component_data_objects(pyo.Var)]
     return Answer(condition, point if has_point else None, bound)
 
 
-def _run_modern(solver: Any, name: str, model: Any, limits: Limits) -> tuple[str, bool, Any]:
+def _run_modern(solver: Any, name: str, model: Any, limits: SolverLimits) -> tuple[str, bool, Any]:
     settings: dict[str, Any] = {"rel_gap": limits.gap} if "rel_gap" in solver.config else {}
     if math.isfinite(limits.seconds):
         settings["time_limit"] = limits.seconds
@@ -63,10 +65,10 @@ def _run_modern(solver: Any, name: str, model: Any, limits: Limits) -> tuple[str
     return results.termination_condition.name, has_point, results.objective_bound
 
 
-def _run_legacy(solver: Any, name: str, model: Any, limits: Limits) -> tuple[str, bool, Any]:
+def _run_legacy(solver: Any, name: str, model: Any, limits: SolverLimits) -> tuple[str, bool, Any]:
     settings: dict[str, Any] = {}
     if name == "baron":
-        settings["options"] = {"EpsR": limits.gap, "MaxTime": min(limits.seconds, 1e9)}
+        settings["options"] = {"EpsR": limits.gap, "MaxTime": min(limits.seconds, _FOR_EVER_S)}
     elif math.isfinite(limits.seconds):
         settings["timelimit"] = max(1, math.ceil(limits.seconds))
     results = solver.solve(model, load_solutions=False, **settings)
@@ -77,7 +79,7 @@ def _run_legacy(solver: Any, name: str, model: Any, limits: Limits) -> tuple[str
 
 
 def _run_on_other_solvers(
-    solver: Any, name: str, model: Any, limits: Limits
+    solver: Any, name: str, model: Any, limits: SolverLimits
 ) -> tuple[str, bool, Any]:
     """MindtPy and multistart call Ipopt, and load their point themselves."""
     if name == "multistart":
@@ -97,7 +99,7 @@ def _run_on_other_solvers(
 def main() -> None:
     TempfileManager.tempdir = str(Path.cwd())  # the caller clears it, even if this is killed
     name, model, limits, deadline = pickle.loads(Path(TASK).read_bytes())
-    answer = call(name, model, limits._replace(seconds=max(deadline - time.time(), 1e-3)))
+    answer = call(name, model, limits._replace(seconds=max(deadline - time.time(), LEAST_SECONDS)))
     Path(ANSWER).write_bytes(pickle.dumps(tuple(answer)))
 
 

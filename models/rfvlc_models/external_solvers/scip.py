@@ -9,20 +9,22 @@ import time
 from pathlib import Path
 from typing import Any
 
-from rfvlc_models.external_solvers import children, nl
-from rfvlc_models.external_solvers.report import Limits, Report, Stop
+from rfvlc_models.external_solvers import children
+from rfvlc_models.external_solvers.exchange import SolverLimits, SolverReport, nl_file
 from rfvlc_opt.problem.objectives import relative_gap
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.processes import python_environment
 from rfvlc_opt.support.progress import Heartbeat
+from rfvlc_opt.support.stopping import Stop
 
 _GRACE_S = 0.5  # for SCIP to notice its own time limit
-_INFINITE = 1e19
+_INFINITE = 1e19  # just below SCIP's own infinity, 1e20
+_SUM_ZERO = 1000  # SCIP's default ratio of its zero for sums to that for single numbers
 _STOPS: dict[str, Stop] = {
-    "optimal": "finished",
-    "gaplimit": "finished",
-    "infeasible": "infeasible",
-    "timelimit": "time limit",
+    "optimal": Stop.FINISHED,
+    "gaplimit": Stop.FINISHED,
+    "infeasible": Stop.INFEASIBLE,
+    "timelimit": Stop.TIME_LIMIT,
 }
 PARAMETERS: dict[str, Any] = {
     "misc/catchctrlc": False,
@@ -42,11 +44,11 @@ def origin() -> str:
     return f"the wheel PySCIPOpt {importlib.metadata.version('pyscipopt')}"
 
 
-def solve(model: Any, limits: Limits) -> Report:
+def solve(model: Any, limits: SolverLimits) -> SolverReport:
     """Maximise globally, starting from the model's values if they are feasible."""
     origin()
     deadline = time.monotonic() + limits.seconds
-    with nl.written(model) as (path, columns):
+    with nl_file(model) as (path, columns):
         names = [f"v{number}" for number in range(len(columns.variables))]
         path.with_suffix(".col").write_text("".join(f"{name}\n" for name in names))
         request = {
@@ -58,50 +60,48 @@ def solve(model: Any, limits: Limits) -> Report:
                 "limits/time": min(max(0.0, deadline - time.monotonic()), _INFINITE),
                 "numerics/feastol": limits.tolerance,
                 "numerics/epsilon": limits.zero,
-                "numerics/sumepsilon": min(1000 * limits.zero, limits.tolerance),
+                "numerics/sumepsilon": min(_SUM_ZERO * limits.zero, limits.tolerance),
                 **PARAMETERS,
             },
         }
-        with _News(path.with_suffix(".news")) as news:
+        with contextlib.closing(_WorkerLog(path.with_suffix(".jsonl"))) as log:
             ended = children.run(
                 worker_command(),
                 path.parent,
                 deadline + _GRACE_S,
                 request=json.dumps(request),
-                answers=news.path,
+                answers=log.path,
                 environment=python_environment(),
-                meanwhile=news.show_progress,
+                meanwhile=log.show_progress,
             )
-            told = news.read()
-    if has_point := "point" in told:
-        columns.assign(told["point"])
-    stopped = _STOPS.get(told.get("status", ""), ended.cut_short or "failed")
-    if stopped == "failed":
-        return Report(stopped, has_point, message=f"SCIP failed ({told.get('status') or ended})")
-    if stopped == "infeasible":
-        return Report(stopped, bound=-math.inf)
-    bound = told.get("bound", math.inf)
-    return Report(stopped, has_point, bound if abs(bound) < _INFINITE else None)
+            latest = log.read()
+    if has_point := "point" in latest:
+        columns.assign(latest["point"])
+    stopped = _STOPS.get(latest.get("status", ""), ended.cut_short or Stop.FAILED)
+    if stopped == Stop.FAILED:
+        cause = latest.get("status") or ended
+        return SolverReport(stopped, has_point, message=f"SCIP failed ({cause})")
+    if stopped == Stop.INFEASIBLE:
+        return SolverReport(stopped, bound=-math.inf)
+    bound = latest.get("bound", math.inf)
+    return SolverReport(stopped, has_point, bound if abs(bound) < _INFINITE else None)
 
 
 def worker_command() -> list[str]:
     return children.python_command(Path(__file__).with_name("scip_worker.py"))
 
 
-class _News:
+class _WorkerLog:
     """The file to which the worker adds a line of JSON at each step forward."""
 
     def __init__(self, path: Path) -> None:
         self.path, self._heartbeat = path, Heartbeat()
         self._latest: dict[str, Any] = {}
         self._unfinished = b""
+        path.touch()
+        self._stream = path.open("rb")
 
-    def __enter__(self) -> "_News":
-        self.path.touch()
-        self._stream = self.path.open("rb")
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._stream.close()
 
     def read(self) -> dict[str, Any]:
@@ -113,9 +113,9 @@ class _News:
         return self._latest
 
     def show_progress(self) -> None:
-        told = self.read()
-        if "value" in told and abs(told["bound"]) < _INFINITE:
-            gap = relative_gap(abs(told["value"]), abs(told["bound"]))
+        latest = self.read()
+        if "value" in latest and abs(latest["bound"]) < _INFINITE:
+            gap = relative_gap(abs(latest["value"]), abs(latest["bound"]))
             self._heartbeat("SCIP: gap %.2f%%", 100 * gap)
         else:
             self._heartbeat("SCIP: no point yet")

@@ -10,6 +10,8 @@ import sys
 import time
 from typing import Any
 
+_BOUND_INTERVAL_S = 0.2  # the bound can improve thousands of times a second
+
 
 def main() -> None:
     answers = os.fdopen(os.dup(1), "w")
@@ -32,17 +34,17 @@ def main() -> None:
         scip.addSol(start)  # SCIP checks it, and drops it if it is infeasible
     told_at = 0.0
 
-    def tell(with_point: bool, **news: Any) -> None:
+    def tell(with_point: bool, **fields: Any) -> None:
         nonlocal told_at
         told_at = time.monotonic()
         if with_point and scip.getNSols():
             best = scip.getBestSol()
-            news.update(point=[best[v] for v in variables], value=scip.getSolObjVal(best))
-        print(json.dumps({"bound": scip.getDualbound(), **news}), file=answers, flush=True)
+            fields.update(point=[best[v] for v in variables], value=scip.getSolObjVal(best))
+        print(json.dumps({"bound": scip.getDualbound(), **fields}), file=answers, flush=True)
 
     def on_event(_: Any, event: Any) -> None:
         found = event.getType() == pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND
-        if found or time.monotonic() - told_at > 0.2:
+        if found or time.monotonic() - told_at > _BOUND_INTERVAL_S:
             tell(found)
 
     events = pyscipopt.SCIP_EVENTTYPE

@@ -1,18 +1,21 @@
-"""The model for users: build it, add to it, solve it."""
+"""The model for users: build it, add to it, solve it, or write it for other solvers."""
 
+from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Literal
 
 import pyomo.environ as pyo
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 from rfvlc_models import external_solvers
-from rfvlc_models.minlp.coefficients import channels
+from rfvlc_models.minlp.coefficients import Model, channels, origin_of
 from rfvlc_models.minlp.model import formulate
 from rfvlc_models.minlp.optimising import optimise
-from rfvlc_models.minlp.origin import Model, origin_of
 from rfvlc_opt.api import pose
 from rfvlc_opt.files import Source
+from rfvlc_opt.files.atomic import replacing
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem
@@ -20,6 +23,8 @@ from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.hooks import FLAGS, aims_at, honours
 from rfvlc_opt.running.solving import solve_problem
 from rfvlc_opt.support.errors import InputError
+
+_WRITERS = {".gms": "gams", ".bar": "bar"}
 
 
 def build_model(
@@ -60,7 +65,7 @@ def solve_model(
     _require_own_objective(model)
     external_solvers.require(solver)
 
-    @aims_at(*OBJECTIVES)
+    @aims_at(posed.objective)
     @honours(*FLAGS)
     def minlp(request: Problem) -> Outcome:
         return optimise(model, request, solver, edited=True)
@@ -70,7 +75,9 @@ def solve_model(
 
 def _require_own_objective(model: Model) -> None:
     name = origin_of(model).problem.objective
-    own = [model.objective_value, *[model.energy_efficiency_bpj] * (name == EFFICIENCY)]
+    own = [model.objective_value]
+    if name == EFFICIENCY:
+        own.append(model.energy_efficiency_bpj)
     sense = pyo.minimize if OBJECTIVES[name].minimise else pyo.maximize
     active = list(model.component_data_objects(pyo.Objective, active=True))
     if len(active) != 1 or active[0].sense != sense or not any(active[0].expr is e for e in own):
@@ -78,3 +85,27 @@ def _require_own_objective(model: Model) -> None:
             "the objective was changed; choose one with build_model(objective=...), or solve such "
             "a model with Pyomo itself"
         )
+
+
+def write_model(model: Model, path: Path) -> list[Path]:
+    """Write .nl, .gms or .bar, and list the files: the names of an .nl go in .row and .col."""
+    if writer := _WRITERS.get(path.suffix.lower()):
+        with replacing(path) as scratch:
+            model.write(str(scratch), writer, io_options={"symbolic_solver_labels": True})
+        return [path]
+    paths = [path, path.with_suffix(".row"), path.with_suffix(".col")]
+    with ExitStack() as stack:
+        streams = [
+            stack.enter_context(
+                stack.enter_context(replacing(target)).open("w", encoding="utf-8", newline="")
+            )
+            for target in paths
+        ]
+        NLWriter().write(
+            model,
+            *streams,
+            symbolic_solver_labels=True,
+            linear_presolve=False,
+            export_defined_variables=False,  # not every reader takes them
+        )
+    return paths

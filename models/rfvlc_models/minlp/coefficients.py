@@ -1,19 +1,25 @@
-"""The coefficients that the Pyomo models are written in."""
+"""The coefficients that the Pyomo models are written in, and that a model keeps with it."""
 
 import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from rfvlc_opt.problem.allocation import Link
 from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.problem.request import Problem
+from rfvlc_opt.support.arrays import Floats
+from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import require_at_most
 
 MAX_LINKS = 200_000
 
+Model = Any  # a Pyomo ConcreteModel, whose components are dynamic
 Key = TypeVar("Key", bound=Hashable)
 Ap = tuple[str, int]
 Slot = tuple[str, int, int]  # tier, AP, subchannel
@@ -26,6 +32,14 @@ class Index(NamedTuple):
     ap: int
     user: int
     subchannel: int
+
+    @classmethod
+    def of(cls, link: Link) -> "Index":
+        return cls(link.tier, link.ap, link.user, link.subchannel)
+
+    @property
+    def pair(self) -> tuple[str, int, int]:
+        return self.tier, self.ap, self.user
 
     @property
     def slot(self) -> Slot:
@@ -74,6 +88,28 @@ class PowerModel(NamedTuple):
     most_w: float
 
 
+@dataclass(frozen=True)
+class Origin:
+    """What a model remembers of the problem that it was built from. Its clones share this."""
+
+    problem: Problem
+    channel: dict[Index, Channel]
+    power: PowerModel
+    reach_bps: Floats  # [user]: the most that it can get, and 0 if that is below its minimum
+    ceiling: float  # no allocation has a better objective value
+    unit: float  # the objective value for each unit of the variable `score`
+    built: frozenset[str] = frozenset()  # the names of the components that are not the user's
+
+    def __deepcopy__(self, memo: object) -> "Origin":
+        return self
+
+
+def origin_of(model: Model) -> Origin:
+    if not isinstance(origin := getattr(model, "_origin", None), Origin):
+        raise InputError("this is not a model from rfvlc_models.build_model")
+    return origin
+
+
 def grouped(links: Iterable[Index], key: Callable[[Index], Key]) -> dict[Key, list[Index]]:
     groups: dict[Key, list[Index]] = defaultdict(list)
     for link in links:
@@ -109,18 +145,20 @@ def _every_link(problem: Problem) -> list[Index]:
 
 def channels(problem: Problem, *, all_links: bool = False) -> dict[Index, Channel]:
     """The coefficients of the usable links, or of all. Only these links can interfere."""
+    if not OBJECTIVES[problem.objective].monotone:
+        all_links = True  # a link that only interferes may then be of use
     require_at_most("links of the Pyomo model", _count_links(problem, all_links), MAX_LINKS)
     links = _every_link(problem) if all_links else _usable_links(problem)
     slots, found = {link.slot for link in links}, {}
     for link in links:
         tier = problem.instance.tiers[link.tier]
-        heard = tier.snr_per_watt(slice(None), link.user, link.subchannel).tolist()
+        snr_per_watt = tier.snr_per_watt(slice(None), link.user, link.subchannel).tolist()
         found[link] = Channel(
-            weight_bps=float(tier.rate_weight(*link[1:])) / math.log(2),
-            direct=tier.sinr_factor * heard[link.ap],
+            weight_bps=float(tier.rate_weight(link.ap, link.user, link.subchannel)) / math.log(2),
+            direct=tier.sinr_factor * snr_per_watt[link.ap],
             cross={
                 slot: gain
-                for ap, gain in enumerate(heard)
+                for ap, gain in enumerate(snr_per_watt)
                 if gain > 0
                 and ap != link.ap
                 and (slot := (link.tier, ap, link.subchannel)) in slots

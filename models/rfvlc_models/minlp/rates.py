@@ -6,14 +6,19 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from rfvlc_models.minlp.coefficients import Channel, Index, grouped
-from rfvlc_models.minlp.origin import Model, origin_of, rows
+from rfvlc_models.minlp.coefficients import Channel, Index, Model, grouped, origin_of
+from rfvlc_opt.problem.objectives import OBJECTIVES
 
 # Below this SNR a solver cannot resolve a difference of logarithms. There 2x / (2 + x) stands in
 # for ln(1 + x), which it misses by less than x²/12, or 1e-7, of its value.
 _FAINT_SNR = 1e-3
-# A credit needs no more than 1. The rest is an interior for Ipopt.
+# No row asks for a credit above 1. The rest is an interior for Ipopt.
 _MOST_CREDIT = 2.0
+
+
+def rows(relations: Mapping[Any, Any]) -> Any:
+    """An indexed constraint, from its relations by index."""
+    return pyo.Constraint(list(relations), rule=dict(relations))
 
 
 def add_rates(m: Model) -> None:
@@ -31,9 +36,11 @@ def add_rates(m: Model) -> None:
     )
     halves = {k: _rate_equation(m, k, c) for k, c in channel.items() if c.peak > 0}
     m.rate_at_most = rows({k: at_most for k, (at_most, _) in halves.items()})
-    # Only a constraint that caps a rate needs this half, which makes the search much slower.
+    # This half makes the search much slower. It matters only where a lower rate could help: under
+    # an objective that is not monotone, or a user's constraint that caps a rate.
     m.rate_at_least = rows({k: at_least for k, (_, at_least) in halves.items()})
-    m.rate_at_least.deactivate()
+    if OBJECTIVES[origin_of(m).problem.objective].monotone:
+        m.rate_at_least.deactivate()
 
     by_user = grouped(channel, lambda link: link.user)
     m.rate_bps = pyo.Expression(
@@ -47,13 +54,13 @@ def _rate_equation(m: Model, link: Index, c: Channel) -> tuple[Any, Any]:
     floor = 1 + sum(gain * m.sent[slot] for slot, gain in c.cross.items())
     signal, snr = c.direct * m.p[link], c.direct * c.budget_w
     if snr >= _FAINT_SNR:
-        loudest = c.floor({slot: m.sent[slot].ub for slot in c.cross})
+        most_floor = c.floor({slot: m.sent[slot].ub for slot in c.cross})
         capacity = (
-            _centred_log(floor + signal, loudest + snr) - _centred_log(floor, loudest)
+            _centred_log(floor + signal, most_floor + snr) - _centred_log(floor, most_floor)
         ) / c.peak
         return m.fill[link] <= capacity, m.fill[link] >= capacity
-    demand = m.fill[link] * (floor + signal / 2)
-    return demand <= signal * (1 + snr**2 / 12) / c.peak, demand >= signal / c.peak
+    required = m.fill[link] * (floor + signal / 2)
+    return required <= signal * (1 + snr**2 / 12) / c.peak, required >= signal / c.peak
 
 
 def _centred_log(received: Any, most: float) -> Any:
@@ -78,11 +85,11 @@ def add_credits(m: Model, name: str, level_bps: Mapping[int, float]) -> dict[int
     links = [k for k, c in channel.items() if k.user in level_bps and c.peak_bps > 0]
     credit = pyo.Var(links, bounds=(0, _MOST_CREDIT), initialize=0)
     m.add_component(name, credit)
-    earned = {}
+    at_most = {}
     for link in links:
         level, peak = level_bps[link.user], channel[link].peak_bps
-        earned[link] = (level * credit[link] - peak * m.fill[link]) / max(level, peak) <= 0
-    m.add_component(f"{name}_at_most", rows(earned))
+        at_most[link] = (level * credit[link] - peak * m.fill[link]) / max(level, peak) <= 0
+    m.add_component(f"{name}_at_most", rows(at_most))
     by_user = grouped(links, lambda link: link.user)
     return {user: sum(credit[k] for k in by_user.get(user, ())) for user in level_bps}
 
@@ -90,12 +97,13 @@ def add_credits(m: Model, name: str, level_bps: Mapping[int, float]) -> dict[int
 def load_credits(m: Model, name: str, level_bps: Mapping[int, float]) -> None:
     """Set the credits from the fills."""
     channel = origin_of(m).channel
-    for link, credit in m.component(name).items():
-        share = channel[link].peak_bps * m.fill[link].value / level_bps[link[2]]
+    for index, credit in m.component(name).items():
+        link = Index(*index)
+        share = channel[link].peak_bps * m.fill[link].value / level_bps[link.user]
         credit.set_value(min(share, 1.0), skip_validation=True)
 
 
 def minimum_rates(m: Model) -> dict[int, float]:
     """The levels of C8, by user."""
-    need = origin_of(m).problem.instance.min_rate_bps.tolist()
-    return {user: rate for user, rate in enumerate(need) if rate > 0}
+    min_rate_bps = origin_of(m).problem.instance.min_rate_bps.tolist()
+    return {user: rate for user, rate in enumerate(min_rate_bps) if rate > 0}

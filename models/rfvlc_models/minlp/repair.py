@@ -1,33 +1,56 @@
-"""Turns a solver's point, which holds only to its tolerances, into allocations worth judging."""
+"""Turns a point, which may hold only to a solver's tolerances, into allocations worth judging.
+
+Ipopt polishes the powers on the point's links. By itself, that is the power stage `ipopt`.
+"""
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.util.subsystems import TemporarySubsystemManager
 
-from rfvlc_models.external_solvers.report import Limits, Report
-from rfvlc_models.minlp.coefficients import Channel, Index, Slot, grouped
-from rfvlc_models.minlp.origin import Model, origin_of
+from rfvlc_models.external_solvers.exchange import SolverLimits, SolverReport
+from rfvlc_models.minlp.coefficients import (
+    Ap,
+    Channel,
+    Index,
+    Model,
+    Slot,
+    channels,
+    grouped,
+    origin_of,
+)
+from rfvlc_models.minlp.model import formulate
+from rfvlc_models.minlp.objectives import formulation_of
 from rfvlc_models.minlp.scaling import run_scaled
 from rfvlc_models.minlp.values import load_allocation
+from rfvlc_models.tidy import without_useless_links
 from rfvlc_opt.problem.allocation import Allocation, Link
 from rfvlc_opt.problem.evaluation import evaluate
-from rfvlc_opt.problem.request import Problem
+from rfvlc_opt.problem.request import Outcome, Problem
+from rfvlc_opt.support.errors import StrategyError
+from rfvlc_opt.support.stopping import Stop
 
 _SPECK = 1e-26  # of a budget: it keeps a link alive, so that a user whose minimum is 0 is served
 _TOP_UPS = 100  # rounds; they converge slowly only where the minimum rates can barely be met
 _MOST_NATS = 700.0  # beyond this exp overflows
+_MISSING_NOTHING = 1e-10  # of a minimum rate: far within the evaluator's tolerance
+_A_HAIR_MORE = 1 + 1e-9  # than the rate asked for, so that rounding leaves nobody below
+_LEAST_USE = 0.01  # a link whose s is smaller is off, however fractional the point
+_POLISH_TOLERANCE = 1e-8  # on the constraints: a hundredth of the evaluator's
 
 
-def pick_links(problem: Problem, merit: Mapping[Index, Any]) -> list[Index]:
-    """Take links in order of merit, as far as C4, C6, C7 and hybrid mode allow."""
-    picked: dict[tuple[str, int, int], Index] = {}
-    seats: dict[tuple[int, bool], tuple[str, int]] = {}
-    for link in sorted(merit, key=merit.__getitem__, reverse=True):
-        seat = (link.user, link.tier == "vlc" and not problem.hybrid)
-        if link.slot not in picked and seats.setdefault(seat, link[:2]) == link[:2]:
+def pick_links(problem: Problem, priority: Mapping[Index, Any]) -> list[Index]:
+    """Take the links of highest priority first, as far as C4, C6, C7 and hybrid mode allow."""
+    picked: dict[Slot, Index] = {}
+    serving_ap: dict[tuple[int, bool], Ap] = {}  # by user and association class
+    for link in sorted(priority, key=priority.__getitem__, reverse=True):
+        association = (link.user, link.tier == "vlc" and not problem.hybrid)
+        if link.slot in picked:
+            continue
+        if serving_ap.setdefault(association, link.sender) == link.sender:
             picked[link.slot] = link
     return list(picked.values())
 
@@ -35,7 +58,7 @@ def pick_links(problem: Problem, merit: Mapping[Index, Any]) -> list[Index]:
 def within_budgets(problem: Problem, power: Mapping[Index, float]) -> Allocation:
     """Every link with a power above 0, scaled down where its AP spends too much."""
     links = []
-    for (name, ap), group in grouped(power, lambda link: link[:2]).items():
+    for (name, ap), group in grouped(power, lambda link: link.sender).items():
         budget_w = float(problem.instance.tiers[name].max_power_w[ap])
         watts = [max(power[link], _SPECK * budget_w) for link in group]
         scale = min(1.0, budget_w / sum(watts)) if budget_w else 0.0
@@ -55,14 +78,15 @@ def topped_up(model: Model, allocation: Allocation) -> Allocation:
     A solver does not see a rate that is less than its tolerance of a link's peak.
     """
     problem, channel = origin_of(model).problem, origin_of(model).channel
-    need = problem.instance.min_rate_bps
+    min_rate_bps = problem.instance.min_rate_bps
     for _ in range(_TOP_UPS):
-        power = {Index(*link[:4]): link.power_w for link in allocation}
+        power = {Index.of(link): link.power_w for link in allocation}
         sent_w = {link.slot: watts for link, watts in power.items()}
         short = False
         for user, links in grouped(power, lambda link: link.user).items():
             rate = {k: channel[k].rate_bps(power[k], sent_w) for k in links}
-            if (missing := float(need[user]) - sum(rate.values())) <= 1e-10 * need[user]:
+            missing = float(min_rate_bps[user]) - sum(rate.values())
+            if missing <= _MISSING_NOTHING * min_rate_bps[user]:
                 continue
             short = True
             wanted = {k: _power_for(channel[k], rate[k] + missing, sent_w) for k in links}
@@ -78,16 +102,15 @@ def topped_up(model: Model, allocation: Allocation) -> Allocation:
 def _power_for(c: Channel, rate_bps: float, sent_w: Mapping[Slot, float]) -> float:
     if c.peak_bps == 0:
         return math.inf
-    # A hair more than asked, so that rounding leaves nobody below.
-    nats = min(rate_bps * (1 + 1e-9) / c.weight_bps, _MOST_NATS)
+    nats = min(rate_bps * _A_HAIR_MORE / c.weight_bps, _MOST_NATS)
     return math.expm1(nats) * c.floor(sent_w) / c.direct
 
 
 def first_guess(model: Model) -> Allocation:
     """Strongest links at equal power: something to return if a solver finds nothing in time."""
     origin = origin_of(model)
-    merit = {link: c.peak_bps for link, c in origin.channel.items()}
-    links = pick_links(origin.problem, {link: rate for link, rate in merit.items() if rate > 0})
+    peak_bps = {link: c.peak_bps for link, c in origin.channel.items() if c.peak_bps > 0}
+    links = pick_links(origin.problem, peak_bps)
     power = {link: origin.channel[link].budget_w for link in links}
     return without_short_users(origin.problem, within_budgets(origin.problem, power))
 
@@ -95,25 +118,25 @@ def first_guess(model: Model) -> Allocation:
 def read_point(model: Model) -> Allocation:
     """The model's values. A local solver leaves s fractional, so then the rates decide."""
     origin = origin_of(model)
-    merit = {
+    priority = {
         link: (c.peak_bps * model.fill[link].value, model.s[link].value)
         for link, c in origin.channel.items()
-        if model.s[link].value > 0.01
+        if model.s[link].value > _LEAST_USE
     }
-    links = pick_links(origin.problem, merit)
+    links = pick_links(origin.problem, priority)
     return within_budgets(origin.problem, {link: model.p[link].value for link in links})
 
 
 def polish(
     model: Model, allocation: Allocation, seconds: float, rate_slack: float = 0.0
-) -> tuple[Allocation, Report]:
+) -> tuple[Allocation, SolverReport]:
     """The same links, with powers from Ipopt under all the model's constraints, a user's too."""
     origin = origin_of(model)
     held = [(v, v.value) for v in model.component_data_objects(pyo.Var) if v.fixed]
     load_allocation(model, allocation)
     for variable, value in held:
         variable.set_value(value, skip_validation=True)
-    on = {Index(*link[:4]) for link in allocation}
+    on = {Index.of(link) for link in allocation}
     off = [link for link in origin.channel if link not in on]
     silent = {link.slot for link in off} - {link.slot for link in on}
 
@@ -122,7 +145,7 @@ def polish(
         return [part[link] for part in parts for link in off if link in part]
 
     fixed = [v for v in model.component_data_objects(pyo.Var) if v.is_integer()]
-    fixed += of_links_off("p", "fill", "credit", "fair_credit")
+    fixed += of_links_off("p", "fill", "credit", *formulation_of(origin.problem).link_variables)
     fixed += [model.sent[slot] for slot in silent]
     idle = of_links_off("rate_at_most", "rate_at_least")
     idle += [*model.cuts.values(), *model.C2.values(), *model.C9.values()]
@@ -132,9 +155,27 @@ def polish(
     for variable in fixed:
         if variable.is_integer() and variable.value is not None:
             variable.set_value(round(variable.value))
+    limits = SolverLimits(seconds=seconds, tolerance=_POLISH_TOLERANCE)
     with TemporarySubsystemManager(to_fix=fixed, to_deactivate=idle):
-        report = run_scaled(model, "ipopt", Limits(seconds=seconds, tolerance=1e-8), rate_slack)
-    if report.stopped == "interrupted":
+        report = run_scaled(model, "ipopt", limits, rate_slack)
+    if report.stopped == Stop.INTERRUPTED:
         raise KeyboardInterrupt
     power = {link: model.p[link].value for link in sorted(on)}
     return within_budgets(origin.problem, power), report
+
+
+def improve_powers(problem: Problem, start: Allocation) -> Outcome:
+    """Locally most efficient powers on the links of the feasible `start`. Never worse than it."""
+    on_links = replace(problem, fix=start, min_served=0)
+    model = formulate(on_links, channels(on_links), cuts=False)
+    found, report = polish(model, start, math.inf)
+    if report.stopped == Stop.FAILED and not report.has_point:
+        raise StrategyError(report.message)
+    found = topped_up(model, found)
+    before, after = evaluate(problem, start), evaluate(problem, found)
+    better = after.feasible and after.energy_efficiency_bpj >= before.energy_efficiency_bpj
+    message = report.message
+    if not after.feasible or (report.stopped != Stop.FINISHED and not better):
+        message = f"{message or 'Ipopt ended at no feasible point'}; its start was kept"
+    best = without_useless_links(problem, found if better else start)
+    return Outcome(best, message=message, details={"ipopt": report.stopped.value})

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from rfvlc_models import external_solvers
-from rfvlc_models.external_solvers.report import Limits, Report
-from rfvlc_models.minlp.origin import Model, origin_of
+from rfvlc_models.external_solvers.exchange import SolverLimits, SolverReport
+from rfvlc_models.minlp.coefficients import Model, origin_of
 from rfvlc_opt.problem.objectives import OBJECTIVES
 
 # A user's row is scaled to this largest coefficient, so that Ipopt's tolerance is well within ours.
@@ -18,10 +18,12 @@ _LARGEST = 100.0
 _LEAST_FOR_OWN_VARIABLE = 1e-4
 
 
-def run_scaled(model: Model, solver: str, limits: Limits, rate_slack: float = 0.0) -> Report:
+def run_scaled(
+    model: Model, solver: str, limits: SolverLimits, rate_slack: float = 0.0
+) -> SolverReport:
     """Run a solver, with users short of their minimum rates by the share `rate_slack` at most.
 
-    The report's bound is a merit (`Objective.signed`) in the objective's own unit.
+    The report's bound is on the signed objective value, in the objective's own unit.
     """
     origin = origin_of(model)
     objective = next(model.component_data_objects(pyo.Objective, active=True))

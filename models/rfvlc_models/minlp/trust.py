@@ -1,16 +1,25 @@
-"""The range in which a floating-point solver's proof is believed, and what is added to its bound.
+"""Three guards against a floating-point solver's proof: a range, a margin and witnesses.
 
-The limits are measured, not derived: benchmarks/planted_claims.py finds no wrong claim within them.
+The range is measured, not derived: benchmarks/planted_claims.py finds no wrong claim within it.
+A witness is an allocation that no solver of the model had a hand in, and that may refute a claim.
+It comes from a strategy found by name, since the routes to the optimum share no code.
 """
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 from rfvlc_models.minlp import coefficients
-from rfvlc_models.minlp.coefficients import Channel, Index
-from rfvlc_models.minlp.origin import Origin
+from rfvlc_models.minlp.coefficients import Channel, Index, Origin, grouped
+from rfvlc_opt.problem.allocation import Allocation, Link
 from rfvlc_opt.problem.evaluation import TOLERANCE
-from rfvlc_opt.problem.objectives import EFFICIENCY
-from rfvlc_opt.problem.request import Problem
+from rfvlc_opt.problem.objectives import OBJECTIVES
+from rfvlc_opt.problem.request import DEFAULT_GAP, Problem
+from rfvlc_opt.running.solving import solve_problem
+from rfvlc_opt.running.strategy import resolve
+from rfvlc_opt.support import clock
+from rfvlc_opt.support.progress import muted
+from rfvlc_opt.support.stopping import was_interrupted
 
 # A solver takes a small enough share of a budget for 0. Such a power must neither interfere nor
 # carry a rate that matters. Only on the route "scip" is that share lowered, to 1e-11.
@@ -25,6 +34,14 @@ RATE_SLACK = 2 * TOLERANCE
 RELATIVE_MARGIN = 2 * TOLERANCE
 # In units of the model's score: a hundred times the tolerance that a solver is given.
 _ABSOLUTE_MARGIN = 1e-5
+
+_HARMLESS_INTERFERENCE = 1e-4  # over the noise
+_LEAST_ZERO, _SCIPS_OWN_ZERO = 1e-11, 1e-9  # a smaller zero drowns in rounding
+
+WITNESS = "joint"
+# For all witnesses together: what is left of the time limit, but within these.
+_LEAST_S, _MOST_S = 1.0, 10.0
+_MOST_VARIANTS = 16
 
 
 def doubt(problem: Problem, channel: dict[Index, Channel], solver: str) -> str:
@@ -47,24 +64,22 @@ def doubt(problem: Problem, channel: dict[Index, Channel], solver: str) -> str:
 def loudest_interference(channel: dict[Index, Channel]) -> float:
     """The most interference, over the noise, that one AP at full power causes on one link."""
     budget = coefficients.budgets(channel)
-    heard = (gain * budget[slot[:2]] for c in channel.values() for slot, gain in c.cross.items())
-    return max(heard, default=0.0)
+    ratios = (gain * budget[slot[:2]] for c in channel.values() for slot, gain in c.cross.items())
+    return max(ratios, default=0.0)
 
 
 def power_span(problem: Problem, channel: dict[Index, Channel]) -> float:
     """1 for an objective that does not depend on the power drawn."""
-    if problem.objective not in (EFFICIENCY, "power"):
+    if not OBJECTIVES[problem.objective].uses_power:
         return 1.0
     power = coefficients.power_model(problem.instance, coefficients.budgets(channel))
     return power.most_w / power.least_w
 
 
 def solver_zero(channel: dict[Index, Channel]) -> float:
-    """The share of a budget that SCIP may take for 0.
-
-    It must cause next to no interference. Yet a zero below 1e-11 drowns in rounding.
-    """
-    return min(max(1e-4 / max(loudest_interference(channel), 1.0), 1e-11), 1e-9)
+    """The share of a budget that SCIP may take for 0. It must cause next to no interference."""
+    harmless = _HARMLESS_INTERFERENCE / max(loudest_interference(channel), 1.0)
+    return min(max(harmless, _LEAST_ZERO), _SCIPS_OWN_ZERO)
 
 
 def resolution(origin: Origin) -> float:
@@ -73,7 +88,47 @@ def resolution(origin: Origin) -> float:
 
 
 def with_margin(origin: Origin, bound: float) -> float:
-    """A solver's bound on the merit holds only to its tolerances."""
+    """A solver's bound on the signed objective value holds only to its tolerances."""
     if not math.isfinite(bound):
         return bound
     return bound + RELATIVE_MARGIN * abs(bound) + resolution(origin)
+
+
+def witnesses(
+    problem: Problem, seconds_left: float, vary: list[Index] | None = None
+) -> Iterator[Allocation]:
+    """The best allocation that the strategy finds for `problem`.
+
+    It cannot see a user's constraints, which that allocation may break. So with the links to
+    `vary`, its answers to narrower problems follow. If it does not implement the objective, it
+    optimises another under the same constraints: any feasible allocation can refute a claim.
+    """
+    strategy = resolve(WITNESS)
+    with clock.paused():
+        strategy.prepare()
+    deadline = clock.now() + min(max(seconds_left, _LEAST_S), _MOST_S)
+    seen: list[Allocation] = []
+    variants = [problem, *_narrower(problem, vary)] if vary else [problem]
+    for variant in variants[:_MOST_VARIANTS]:
+        if (seconds := deadline - clock.now()) <= 0:
+            return
+        request = replace(strategy.handed(variant), gap=DEFAULT_GAP, time_limit_s=seconds)
+        with muted():
+            result = solve_problem(request, WITNESS)
+        if was_interrupted(result.details):
+            raise KeyboardInterrupt
+        if result.status in ("optimal", "feasible") and result.links not in seen:
+            seen.append(result.links)
+            yield result.links
+
+
+def _narrower(problem: Problem, links: list[Index]) -> Iterator[Problem]:
+    """All users served; hybrid mode; one AP or one user left out."""
+    yield replace(problem, min_served=problem.instance.users)
+    yield replace(problem, hybrid=True)
+    groups = [
+        *grouped(links, lambda k: k.sender).values(),
+        *grouped(links, lambda k: k.user).values(),
+    ]
+    for left_out in map(set, groups[:_MOST_VARIANTS]):
+        yield replace(problem, fix=Allocation(Link(*k) for k in links if k not in left_out))

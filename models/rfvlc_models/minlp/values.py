@@ -4,15 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from rfvlc_models.minlp.coefficients import Index, Slot
-from rfvlc_models.minlp.goals import load_objective
-from rfvlc_models.minlp.origin import Model, origin_of
+from rfvlc_models.minlp.coefficients import Index, Model, Slot, origin_of
+from rfvlc_models.minlp.objectives import formulation_of
 from rfvlc_models.minlp.rates import load_credits, minimum_rates
 from rfvlc_opt.problem.allocation import Allocation, require_links_exist, without_idle_links
 from rfvlc_opt.problem.evaluation import TOLERANCE
+from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.support.errors import InputError
 
 # What a row may lack outright, besides the relative tolerance: where it is linear, no more than the
@@ -30,7 +31,7 @@ def load_allocation(model: Model, allocation: Allocation) -> None:
     require_links_exist(instance, allocation)
     power: dict[Index, float] = {}
     for link in without_idle_links(allocation):
-        index = Index(*link[:4])
+        index = Index.of(link)
         if index in power:
             raise InputError(f"{link} is listed twice")
         if index not in origin.channel:
@@ -47,7 +48,7 @@ def load_allocation(model: Model, allocation: Allocation) -> None:
     for index, watts in power.items():
         sent_w[index.slot] += max(watts, 0)  # as in the evaluator, a negative power sends nothing
     for index, watts in power.items():
-        for variable in (model.x[index[:3]], model.s[index], model.a[index.user]):
+        for variable in (model.x[index.pair], model.s[index], model.a[index.user]):
             put(variable, 1)
         put(model.p[index], watts)
         put(model.sent[index.slot], sent_w[index.slot])
@@ -56,11 +57,15 @@ def load_allocation(model: Model, allocation: Allocation) -> None:
         if watts > 0 and (c := origin.channel[index]).peak_bps > 0:
             put(model.fill[index], c.rate_bps(watts, sent_w) / c.peak_bps)
     load_credits(model, "credit", minimum_rates(model))
-    load_objective(model)
+    rate_bps = np.array([pyo.value(model.rate_bps[user]) for user in model.users], float)
+    objective = OBJECTIVES[origin.problem.objective]
+    value = objective.value(rate_bps, instance.user_weight, pyo.value(model.total_power_w))
+    put(model.score, value / origin.unit)
+    formulation_of(origin.problem).load(model, origin)
     if origin.problem.users_to_serve:
-        for user, need in enumerate(instance.min_rate_bps):
-            rate = pyo.value(model.rate_bps[user])
-            put(model.served[user], float(rate > 0 and rate >= need * (1 - TOLERANCE)))
+        served = (rate_bps > 0) & (rate_bps >= instance.min_rate_bps * (1 - TOLERANCE))
+        for user in model.users:
+            put(model.served[user], float(served[user]))
 
 
 def broken_constraints(model: Model) -> list[str]:

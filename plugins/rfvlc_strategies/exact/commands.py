@@ -33,8 +33,7 @@ def export(
     require_writable(output, (".nl", ".gms", ".bar"))
     instance = as_instance(source, seed, settings)
 
-    from rfvlc_models import build_model
-    from rfvlc_models.minlp.export import write_model
+    from rfvlc_models.minlp.api import build_model, write_model
 
     model = build_model(instance, **request)
     written = ", ".join(map(str, write_model(model, output)))
@@ -51,7 +50,9 @@ def doctor() -> None:
 
     healthy = True
     for check in check_solvers():
-        verdict = "ok" if not check.fault else "FAILED" if check.origin else "MISSING"
+        verdict = "ok"
+        if check.fault:
+            verdict = "FAILED" if check.origin else "MISSING"
         facts = ": ".join(filter(None, (check.origin, check.fault)))
         click.echo(f"{check.solver:6} {verdict:8} {check.used_by:15} {facts}")
         healthy = healthy and not check.fault

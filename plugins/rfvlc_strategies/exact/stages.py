@@ -17,7 +17,7 @@ from rfvlc_strategies.paper.assignment import offered_power_w
 def ipopt(problem: Problem, state: State) -> Outcome:
     """Locally optimal powers from the Pyomo model on Ipopt, after the paper's admission control."""
     from rfvlc_models import external_solvers
-    from rfvlc_models.minlp.powers import improve_powers
+    from rfvlc_models.minlp.repair import improve_powers
     from rfvlc_strategies.paper.admission import NOBODY_ADMITTED, Admission
     from rfvlc_strategies.paper.convex_step import NewtonSteps
     from rfvlc_strategies.paper.front import Ascent, admit_at_most_rate

@@ -1,4 +1,8 @@
-"""The two strategies that prove an optimum."""
+"""The two strategies that prove an optimum.
+
+Each refuses an objective that it does not implement: under such a name, another objective's optimum
+would pass for the one asked for.
+"""
 
 import contextlib
 import importlib
@@ -6,13 +10,13 @@ from typing import Annotated
 
 from annotated_types import Interval
 
+from rfvlc_models.exhaustive.objectives import LINEAR_FORMS
+from rfvlc_models.minlp.objectives import FORMULATIONS
 from rfvlc_opt import Outcome, Problem, aims_at, honours
-from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.running.hooks import FLAGS
 
 
-# From a strategy with this name, another objective's optimum would pass for the one asked for.
-@aims_at("efficiency", "sum-rate", "power", only=True)
+@aims_at(*LINEAR_FORMS, only=True)
 @honours(*FLAGS)
 def exhaustive(
     problem: Problem, *, max_candidates: Annotated[float, Interval(ge=1)] = 1e12
@@ -28,7 +32,7 @@ def load_exhaustive() -> None:
     importlib.import_module("rfvlc_models.exhaustive.enumeration")
 
 
-@aims_at(*OBJECTIVES)
+@aims_at(*FORMULATIONS, only=True)
 @honours(*FLAGS)
 def minlp(problem: Problem, *, solver: str = "scip") -> Outcome:
     """Problem (13) in Pyomo, solved globally by SCIP or by another solver. Small networks."""
