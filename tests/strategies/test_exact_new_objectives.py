@@ -13,7 +13,7 @@ from rfvlc_models import build_model, external_solvers, solve_model
 from rfvlc_models.exhaustive.objectives import LINEAR_FORMS
 from rfvlc_models.external_solvers.exchange import SolverReport
 from rfvlc_models.minlp import trust
-from rfvlc_models.minlp.objectives import FORMULATIONS, SCORE_AT_CEILING, Formulation
+from rfvlc_models.minlp.objectives import FORMULATIONS, SCORE_AT_CEILING, MinlpFormulation
 from rfvlc_opt import InputError, Instance, solve
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES, Objective
 from rfvlc_opt.running.registry import registry
@@ -63,7 +63,7 @@ def limit_least_rate_per_watt(m, origin):
 @pytest.fixture
 def fair_efficiency(add):
     traits = {"uses_power": True, "monotone": True, "needs_all_served": True}
-    add(least_rate_per_watt, Formulation(limit_least_rate_per_watt), **traits)
+    add(least_rate_per_watt, MinlpFormulation(limit_least_rate_per_watt), **traits)
     peak = minimize_scalar(
         lambda snr: -math.log2(1 + snr) / (1 + snr * WATTS_PER_SNR), bounds=(0, 1 / WATTS_PER_SNR)
     )
@@ -111,7 +111,9 @@ def test_a_minimised_objective_is_not_given_the_range_of_the_power(add):
     instance = Instance(plain_tier("pico", [[[20, 0], [0, 60]]]), min_rate_bps=BANDWIDTH)
     add(
         lambda rate, weight, power: 1 + 1e4 * (power - 1),
-        Formulation(lambda m, origin: origin.unit * m.score >= 1 + 1e4 * (m.total_power_w - 1)),
+        MinlpFormulation(
+            lambda m, origin: origin.unit * m.score >= 1 + 1e4 * (m.total_power_w - 1)
+        ),
         minimise=True,
         uses_rates=False,
         uses_power=True,
@@ -126,7 +128,7 @@ def test_the_ceiling_covers_a_network_that_sleeps(add):
     tier = plain_tier("pico", [[[20]]], circuit_power_w=1, sleep_power_w=0.1)
     add(
         lambda rate, weight, power: (100 + rate.sum() / BANDWIDTH) / power,
-        Formulation(
+        MinlpFormulation(
             lambda m, origin: (
                 origin.unit * m.score * m.total_power_w <= 100 + m.sum_rate_bps / BANDWIDTH
             )
@@ -140,14 +142,14 @@ def test_the_ceiling_covers_a_network_that_sleeps(add):
 
 
 def test_the_best_rates_are_no_ceiling_for_an_objective_that_is_not_monotone(add):
-    add(jain, Formulation(limit_jain))
+    add(jain, MinlpFormulation(limit_jain))
     with pytest.raises(InputError, match="sixth is not monotone"):
         build_model(TWO_USERS, objective="sixth")
 
 
 def test_jains_index_with_a_ceiling_of_its_own(add):
     """The second user gets no more than its minimum, which is above all that the first can get."""
-    add(jain, Formulation(limit_jain, ceiling=lambda ceilings: 1.0))
+    add(jain, MinlpFormulation(limit_jain, ceiling=lambda ceilings: 1.0))
     tier = plain_tier("pico", [[[3, 0], [0, 1000]]])
     instance = Instance(tier, min_rate_bps=[0.5 * BANDWIDTH, 4 * BANDWIDTH])
     model = build_model(instance, objective="sixth", min_served=2)

@@ -38,7 +38,7 @@ class Ceilings:
         if not objective.monotone:
             raise InputError(
                 f"the objective {objective.name} is not monotone, so its value at the best rates "
-                "is no bound; give its Formulation a ceiling of its own"
+                "is no bound; give its MinlpFormulation a ceiling of its own"
             )
         values = [objective.value(self.reach_bps, weight, self._power.least_w)]
         if not self.problem.users_to_serve:  # without any link, even less power is drawn

@@ -26,7 +26,7 @@ SCORE_AT_CEILING = 100.0  # well above a solver's tolerances, which are absolute
 _LEAST_SHARE = 1e-7
 
 
-class Formulation(NamedTuple):
+class MinlpFormulation(NamedTuple):
     """How one objective is written in the model `m`. Only `limit_score` is required."""
 
     # Adds any variables and rows of its own. Returns the relation, or a dict of them by index,
@@ -44,7 +44,7 @@ class Formulation(NamedTuple):
     most_drawn_w: Callable[[float, float], float] | None = None
 
 
-def formulation_of(problem: Problem) -> Formulation:
+def formulation_of(problem: Problem) -> MinlpFormulation:
     if problem.objective not in FORMULATIONS:
         raise InputError(
             f"the Pyomo model does not implement the objective {problem.objective}, only "
@@ -131,19 +131,19 @@ def _power(m: Any, origin: "Origin") -> Any:
 
 
 FORMULATIONS = {
-    EFFICIENCY: Formulation(
+    EFFICIENCY: MinlpFormulation(
         _efficiency,
         ceiling=lambda ceilings: ceilings.efficiency(),
         load=_load_efficiency,
         zero_without=lambda origin: list(range(origin.problem.instance.users)),
         most_drawn_w=lambda efficiency, sum_rate_bps: sum_rate_bps / efficiency,
     ),
-    SUM_RATE: Formulation(
+    SUM_RATE: MinlpFormulation(
         _sum_rate,
         ceiling=lambda ceilings: ceilings.weighted_sum_rate(),
         zero_without=lambda origin: [j for j, weight in enumerate(_weights(origin)) if weight > 0],
     ),
-    PROPORTIONAL_FAIR: Formulation(_proportional_fair, load=_load_proportional_fair),
-    MAX_MIN: Formulation(_max_min, load=_load_max_min, link_variables=("fair_credit",)),
-    POWER: Formulation(_power, most_drawn_w=lambda power_w, sum_rate_bps: power_w),
+    PROPORTIONAL_FAIR: MinlpFormulation(_proportional_fair, load=_load_proportional_fair),
+    MAX_MIN: MinlpFormulation(_max_min, load=_load_max_min, link_variables=("fair_credit",)),
+    POWER: MinlpFormulation(_power, most_drawn_w=lambda power_w, sum_rate_bps: power_w),
 }
