@@ -49,9 +49,6 @@ def kernel(function: Function) -> Function:
     return _compiled(function, fastmath=False, forceinline=False)
 
 
-inner_kernel = kernel
-
-
 def inlined_kernel(function: Function) -> Function:
     """A kernel that is copied into each caller, which spares the call but compiles more slowly.
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from rfvlc_models.exhaustive.program import ConcaveProgram, Iterate, measure
-from rfvlc_models.jit import inner_kernel
+from rfvlc_models.jit import kernel
 from rfvlc_opt.support.arrays import Floats
 
 _RATE_SLACK = 1e-8  # leaves an interior where a minimum rate can only just be met
@@ -44,7 +44,7 @@ class BarrierPath(NamedTuple):
     rise: float
 
 
-@inner_kernel
+@kernel
 def start_inside(program: ConcaveProgram, at: Iterate) -> bool:
     """Put the powers well inside the box and budgets. False if the floors use up a budget."""
     low, high, ap = program.low, program.high, program.ap
@@ -60,7 +60,7 @@ def start_inside(program: ConcaveProgram, at: Iterate) -> bool:
     return True
 
 
-@inner_kernel
+@kernel
 def largest_shortfall(program: ConcaveProgram, at: Iterate) -> float:
     """The largest share of its minimum rate that a user lacks; negative if none lacks any."""
     measure(program, at)
@@ -71,13 +71,13 @@ def largest_shortfall(program: ConcaveProgram, at: Iterate) -> float:
     return shortfall
 
 
-@inner_kernel
+@kernel
 def path_to_the_min_rates(program: ConcaveProgram, at: Iterate, shortfall: float) -> BarrierPath:
     sharpness = _START_SHARPNESS * _barriers(program)
     return _path_here(program, at, True, sharpness, shortfall + _START_SURPLUS, math.inf)
 
 
-@inner_kernel
+@kernel
 def path_to_the_optimum(program: ConcaveProgram, at: Iterate) -> BarrierPath:
     size = 0.0  # roughly, the range of the objective
     for i in range(len(at.power)):
@@ -88,7 +88,7 @@ def path_to_the_optimum(program: ConcaveProgram, at: Iterate) -> BarrierPath:
     return _path_here(program, at, False, sharpness, 0.0, math.inf)
 
 
-@inner_kernel
+@kernel
 def advance(
     program: ConcaveProgram, at: Iterate, newton: NewtonArrays, path: BarrierPath, tolerance: float
 ) -> BarrierPath:
@@ -108,24 +108,24 @@ def advance(
     return _search_line(program, at, newton, path, sharpness, rise)
 
 
-@inner_kernel
+@kernel
 def _barriers(program: ConcaveProgram) -> int:
     return 2 * len(program.low) + len(program.budget) + len(program.min_rate)
 
 
-@inner_kernel
+@kernel
 def _ended(path: BarrierPath) -> BarrierPath:
     return BarrierPath(
         False, path.seeking, path.sharpness, path.shortfall, path.value, path.barrier, 0.0
     )
 
 
-@inner_kernel
+@kernel
 def _log_of_slack(slack: float) -> float:
     return math.log(slack) if slack > 0 else -math.inf
 
 
-@inner_kernel
+@kernel
 def _path_here(
     program: ConcaveProgram,
     at: Iterate,
@@ -151,12 +151,12 @@ def _path_here(
     )
 
 
-@inner_kernel
+@kernel
 def _barrier_function(path: BarrierPath, sharpness: float) -> float:
     return sharpness * (-path.shortfall if path.seeking else path.value) + path.barrier
 
 
-@inner_kernel
+@kernel
 def _differentiate(
     program: ConcaveProgram,
     at: Iterate,
@@ -204,7 +204,7 @@ def _differentiate(
                     hessian[k, m] += growth * slope * user_slope[j, m] * inverse
 
 
-@inner_kernel
+@kernel
 def _newton_step(newton: NewtonArrays, seeking: bool) -> float:
     """Fill `step` by Gaussian elimination, and give the rise that it promises."""
     matrix, step, gradient = newton.hessian, newton.step, newton.gradient
@@ -227,7 +227,7 @@ def _newton_step(newton: NewtonArrays, seeking: bool) -> float:
     return rise
 
 
-@inner_kernel
+@kernel
 def _search_line(
     program: ConcaveProgram,
     at: Iterate,

@@ -11,7 +11,7 @@ import numpy as np
 
 from rfvlc_models.exhaustive import barrier
 from rfvlc_models.exhaustive.program import ConcaveProgram, Iterate
-from rfvlc_models.jit import inner_kernel, kernel
+from rfvlc_models.jit import kernel
 from rfvlc_opt.support.arrays import Floats
 
 _ROUNDING = 1e-13  # of the terms summed into a bound, added to it
@@ -59,7 +59,7 @@ def maximise(
     return _climb(program, at, newton, cutoff, tolerance)
 
 
-@inner_kernel
+@kernel
 def _meet_the_min_rates(
     program: ConcaveProgram, at: Iterate, newton: barrier.NewtonArrays, shortfall: float
 ) -> float:
@@ -79,7 +79,7 @@ def _meet_the_min_rates(
     return math.inf
 
 
-@inner_kernel
+@kernel
 def _climb(
     program: ConcaveProgram,
     at: Iterate,
@@ -102,7 +102,7 @@ def _climb(
     return bound
 
 
-@inner_kernel
+@kernel
 def _proved_bound(program: ConcaveProgram, at: Iterate, path: barrier.BarrierPath) -> float:
     """The most that the Lagrangian's tangent plane at this point reaches in the box and budgets.
 
@@ -138,7 +138,7 @@ def _proved_bound(program: ConcaveProgram, at: Iterate, path: barrier.BarrierPat
     return lagrangian + _best_move(program, at) + _ROUNDING * terms
 
 
-@inner_kernel
+@kernel
 def _best_move(program: ConcaveProgram, at: Iterate) -> float:
     """The most that slope·(p − power) reaches in the box and budgets, by its dual `ap_price`."""
     ap, low, high, slope, power = program.ap, program.low, program.high, at.slope, at.power

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rfvlc_models.jit import inner_kernel, kernel
+from rfvlc_models.jit import kernel
 from rfvlc_opt.support.arrays import Floats, Ints
 
 _ACTIVE_SET_ROUNDS = 10  # a guess that has not settled by then is taken to cycle
@@ -30,7 +30,7 @@ def _solve_free(hessian: Floats, free: Ints, count: int, vector: Floats) -> None
         vector[k] /= upper[k, k]
 
 
-@inner_kernel
+@kernel
 def _slope(hessian: Floats, gradient: Floats, x: Floats, slope: Floats) -> None:
     for i in range(len(x)):
         slope[i] = gradient[i]

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rfvlc_models.jit import inner_kernel, kernel
+from rfvlc_models.jit import kernel
 from rfvlc_opt.support.arrays import Floats
 from rfvlc_strategies.paper.box_qp import minimise_in_box
 from rfvlc_strategies.paper.link_table import ScaledLinks
@@ -97,7 +97,7 @@ class NewtonSteps:
         return None
 
 
-@inner_kernel
+@kernel
 def _respond(
     links: ScaledLinks,
     blocks: TransformBlocks,
@@ -135,7 +135,7 @@ def _respond(
     return value + objective.reward * sum_rate
 
 
-@inner_kernel
+@kernel
 def _fill_hessian(links: ScaledLinks, blocks: TransformBlocks, hessian: Floats) -> None:
     last = len(hessian) - 1
     for i in range(last + 1):

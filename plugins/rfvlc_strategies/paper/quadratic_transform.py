@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.jit import inner_kernel, kernel
+from rfvlc_models.jit import kernel
 from rfvlc_opt.support.arrays import Floats
 from rfvlc_strategies.paper.link_table import ScaledLinks
 
@@ -84,19 +84,19 @@ def true_rates(links: ScaledLinks, blocks: TransformBlocks) -> Floats:
     return rate
 
 
-@inner_kernel
+@kernel
 def _subtract_product(out: Floats, o: int, left: Floats, i: int, right: Floats, k: int) -> None:
     for s in range(out.shape[1]):
         out[o, s] -= left[i, s] * right[k, s]
 
 
-@inner_kernel
+@kernel
 def _scale(out: Floats, o: int, by: Floats, i: int) -> None:
     for s in range(out.shape[1]):
         out[o, s] *= by[i, s]
 
 
-@inner_kernel
+@kernel
 def _forward(factor: Floats, pair: int, size: int, vector: Floats, first: int) -> None:
     """Overwrite the rows of `vector` from `first` with L⁻¹ times them."""
     for i in range(size):
@@ -105,7 +105,7 @@ def _forward(factor: Floats, pair: int, size: int, vector: Floats, first: int) -
         _scale(vector, first + i, factor, pair + i * size + i)
 
 
-@inner_kernel
+@kernel
 def _update_excess(blocks: TransformBlocks, first: int, pair: int, size: int) -> None:
     t, excess, part = blocks.t, blocks.excess, blocks.part
     for i in range(first, first + size):
@@ -119,7 +119,7 @@ def _update_excess(blocks: TransformBlocks, first: int, pair: int, size: int) ->
         _scale(excess, i, blocks.sinr, i)
 
 
-@inner_kernel
+@kernel
 def _newton_direction(blocks: TransformBlocks, first: int, pair: int, size: int) -> None:
     """Fill `slope`, `factor` and `step`. Row i of `spare` is left with 2·sinr_i / u_i."""
     t, part, weight, step = blocks.t, blocks.part, blocks.weight, blocks.step
@@ -165,7 +165,7 @@ def _newton_direction(blocks: TransformBlocks, first: int, pair: int, size: int)
         _scale(step, first + k, factor, pair + k * size + k)
 
 
-@inner_kernel
+@kernel
 def _newton(blocks: TransformBlocks, first: int, pair: int, size: int) -> bool:
     """Damped Newton steps from the present `t`. True if every block of the group converged.
 
