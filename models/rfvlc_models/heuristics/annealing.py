@@ -14,7 +14,14 @@ from rfvlc_models.heuristics.interference import neighbours
 from rfvlc_models.heuristics.objectives import Utility, heuristics_for
 from rfvlc_models.heuristics.plan import Plan, Solution, better, power_drawn, within_budgets
 from rfvlc_models.heuristics.polishing import Ratio, polish, rates, scored
-from rfvlc_models.heuristics.random_walk import Energy, choices_of, draw_moves, new_walker, walk
+from rfvlc_models.heuristics.random_walk import (
+    Energy,
+    choices_of,
+    draw_moves,
+    empty_journal,
+    walk,
+    walker_at,
+)
 from rfvlc_models.tuning import AnnealingTuning
 from rfvlc_opt.support.arrays import Bools, Floats
 
@@ -64,7 +71,7 @@ class _Annealer:
         self.ratio, self.utility = Ratio.standing_for(flat), heuristics_for(flat).utility
         plan.switch_off(plan.power == 0)
         self.choices = choices_of(flat, neighbours(flat, tuning.neighbours))
-        self.walker = new_walker(flat, plan, tuning.neighbours)
+        self.walker, self.journal = walker_at(flat, plan), empty_journal(flat, tuning.neighbours)
         self.user_rate = rates(flat, plan)
         self.busy = max(int(np.count_nonzero(plan.power)), flat.min_served, 1)
         self.rate_penalty = np.full(flat.users, tuning.first_penalty if flat.min_served else 0.0)
@@ -87,9 +94,13 @@ class _Annealer:
     def run_epoch(
         self, temperature: float, progress: float, moves: int, rng: np.random.Generator
     ) -> None:
-        energy, drawn = self._energy(progress), draw_moves(rng, moves, self.tuning.move_odds)
-        walk(self.flat.network, self.choices, energy, self.walker, temperature, drawn)
-        self.user_rate = self.walker.user_rate
+        energy, drawn = self._set_energy(progress), draw_moves(rng, moves, self.tuning.move_odds)
+        walk(self.walker, self.choices, self.journal, energy, temperature, drawn)
+        self.plan.link[:], self.plan.power[:] = (
+            self.walker.slots["link"],
+            self.walker.slots["power"],
+        )
+        self.user_rate = self.walker.users["rate"].copy()
         self._update_penalties(progress)
         self._update_scales()
 
@@ -114,8 +125,8 @@ class _Annealer:
             lag = np.clip(1 - self.user_rate / self.level, -tuning.weight_step, tuning.weight_step)
             self.weight = np.clip(self.weight * np.exp(lag), *tuning.weight_range)
 
-    def _energy(self, progress: float) -> Energy:
-        """In units of one busy slot's part of the objective."""
+    def _set_energy(self, progress: float) -> Energy:
+        """Give the walker its weights and costs, in units of one busy slot's part of the value."""
         flat, per_watt = self.flat, self.busy / (self.power or self.flat.power_range[1])
         if not flat.objective.uses_rates:
             weight = np.zeros(flat.users)
@@ -124,19 +135,13 @@ class _Annealer:
         else:
             weight = self.weight * self.busy / flat.users
             per_watt = per_watt if flat.objective.uses_power else 0.0
+        users, aps = self.walker.users, self.walker.aps
+        users["weight"], users["rate_penalty"] = weight, self.rate_penalty
+        aps["wake_cost"] = per_watt * self.ratio.wake_power
+        aps["watt_cost"], aps["budget_price"] = per_watt * flat.network.slope, self.budget_price
         first, last = self.tuning.sharpness_range
-        return Energy(
-            utility=self.utility,
-            level=float(self.level),
-            sharpness=float(first * (last / first) ** progress),
-            weight=weight,
-            min_rate=flat.min_rate,
-            rate_penalty=self.rate_penalty,
-            wake_cost=per_watt * self.ratio.wake_power,
-            watt_cost=per_watt * flat.network.slope,
-            budget_price=self.budget_price,
-            budget_stiffness=float(self.stiffness),
-        )
+        sharpness = first * (last / first) ** progress
+        return Energy(int(self.utility), float(self.level), float(sharpness), float(self.stiffness))
 
     def _coverage(self) -> Floats:
         """[user]: the share of its minimum rate that it gets."""
@@ -146,7 +151,7 @@ class _Annealer:
     def _wanted(self) -> Bools:
         """The `min_served` users who are nearest to being served."""
         wanted = np.zeros(self.flat.users, bool)
-        reachable = np.diff(self.choices.first_pair) > 0
+        reachable = self.walker.users["pair_count"] > 0
         order = np.lexsort((self.rate_penalty, -self._coverage(), ~reachable))
         wanted[order[: self.flat.min_served]] = True
         return wanted

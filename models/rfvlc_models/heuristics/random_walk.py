@@ -1,4 +1,8 @@
-"""The inner loop of annealing: random changes to a plan, kept by Metropolis's rule."""
+"""The inner loop of annealing: random changes to a plan, kept by Metropolis's rule.
+
+A move takes about a microsecond, and each array that is handed to a helper costs a hundredth of
+that. So the walk has its own copy of the problem, in a few arrays of records.
+"""
 
 import math
 from enum import IntEnum
@@ -6,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.flat import OFF, FlatNetwork, FlatProblem
+from rfvlc_models.flat import OFF, FlatProblem
 from rfvlc_models.heuristics.objectives import Utility
 from rfvlc_models.heuristics.plan import Plan
-from rfvlc_models.heuristics.water_filling import noise_at
 from rfvlc_models.jit import Record, Records, inlined_kernel, kernel, record_type
 from rfvlc_opt.support.arrays import Floats, Ints
 
@@ -43,53 +46,131 @@ class Move(IntEnum):
 # The kind of a move, and uniform random numbers for its details.
 _UNIFORM = ("slot", "first", "second", "amount", "coin", "fresh", "by_budget", "acceptance")
 _DRAW = record_type([("move", np.int64), *((name, float) for name in _UNIFORM)])
+_LINK = record_type(  # as in `FlatNetwork`
+    [("user", np.int64), ("pair", np.int64), ("row", np.int64), ("weight", float), ("gain", float)]
+)
+_SLOT = record_type(
+    [
+        ("first_link", np.int64),
+        ("link_count", np.int64),
+        ("link", np.int64),  # the one in use, or OFF
+        ("power", float),
+        ("rate", float),
+        ("new_rate", float),  # after the move that is being tried
+    ]
+)
+_AP = record_type(
+    [
+        ("first", np.int64),  # of its group
+        ("end", np.int64),
+        ("budget", float),
+        ("wake_cost", float),  # the caller sets these three
+        ("watt_cost", float),
+        ("budget_price", float),  # an augmented Lagrangian on sent / budget − 1
+        ("cost", float),
+    ]
+)
+_USER = record_type(
+    [
+        ("first_rank", np.int64),  # of its pairs in `Choices.ranked_pairs`
+        ("pair_count", np.int64),
+        ("min_rate", float),
+        ("weight", float),  # the caller sets these two
+        ("rate_penalty", float),  # for missing all of its minimum rate
+        ("rate", float),
+        ("utility", float),
+        ("gained", float),  # rate, by the move that is being tried
+        ("new_utility", float),
+    ]
+)
+_PAIR = record_type([("ap", np.int64), ("association_class", np.int64)])
 _CHANGE = record_type([("ap", np.int64), ("q", np.int64), ("link", np.int64), ("power", float)])
-_NEW_RATE = record_type([("ap", np.int64), ("q", np.int64), ("rate", float)])
-_NEW_UTILITY = record_type([("user", np.int64), ("utility", float)])
+_COUNTS = record_type([("changes", np.int64), ("slots", np.int64), ("users", np.int64)])
 
 
 class Energy(NamedTuple):
-    """What the walk maximises: the users' utilities less the APs' costs."""
+    """The form of what the walk maximises: the users' utilities less the APs' costs."""
 
-    utility: Utility
+    utility: int  # a `Utility`. Numba takes long to work out the type of an enum at each call
     level: float  # a typical rate; for the soft minimum, the least one
     sharpness: float  # of the soft minimum, which tends to the minimum as this grows
-    weight: Floats  # [user]
-    min_rate: Floats  # [user]
-    rate_penalty: Floats  # [user]: for missing all of its minimum rate
-    wake_cost: Floats  # [ap]
-    watt_cost: Floats  # [ap]
-    budget_price: Floats  # [ap]: an augmented Lagrangian on sent / budget − 1
     budget_stiffness: float
+
+
+class Walker(NamedTuple):
+    """The network, a plan on it, and what follows from the plan."""
+
+    links: Records
+    cross_gain: Floats
+    slots: Records  # [ap, subchannel]
+    aps: Records
+    users: Records
 
 
 class Choices(NamedTuple):
     """Tables from which moves are drawn."""
 
-    slots: Ints  # those with any link
+    usable_slots: Ints
     link_of: Ints  # [pair, subchannel], or OFF
-    pair_ap: Ints
-    pair_class: Ints
-    first_pair: Ints  # [user + 1], into `pairs`
-    pairs: Ints  # each user's, strongest first
+    pairs: Records
+    ranked_pairs: Ints  # each user's, strongest first
     neighbours: Ints  # [ap, few], padded with OFF
-
-
-class Walker(NamedTuple):
-    """The plan, what follows from it, and a journal of the move that is being tried."""
-
-    link: Ints  # [ap, subchannel]
-    power: Floats
-    rate: Floats
-    user_rate: Floats  # [user]
-    utility: Floats  # [user]
-    cost: Floats  # [ap]
     serving_pair: Ints  # [2 * user + class]: the only one that may have links
-    entries: Ints  # [1]: how many changes the journal holds
-    journal: Records  # each changed slot as it was before
-    new_rates: Records  # of the slots that the changes reach
-    gained: Floats  # [user]: the change in its rate
-    new_utilities: Records  # of the users with one
+
+
+class Journal(NamedTuple):
+    """What the move that is being tried has touched. `counts` [1] says how much of each."""
+
+    counts: Records
+    changes: Records  # each changed slot as it was before
+    slots: Ints  # [slot, 2]: the AP and subchannel of each new rate
+    users: Ints  # those whose rate changes
+
+
+def walker_at(flat: FlatProblem, plan: Plan) -> Walker:
+    network = flat.network
+    links = np.zeros(len(network.user), _LINK)
+    links["user"], links["pair"], links["row"] = network.user, network.pair, network.row
+    links["weight"], links["gain"] = network.weight, network.gain
+    slots = np.zeros(flat.shape, _SLOT)
+    slots["first_link"], slots["link_count"] = (
+        network.first_link[:, :-1],
+        np.diff(network.first_link),
+    )
+    slots["link"], slots["power"] = plan.link, plan.power
+    aps = np.zeros(flat.shape[0], _AP)
+    (aps["first"], aps["end"]), aps["budget"] = network.group.T, network.budget
+    users = np.zeros(flat.users, _USER)
+    users["pair_count"] = count = np.bincount(flat.pair_user, minlength=flat.users)
+    users["first_rank"], users["min_rate"] = np.cumsum(count) - count, flat.min_rate
+    return Walker(links, network.cross_gain, slots, aps, users)
+
+
+def choices_of(flat: FlatProblem, neighbours: Ints) -> Choices:
+    network, pairs = flat.network, np.zeros(len(flat.pair_ap), _PAIR)
+    pairs["ap"], pairs["association_class"] = flat.pair_ap, flat.pair_class
+    link_of = np.full((len(pairs), flat.shape[1]), OFF)
+    link_of[network.pair, flat.link_slot % flat.shape[1]] = np.arange(len(network.pair))
+    strength = np.bincount(network.pair, flat.best_link_rate, len(pairs))
+    return Choices(
+        usable_slots=np.flatnonzero(np.diff(network.first_link) > 0),
+        link_of=link_of,
+        pairs=pairs,
+        ranked_pairs=np.lexsort((-strength, flat.pair_user)),
+        neighbours=neighbours,
+        serving_pair=np.full(2 * flat.users, OFF),
+    )
+
+
+def empty_journal(flat: FlatProblem, neighbours: int) -> Journal:
+    aps, subchannels = flat.shape
+    longest_move = 2 * (subchannels + neighbours + 2)
+    return Journal(
+        counts=np.zeros(1, _COUNTS),
+        changes=np.zeros(longest_move, _CHANGE),
+        slots=np.zeros((aps * subchannels, 2), np.int64),
+        users=np.zeros(flat.users, np.int64),
+    )
 
 
 def draw_moves(rng: np.random.Generator, count: int, odds: tuple[float, ...]) -> Records:
@@ -101,158 +182,181 @@ def draw_moves(rng: np.random.Generator, count: int, odds: tuple[float, ...]) ->
     return records
 
 
-def choices_of(flat: FlatProblem, neighbours: Ints) -> Choices:
-    network, pairs = flat.network, len(flat.pair_ap)
-    link_of = np.full((pairs, flat.shape[1]), OFF)
-    link_of[network.pair, flat.link_slot % flat.shape[1]] = np.arange(len(network.pair))
-    order = np.lexsort((-np.bincount(network.pair, flat.best_link_rate, pairs), flat.pair_user))
-    return Choices(
-        slots=np.flatnonzero(np.diff(network.first_link) > 0),
-        link_of=link_of,
-        pair_ap=flat.pair_ap,
-        pair_class=flat.pair_class,
-        first_pair=np.searchsorted(flat.pair_user[order], np.arange(flat.users + 1)),
-        pairs=order,
-        neighbours=neighbours,
-    )
-
-
-def new_walker(flat: FlatProblem, plan: Plan, neighbours: int) -> Walker:
-    """It changes the links and powers of `plan`."""
-    longest_move = 2 * (flat.shape[1] + neighbours + 2)
-    return Walker(
-        link=plan.link,
-        power=plan.power,
-        rate=np.zeros(flat.shape),
-        user_rate=np.zeros(flat.users),
-        utility=np.zeros(flat.users),
-        cost=np.zeros(flat.shape[0]),
-        serving_pair=np.full(2 * flat.users, OFF),
-        entries=np.zeros(1, np.int64),
-        journal=np.zeros(longest_move, _CHANGE),
-        new_rates=np.zeros(plan.link.size, _NEW_RATE),
-        gained=np.zeros(flat.users),
-        new_utilities=np.zeros(flat.users, _NEW_UTILITY),
-    )
-
-
 @kernel
 def walk(
-    network: FlatNetwork,
-    choices: Choices,
-    energy: Energy,
     walker: Walker,
+    choices: Choices,
+    journal: Journal,
+    energy: Energy,
     temperature: float,
     draws: Records,
 ) -> None:
     """Try each of the moves that `draw_moves` gave."""
-    _reset(network, choices, energy, walker)
+    _reset(walker, choices, energy)
+    counts, slots, aps, users = journal.counts[0], walker.slots, walker.aps, walker.users
     for move in range(len(draws)):
-        walker.entries[0] = 0
-        _propose(network, choices, energy, walker, draws[move])
-        slots, users = _follow_rates(network, walker)
-        rise = _rise(network, energy, walker, users)
+        counts.changes = counts.slots = counts.users = 0
+        _propose(walker, choices, journal.changes, counts, draws[move])
+        _follow_rates(walker, journal)
+        rise = 0.0
+        for i in range(counts.users):
+            user = users[journal.users[i]]
+            user.new_utility = _utility(energy, user, _rate_after(user))
+            rise += user.new_utility - user.utility
+        for i in range(counts.changes):
+            ap, repeated = journal.changes[i].ap, False
+            for earlier in range(i):
+                repeated |= journal.changes[earlier].ap == ap
+            if not repeated:
+                rise -= _cost(energy, aps[ap], slots, ap) - aps[ap].cost
         if rise >= 0 or rise > temperature * math.log(draws[move].acceptance):
-            _keep(network, choices, energy, walker, slots, users)
+            _keep(walker, choices.pairs, choices.serving_pair, journal, energy)
         else:
-            _undo(walker)
-        for i in range(users):
-            walker.gained[walker.new_utilities[i].user] = 0.0
+            for i in range(counts.changes - 1, -1, -1):
+                before = journal.changes[i]
+                slot = slots[before.ap, before.q]
+                slot.link, slot.power = before.link, before.power
+        for i in range(counts.users):
+            users[journal.users[i]].gained = 0.0
 
 
-@inlined_kernel
-def _reset(network: FlatNetwork, choices: Choices, energy: Energy, walker: Walker) -> None:
+@kernel
+def _reset(walker: Walker, choices: Choices, energy: Energy) -> None:
     """Work out everything that follows from the links and powers."""
-    for user in range(len(energy.min_rate)):
-        walker.user_rate[user] = 0.0
-    for ap in range(walker.link.shape[0]):
-        walker.cost[ap] = _cost(network.budget, energy, walker.power, ap)
-        for q in range(walker.link.shape[1]):
-            link = walker.link[ap, q]
-            walker.rate[ap, q] = _rate(network, walker.power, link, ap, q)
-            if link != OFF:
-                walker.user_rate[network.user[link]] += walker.rate[ap, q]
-                walker.serving_pair[choices.pair_class[network.pair[link]]] = network.pair[link]
-    for user in range(len(energy.min_rate)):
-        walker.utility[user] = _utility(energy, user, walker.user_rate[user])
+    slots, users = walker.slots, walker.users
+    for j in range(len(users)):
+        users[j].rate = 0.0
+    for ap in range(slots.shape[0]):
+        own = walker.aps[ap]
+        own.cost = _cost(energy, own, slots, ap)
+        for q in range(slots.shape[1]):
+            slot = slots[ap, q]
+            slot.rate = 0.0
+            if slot.link != OFF:
+                link = walker.links[slot.link]
+                slot.rate = _rate(link, slot, _noise(walker.cross_gain, slots, link, own, ap, q))
+                users[link.user].rate += slot.rate
+                choices.serving_pair[choices.pairs[link.pair].association_class] = link.pair
+    for j in range(len(users)):
+        users[j].utility = _utility(energy, users[j], users[j].rate)
 
 
 @inlined_kernel
 def _propose(
-    network: FlatNetwork, choices: Choices, energy: Energy, walker: Walker, draw: Record
+    walker: Walker, choices: Choices, changes: Records, counts: Record, draw: Record
 ) -> None:
-    subchannels = walker.link.shape[1]
-    ap, q = divmod(choices.slots[int(draw.slot * len(choices.slots))], subchannels)
-    move, held, new = draw.move, walker.link[ap, q], OFF
+    slots, links, subchannels = walker.slots, walker.links, walker.slots.shape[1]
+    ap, q = divmod(choices.usable_slots[int(draw.slot * len(choices.usable_slots))], subchannels)
+    move, slot, own = draw.move, slots[ap, q], walker.aps[ap]
+    held, new, wanting = slot.link, OFF, OFF  # `wanting` is a user who is to get a new link
     if held == OFF and move <= Move.SWITCH_OFF:
         move = Move.REPLACE_AND_SILENCE_ANY.value
     elif held == OFF and move == Move.MOVE_USER:
         move = Move.SWAP_SUBCHANNELS.value
 
     if move == Move.ADJUST_POWER:
-        _put(walker, ap, q, held, _adjusted_power(network, energy, walker, ap, q, draw))
+        link = links[held]
+        missing = walker.users[link.user].min_rate * _RATE_MARGIN - walker.users[link.user].rate
+        missing += slot.rate
+        if draw.first < _TO_MIN_RATE and missing > 0:
+            sinr = math.expm1(min(missing / link.weight, _LARGEST_EXPONENT))
+            power = sinr * _noise(walker.cross_gain, slots, link, own, ap, q) / link.gain
+        else:
+            step = (2 * draw.second - 1) * _log_uniform(_LOG_STEP, draw.amount)
+            power = slot.power * math.exp(step)
+        _put(_change(slots, changes, counts, ap, q), held, min(power, own.budget))
     elif move == Move.SWITCH_OFF:
-        _put(walker, ap, q, OFF, 0.0)
+        _put(_change(slots, changes, counts, ap, q), OFF, 0.0)
     elif move <= Move.REPLACE_USER:
-        first, end = network.first_link[ap, q], network.first_link[ap, q + 1]
-        new, silenced = first + int((end - first + 1) ** draw.first - 1), OFF
+        new, silenced = slot.first_link + int((slot.link_count + 1) ** draw.first - 1), OFF
         if move == Move.REPLACE_AND_SILENCE_ANY:
-            silenced = _next_busy(network.group, walker.link, ap, q, draw.second)
+            silenced = _next_busy(slots, own, ap, q, draw.second)
         elif move == Move.REPLACE_AND_SILENCE_NEIGHBOUR:
             silenced = choices.neighbours[ap, int(draw.second * choices.neighbours.shape[1])]
         if silenced != OFF:
-            _put(walker, silenced, q, OFF, 0.0)
+            _put(_change(slots, changes, counts, silenced, q), OFF, 0.0)
     elif move == Move.ADD_LINK:
-        new = _link_for(choices, int(draw.second * len(energy.min_rate)), q, draw.first)
+        wanting = int(draw.second * len(walker.users))
     elif move == Move.MOVE_USER:
-        _put(walker, ap, q, OFF, 0.0)
-        q = int(draw.second * subchannels)
-        new = _link_for(choices, network.user[held], q, draw.first)
+        _put(_change(slots, changes, counts, ap, q), OFF, 0.0)
+        wanting, q = links[held].user, int(draw.second * subchannels)
     elif move == Move.SWAP_SUBCHANNELS:
-        _swap_around(network.pair, choices, walker, ap, q, draw)
-    elif move == Move.SLEEP and energy.wake_cost[ap] > 0:
+        other = int(draw.first * subchannels)
+        if other != q:
+            for k in range(-1, choices.neighbours.shape[1]):
+                swapping = ap if k < 0 else _joining(choices.neighbours[ap, k], k, draw)
+                if swapping != OFF:
+                    here = _change(slots, changes, counts, swapping, q)
+                    there = _change(slots, changes, counts, swapping, other)
+                    _swap(links, choices.link_of, here, q, there, other)
+    elif move == Move.SLEEP and own.wake_cost > 0:
         for other in range(subchannels):
-            _put(walker, ap, other, OFF, 0.0)
-        if held != OFF:
-            new = _link_for(choices, network.user[held], q, draw.first)
+            _put(_change(slots, changes, counts, ap, other), OFF, 0.0)
+        wanting = OFF if held == OFF else links[held].user
+
+    if wanting != OFF and walker.users[wanting].pair_count > 0:
+        user = walker.users[wanting]
+        rank = int((user.pair_count + 1) ** (draw.first * draw.first) - 1)
+        new = choices.link_of[choices.ranked_pairs[user.first_rank + rank], q]
     if new != OFF:
-        _give(network, choices, walker, new, q, draw)
+        link = links[new]
+        pair = choices.pairs[link.pair]
+        old_pair = choices.serving_pair[pair.association_class]
+        if old_pair != link.pair and old_pair != OFF:
+            _leave(walker, choices, changes, counts, old_pair, draw.coin < _HANDED_ON)
+        ap, own = pair.ap, walker.aps[pair.ap]
+        power = slots[ap, q].power
+        if power == 0 or draw.fresh < _FRESH_POWER:
+            if draw.by_budget < _BY_BUDGET:
+                power = own.budget / subchannels * _log_uniform(_LOG_SHARE, draw.amount)
+            else:
+                per_sinr = _noise(walker.cross_gain, slots, link, own, ap, q) / link.gain
+                power = per_sinr * _log_uniform(_LOG_SINR, draw.amount)
+        _put(_change(slots, changes, counts, ap, q), new, min(power, own.budget))
 
 
 @inlined_kernel
-def _put(walker: Walker, ap: int, q: int, link: int, power: float) -> None:
-    before = walker.journal[walker.entries[0]]
-    before.ap, before.q, before.link, before.power = ap, q, walker.link[ap, q], walker.power[ap, q]
-    walker.link[ap, q], walker.power[ap, q] = link, 0.0 if link == OFF else power
-    walker.entries[0] += 1
+def _change(slots: Records, changes: Records, counts: Record, ap: int, q: int) -> Record:
+    """Enter the slot in the journal, and return it."""
+    slot, before = slots[ap, q], changes[counts.changes]
+    before.ap, before.q, before.link, before.power = ap, q, slot.link, slot.power
+    counts.changes += 1
+    return slot
 
 
 @inlined_kernel
-def _give(
-    network: FlatNetwork, choices: Choices, walker: Walker, link: int, q: int, draw: Record
+def _put(slot: Record, link: int, power: float) -> None:
+    slot.link, slot.power = link, 0.0 if link == OFF else power
+
+
+@kernel
+def _leave(
+    walker: Walker, choices: Choices, changes: Records, counts: Record, pair: int, hand_on: bool
 ) -> None:
-    """Put `link` in its slot. Its user leaves any other AP of that association class."""
-    pair, subchannels = network.pair[link], walker.link.shape[1]
-    ap, old_pair = choices.pair_ap[pair], walker.serving_pair[choices.pair_class[pair]]
-    if old_pair != pair and old_pair != OFF:
-        left, heir = choices.pair_ap[old_pair], OFF
-        for other in range(subchannels):
-            held = walker.link[left, other]
-            if held != OFF and network.pair[held] != old_pair and draw.coin < _HANDED_ON:
-                heir = network.pair[held]
-        for other in range(subchannels):
-            held = walker.link[left, other]
-            if held != OFF and network.pair[held] == old_pair:
-                taken = OFF if heir == OFF else choices.link_of[heir, other]
-                _put(walker, left, other, taken, walker.power[left, other])
-    power = walker.power[ap, q]
-    if power == 0 or draw.fresh < _FRESH_POWER:
-        if draw.by_budget < _BY_BUDGET:
-            power = network.budget[ap] / subchannels * _log_uniform(_LOG_SHARE, draw.amount)
-        else:
-            per_sinr = noise_at(network, walker.power, link, ap, q) / network.gain[link]
-            power = per_sinr * _log_uniform(_LOG_SINR, draw.amount)
-    _put(walker, ap, q, link, min(power, network.budget[ap]))
+    """Take all slots from the pair. They fall idle, or go to another user of that AP."""
+    slots, links, ap, heir = walker.slots, walker.links, choices.pairs[pair].ap, OFF
+    for q in range(slots.shape[1]):
+        if hand_on and slots[ap, q].link != OFF and links[slots[ap, q].link].pair != pair:
+            heir = links[slots[ap, q].link].pair
+    for q in range(slots.shape[1]):
+        if slots[ap, q].link != OFF and links[slots[ap, q].link].pair == pair:
+            slot = _change(slots, changes, counts, ap, q)
+            _put(slot, OFF if heir == OFF else choices.link_of[heir, q], slot.power)
+
+
+@inlined_kernel
+def _joining(neighbour: int, k: int, draw: Record) -> int:
+    """The k-th neighbour if it joins a swap, which one binary digit of the coin decides, or OFF."""
+    joins = draw.amount < _WITH_NEIGHBOURS and int(draw.coin * (2 << k)) % 2 == 1
+    return neighbour if joins else OFF
+
+
+@inlined_kernel
+def _swap(links: Records, link_of: Ints, here: Record, q: int, there: Record, other: int) -> None:
+    """Exchange the users and powers of two slots of one AP."""
+    going, power, coming = here.link, here.power, there.link
+    _put(here, OFF if coming == OFF else link_of[links[coming].pair, q], there.power)
+    _put(there, OFF if going == OFF else link_of[links[going].pair, other], power)
 
 
 @inlined_kernel
@@ -262,163 +366,91 @@ def _log_uniform(start_and_width: tuple[float, float], uniform: float) -> float:
 
 
 @inlined_kernel
-def _adjusted_power(
-    network: FlatNetwork, energy: Energy, walker: Walker, ap: int, q: int, draw: Record
-) -> float:
-    """The slot's power times a random factor, or the one that just meets its user's minimum."""
-    link = walker.link[ap, q]
-    user = network.user[link]
-    missing = energy.min_rate[user] * _RATE_MARGIN - walker.user_rate[user] + walker.rate[ap, q]
-    if draw.first < _TO_MIN_RATE and missing > 0:
-        sinr = math.expm1(min(missing / network.weight[link], _LARGEST_EXPONENT))
-        power = sinr * noise_at(network, walker.power, link, ap, q) / network.gain[link]
-    else:
-        step = (2 * draw.second - 1) * _log_uniform(_LOG_STEP, draw.amount)
-        power = walker.power[ap, q] * math.exp(step)
-    return min(power, network.budget[ap])
-
-
-@inlined_kernel
-def _swap_around(
-    pair: Ints, choices: Choices, walker: Walker, ap: int, q: int, draw: Record
-) -> None:
-    """Swap `q` with another subchannel at this AP, and perhaps at some of its neighbours."""
-    other = int(draw.first * walker.link.shape[1])
-    if other == q:
-        return
-    _swap(pair, choices.link_of, walker, ap, q, other)
-    if draw.amount < _WITH_NEIGHBOURS:
-        for k in range(choices.neighbours.shape[1]):
-            joins = int(draw.coin * 2 ** (k + 1)) % 2  # one binary digit for each
-            if joins and choices.neighbours[ap, k] != OFF:
-                _swap(pair, choices.link_of, walker, choices.neighbours[ap, k], q, other)
-
-
-@inlined_kernel
-def _swap(pair: Ints, link_of: Ints, walker: Walker, ap: int, q: int, other: int) -> None:
-    """Exchange the users and powers of two subchannels of one AP."""
-    going, power, coming = walker.link[ap, q], walker.power[ap, q], walker.link[ap, other]
-    _put(walker, ap, q, OFF if coming == OFF else link_of[pair[coming], q], walker.power[ap, other])
-    _put(walker, ap, other, OFF if going == OFF else link_of[pair[going], other], power)
-
-
-@inlined_kernel
-def _link_for(choices: Choices, user: int, q: int, uniform: float) -> int:
-    """One of the user's links on this subchannel, most likely that of its strongest pair."""
-    first, count = choices.first_pair[user], choices.first_pair[user + 1] - choices.first_pair[user]
-    if count == 0:
-        return OFF
-    return choices.link_of[choices.pairs[first + int((count + 1) ** (uniform * uniform) - 1)], q]
-
-
-@inlined_kernel
-def _next_busy(group: Ints, link: Ints, ap: int, q: int, uniform: float) -> int:
+def _next_busy(slots: Records, own: Record, ap: int, q: int, uniform: float) -> int:
     """Another AP of the group that sends on this subchannel, or OFF."""
-    first, size = group[ap, 0], group[ap, 1] - group[ap, 0]
+    size = own.end - own.first
     for step in range(size):
-        other = first + (int(uniform * size) + step) % size
-        if other != ap and link[other, q] != OFF:
+        other = own.first + (int(uniform * size) + step) % size
+        if other != ap and slots[other, q].link != OFF:
             return other
     return OFF
 
 
 @inlined_kernel
-def _follow_rates(network: FlatNetwork, walker: Walker) -> tuple[int, int]:
-    """Work out the rates that the journal's changes reach. Returns how many slots and users."""
-    slots = users = 0
-    for entry in range(walker.entries[0]):
-        before = walker.journal[entry]
-        ap, q = before.ap, before.q
+def _follow_rates(walker: Walker, journal: Journal) -> None:
+    """Work out the rates that the journal's changes reach, and what each user gains."""
+    counts, changes, slots, links = journal.counts[0], journal.changes, walker.slots, walker.links
+    for i in range(counts.changes):
+        before = changes[i]
+        ap, q, own = before.ap, before.q, walker.aps[before.ap]
         new_slot = new_block = True
-        for earlier in range(entry):
-            if walker.journal[earlier].q == q:
-                new_slot &= walker.journal[earlier].ap != ap
-                new_block &= network.group[walker.journal[earlier].ap, 0] != network.group[ap, 0]
+        for earlier in range(i):
+            if changes[earlier].q == q:
+                new_slot &= changes[earlier].ap != ap
+                new_block &= walker.aps[changes[earlier].ap].first != own.first
         if new_slot:  # its old rate leaves its old user
+            slot = slots[ap, q]
             if before.link != OFF:
-                users = _add_rate(walker, users, network.user[before.link], -walker.rate[ap, q])
-            if walker.link[ap, q] != OFF:  # to be taken off again below, as for unchanged slots
-                user = network.user[walker.link[ap, q]]
-                users = _add_rate(walker, users, user, walker.rate[ap, q])
+                _add_rate(walker.users, journal.users, counts, links[before.link].user, -slot.rate)
+            if slot.link != OFF:  # to be taken off again below, as for unchanged slots
+                _add_rate(walker.users, journal.users, counts, links[slot.link].user, slot.rate)
         if not new_block:
             continue
-        for other in range(network.group[ap, 0], network.group[ap, 1]):
-            link = walker.link[other, q]
-            if link != OFF or walker.rate[other, q] != 0:
-                new = walker.new_rates[slots]
-                new.ap, new.q, new.rate = other, q, _rate(network, walker.power, link, other, q)
-                slots += 1
-                if link != OFF:
-                    change = new.rate - walker.rate[other, q]
-                    users = _add_rate(walker, users, network.user[link], change)
-    return slots, users
+        for other in range(own.first, own.end):
+            slot = slots[other, q]
+            if slot.link == OFF and slot.rate == 0:
+                continue
+            journal.slots[counts.slots, 0], journal.slots[counts.slots, 1] = other, q
+            counts.slots += 1
+            slot.new_rate = 0.0
+            if slot.link != OFF:
+                link = links[slot.link]
+                noise = _noise(walker.cross_gain, slots, link, own, other, q)
+                slot.new_rate = _rate(link, slot, noise)
+                _add_rate(walker.users, journal.users, counts, link.user, slot.new_rate - slot.rate)
 
 
 @inlined_kernel
-def _add_rate(walker: Walker, users: int, user: int, rate: float) -> int:
-    """Add `rate` to what the user gains. Takes and returns the count of users who gain or lose."""
-    walker.gained[user] += rate
-    for i in range(users):
-        if walker.new_utilities[i].user == user:
-            return users
-    walker.new_utilities[users].user = user
-    return users + 1
+def _add_rate(users: Records, affected: Ints, counts: Record, user: int, rate: float) -> None:
+    users[user].gained += rate
+    known = False
+    for i in range(counts.users):
+        known |= affected[i] == user
+    if not known:
+        affected[counts.users] = user
+        counts.users += 1
 
 
-@inlined_kernel
-def _rise(network: FlatNetwork, energy: Energy, walker: Walker, users: int) -> float:
-    """By how much the move in the journal raises the energy. Fills in the new utilities."""
-    rise = 0.0
-    for i in range(users):
-        new = walker.new_utilities[i]
-        rate = _rate_after(walker.user_rate[new.user], walker.gained[new.user])
-        new.utility = _utility(energy, new.user, rate)
-        rise += new.utility - walker.utility[new.user]
-    for entry in range(walker.entries[0]):
-        ap, repeated = walker.journal[entry].ap, False
-        for earlier in range(entry):
-            repeated |= walker.journal[earlier].ap == ap
-        if not repeated:
-            rise -= _cost(network.budget, energy, walker.power, ap) - walker.cost[ap]
-    return rise
-
-
-@inlined_kernel
+@kernel
 def _keep(
-    network: FlatNetwork, choices: Choices, energy: Energy, walker: Walker, slots: int, users: int
+    walker: Walker, pairs: Records, serving_pair: Ints, journal: Journal, energy: Energy
 ) -> None:
-    for i in range(users):
-        user = walker.new_utilities[i].user
-        walker.user_rate[user] = _rate_after(walker.user_rate[user], walker.gained[user])
-        walker.utility[user] = walker.new_utilities[i].utility
-    for i in range(slots):
-        walker.rate[walker.new_rates[i].ap, walker.new_rates[i].q] = walker.new_rates[i].rate
-    for entry in range(walker.entries[0] - 1, -1, -1):
-        ap, q = walker.journal[entry].ap, walker.journal[entry].q
-        walker.cost[ap] = _cost(network.budget, energy, walker.power, ap)
-        if walker.link[ap, q] != OFF:
-            pair = network.pair[walker.link[ap, q]]
-            walker.serving_pair[choices.pair_class[pair]] = pair
+    counts = journal.counts[0]
+    for i in range(counts.users):
+        user = walker.users[journal.users[i]]
+        user.rate, user.utility = _rate_after(user), user.new_utility
+    for i in range(counts.slots):
+        slot = walker.slots[journal.slots[i, 0], journal.slots[i, 1]]
+        slot.rate = slot.new_rate
+    for i in range(counts.changes - 1, -1, -1):
+        ap, q = journal.changes[i].ap, journal.changes[i].q
+        walker.aps[ap].cost = _cost(energy, walker.aps[ap], walker.slots, ap)
+        if walker.slots[ap, q].link != OFF:
+            pair = walker.links[walker.slots[ap, q].link].pair
+            serving_pair[pairs[pair].association_class] = pair
 
 
 @inlined_kernel
-def _undo(walker: Walker) -> None:
-    for entry in range(walker.entries[0] - 1, -1, -1):
-        before = walker.journal[entry]
-        walker.link[before.ap, before.q] = before.link
-        walker.power[before.ap, before.q] = before.power
+def _rate_after(user: Record) -> float:
+    rate = user.rate + user.gained
+    return rate if rate > 1e-9 * user.rate else 0.0  # the rest is rounding
 
 
 @inlined_kernel
-def _rate_after(before: float, gained: float) -> float:
-    return before + gained if before + gained > 1e-9 * before else 0.0  # the rest is rounding
-
-
-@inlined_kernel
-def _utility(energy: Energy, user: int, rate: float) -> float:
+def _utility(energy: Energy, user: Record, rate: float) -> float:
     coverage = 0.0
     if rate > 0:
-        coverage = 1.0 if rate >= energy.min_rate[user] else rate / energy.min_rate[user]
+        coverage = 1.0 if rate >= user.min_rate else rate / user.min_rate
     if energy.utility == Utility.LINEAR:
         utility = rate * coverage * coverage  # a user well short of its minimum will be dropped
     elif energy.utility == Utility.LOGARITHMIC:
@@ -426,26 +458,35 @@ def _utility(energy: Energy, user: int, rate: float) -> float:
     else:
         behind = energy.sharpness * (1 - rate / energy.level)
         utility = -(math.exp(behind) if behind < 1 else math.e * behind) / energy.sharpness
-    return energy.weight[user] * utility + energy.rate_penalty[user] * coverage
+    return user.weight * utility + user.rate_penalty * coverage
 
 
 @inlined_kernel
-def _cost(budget: Floats, energy: Energy, power: Floats, ap: int) -> float:
+def _cost(energy: Energy, own: Record, slots: Records, ap: int) -> float:
     sent = 0.0
-    for q in range(power.shape[1]):
-        sent += power[ap, q]
+    for q in range(slots.shape[1]):
+        sent += slots[ap, q].power
     if sent == 0:
         return 0.0
-    price, stiffness = energy.budget_price[ap], energy.budget_stiffness
-    over = max(0.0, price + stiffness * (sent / budget[ap] - 1))
+    price, stiffness = own.budget_price, energy.budget_stiffness
+    over = max(0.0, price + stiffness * (sent / own.budget - 1))
     at_rest = max(0.0, price - stiffness)
     excess = (over * over - at_rest * at_rest) / (2 * stiffness)
-    return energy.wake_cost[ap] + energy.watt_cost[ap] * sent + excess
+    return own.wake_cost + own.watt_cost * sent + excess
 
 
 @inlined_kernel
-def _rate(network: FlatNetwork, power: Floats, link: int, ap: int, q: int) -> float:
-    if link == OFF:
-        return 0.0
-    sinr = network.gain[link] * power[ap, q] / noise_at(network, power, link, ap, q)
-    return network.weight[link] * math.log1p(sinr)
+def _noise(
+    cross_gain: Floats, slots: Records, link: Record, group: Record, ap: int, q: int
+) -> float:
+    """At the user of this link of `ap`. `group` is any AP of its group."""
+    noise = 1.0
+    for other in range(group.first, group.end):
+        if other != ap:
+            noise += cross_gain[link.row + other] * slots[other, q].power
+    return noise
+
+
+@inlined_kernel
+def _rate(link: Record, slot: Record, noise: float) -> float:
+    return link.weight * math.log1p(link.gain * slot.power / noise)

@@ -11,7 +11,7 @@ import numpy as np
 
 from rfvlc_models.flat import OFF, FlatNetwork
 from rfvlc_models.heuristics.plan import Plan
-from rfvlc_models.jit import kernel
+from rfvlc_models.jit import inlined_kernel, kernel
 from rfvlc_opt.support.arrays import Floats, Ints
 
 _CANCELLED = 1e-3  # a noise that falls below this share of itself has lost digits
@@ -33,7 +33,7 @@ class FixedLinks(NamedTuple):
     circuit_power: float
 
 
-@kernel
+@inlined_kernel
 def noise_at(network: FlatNetwork, power: Floats, link: int, ap: int, q: int) -> float:
     noise, row = 1.0, network.row[link]
     for other in range(network.group[ap, 0], network.group[ap, 1]):
@@ -42,7 +42,7 @@ def noise_at(network: FlatNetwork, power: Floats, link: int, ap: int, q: int) ->
     return noise
 
 
-@kernel
+@inlined_kernel
 def set_power(network: FlatNetwork, plan: Plan, ap: int, q: int, power: float) -> None:
     """Change one slot's power, and with it the noise of the links that share its subchannel."""
     change = power - plan.power[ap, q]
@@ -58,7 +58,7 @@ def set_power(network: FlatNetwork, plan: Plan, ap: int, q: int, power: float) -
             plan.noise[other, q] = noise
 
 
-@kernel
+@inlined_kernel
 def interference_price(network: FlatNetwork, plan: Plan, ap: int, q: int) -> float:
     """The priced rate that other links lose for each further watt on this slot."""
     total = 0.0
@@ -72,7 +72,7 @@ def interference_price(network: FlatNetwork, plan: Plan, ap: int, q: int) -> flo
     return total
 
 
-@kernel
+@inlined_kernel
 def slot_rate(network: FlatNetwork, plan: Plan, ap: int, q: int) -> float:
     link = plan.link[ap, q]
     if link == OFF:
@@ -129,7 +129,7 @@ def fill(
         set_power(network, plan, ap, q, share * power)
 
 
-@kernel
+@inlined_kernel
 def _wanted(network: FlatNetwork, plan: Plan, ap: int, q: int, cost: float) -> float:
     link = plan.link[ap, q]
     if link == OFF:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfvlc_models.flat import OFF
-from rfvlc_models.jit import Record, Records, kernel, record_type
+from rfvlc_models.jit import Record, Records, inlined_kernel, record_type
 from rfvlc_opt.support.arrays import Floats, Ints
 
 CANDIDATE = record_type(
@@ -62,7 +62,7 @@ class Box(NamedTuple):
     victim_price: Floats  # [victim, ap]: the victim's part of the AP's interference price
 
 
-@kernel
+@inlined_kernel
 def power_for_min_rate(candidate: Record) -> float:
     """For each unit of noise."""
     return (
@@ -70,7 +70,7 @@ def power_for_min_rate(candidate: Record) -> float:
     )
 
 
-@kernel
+@inlined_kernel
 def linearise(candidate: Record, ap: Record, loudest: float) -> None:
     """Bound min(rate, min_rate) by θ·rate + (1 − θ)·min_rate. Any θ in [0, 1] is valid.
 
@@ -95,7 +95,7 @@ def linearise(candidate: Record, ap: Record, loudest: float) -> None:
     ) * candidate.capped_rate_price * candidate.min_rate - candidate.fixed_cost
 
 
-@kernel
+@inlined_kernel
 def term(candidate: Record, ap: Record, power: float) -> float:
     """One AP's part of the bound. It is concave in `power`."""
     gained = candidate.log_weight * math.log1p(candidate.gain * power / candidate.noise)
@@ -103,7 +103,7 @@ def term(candidate: Record, ap: Record, power: float) -> float:
     return gained + candidate.offset - candidate.power_price * power - lost_by_others
 
 
-@kernel
+@inlined_kernel
 def peak(candidate: Record, ap: Record) -> float:
     """The power in the AP's range at which `term` is highest: the water-filling formula."""
     cost = candidate.power_price + ap.interference_price
@@ -112,7 +112,7 @@ def peak(candidate: Record, ap: Record) -> float:
     return min(max(candidate.log_weight / cost - candidate.noise / candidate.gain, ap.low), ap.high)
 
 
-@kernel
+@inlined_kernel
 def chord(candidate: Record, power: float, spread: float) -> float:
     """The mean profit lost for each unit of noise, as the noise grows by `spread`."""
     if power == 0 or spread <= 0:
@@ -122,7 +122,7 @@ def chord(candidate: Record, power: float, spread: float) -> float:
     return candidate.log_weight * lost / spread
 
 
-@kernel
+@inlined_kernel
 def bound_box(box: Box) -> None:
     """Bound the box by a sum of one term for each AP."""
     state, aps, candidates = box.state[0], box.aps, box.candidates
@@ -145,7 +145,7 @@ def bound_box(box: Box) -> None:
     state.bound = math.inf if math.isnan(total) else total
 
 
-@kernel
+@inlined_kernel
 def _charge_for_interference(box: Box) -> None:
     """A rate is convex in the noise, so it lies below its chord, which is least steep at `low`."""
     state, aps, cross_gain, victim_price = box.state[0], box.aps, box.cross_gain, box.victim_price
@@ -173,7 +173,7 @@ def _charge_for_interference(box: Box) -> None:
         aps[b].interference_price = interference_price
 
 
-@kernel
+@inlined_kernel
 def range_above(candidate: Record, ap: Record, cutoff: float) -> tuple[float, float]:
     """A range outside which the candidate's term is below `cutoff`.
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfvlc_models.flat import FlatNetwork
-from rfvlc_models.jit import Records, kernel
+from rfvlc_models.jit import Records, inlined_kernel, kernel
 from rfvlc_models.proof.box import (
     AP,
     CANDIDATE,
@@ -96,7 +96,7 @@ def open_block(
     state.block, state.bound = block, math.inf
 
 
-@kernel
+@inlined_kernel
 def _is_dominated(copies: LinkCopies, prices: Prices, link_copy: int) -> bool:
     """Another copy of the link has as much profit at every rate. Of equals the first stays."""
     link, other = copies.link[link_copy], link_copy
@@ -115,7 +115,7 @@ def _is_dominated(copies: LinkCopies, prices: Prices, link_copy: int) -> bool:
     return False
 
 
-@kernel
+@inlined_kernel
 def shrink(box: Box, cutoff: float, new_range: Floats) -> None:
     """Set aside the candidates and powers with which the bound is at most `cutoff`.
 
@@ -146,7 +146,7 @@ def shrink(box: Box, cutoff: float, new_range: Floats) -> None:
         aps[a].low, aps[a].high = new_range[a, 0], new_range[a, 1]
 
 
-@kernel
+@inlined_kernel
 def _push(box: Box, stack: Stack, without: int) -> None:
     """Put a copy of the box on the stack, less one candidate if `without` names one."""
     state, living = box.state[0], 0
@@ -160,7 +160,7 @@ def _push(box: Box, stack: Stack, without: int) -> None:
     state.waiting += 1
 
 
-@kernel
+@inlined_kernel
 def split_on_power(box: Box, stack: Stack, a: int, cut: float, upper_first: bool) -> None:
     if box.state[0].waiting == DEPTH or not box.aps[a].low <= cut <= box.aps[a].high:
         return
@@ -172,7 +172,7 @@ def split_on_power(box: Box, stack: Stack, a: int, cut: float, upper_first: bool
         here.high = there.low = cut
 
 
-@kernel
+@inlined_kernel
 def split_on_candidate(box: Box, stack: Stack, c: int) -> None:
     """Either `c` is not used, or neither its AP nor its user has any other in this block.
 
@@ -190,7 +190,7 @@ def split_on_candidate(box: Box, stack: Stack, c: int) -> None:
     state.living = kept
 
 
-@kernel
+@inlined_kernel
 def close_box(box: Box, stack: Stack) -> bool:
     """Set the box aside and take the next one. False if none is waiting."""
     state = box.state[0]
@@ -206,7 +206,7 @@ def close_box(box: Box, stack: Stack) -> bool:
     return True
 
 
-@kernel
+@inlined_kernel
 def record_bound(box: Box, stack: Stack, block_bound: Floats) -> None:
     """Lower the open block's entry in `block_bound` to what has been proved so far."""
     state = box.state[0]

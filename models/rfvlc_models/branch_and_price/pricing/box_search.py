@@ -7,7 +7,7 @@ import numpy as np
 
 from rfvlc_models.branch_and_price.columns import BlockIncumbents
 from rfvlc_models.flat import OFF, FlatNetwork
-from rfvlc_models.jit import Record, Records, kernel, record_type
+from rfvlc_models.jit import Record, Records, inlined_kernel, kernel, record_type
 from rfvlc_models.proof.box import Box, bound_box, chord, power_for_min_rate
 from rfvlc_models.proof.box_stack import (
     DEPTH,
@@ -125,7 +125,7 @@ def load(workspace: Workspace, block: int) -> None:
         workspace.notes[a].limit = prices.high[members[a], q]
 
 
-@kernel
+@inlined_kernel
 def _split(
     box: Box, stack: Stack, notes: Records, ranges: Floats, clash: int, cutoff: float
 ) -> bool:
@@ -146,14 +146,14 @@ def _split(
     return True
 
 
-@kernel
+@inlined_kernel
 def _cut(ap: Record, reach: float) -> float:
     """The middle of the range on the scale ln(1 + reach · power), unless that is too near `low`."""
     ratio = math.sqrt((1 + reach * ap.high) / (1 + reach * ap.low))
     return ap.low + (ap.high - ap.low) * max(1 / (1 + ratio), _LEAST_CUT)
 
 
-@kernel
+@inlined_kernel
 def _shrinks_well(box: Box, notes: Records, ranges: Floats, cutoff: float) -> bool:
     state, aps = box.state[0], box.aps
     living = state.living
@@ -166,7 +166,7 @@ def _shrinks_well(box: Box, notes: Records, ranges: Floats, cutoff: float) -> bo
     return well
 
 
-@kernel
+@inlined_kernel
 def _twice_served(box: Box) -> int:
     """An AP whose chosen user is another's too, or OFF."""
     for a in range(box.state[0].ap_count):
@@ -177,7 +177,7 @@ def _twice_served(box: Box) -> int:
     return OFF
 
 
-@kernel
+@inlined_kernel
 def noise_at_trial(box: Box, notes: Records, c: int) -> float:
     noise = 1.0
     for b in range(box.state[0].ap_count):
@@ -185,14 +185,14 @@ def noise_at_trial(box: Box, notes: Records, c: int) -> float:
     return noise
 
 
-@kernel
+@inlined_kernel
 def profit_at(candidate: Record, power: float, rate: float) -> float:
     capped = min(rate, candidate.min_rate)
     gained = candidate.rate_price * rate + candidate.capped_rate_price * capped
     return gained - candidate.power_price * power - candidate.fixed_cost
 
 
-@kernel
+@inlined_kernel
 def trial_profit(box: Box, notes: Records) -> float:
     """That of the chosen candidates at the trial powers. It notes their rates."""
     profit = 0.0
@@ -209,7 +209,7 @@ def trial_profit(box: Box, notes: Records) -> float:
     return profit
 
 
-@kernel
+@inlined_kernel
 def keep_if_best(
     box: Box, notes: Records, best: BlockIncumbents, members: Ints, block: int, profit: float
 ) -> None:
@@ -223,7 +223,7 @@ def keep_if_best(
             best.power[ap, q] = notes[a].trial
 
 
-@kernel
+@inlined_kernel
 def _try_points(box: Box, notes: Records, best: BlockIncumbents, members: Ints, block: int) -> None:
     """Try the box's maximiser, and the same with the true power for each link's minimum rate."""
     size, lifted = box.state[0].ap_count, False
@@ -243,14 +243,14 @@ def _try_points(box: Box, notes: Records, best: BlockIncumbents, members: Ints, 
     keep_if_best(box, notes, best, members, block, trial_profit(box, notes))
 
 
-@kernel
+@inlined_kernel
 def _is_at_kink(candidate: Record) -> bool:
     """Its best power is the one that just meets its minimum rate."""
     steepest = candidate.weight * (candidate.rate_price + candidate.capped_rate_price)
     return candidate.weight * candidate.rate_price < candidate.log_weight < steepest
 
 
-@kernel
+@inlined_kernel
 def _blame(box: Box, notes: Records) -> tuple[int, bool]:
     """The AP to branch on, and whether on its user (True) or on its power."""
     size, user_ap, user_error = box.state[0].ap_count, OFF, 0.0
@@ -271,7 +271,7 @@ def _blame(box: Box, notes: Records) -> tuple[int, bool]:
     return power_ap, False
 
 
-@kernel
+@inlined_kernel
 def _trace_error(box: Box, notes: Records, a: int) -> float:
     """Book the bound's error at one link on the ranges that cause it.
 
