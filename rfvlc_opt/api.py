@@ -1,7 +1,6 @@
 """`solve`: the command of the same name, for Python."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from numbers import Integral
 from os import PathLike
 from typing import Any, Literal
@@ -36,8 +35,13 @@ def solve(
     arguments are those of `Problem`; `certify` adds a proved bound to the result.
     """
     resolved = resolve(strategy)
-    problem = replace(
-        pose(source, seed, hybrid, min_served, fix, objective),
+    problem = pose(
+        source,
+        seed,
+        hybrid=hybrid,
+        min_served=min_served,
+        fix=fix,
+        objective=objective,
         gap=DEFAULT_GAP if gap is None else gap,
         time_limit_s=time_limit_s,
     )
@@ -48,12 +52,13 @@ def solve(
 def pose(
     source: Source,
     seed: int,
-    hybrid: bool,
-    min_served: int | Literal["all"],
-    fix: Allocation | str | PathLike[str] | None,
+    hybrid: bool = False,
+    min_served: int | Literal["all"] = 0,
+    fix: Allocation | str | PathLike[str] | None = None,
     objective: str = EFFICIENCY,
+    **other_fields: Any,
 ) -> Problem:
-    """The problem that these arguments of `solve` stand for."""
+    """The problem that these arguments of `solve` stand for. Other fields go to it as they are."""
     require_type("seed", seed, Integral | None, "a whole number")
     require_type("min_served", min_served, Integral | str, "a count of users or 'all'")
     require_type("fix", fix, Allocation | str | PathLike | None, "an Allocation or a file")
@@ -65,4 +70,5 @@ def pose(
         fix=fix if fix is None or isinstance(fix, Allocation) else load_links(fix, instance),
         seed=seed,
         objective=objective,
+        **other_fields,
     )

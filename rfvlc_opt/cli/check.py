@@ -24,10 +24,8 @@ _LINES_SHOWN = 20
 @shared.seed
 @shared.settings
 @shared.plugins
-@click.option(
-    "--objective",
-    type=click.Choice(list(OBJECTIVES)),
-    help="Score links on this objective, if the result names none.",
+@shared.flag_option(
+    "objective", default=None, help="Score links on this objective, if the result names none."
 )
 @shared.hybrid
 def command(

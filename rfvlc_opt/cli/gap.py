@@ -13,11 +13,9 @@ from rfvlc_opt.cli import study_options
 @shared.source
 @study_options.what_to_run
 @click.option("--reference", metavar="NAME", help="The strategy that proves the optimum [global].")
-@click.option(
-    "--time-limit",
+@shared.flag_option(
     "time_limit_s",
     type=shared.SECONDS,
-    metavar="S",
     help="Seconds for each exact search; past them the gap is an interval [10].",
 )
 @click.option("--split/--no-split", default=None, help="Find in which stage a pipeline loses [on].")

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from rfvlc_opt.problem.flags import parse_flag
-from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
+from rfvlc_opt.problem.flags import ALL_FLAGS, parse_flag
+from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.running.registry import load_plugin
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.parameters import integer, number
@@ -18,7 +18,7 @@ INPUT = click.Path(path_type=Path)  # a file, or a folder of instances
 _NETWORK = "rfvlc_opt.network"
 
 
-class Typed(click.ParamType):
+class TypedValue(click.ParamType):
     """A flag's value, read as a key's is: 1e3, 10^-3 or "2 min"."""
 
     def __init__(self, name: str, read: Callable[[str, Any], Any]) -> None:
@@ -41,8 +41,16 @@ def _seed(key: str, text: str) -> int:
     return parsed
 
 
-COUNT, SEED, SECONDS = Typed("count", integer), Typed("seed", _seed), Typed("time_s", number)
-GAP, MIN_SERVED = Typed("gap", number), Typed("min_served", parse_flag)
+COUNT = TypedValue("count", integer)
+SEED = TypedValue("seed", _seed)
+SECONDS = TypedValue("time_s", number)
+# Any other flag is read as a study file's is.
+_FLAG_TYPES: dict[str, click.ParamType] = {
+    "objective": click.Choice(list(OBJECTIVES)),
+    "fix": FILE,
+    "gap": TypedValue("gap", number),
+    "time_limit_s": TypedValue("time_limit_s", _seconds_or_no_limit),
+}
 
 
 def key_values(
@@ -96,13 +104,6 @@ _set = click.option(
     callback=_scenario_keys,
     help='Change a scenario key, as in users=50 or "min_rate_bps=100 Mbps".',
 )
-
-
-def settings(command: Any) -> Any:
-    """--network and --set, which a command gets together as `settings`."""
-    return _network(_set(command))
-
-
 strategy_options = click.option(
     "--option",
     "options",
@@ -119,28 +120,29 @@ plugins = click.option(
     expose_value=False,
     help="Load networks, stages and strategies from this Python file.",
 )
-objective = click.option(
-    "--objective",
-    type=click.Choice(list(OBJECTIVES)),
-    default=EFFICIENCY,
-    help=f"What to optimise [{EFFICIENCY}].",
-)
-hybrid = click.option("--hybrid", is_flag=True, help="At most one AP of any kind for a user.")
-min_served = click.option(
-    "--min-served",
-    default="0",
-    metavar="N|all",
-    type=MIN_SERVED,
-    help="Serve at least this many users.",
-)
-fix = click.option("--fix", type=FILE, help="Use only the links listed in this result file.")
-gap = click.option(
-    "--gap", type=GAP, metavar="G", help="Stop once proved within this share [0.001]."
-)
-time_limit = click.option(
-    "--time-limit",
-    "time_limit_s",
-    type=Typed("time_limit_s", _seconds_or_no_limit),
-    metavar="S",
-    help="Stop after this many seconds.",
-)
+
+
+def flag_option(name: str, **changes: Any) -> Callable[[Any], Any]:
+    """The option for a flag of the request. `changes` are arguments of `click.option`."""
+    flag = ALL_FLAGS[name]
+    arguments = {"default": flag.default, "metavar": flag.metavar, "help": flag.help}
+    if flag.annotation is bool:
+        arguments["is_flag"] = True
+    else:
+        arguments["type"] = _FLAG_TYPES.get(name) or TypedValue(name, parse_flag)
+    return click.option(flag.option, name, **(arguments | changes))
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+# --network and --set, which a command gets together as `settings`
+settings = together(_network, _set)
+request_flags = together(*map(flag_option, ALL_FLAGS))
+objective, hybrid, min_served, fix = map(flag_option, ("objective", "hybrid", "min_served", "fix"))

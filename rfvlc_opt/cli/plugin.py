@@ -8,7 +8,6 @@ import click
 from rfvlc_opt.cli import EXIT_FAULT
 from rfvlc_opt.cli import options as shared
 from rfvlc_opt.conformance.checks import DEFAULT_MAX_GAP, DEFAULT_TIMEOUT_S, examine, subjects
-from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.scaffold.package import write_package
 from rfvlc_opt.support.parameters import number
 
@@ -33,16 +32,14 @@ def new(name: str) -> None:
 @shared.strategy_options
 @click.option(
     "--max-gap",
-    type=shared.Typed("max_gap", number),
+    type=shared.TypedValue("max_gap", number),
     default=DEFAULT_MAX_GAP,
     metavar="G",
     help=f"Largest mean gap to the optimum that passes [{DEFAULT_MAX_GAP}].",
 )
 @click.option("--allow-qos-violated", is_flag=True, help="For a scheme that ignores minimum rates.")
-@click.option(
-    "--objective",
-    type=click.Choice(list(OBJECTIVES)),
-    help="What to judge it by [the objective that it aims at].",
+@shared.flag_option(
+    "objective", default=None, help="What to judge it by [the objective that it aims at]."
 )
 @click.option(
     "--timeout",

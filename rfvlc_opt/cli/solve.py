@@ -38,17 +38,12 @@ class _Solve(click.Command):
 @shared.strategy_options
 @click.option("--solver", metavar="NAME", help="Short for --option solver=NAME.")
 @shared.plugins
-@shared.objective
-@shared.hybrid
-@shared.min_served
-@shared.fix
-@click.option("--certify", is_flag=True, help="Add a proved bound on the optimum.")
-@shared.gap
-@shared.time_limit
+@shared.request_flags
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 @click.option("-o", "--output", type=shared.FILE, help="Save the result to this file.")
 @click.option("--plot", type=shared.FILE, help="Draw the result in a .png, .pdf or .svg file.")
 def command(
+    *,
     source: Path | None,
     seed: int,
     settings: dict[str, str],

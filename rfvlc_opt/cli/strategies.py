@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator, Mapping
 import click
 
 from rfvlc_opt.cli import options as shared
+from rfvlc_opt.problem.flags import HONOURABLE
 from rfvlc_opt.running.component import Component, Option
-from rfvlc_opt.running.hooks import FLAGS
+from rfvlc_opt.running.hooks import PIPELINE_FORM
 from rfvlc_opt.running.pipeline import STAGE_KINDS
 from rfvlc_opt.running.registry import registry
 from rfvlc_opt.running.strategy import resolve
@@ -24,7 +25,7 @@ def command() -> None:
         for component in registry().components[kind].values():
             echo_entry(component, _description(component))
         click.echo()
-    click.echo("Join one stage of each kind as --strategy ASSIGNMENT+SUBCHANNEL+POWER.")
+    click.echo(f"Join one stage of each kind as --strategy {PIPELINE_FORM}.")
     click.echo("Set an option with --option KEY=VALUE.")
 
 
@@ -43,7 +44,7 @@ def echo_entry(component: Component, lines: Iterable[str]) -> None:
 def _description(component: Component) -> Iterator[str]:
     if component.kind != "strategy":
         yield component.summary
-        if component.kind == "power stage":
+        if component.kind == STAGE_KINDS[-1]:  # the last stage sets what a pipeline aims at
             yield "aims at: " + ", ".join(component.aims)
         yield from _abilities(component.options, component.honours)
         return
@@ -63,4 +64,6 @@ def _abilities(options: Mapping[str, Option], honours: frozenset[str]) -> Iterat
             f"{name}={option.default}" for name, option in options.items()
         )
     if honours:
-        yield "honours: " + ", ".join(f"--{f.replace('_', '-')}" for f in FLAGS if f in honours)
+        yield "honours: " + ", ".join(
+            flag.option for name, flag in HONOURABLE.items() if name in honours
+        )

@@ -12,8 +12,8 @@ from rfvlc_opt.cli import study_options
 @click.command("study")
 @click.argument("source", metavar="[STUDY]", type=shared.INPUT, required=False)
 @study_options.what_to_run
-@shared.time_limit
-@click.option("--certify", is_flag=True, default=None, help="Add a proved bound to every row.")
+@shared.flag_option("time_limit_s")
+@shared.flag_option("certify", default=None, help="Add a proved bound to every row.")
 @click.option("--out", type=study_options.FOLDER, required=True, help="The study's folder.")
 @study_options.what_to_show
 @study_options.how_to_run

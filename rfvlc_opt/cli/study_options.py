@@ -1,30 +1,19 @@
 """Flags that `study`, `gap` and `reproduce` share, and how these commands end."""
 
 import sys
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from rfvlc_opt.cli import options as shared
-from rfvlc_opt.problem.objectives import OBJECTIVES
+from rfvlc_opt.problem.flags import FLAGS
 from rfvlc_opt.support.errors import StrategyError
 
 if TYPE_CHECKING:
     from rfvlc_opt.studies.analysis.results import Results
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
-Decorator = Callable[[Any], Any]
-
-
-def _together(*decorators: Decorator) -> Decorator:
-    def decorate(command: Any) -> Any:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return decorate
 
 
 def _axes(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -39,7 +28,7 @@ drops = click.option(
 )
 seed = click.option("--seed", type=shared.SEED, metavar="N", help="Seed of the whole study [0].")
 
-what_to_run = _together(
+what_to_run = shared.together(
     click.option(
         "--strategies",
         multiple=True,
@@ -60,20 +49,17 @@ what_to_run = _together(
     shared.settings,
     shared.strategy_options,
     shared.plugins,
-    click.option(
-        "--objective", type=click.Choice(list(OBJECTIVES)), help="What to optimise [efficiency]."
-    ),
-    click.option("--hybrid", is_flag=True, default=None, help="At most one AP for a user."),
-    click.option("--min-served", metavar="N|all", help="Serve at least this many users."),
-    shared.gap,
+    # None leaves a flag to the study file.
+    *(shared.flag_option(name, default=None) for name in FLAGS if FLAGS[name].changes_problem),
+    shared.flag_option("gap"),
 )
-figure_style = _together(
+figure_style = shared.together(
     click.option("--bands/--no-bands", default=None, help="Draw the 95% intervals [on]."),
     click.option(
         "--figure-formats", metavar="A,B", help="Any of pdf, eps and svg, beside PNG [pdf]."
     ),
 )
-what_to_show = _together(
+what_to_show = shared.together(
     click.option(
         "--figure",
         "figures",
@@ -94,7 +80,7 @@ what_to_show = _together(
     figure_style,
 )
 SHOWING = ("figures", "gains", "bands", "figure_formats")
-how_to_run = _together(
+how_to_run = shared.together(
     click.option(
         "--jobs", type=shared.COUNT, metavar="N", help="Local worker processes [all cores]."
     ),

@@ -1,13 +1,40 @@
-"""The flags of a request as they are typed, on the command line or in a study."""
+"""The flags of a request, in one table.
 
+The table drives `@honours` and its refusals, the command line's options, and the keys of a study.
+A new flag takes a row here, a field of `Problem`, and an argument of `solve` and of `study`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any
 
-from rfvlc_opt.problem.objectives import find_objective
+from rfvlc_opt.problem.objectives import EFFICIENCY, find_objective
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.parameters import Parameter, Range, ReadBy, number
 
-LONGEST_S = 1e6
+DEFAULT_GAP = 1e-3
+LONGEST_S = 1e6  # 11 days; a longer limit is taken for a slip of the unit
 Seconds = Annotated[float, Range(above=0, at_most=LONGEST_S)]
+
+
+@dataclass(frozen=True)
+class Flag:
+    """`name` is its name in Python and in study files, and `default` its value if not given."""
+
+    name: str
+    default: Any
+    help: str
+    _: KW_ONLY
+    annotation: Any = None  # how a typed value is read; without one, a study cannot set the flag
+    metavar: str | None = None
+    honoured_as: str | None = None  # its name in `@honours`, if a strategy must declare it
+    changes_problem: bool = False  # it changes the optimum
+    limits_search: bool = False  # with `certify`, the bound obeys it where the strategy does not
+
+    @property
+    def option(self) -> str:
+        """Its name on the command line."""
+        return "--" + (self.honoured_as or self.name).replace("_", "-")
 
 
 def _objective(key: str, value: object) -> str:
@@ -30,17 +57,73 @@ def _gap(key: str, value: object) -> float:
     return gap
 
 
-_TYPES = {
-    "objective": Annotated[str, ReadBy(_objective)],
-    "hybrid": bool,
-    "min_served": Annotated[int | str, ReadBy(_count_or_all)],
-    "certify": bool,
-    "gap": Annotated[float, ReadBy(_gap)],
-    "time_limit_s": Seconds,
-}
-# They change the problem or the search for any strategy.
-FLAGS = tuple(_TYPES)
+_ALL = (
+    Flag(
+        "objective",
+        EFFICIENCY,
+        f"What to optimise [{EFFICIENCY}].",
+        annotation=Annotated[str, ReadBy(_objective)],
+        changes_problem=True,
+    ),
+    Flag(
+        "hybrid",
+        False,
+        "At most one AP of any kind for a user.",
+        annotation=bool,
+        honoured_as="hybrid",
+        changes_problem=True,
+    ),
+    Flag(
+        "min_served",
+        0,
+        "Serve at least this many users.",
+        annotation=Annotated[int | str, ReadBy(_count_or_all)],
+        metavar="N|all",
+        honoured_as="min_served",
+        changes_problem=True,
+    ),
+    Flag(
+        "fix",
+        None,
+        "Use only the links listed in this result file.",
+        honoured_as="fix",
+        changes_problem=True,
+    ),
+    Flag("certify", False, "Add a proved bound on the optimum.", annotation=bool),
+    Flag(
+        "gap",
+        None,
+        f"Stop once proved within this share [{DEFAULT_GAP}].",
+        annotation=Annotated[float, ReadBy(_gap)],
+        metavar="G",
+        honoured_as="gap",
+        limits_search=True,
+    ),
+    Flag(
+        "time_limit_s",
+        None,
+        "Stop after this many seconds.",
+        annotation=Seconds,
+        metavar="S",
+        honoured_as="time_limit",
+        limits_search=True,
+    ),
+)
+ALL_FLAGS = {flag.name: flag for flag in _ALL}
+# Those that are typed as values, which a study can therefore set and vary.
+FLAGS = {flag.name: flag for flag in _ALL if flag.annotation is not None}
+# Those that a strategy must declare, by their names in `@honours`.
+HONOURABLE = {flag.honoured_as: flag for flag in _ALL if flag.honoured_as}
 
 
 def parse_flag(name: str, value: object) -> Any:
-    return Parameter(name, _TYPES[name]).parse(value)
+    return Parameter(name, FLAGS[name].annotation).parse(value)
+
+
+def constraints_in(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Of these flags with their values, those that decide which allocations are feasible."""
+    return {
+        name: values[name]
+        for name, flag in ALL_FLAGS.items()
+        if name in values and flag.changes_problem and name != "objective"
+    }

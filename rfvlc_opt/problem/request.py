@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
@@ -10,14 +10,12 @@ from typing import Any
 import numpy as np
 
 from rfvlc_opt.problem.allocation import Allocation, require_links_exist
-from rfvlc_opt.problem.flags import parse_flag
+from rfvlc_opt.problem.flags import DEFAULT_GAP, HONOURABLE, parse_flag
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, find_objective
 from rfvlc_opt.support import clock
 from rfvlc_opt.support.arrays import Bools, Floats, Ints, frozen
 from rfvlc_opt.support.errors import InputError, require_switch, require_type
-
-DEFAULT_GAP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +89,16 @@ class Problem:
             name: frozen(np.array([self.usable(name, ap).any(axis=1) for ap in range(tier.aps)]))
             for name, tier in self.instance.tiers.items()
         }
+
+
+def flags_to_honour(problem: Problem) -> set[str]:
+    """Those that `problem` does not leave at their defaults, by their names in `@honours`."""
+    defaults = {one.name: one.default for one in fields(Problem)}
+    return {
+        name
+        for name, flag in HONOURABLE.items()
+        if getattr(problem, flag.name) != defaults[flag.name]
+    }
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

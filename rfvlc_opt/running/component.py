@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any, get_type_hints
 
 from rfvlc_opt.problem.objectives import EFFICIENCY
+from rfvlc_opt.running.hooks import STAGES
 from rfvlc_opt.support.errors import InputError, RfvlcError, StrategyError
 from rfvlc_opt.support.parameters import Parameter, has_unit
 from rfvlc_opt.support.progress import muted
 
 _CORE_FOLDER = f"{Path(__file__).parents[1]}{os.sep}"
-# What a stage honours merely by keeping to the decisions of the stages before it.
-_IMPLIED_FLAGS = {"subchannel stage": {"hybrid"}, "power stage": {"hybrid", "fix"}}
-# What NumPy, dataclasses and mapping proxies say when they are written to.
+# What NumPy, dataclasses and mapping proxies say when they are written to. They raise plain
+# errors, so only the text tells; it chooses the wording of our message and nothing else.
 _SIGNS_OF_WRITING = ("read-only", "WRITEABLE", "cannot assign to field", "'mappingproxy' object")
 
 
@@ -64,14 +64,14 @@ class Component:
     @property
     def honours(self) -> frozenset[str]:
         declared: frozenset[str] = getattr(self.implementation, "rfvlc_honours", frozenset())
-        return declared | _IMPLIED_FLAGS.get(self.kind, set())
+        return declared | STAGES[self.kind].implied_flags if self.kind in STAGES else declared
 
     @property
     def aims(self) -> tuple[str, ...]:
         return getattr(self.implementation, "rfvlc_aims", (EFFICIENCY,))
 
     @property
-    def has_aim(self) -> bool:
+    def optimises(self) -> bool:
         return not getattr(self.implementation, "rfvlc_without_aim", False)
 
     @property
@@ -95,6 +95,7 @@ class Component:
         return options
 
     def warm_up(self) -> None:
+        """Through `call`, so that a failure in `prepare` names the plugin too."""
         if self.prepare:
             with muted():
                 replace(self, implementation=self.prepare).call()

@@ -1,19 +1,43 @@
 """The pluggy hooks. A hook only registers things; the core runs them."""
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import pluggy
 
+from rfvlc_opt.problem.flags import HONOURABLE
 from rfvlc_opt.problem.objectives import find_objective
 from rfvlc_opt.support.errors import unknown_name
 
 PROJECT = "rfvlc_opt"
-FLAGS = ("hybrid", "min_served", "fix", "gap", "time_limit")
+FLAGS = tuple(HONOURABLE)
 
 hookspec = pluggy.HookspecMarker(PROJECT)
 hookimpl = pluggy.HookimplMarker(PROJECT)
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class StageKind(NamedTuple):
+    field: str  # of `Pipeline`
+    hook: str
+    implied_flags: frozenset[str]  # honoured merely by keeping to the earlier stages' decisions
+    paper_stage: str  # runs in this place while `plugin test` tries a stage of another kind
+
+
+# The stages of a pipeline, in their order. Whole strategies need none of them.
+STAGES = {
+    "assignment stage": StageKind(
+        "assignment", "register_assignment_stages", frozenset(), "matching"
+    ),
+    "subchannel stage": StageKind(
+        "subchannels", "register_subchannel_stages", frozenset({"hybrid"}), "scg"
+    ),
+    "power stage": StageKind(
+        "power", "register_power_stages", frozenset({"hybrid", "fix"}), "epsilon"
+    ),
+}
+# How messages tell users to join stages.
+PIPELINE_FORM, PIPELINE_EXAMPLE = "ASSIGNMENT+SUBCHANNEL+POWER", "matching+scg+epa"
 
 
 def honours(*flags: str) -> Callable[[Function], Function]:

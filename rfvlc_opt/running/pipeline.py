@@ -13,11 +13,14 @@ from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.running import returns
 from rfvlc_opt.running.component import Component
+from rfvlc_opt.running.hooks import STAGES
 from rfvlc_opt.support.arrays import frozen
 from rfvlc_opt.support.errors import InputError, require_switch, require_type
 from rfvlc_opt.support.progress import Heartbeat
+from rfvlc_opt.support.stopping import Stop
 
-STAGE_KINDS = ("assignment stage", "subchannel stage", "power stage")
+STAGE_KINDS = tuple(STAGES)
+ROUND_LIMIT = "round limit"  # why a pipeline stops unless something else happens first
 Stage = str | Callable[..., Any]
 
 
@@ -35,8 +38,7 @@ class Pipeline:
     admission: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        stages = (self.assignment, self.subchannels, self.power)
-        for kind, stage in zip(STAGE_KINDS, stages, strict=True):
+        for kind, stage in stages_of(self).items():
             require_type(kind, stage, str | Callable, "a name or a function")
         require_type("max_rounds", self.max_rounds, Integral, "an integer")
         if self.max_rounds < 1:
@@ -44,7 +46,18 @@ class Pipeline:
         require_switch("admission", self.admission)
 
 
-class BoundStage(NamedTuple):
+def stages_of(pipeline: Pipeline) -> dict[str, Stage]:
+    return {kind: getattr(pipeline, stage.field) for kind, stage in STAGES.items()}
+
+
+class _Round(NamedTuple):
+    is_feasible: bool
+    signed_value: float
+    outcome: Outcome
+    state: State
+
+
+class StageWithOptions(NamedTuple):
     component: Component
     options: Mapping[str, Any]
 
@@ -60,7 +73,7 @@ def first_state(problem: Problem) -> State:
 
 def run_pipeline(
     problem: Problem,
-    stages: Sequence[BoundStage],
+    stages: Sequence[StageWithOptions],
     max_rounds: int,
     settled: float,
     admission: Callable[..., Outcome] | None = None,
@@ -72,15 +85,15 @@ def run_pipeline(
         return returns.power(power.component, problem, state, power(problem, state))
 
     state, heartbeat = first_state(problem), Heartbeat()
-    rounds: list[tuple[tuple[bool, float], Outcome, State]] = []
+    rounds: list[_Round] = []
     objective = OBJECTIVES[problem.objective]
     history: list[float] = []
     values: list[float] = []
-    stopped = "round limit"
+    stopped = ROUND_LIMIT
     try:
         for _ in range(max_rounds):
             assignment = returns.assignment(assign.component, problem, assign(problem, state))
-            if any(_same(assignment, earlier.assignment) for *_, earlier in rounds):
+            if any(_same(assignment, earlier.state.assignment) for earlier in rounds):
                 stopped = "assignment repeated"
                 break
             state = replace(state, assignment=assignment)
@@ -91,12 +104,11 @@ def run_pipeline(
             outcome = admission(problem, state, powers_for) if admission else powers_for(state)
             if outcome.allocation is None:
                 stopped = "no allocation"
-                rounds.append(((False, -np.inf), outcome, state))
+                rounds.append(_Round(False, -np.inf, outcome, state))
                 break
             scored = evaluate(problem, outcome.allocation)
-            rounds.append(
-                ((scored.feasible, objective.signed(scored.objective_value)), outcome, state)
-            )
+            signed_value = objective.signed(scored.objective_value)
+            rounds.append(_Round(scored.feasible, signed_value, outcome, state))
             history.append(scored.energy_efficiency_bpj)
             values.append(scored.objective_value)
             heartbeat("round %d: %.6g %s", len(values), values[-1], objective.unit)
@@ -107,11 +119,14 @@ def run_pipeline(
     except KeyboardInterrupt:
         if not rounds:
             raise
-        stopped = "interrupted"
-    _, best, state = max(rounds, key=lambda entry: entry[0])
-    details = {**best.details, "rounds": len(history), "history_bpj": history, "stopped": stopped}
+        stopped = Stop.INTERRUPTED.value
+    best = max(rounds, key=lambda one: (one.is_feasible, one.signed_value))
+    course = {"rounds": len(history), "history_bpj": history, "stopped": stopped}
     # A stage's proof covers only the decisions it was handed, so no bound is passed on.
-    return Outcome(best.allocation, message=best.message, details=details), state
+    details = {**best.outcome.details, **course}
+    return Outcome(
+        best.outcome.allocation, message=best.outcome.message, details=details
+    ), best.state
 
 
 def _same(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:

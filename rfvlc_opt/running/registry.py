@@ -21,11 +21,10 @@ from rfvlc_opt.running.pipeline import STAGE_KINDS, Pipeline
 from rfvlc_opt.support.errors import InputError, RfvlcError, require_type, unknown_name
 
 DISTRIBUTION = "rfvlc-opt"
+PLUGIN_MODULE_PREFIX = "rfvlc_plugin_"  # before its version, it names a plugin file's module
 _CORE_PLUGIN = "rfvlc_opt.networks.built_in"  # loaded by name, as an entry point would be
 KIND_OF_HOOK = {
-    "register_assignment_stages": "assignment stage",
-    "register_subchannel_stages": "subchannel stage",
-    "register_power_stages": "power stage",
+    **{stage.hook: kind for kind, stage in hooks.STAGES.items()},
     "register_strategies": "strategy",
     "register_networks": "network",
     "register_bounds": "bound",
@@ -48,25 +47,25 @@ class Registry:
     def find(self, kind: str, name: str) -> Component:
         if name in self.components[kind]:
             return self.components[kind][name]
-        for other in STAGE_KINDS if kind != "network" else ():
-            if name in self.components[other]:
-                raise InputError(
-                    f"'{name}' is no {kind}, but one of the {other}s; join stages as "
-                    "ASSIGNMENT+SUBCHANNEL+POWER, as in matching+scg+epa"
-                )
+        stage_kinds = [other for other in STAGE_KINDS if name in self.components[other]]
+        if stage_kinds and kind != "network":
+            raise InputError(
+                f"'{name}' is no {kind}, but one of the {stage_kinds[0]}s; join stages as "
+                f"{hooks.PIPELINE_FORM}, as in {hooks.PIPELINE_EXAMPLE}"
+            )
         error = unknown_name(kind, name, self.components[kind])
         raise InputError("; ".join([str(error), *self.faults]))
 
     def add(self, load: Callable[[], object], origin: str, version: str) -> None:
-        """Register all that one plugin offers, or raise and register nothing."""
+        """Register all that one plugin holds, or raise and register nothing."""
         try:
             with redirect_stdout(sys.stderr):  # standard output may be promised to --json
-                offered = _components_of(load(), origin, version)
+                found = _components_of(load(), origin, version)
         except (Exception, SystemExit) as error:
             cause = error if isinstance(error, RfvlcError) else describe_exception(error)
             raise InputError(f"plugin {origin} was not loaded: {cause}") from error
         updated = {kind: dict(components) for kind, components in self.components.items()}
-        for component in offered:
+        for component in found:
             holder = updated[component.kind].setdefault(component.name, component)
             if holder is not component and gives_way(holder):
                 log.warning("%s takes the place of the built-in one.", component)
@@ -81,10 +80,10 @@ class Registry:
             source = path.read_bytes()
         except OSError as error:
             raise InputError(f"plugin {path}: {error.strerror}") from None
-        path, version = path.resolve(), hashlib.sha256(source).hexdigest()[:12]
+        path, version = path.resolve(), file_version(source)
 
         def load() -> ModuleType:
-            module = ModuleType(f"rfvlc_plugin_{version}")
+            module = ModuleType(PLUGIN_MODULE_PREFIX + version)
             module.__file__ = str(path)
             sys.modules[module.__name__] = module  # dataclasses and type hints look it up
             if str(path.parent) not in sys.path:
@@ -104,6 +103,11 @@ class Registry:
             raise
         if path not in self.files:
             self.files.append(path)
+
+
+def file_version(source: bytes) -> str:
+    """What stands for the version of a plugin that is a single file."""
+    return hashlib.sha256(source).hexdigest()[:12]
 
 
 def gives_way(holder: Component) -> bool:
@@ -132,8 +136,6 @@ def _components_of(plugin: object, origin: str, version: str) -> list[Component]
     ) -> None:
         if not (isinstance(name, str) and re.fullmatch(r"\w[\w-]*", name)):
             raise InputError(f"{kind} name {name!r} may hold only letters, digits, - and _")
-        if prepare is not None:  # so that a failure in it names the plugin too
-            prepare = Component(kind, name, prepare, origin).call
         component = Component(kind, name, implementation, origin, version, prepare)
         if not (kind == "strategy" and isinstance(implementation, Pipeline)):
             if not callable(implementation):

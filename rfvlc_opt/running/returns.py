@@ -39,16 +39,21 @@ def _arrays(
 
 def assignment(source: Component, problem: Problem, value: object) -> dict[str, Bools]:
     arrays = _arrays(source, problem, value, "user", "biuf", "booleans")
-    radio, light = np.zeros((2, problem.instance.users))
+    rf_aps, vlc_aps = np.zeros((2, problem.instance.users))
     for name, tier in problem.instance.tiers.items():
         if not np.isin(arrays[name], (0, 1)).all():
             raise StrategyError(f"{source} returned values other than true and false for {name}")
-        for ap, user in np.argwhere((arrays[name] > 0) & ~tier.in_range)[:1]:
+        if (out_of_range := (arrays[name] > 0) & ~tier.in_range).any():
+            ap, user = np.argwhere(out_of_range)[0]
             raise StrategyError(f"{source} broke C1: {name} AP {ap} is out of range of user {user}")
-        count = light if tier.is_vlc else radio
+        count = vlc_aps if tier.is_vlc else rf_aps
         count += arrays[name].sum(axis=0)
-    for rule, count in (("C6", radio), ("C7", light), ("hybrid", problem.hybrid * (radio + light))):
-        for user in np.flatnonzero(count > 1)[:1]:
+    at_most_one = {"C6": rf_aps, "C7": vlc_aps}
+    if problem.hybrid:
+        at_most_one["hybrid"] = rf_aps + vlc_aps
+    for rule, count in at_most_one.items():
+        if (count > 1).any():
+            user = np.flatnonzero(count > 1)[0]
             raise StrategyError(f"{source} broke {rule}: user {user} has {count[user]:.0f} APs")
     return {name: frozen(array > 0) for name, array in arrays.items()}
 
@@ -58,10 +63,11 @@ def subchannels(
 ) -> dict[str, Ints]:
     arrays = _arrays(source, problem, value, "subchannel", "iu", "integers")
     for name, grid in arrays.items():
-        for ap, subchannel in np.argwhere((grid < NOBODY) | (grid >= problem.instance.users))[:1]:
-            raise StrategyError(f"{source} named user {grid[ap, subchannel]}, who does not exist")
+        if (unknown := (grid < NOBODY) | (grid >= problem.instance.users)).any():
+            raise StrategyError(f"{source} named user {grid[unknown][0]}, who does not exist")
         assigned = np.take_along_axis(state.assignment[name], np.maximum(grid, 0), axis=1)
-        for ap, subchannel in np.argwhere((grid != NOBODY) & ~assigned)[:1]:
+        if (unassigned := (grid != NOBODY) & ~assigned).any():
+            ap, subchannel = np.argwhere(unassigned)[0]
             user = grid[ap, subchannel]
             raise StrategyError(f"{source} broke C1: user {user} is not assigned to {name} AP {ap}")
     return {name: frozen(grid.astype(np.int64)) for name, grid in arrays.items()}

@@ -2,12 +2,12 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rfvlc_opt.problem.allocation import Allocation, without_idle_links
-from rfvlc_opt.problem.evaluation import BOUND_SLACK, evaluate
-from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES, relative_gap
+from rfvlc_opt.problem.evaluation import BOUND_SLACK, Evaluation, evaluate
+from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES, Objective, relative_gap
 from rfvlc_opt.problem.request import Outcome, Problem
 from rfvlc_opt.problem.result import Result, Status
 from rfvlc_opt.running.component import Component
@@ -26,12 +26,13 @@ def score(
     """`outcome` is the answer of `source` to `handed`; `proof` that of the bound to `problem`."""
     links = without_idle_links(outcome.allocation or Allocation())
     scored = evaluate(problem, links)
-    values = {EFFICIENCY: scored.energy_efficiency_bpj, problem.objective: scored.objective_value}
+    values = bounded_values(scored, problem.objective)
     # A strategy that aims at the least power was told to serve everyone. If that was not asked
     # for, its proofs are about a narrower problem.
-    claimants = [(outcome, handed)] if handed.users_to_serve <= problem.users_to_serve else []
-    claimants.append((proof, problem))
-    bounds = {name: _tightest(name, claimants) for name in values}
+    is_narrower = handed.users_to_serve > problem.users_to_serve
+    claimants = [] if is_narrower else [(outcome, handed.objective)]
+    claimants.append((proof, problem.objective))
+    bounds = {name: tightest_bound(name, claimants) for name in values}
     impossible = any(claimant.proved_infeasible for claimant, _ in claimants)
     # A strategy that cannot count users may leave some out where the objective wants them all.
     excused = {"C8"} if handed.min_served else {"C8", "min_served"}
@@ -74,13 +75,29 @@ def score(
     )
 
 
-def _tightest(name: str, claimants: list[tuple[Outcome, Problem]]) -> float | None:
-    """The best bound on that objective. A bound on one is never taken for a bound on another."""
-    claims = [claimant.objective_bound for claimant, asked in claimants if asked.objective == name]
+def bounded_values(figures: Evaluation | Result, objective: str) -> dict[str, float]:
+    """The values that a result can bound, by objective: its own, and always the efficiency."""
+    return {EFFICIENCY: figures.energy_efficiency_bpj, objective: figures.objective_value}
+
+
+def tightest_bound(name: str, claimants: Sequence[tuple[Outcome | Result, str]]) -> float | None:
+    """The best bound on the objective `name`, from answers with the objective of each.
+
+    A bound on one objective is never taken for a bound on another.
+    """
+    claims = [claimant.objective_bound for claimant, asked in claimants if asked == name]
     if name == EFFICIENCY:
         claims += [claimant.upper_bound_bpj for claimant, _ in claimants]
     finite = [float(claim) for claim in claims if claim is not None and math.isfinite(claim)]
     return min(finite, key=OBJECTIVES[name].signed, default=None)
+
+
+def is_refuted(objective: Objective, bound: Any, feasible: Any) -> Any:
+    """Whether a feasible value beats a bound by more than the evaluator's tolerance explains.
+
+    For numbers, or for arrays of them. NaN refutes nothing, and is refuted by nothing.
+    """
+    return objective.signed(feasible - bound) > BOUND_SLACK * abs(feasible)
 
 
 def _unrefuted(
@@ -88,12 +105,11 @@ def _unrefuted(
 ) -> float | None:
     """`bound`, moved to the feasible `value` where only the evaluator's tolerance parts them."""
     objective = OBJECTIVES[name]
-    beaten = bound is not None and objective.signed(value) > objective.signed(bound)
-    if impossible or (beaten and abs(value - (bound or 0)) > BOUND_SLACK * value):
+    if impossible or (bound is not None and is_refuted(objective, bound, value)):
         raise StrategyError(
             f"{source} claims a proof, but {value:.8g} {objective.unit} is feasible"
         )
-    return value if beaten else bound
+    return None if bound is None else max(bound, value, key=objective.signed)
 
 
 def _plain(source: Component, details: Mapping[str, Any]) -> dict[str, Any]:

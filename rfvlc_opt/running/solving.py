@@ -6,15 +6,18 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem, State
+from rfvlc_opt.problem.flags import HONOURABLE
+from rfvlc_opt.problem.request import Outcome, Problem, State, flags_to_honour
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.registry import registry
 from rfvlc_opt.running.scoring import score
 from rfvlc_opt.running.strategy import Strategy, StrategyLike, resolve
 from rfvlc_opt.support import clock
 from rfvlc_opt.support.errors import InputError, require_switch, require_type
+from rfvlc_opt.support.stopping import was_interrupted
 
-BOUND = "lagrangian"
+BOUND = "lagrangian"  # the registered bound behind `certify`
+REFERENCE = "global"  # the strategy whose proved optimum others are measured against
 # Ctrl-C ends a long search with its best so far. During a short one it is meant for the caller's
 # loop, which could otherwise hardly be stopped.
 _WORTH_KEEPING_S = 2.0
@@ -61,9 +64,10 @@ def solve_with_state(
         outcome, state = resolved.run(handed, values)
     judge = partial(score, resolved.component, problem, handed)
     result = judge(outcome)
-    if not _interrupted(outcome, started) and bound and not too_many:
+    _heed_ctrl_c(outcome, started)
+    if bound and not too_many and not was_interrupted(outcome.details):
         proof = bound.call(problem, result.links if result.status == "feasible" else None)
-        _interrupted(proof, started)
+        _heed_ctrl_c(proof, started)
         if proof.allocation is not None:  # a second witness against a wrong claim
             judge(replace(outcome, allocation=proof.allocation), proof)
         result = judge(outcome, proof)
@@ -79,31 +83,23 @@ def require_honoured(
             f"strategy '{strategy.name}' cannot optimise --objective {problem.objective}, only "
             + ", ".join(strategy.aims)
         )
-    asked = {
-        "hybrid": problem.hybrid,
-        "min_served": problem.min_served > 0,
-        "fix": problem.fix is not None,
-        "gap": (gap_given or problem.gap != DEFAULT_GAP) and not certify,
-        "time_limit": problem.time_limit_s is not None and not certify,
-    }
-    for flag, wanted in asked.items():
-        if wanted and flag not in strategy.honours:
-            able = [
-                name
-                for name, component in registry().components["strategy"].items()
-                if flag in component.honours
-            ]
+    asked = flags_to_honour(problem)
+    if gap_given:
+        asked.add("gap")
+    for name, flag in HONOURABLE.items():
+        if name in asked - strategy.honours and not (certify and flag.limits_search):
+            registered = registry().components["strategy"].values()
+            able = [component.name for component in registered if name in component.honours]
             raise InputError(
-                f"strategy '{strategy.name}' cannot honour --{flag.replace('_', '-')}"
-                + (" without --certify" if flag in ("gap", "time_limit") else "")
+                f"strategy '{strategy.name}' cannot honour {flag.option}"
+                + (" without --certify" if flag.limits_search else "")
                 + (f"; these can: {', '.join(able)}" if able else "")
             )
 
 
-def _interrupted(outcome: Outcome, started: float) -> bool:
-    if outcome.details.get("stopped") != "interrupted":
-        return False
+def _heed_ctrl_c(outcome: Outcome, started: float) -> None:
+    if not was_interrupted(outcome.details):
+        return
     if clock.now() - started < _WORTH_KEEPING_S:
         raise KeyboardInterrupt
     log.warning("Interrupted: the result is the best found so far.")
-    return True

@@ -9,12 +9,21 @@ from annotated_types import Interval
 from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.running import returns
 from rfvlc_opt.running.component import Component, Option
-from rfvlc_opt.running.pipeline import STAGE_KINDS, BoundStage, Pipeline, Stage, run_pipeline
+from rfvlc_opt.running.hooks import PIPELINE_EXAMPLE
+from rfvlc_opt.running.pipeline import (
+    STAGE_KINDS,
+    Pipeline,
+    Stage,
+    StageWithOptions,
+    run_pipeline,
+    stages_of,
+)
 from rfvlc_opt.running.registry import registry
 from rfvlc_opt.support.errors import InputError, require_type, unknown_name
 
 StrategyLike = str | Pipeline | Callable[..., Any]
-_ADMISSION = "paper"
+_ADMISSION = "paper"  # the registered admission control
+_SETTLED = 1e-4  # a relative change between rounds that four printed digits hardly show
 
 
 @dataclass(frozen=True)
@@ -29,14 +38,17 @@ class Strategy:
         return self.component.name
 
     @property
+    def parts(self) -> tuple[Component, ...]:
+        return (self.component, *self.stages)
+
+    @property
     def honours(self) -> frozenset[str]:
         return frozenset.intersection(*(c.honours for c in self.stages or (self.component,)))
 
     @property
     def aims(self) -> tuple[str, ...]:
         """The objectives that it optimises. A pipeline's are those of its last stage with any."""
-        parts = reversed((self.component, *self.stages))
-        return next(part.aims for part in parts if part.has_aim)
+        return next(part.aims for part in reversed(self.parts) if part.optimises)
 
     def handed(self, problem: Problem) -> Problem:
         """`problem` in terms that the strategy knows. Its constraints are never the tighter."""
@@ -52,7 +64,7 @@ class Strategy:
         pipeline = self.component.implementation
         own = {
             "max_rounds": Option("max_rounds", Annotated[int, Interval(ge=1)], pipeline.max_rounds),
-            "settled": Option("settled", Annotated[float, Interval(ge=0)], 1e-4),
+            "settled": Option("settled", Annotated[float, Interval(ge=0)], _SETTLED),
         }
         # A stage's own option of this name keeps its meaning.
         if not any("admission" in stage.options for stage in self.stages):
@@ -85,7 +97,7 @@ class Strategy:
         return bool(values.get("admission", self.component.implementation.admission))
 
     def prepare(self) -> None:
-        for component in (self.component, *self.stages):
+        for component in self.parts:
             component.warm_up()
 
     def run(self, problem: Problem, values: Mapping[str, Any]) -> tuple[Outcome, State | None]:
@@ -94,7 +106,7 @@ class Strategy:
             answer = self.component.call(problem, options=values)
             return returns.outcome(self.component, problem, answer), None
         stages = [
-            BoundStage(stage, {key: values[f"{stage.name}.{key}"] for key in stage.options})
+            StageWithOptions(stage, {key: values[f"{stage.name}.{key}"] for key in stage.options})
             for stage in self.stages
         ]
         admission = None
@@ -109,7 +121,7 @@ def resolve(strategy: StrategyLike) -> Strategy:
         names = [name.strip() for name in strategy.split("+")]
         if len(names) != len(STAGE_KINDS):
             raise InputError(
-                f"strategy '{strategy}': a pipeline has three stages, as in matching+scg+epa"
+                f"strategy '{strategy}': a pipeline has three stages, as in {PIPELINE_EXAMPLE}"
             )
         strategy = Pipeline(*names)
     if isinstance(strategy, Pipeline):
@@ -123,9 +135,8 @@ def resolve(strategy: StrategyLike) -> Strategy:
 
 
 def _stages(pipeline: Pipeline) -> tuple[Component, ...]:
-    stages = (pipeline.assignment, pipeline.subchannels, pipeline.power)
     found: list[Component] = []
-    for kind, stage in zip(STAGE_KINDS, stages, strict=True):
+    for kind, stage in stages_of(pipeline).items():
         component = _component(kind, stage)
         if any(_would_overwrite_defaults(earlier, component) for earlier in found):
             component = replace(component, name=f"{component.name}-{len(found) + 1}")
@@ -135,7 +146,9 @@ def _stages(pipeline: Pipeline) -> tuple[Component, ...]:
 
 def _would_overwrite_defaults(one: Component, other: Component) -> bool:
     """Options go by their stage's name, which all lambdas share, and all partials."""
-    shared = one.options.keys() & other.options.keys() if one.name == other.name else ()
+    if one.name != other.name:
+        return False
+    shared = one.options.keys() & other.options.keys()
     return any(repr(one.options[key].default) != repr(other.options[key].default) for key in shared)
 
 

@@ -70,10 +70,8 @@ def code_of_network(source: object) -> list[Code]:
 
 
 def _code(component: Component, implementation: object) -> Code:
-    # A plugin's `prepare` comes wrapped in a component of its own.
-    prepare = getattr(getattr(component.prepare, "__self__", None), "implementation", None)
     name, is_registered = f"{component.kind} {component.name}", component.origin != UNREGISTERED
-    return Code(name, is_registered, describe((implementation, prepare)))
+    return Code(name, is_registered, describe((implementation, component.prepare)))
 
 
 def versions_of(code: Iterable[Code]) -> dict[str, str]:
