@@ -1,12 +1,18 @@
-"""Makes up for what Windows consoles and cmd.exe lack."""
+"""The console: what Windows and cmd.exe lack, and keeping standard output for the result."""
 
+import atexit
+import ctypes
 import io
+import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
 
 _KEY_VALUE_FLAGS = ("--set", "--vary", "--option")
 _OPENING_QUOTE = re.compile(r"((?:--\w+=)?(?:[^='‘’]+=)?)['‘’]")
 _CLOSING_QUOTES = ("'", "’")
+_STDOUT, _STDERR = 1, 2
 
 
 def escape_unprintable_letters() -> None:
@@ -22,9 +28,8 @@ def without_single_quotes(arguments: list[str]) -> list[str]:
     at = 0
     while at < len(arguments):
         word = arguments[at]
-        is_pair = word.partition("=")[0] in _KEY_VALUE_FLAGS or (
-            mended and mended[-1] in _KEY_VALUE_FLAGS
-        )
+        previous = mended[-1] if mended else ""
+        is_pair = word.partition("=")[0] in _KEY_VALUE_FLAGS or previous in _KEY_VALUE_FLAGS
         if is_pair and (opening := _OPENING_QUOTE.match(word)):
             words = [word[opening.end() :], *arguments[at + 1 :]]
             last = next((i for i, w in enumerate(words) if w.endswith(_CLOSING_QUOTES)), None)
@@ -33,3 +38,30 @@ def without_single_quotes(arguments: list[str]) -> list[str]:
         mended.append(word)
         at += 1
     return mended
+
+
+@contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Inside the block, all that is written to standard output goes to standard error."""
+    _flush()
+    saved = os.dup(_STDOUT)
+    os.dup2(_STDERR, _STDOUT)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _flush()
+        os.dup2(saved, _STDOUT)
+        os.close(saved)
+
+
+def divert_stdout_at_exit() -> None:
+    """Divert also what exit handlers and other runtimes' buffers print. Call it last."""
+    atexit.register(os.dup2, _STDERR, _STDOUT)
+
+
+def _flush() -> None:
+    for stream in filter(None, (sys.stdout, sys.__stdout__)):
+        stream.flush()
+    with suppress(OSError):
+        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)

@@ -8,7 +8,7 @@ import click
 from rfvlc_opt.cli import EXIT_FAULT
 from rfvlc_opt.cli import options as shared
 from rfvlc_opt.conformance.checks import DEFAULT_MAX_GAP, DEFAULT_TIMEOUT_S, examine, subjects
-from rfvlc_opt.scaffold.package import write_package
+from rfvlc_opt.scaffold import write_package
 from rfvlc_opt.support.parameters import number
 
 

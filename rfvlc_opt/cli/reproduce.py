@@ -18,7 +18,7 @@ from rfvlc_opt.studies.paper import NAMES
 @click.option("--out", type=study_options.FOLDER, required=True, help="The folder to fill.")
 @study_options.figure_style
 @study_options.how_to_run
-def command(figures: tuple[str, ...], out: Path, **arguments: Any) -> None:
+def command(figures: tuple[str, ...], out: Path, **study_keys: Any) -> None:
     """Make the paper's result figures, and check its claims against them.
 
     Each figure's folder gets its study file, to copy and change. Two run only when named:
@@ -27,6 +27,6 @@ def command(figures: tuple[str, ...], out: Path, **arguments: Any) -> None:
     """
     from rfvlc_opt.studies.paper.reproduction import reproduce, require_all_published
 
-    study_options.echo(reproduce(figures, out, **arguments))
+    study_options.echo(reproduce(figures, out, **study_keys))
     study_options.echo(f"\nReport: {out / 'report.html'}")
     require_all_published(out)

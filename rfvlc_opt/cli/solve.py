@@ -10,7 +10,7 @@ import click
 from rfvlc_opt.api import solve
 from rfvlc_opt.cli import EXIT_NO_SOLUTION
 from rfvlc_opt.cli import options as shared
-from rfvlc_opt.cli.stdout import divert_stdout_at_exit, stdout_to_stderr
+from rfvlc_opt.cli.console import divert_stdout_at_exit, stdout_to_stderr
 from rfvlc_opt.cli.summary import summary
 from rfvlc_opt.files import (
     RESULT_SUFFIXES,

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rfvlc_opt.studies.analysis.results import Results
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
+_PROBLEM_FLAGS = [name for name, flag in FLAGS.items() if flag.changes_problem]
 
 
 def _axes(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -41,7 +42,8 @@ what_to_run = shared.together(
         multiple=True,
         metavar="KEY=V1,V2",
         callback=_axes,
-        help="Sweep a scenario key, an option, objective, hybrid or min_served, as in "
+        help=f"Sweep a scenario key, an option, {', '.join(_PROBLEM_FLAGS[:-1])} or "
+        f"{_PROBLEM_FLAGS[-1]}, as in "
         "users=10:10:40 or 'vlc_max_power_w=10,20,30 dBm'. Repeat for a grid.",
     ),
     drops,
@@ -50,7 +52,7 @@ what_to_run = shared.together(
     shared.strategy_options,
     shared.plugins,
     # None leaves a flag to the study file.
-    *(shared.flag_option(name, default=None) for name in FLAGS if FLAGS[name].changes_problem),
+    *(shared.flag_option(name, default=None) for name in _PROBLEM_FLAGS),
     shared.flag_option("gap"),
 )
 figure_style = shared.together(
@@ -79,7 +81,7 @@ what_to_show = shared.together(
     ),
     figure_style,
 )
-SHOWING = ("figures", "gains", "bands", "figure_formats")
+OUTPUT_KEYS = ("figures", "gains", "bands", "figure_formats")
 how_to_run = shared.together(
     click.option(
         "--jobs", type=shared.COUNT, metavar="N", help="Local worker processes [all cores]."
@@ -113,7 +115,7 @@ def echo(text: str) -> None:
 
 def finish(results: "Results", kept: bool = True) -> None:
     """Print the summary. A study in which no row at all succeeded is an error."""
-    from rfvlc_opt.studies.output.places import require_published
+    from rfvlc_opt.studies.output.publishing import require_published
     from rfvlc_opt.studies.output.summary import summary_text
 
     echo(summary_text(results))

@@ -5,10 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rfvlc_opt.problem.allocation import TierLinks
 from rfvlc_opt.problem.evaluation import Evaluation, evaluate
-from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.result import Result
+from rfvlc_opt.running.pipeline import ROUND_LIMIT
+from rfvlc_opt.studies.output.text_table import aligned
+from rfvlc_opt.support.stopping import Stop
 from rfvlc_opt.support.wording import number_of
 
 _PREFIXES = ("p", "n", "u", "m", "", "k", "M", "G", "T")
@@ -20,7 +24,9 @@ _STATUS = {
 
 
 def with_prefix(value: float, unit: str) -> str:
-    """Four digits and an SI prefix, as in 213.7 Mbit/J."""
+    """Four digits and an SI prefix, as in 213.7 Mbit/J. A pure number gets no prefix."""
+    if not unit:
+        return f"{value:.4g}"
     rounded = float(f"{value:.4g}")
     power = math.floor(math.log10(rounded) / 3) if rounded > 0 else 0
     if abs(power) > 4:
@@ -117,31 +123,33 @@ def _fixed_power(instance: Instance, result: Result) -> str:
 
 def _course(result: Result) -> Iterator[tuple[str, str]]:
     details = result.details
-    if "rounds" in details and details.get("stopped", "round limit") != "round limit":
+    if "rounds" in details and details.get("stopped", ROUND_LIMIT) != ROUND_LIMIT:
         yield "Rounds", f"{details['rounds']} ({details['stopped']})"
     elif "rounds" in details:
         yield "Rounds", str(details["rounds"])
-    elif details.get("stopped") in ("interrupted", "time limit"):
+    elif details.get("stopped") in (Stop.INTERRUPTED, Stop.TIME_LIMIT):
         yield "Stopped", details["stopped"]
     yield "Time", f"{result.runtime_s:.3g} s"
     if result.message:
         yield "Note", result.message
 
 
-def _tier_table(instance: Instance, result: Result, scored: Evaluation) -> Iterator[str]:
-    rows = [("Tier", "APs in use", "Users", "Links", "Rate", "Transmit power")]
-    for name, tier in instance.tiers.items():
-        links = result.links.in_tier(name)
-        rows.append(
-            (
-                name,
-                f"{len(np.unique(links.ap))} of {tier.aps}",
-                str(len(np.unique(links.user))),
-                str(len(links.user)),
-                with_prefix(scored.link_rate_bps[name].sum(), "bit/s"),
-                with_prefix(links.power_w.sum(), "W"),
-            )
-        )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for name, *cells in rows:
-        yield "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+def _tier_table(instance: Instance, result: Result, scored: Evaluation) -> list[str]:
+    rows = [
+        _tier_cells(tier, result.links.in_tier(name), scored)
+        for name, tier in instance.tiers.items()
+    ]
+    header = list(rows[0])
+    return aligned([header, *(list(row.values()) for row in rows)], "l" + "r" * (len(header) - 1))
+
+
+def _tier_cells(tier: Tier, links: TierLinks, scored: Evaluation) -> dict[str, str]:
+    """By the titles of their columns."""
+    return {
+        "Tier": tier.name,
+        "APs in use": f"{len(np.unique(links.ap))} of {tier.aps}",
+        "Users": str(len(np.unique(links.user))),
+        "Links": str(len(links.user)),
+        "Rate": with_prefix(scored.link_rate_bps[tier.name].sum(), "bit/s"),
+        "Transmit power": with_prefix(links.power_w.sum(), "W"),
+    }

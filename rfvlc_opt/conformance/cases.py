@@ -8,9 +8,12 @@ import numpy as np
 
 from rfvlc_opt.networks.samples import TINY, TINY_KINDS, tiny_problem
 from rfvlc_opt.networks.scenario import generate
-from rfvlc_opt.problem.instance import TIER_KEYS, Instance, Tier
+from rfvlc_opt.problem.allocation import Allocation
+from rfvlc_opt.problem.changes import changed_instance, changed_tier
+from rfvlc_opt.problem.evaluation import evaluate
+from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import Objective
-from rfvlc_opt.problem.request import Problem
+from rfvlc_opt.problem.request import Problem, flags_to_honour
 
 _EDGES: dict[str, dict[str, Any]] = {
     "one user": {"users": 1},
@@ -25,7 +28,7 @@ _LARGER_TIME_LIMIT_S = 5.0
 _SLOPE, _SLEEP_SHARE = 4.0, 0.5
 
 
-class Case(NamedTuple):
+class PluginCase(NamedTuple):
     """`ranked` cases count towards the gap. Only `tiny` ones are within reach of exact search."""
 
     name: str
@@ -42,11 +45,14 @@ class Units(NamedTuple):
     power: float = 1.0
     frequency: float = 1.0
 
-    def factor(self, objective: Objective) -> float:
-        """How many times as large the objective's values are in these units."""
-        return objective.value(np.array([self.frequency]), np.ones(1), self.power)
+    def value(self, objective: Objective, instance: Instance, links: Allocation) -> float:
+        """Of an instance and its links in these units, converted back to the plain ones."""
+        scored = evaluate(instance, links)
+        rate_bps, power_w = scored.user_rate_bps / self.frequency, scored.total_power_w / self.power
+        return objective.value(rate_bps, instance.user_weight, power_w)
 
 
+PLAIN_UNITS = Units("W and Hz")
 OTHER_UNITS = (
     Units("gains and noise scaled up", gain=2.0**30),
     Units("gains and noise scaled down", gain=2.0**-20),
@@ -54,42 +60,43 @@ OTHER_UNITS = (
 )
 
 
-def cases(honours: frozenset[str], objective: str) -> Iterator[Case]:
+def cases(honours: frozenset[str], objective: str) -> Iterator[PluginCase]:
     """Ordinary, edge and larger cases, but none with a flag that is not honoured."""
     for case in _cases(honours):
         yield case._replace(problem=replace(case.problem, objective=objective))
 
 
-def _cases(honours: frozenset[str]) -> Iterator[Case]:
+def _cases(honours: frozenset[str]) -> Iterator[PluginCase]:
     for seed, kind in enumerate(TINY_KINDS):
         problem = tiny_problem(kind, seed)
-        flags = {"hybrid": problem.hybrid, "min_served": problem.min_served, "fix": problem.fix}
-        if all(flag in honours for flag, value in flags.items() if value):
-            yield Case(kind, problem, ranked=True)
+        if flags_to_honour(problem) <= honours:
+            yield PluginCase(kind, problem, ranked=True)
     for name, settings in _EDGES.items():
-        yield Case(name, Problem(generate(TINY.replace(**settings))))
+        yield PluginCase(name, Problem(generate(TINY.replace(**settings))))
     plain = generate(TINY)
-    dark = (_changed(tier, gain=np.zeros_like(tier.gain)) for tier in plain.tiers.values())
-    yield Case("all gains zero", Problem(Instance(*dark, min_rate_bps=plain.min_rate_bps)))
+    dark = (changed_tier(tier, gain=np.zeros_like(tier.gain)) for tier in plain.tiers.values())
+    yield PluginCase("all gains zero", Problem(changed_instance(plain, *dark)))
     sleepers = (
-        _changed(tier, amplifier_slope=_SLOPE, sleep_power_w=_SLEEP_SHARE * tier.circuit_power_w)
+        changed_tier(
+            tier, amplifier_slope=_SLOPE, sleep_power_w=_SLEEP_SHARE * tier.circuit_power_w
+        )
         for tier in plain.tiers.values()
     )
     weights = np.arange(1, plain.users + 1)
-    weighted = Instance(*sleepers, min_rate_bps=plain.min_rate_bps, user_weight=weights)
-    yield Case("sleep, slopes and weights", Problem(weighted))
+    weighted = changed_instance(plain, *sleepers, user_weight=weights)
+    yield PluginCase("sleep, slopes and weights", Problem(weighted))
     limit = _LARGER_TIME_LIMIT_S if "time_limit" in honours else None
     larger = Problem(generate(TINY.replace(**_LARGER)), time_limit_s=limit)
-    yield Case(f"{_LARGER['users']} users", larger, tiny=False)
+    yield PluginCase(f"{_LARGER['users']} users", larger, tiny=False)
 
 
 def in_units(problem: Problem, units: Units) -> Problem:
-    """The same problem. Its values are `units.factor` times as large."""
+    """The same problem. Every field of an instance that has a unit must be converted here."""
     tiers = []
     for tier in problem.instance.tiers.values():
         received = units.power * units.gain ** (2 if tier.is_vlc else 1)
         tiers.append(
-            _changed(
+            changed_tier(
                 tier,
                 gain=tier.gain * units.gain,
                 bandwidth_hz=tier.bandwidth_hz * units.frequency,
@@ -100,9 +107,5 @@ def in_units(problem: Problem, units: Units) -> Problem:
             )
         )
     rates = problem.instance.min_rate_bps * units.frequency
-    instance = Instance(*tiers, min_rate_bps=rates, user_weight=problem.instance.user_weight)
+    instance = changed_instance(problem.instance, *tiers, min_rate_bps=rates)
     return replace(problem, instance=instance)
-
-
-def _changed(tier: Tier, **changes: Any) -> Tier:
-    return Tier(tier.name, **{key: getattr(tier, key) for key in TIER_KEYS} | changes)

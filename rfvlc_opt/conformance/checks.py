@@ -8,9 +8,9 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
-from rfvlc_opt.conformance.cases import OTHER_UNITS, Case, cases, in_units
-from rfvlc_opt.conformance.report import Report, WorkerEndedError
-from rfvlc_opt.problem.evaluation import BOUND_SLACK, evaluate
+from rfvlc_opt.conformance.cases import OTHER_UNITS, PLAIN_UNITS, PluginCase, cases, in_units
+from rfvlc_opt.conformance.report import ConformanceReport, WorkerEndedError
+from rfvlc_opt.problem.evaluation import evaluate
 from rfvlc_opt.problem.objectives import (
     EFFICIENCY,
     OBJECTIVES,
@@ -20,18 +20,17 @@ from rfvlc_opt.problem.objectives import (
 )
 from rfvlc_opt.problem.request import DEFAULT_GAP, Problem
 from rfvlc_opt.problem.result import Result
-from rfvlc_opt.running.hooks import FLAGS
+from rfvlc_opt.running.hooks import FLAGS, STAGES
 from rfvlc_opt.running.pipeline import STAGE_KINDS, Pipeline
 from rfvlc_opt.running.registry import registry
-from rfvlc_opt.running.solving import solve_problem
+from rfvlc_opt.running.scoring import bounded_values, is_refuted, tightest_bound
+from rfvlc_opt.running.solving import REFERENCE, solve_problem
 from rfvlc_opt.running.strategy import StrategyLike, resolve
 from rfvlc_opt.support.errors import InputError, RfvlcError, unknown_name
 from rfvlc_opt.support.progress import Heartbeat
 
 DEFAULT_MAX_GAP = 0.5
 DEFAULT_TIMEOUT_S = 60.0  # of the command, for one case
-REFERENCE = "global"
-_COMPANION_STAGES = ("matching", "scg", "epsilon")
 _REFERENCE_TIME_LIMIT_S = 10.0
 _SAME_RUN = 1e-9
 # Two answers that are each within the default gap of the optimum may differ by that much.
@@ -51,15 +50,14 @@ def subjects(strategy: StrategyLike) -> list[Subject]:
         is_joined = isinstance(component.implementation, Pipeline) and not component.version
         return [Subject(f"strategy '{component.name}'" if is_joined else str(component), strategy)]
     found = []
-    for place, kind in enumerate(STAGE_KINDS):
+    for kind in STAGES:
         if strategy in known[kind]:
-            stages = "+".join(
-                [*_COMPANION_STAGES[:place], strategy, *_COMPANION_STAGES[place + 1 :]]
-            )
+            names = {other: stage.paper_stage for other, stage in STAGES.items()} | {kind: strategy}
+            stages = "+".join(names.values())
             found.append(Subject(f"{known[kind][strategy]}, run as {stages}", stages))
     if not found:
-        names = {name for kind in ("strategy", *STAGE_KINDS) for name in known[kind]}
-        error = unknown_name("strategy or stage", strategy, names)
+        known_names = {name for kind in ("strategy", *STAGE_KINDS) for name in known[kind]}
+        error = unknown_name("strategy or stage", strategy, known_names)
         raise InputError("; ".join([str(error), *registry().faults]))
     return found
 
@@ -72,22 +70,25 @@ def examine(
     allow_qos_violated: bool = False,
     objective: str | None = None,
     timeout_s: float | None = None,
-) -> Report:
+) -> ConformanceReport:
     from rfvlc_opt.conformance.isolation import solver_for
 
     if not 0 <= max_gap <= 1:
         raise InputError(f"max gap: {max_gap} must be between 0 and 1 (0.1 is 10%)")
     resolved = resolve(subject.strategy)
     resolved.parse_options(options or {})  # a wrong option is the caller's fault, not the plugin's
-    own = EFFICIENCY if EFFICIENCY in resolved.aims else resolved.aims[0]
-    goal = find_objective(own if objective is None else objective)
-    report = Report(subject.title + f", on the objective {goal.name}" * (goal.name != EFFICIENCY))
-    if goal.name not in resolved.aims:
-        report.notes.append(f"it aims at {resolved.aims[0]}, so its gap on {goal.name} is no fault")
+    if objective is None:
+        objective = EFFICIENCY if EFFICIENCY in resolved.aims else resolved.aims[0]
+    judged_by = find_objective(objective)
+    report = ConformanceReport(subject.title)
+    if objective != EFFICIENCY:
+        report.title += f", on the objective {objective}"
+    if objective not in resolved.aims:
+        report.notes.append(f"it aims at {resolved.aims[0]}, so its gap on {objective} is no fault")
         max_gap = 1
     with solver_for(subject.strategy, options or {}, timeout_s) as solver, suppress(_GivenUpError):
-        trial = _Trial(solver, goal, report)
-        all_cases = list(cases(resolved.honours, goal.name))
+        trial = _Trial(solver, judged_by, report)
+        all_cases = list(cases(resolved.honours, objective))
         trial.check_feasibility(all_cases, allow_qos_violated, "min_served" in resolved.honours)
         if trial.answers:
             trial.check_repeatability()
@@ -102,14 +103,14 @@ class _GivenUpError(Exception):
 
 class _Trial:
     def __init__(
-        self, solver: Callable[[Problem], Result], goal: Objective, report: Report
+        self, solver: Callable[[Problem], Result], objective: Objective, report: ConformanceReport
     ) -> None:
-        self._solver, self._goal = solver, goal
+        self._solver, self._objective = solver, objective
         self._heartbeat = Heartbeat()
         self.report = report
-        self.answers: list[tuple[Case, Result]] = []
+        self.answers: list[tuple[PluginCase, Result]] = []
 
-    def _solve(self, check: str, case: Case, problem: Problem | None = None) -> Result | None:
+    def _solve(self, check: str, case: PluginCase, problem: Problem | None = None) -> Result | None:
         """The result, or None once the error is in the report."""
         self._heartbeat("%s: %s", check, case.name)
         try:
@@ -125,15 +126,15 @@ class _Trial:
                 self._fault(check, case, str(error))
         return None
 
-    def _fault(self, check: str, case: Case, cause: str) -> None:
+    def _fault(self, check: str, case: PluginCase, cause: str) -> None:
         self.report.faults[check].append(f"[{case.name}] {cause}")
 
-    def _repeatable_answers(self) -> list[tuple[Case, Result]]:
+    def _repeatable_answers(self) -> list[tuple[PluginCase, Result]]:
         """Where the clock stops a search, two runs may differ through no fault."""
         return [answer for answer in self.answers if answer[0].problem.time_limit_s is None]
 
     def check_feasibility(
-        self, all_cases: list[Case], allow_qos_violated: bool, counts_users: bool
+        self, all_cases: list[PluginCase], allow_qos_violated: bool, counts_users: bool
     ) -> None:
         for case in all_cases:
             if (result := self._solve("feasibility", case)) is None:
@@ -141,7 +142,7 @@ class _Trial:
             self.answers.append((case, result))
             if result.status == "qos-violated" and not allow_qos_violated:
                 broken = evaluate(case.problem, result.links).violations[0]
-                # `power` wants every user served, which not every strategy can be told.
+                # An objective may want every user served, which not every strategy can be told.
                 if counts_users or broken.constraint != "min_served":
                     self._fault("feasibility", case, f"breaks {broken} (see --allow-qos-violated)")
             if result.status == "no-solution" and not case.problem.users_to_serve:
@@ -154,9 +155,8 @@ class _Trial:
         for case, first in reversed(answers):  # another order shows state kept between calls
             second = self._solve("repeatability", case)
             if second and not _same_links(first, second):
-                values = (
-                    f"{first.objective_value:.9g}, {second.objective_value:.9g} {self._goal.unit}"
-                )
+                unit = self._objective.unit
+                values = f"{first.objective_value:.9g}, {second.objective_value:.9g} {unit}"
                 cause = f"two runs differ ({values}); seed any randomness from problem.seed"
                 self._fault("repeatability", case, cause)
         self.report.summaries["repeatability"] = f"{len(answers)} cases run twice"
@@ -169,11 +169,11 @@ class _Trial:
                 converted = in_units(case.problem, units)
                 if second := self._solve("units", renamed, converted):
                     # Equally good answers may differ in anything but what it aims at.
-                    aim = OBJECTIVES[first.aimed_at]
-                    before = _value(case.problem, first, aim)
-                    after = _value(converted, second, aim) / units.factor(aim)
+                    optimised = OBJECTIVES[first.aimed_at]
+                    before = PLAIN_UNITS.value(optimised, case.problem.instance, first.links)
+                    after = units.value(optimised, converted.instance, second.links)
                     if not math.isclose(before, after, rel_tol=_SAME_UNITS):
-                        change = f"{before:.6g} {aim.unit} becomes {after:.6g}"
+                        change = f"{before:.6g} {optimised.unit} becomes {after:.6g}"
                         self._fault("units", renamed, change)
                     elif first.status != second.status == "qos-violated":
                         self._fault("units", renamed, "a minimum rate no longer holds")
@@ -185,13 +185,13 @@ class _Trial:
             if not case.tiny:
                 continue
             self._heartbeat("optimum: %s", case.name)
-            best = _optimum(case.name, self._goal.name)
-            if best.status not in ("optimal", "feasible"):
+            optimum = _optimum(case.name, self._objective.name)
+            if optimum.status not in ("optimal", "feasible"):
                 continue
-            for refuted in _refuted_claims(result, best):
+            for refuted in _refuted_claims(result, optimum):
                 self._fault("optimum", case, refuted)
-            if case.ranked and best.objective_bound and result.status != "qos-violated":
-                gaps[case.name] = _gap(result, best.objective_bound)
+            if case.ranked and optimum.objective_bound and result.status != "qos-violated":
+                gaps[case.name] = _gap(result, optimum.objective_bound)
         if gaps:
             mean, worst = statistics.fmean(gaps.values()), max(gaps, key=gaps.__getitem__)
             self.report.summaries["optimum"] = (
@@ -209,31 +209,28 @@ def _optimum(case_name: str, objective: str) -> Result:
     return solve_problem(replace(case.problem, time_limit_s=_REFERENCE_TIME_LIMIT_S), REFERENCE)
 
 
-def _value(problem: Problem, result: Result, objective: Objective) -> float:
-    return evaluate(replace(problem, objective=objective.name), result.links).objective_value
-
-
 def _gap(result: Result, bound: float) -> float:
     return 1.0 if result.status == "no-solution" else relative_gap(result.objective_value, bound)
 
 
 def _refuted_claims(result: Result, feasible: Result) -> Iterator[str]:
     """What `result` claims to have proved, though `feasible` does better."""
-    claims = {
-        EFFICIENCY: (result.upper_bound_bpj, feasible.energy_efficiency_bpj),
-        result.objective: (result.objective_bound, feasible.objective_value),
-    }
-    for name, (bound, reached) in claims.items():
-        goal = OBJECTIVES[name]
-        witness = f"but {reached:.7g} {goal.unit} is feasible"
+    for name, reached in bounded_values(feasible, result.objective).items():
+        objective, bound = OBJECTIVES[name], tightest_bound(name, [(result, result.objective)])
+        witness = f"but {reached:.7g} {objective.unit} is feasible"
         if result.proved_infeasible and name == result.objective:
             yield f"claims that none exists, {witness}"
-        elif bound is not None and goal.signed(reached - bound) > BOUND_SLACK * reached:
-            yield f"claims {'at least' if goal.minimise else 'at most'} {bound:.7g}, {witness}"
+        elif bound is not None and is_refuted(objective, bound, reached):
+            yield f"claims {'at least' if objective.minimise else 'at most'} {bound:.7g}, {witness}"
 
 
 def _same_links(first: Result, second: Result) -> bool:
     return len(first.links) == len(second.links) and all(
-        one[:4] == other[:4] and math.isclose(one.power_w, other.power_w, rel_tol=_SAME_RUN)
+        all(map(_same_field, one, other))
         for one, other in zip(sorted(first.links), sorted(second.links), strict=True)
     )
+
+
+def _same_field(one: Any, other: Any) -> bool:
+    """Of a link, whichever fields it has. Real numbers may differ by rounding."""
+    return math.isclose(one, other, rel_tol=_SAME_RUN) if isinstance(one, float) else one == other

@@ -5,21 +5,21 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from rfvlc_opt.conformance.report import WorkerEndedError
 from rfvlc_opt.problem.flags import LONGEST_S
+from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.registry import DISTRIBUTION
 from rfvlc_opt.running.solving import solve_problem
 from rfvlc_opt.running.strategy import StrategyLike, resolve
 from rfvlc_opt.studies.plan.built_in_code import built_in_version
-from rfvlc_opt.studies.plan.description import describe
-from rfvlc_opt.studies.plan.digests import code_of, installed_versions
+from rfvlc_opt.studies.plan.code_versions import code_of
 from rfvlc_opt.studies.rows.job import Row
+from rfvlc_opt.studies.workers.messages import PackedJob, pack
 from rfvlc_opt.studies.workers.pools import open_pool
-from rfvlc_opt.studies.workers.task import Needs, Task, pack
 from rfvlc_opt.support.errors import InputError, RfvlcError
 
 
@@ -33,18 +33,15 @@ def solver_for(
         return
     if not 0 < timeout_s <= LONGEST_S:
         raise InputError(f"timeout: {timeout_s} is not a number of seconds above 0")
-    resolved = resolve(strategy)
-    versions = {DISTRIBUTION: built_in_version(), **installed_versions(resolved)}
-    origins = {part.origin for part in (resolved.component, *resolved.stages)}
-    subject = pack(_Subject(strategy, options))
-    described = [describe(options), *(code.description for code in code_of(resolved))]
-    reached = {place: value for one in described for place, value in one.reached.items()}
-    with open_pool(1, None, Needs(origins, reached)) as pool:
+    code = code_of(resolve(strategy), None).with_values("option", options)
+    versions = {DISTRIBUTION: built_in_version(), **code.versions}
+    subject = pack((strategy, options), strategy)
+    with open_pool(1, None, [code]) as pool:
 
         def solve(problem: Problem) -> Result:
             allowed_s = timeout_s + (problem.time_limit_s or 0)
-            task = Task(pack(_Attempt(subject, problem)), versions, problem.seed, allowed_s)
-            row = pool.row(pool.submit(task))
+            pickled = pack(_IsolatedSolve(subject, problem), strategy)
+            row = pool.row(pool.submit(PackedJob(pickled, versions, problem.seed, allowed_s)))
             if "result" in row:
                 return row["result"]
             raise row.get("error") or WorkerEndedError(row["message"])
@@ -52,30 +49,32 @@ def solver_for(
         yield solve
 
 
-class _Subject(NamedTuple):
-    strategy: StrategyLike
-    options: Mapping[str, Any]
-
-
 # Opened once in a worker, so that state which the strategy keeps between calls shows.
-_unpacked: Callable[[bytes], _Subject] = cache(pickle.loads)
+_unpacked: Callable[[bytes], tuple[StrategyLike, Mapping[str, Any]]] = cache(pickle.loads)
 
 
 @dataclass(frozen=True)
-class _Attempt:
+class _IsolatedSolve:
+    """`subject` is the strategy with its options, pickled."""
+
     subject: bytes
     problem: Problem
 
     @property
     def strategy(self) -> StrategyLike:
-        return _unpacked(self.subject).strategy
+        strategy, _ = _unpacked(self.subject)
+        return strategy
+
+    @property
+    def source(self) -> Instance:
+        return self.problem.instance
 
     def prepare(self) -> None:
         resolve(self.strategy).prepare()
 
     def run(self, seed: int) -> Row:
         try:
-            options = _unpacked(self.subject).options
-            return {"result": solve_problem(self.problem, self.strategy, options)}
+            strategy, options = _unpacked(self.subject)
+            return {"result": solve_problem(self.problem, strategy, options)}
         except RfvlcError as error:
             return {"error": error}

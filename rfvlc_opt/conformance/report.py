@@ -11,7 +11,7 @@ class WorkerEndedError(Exception):
 
 
 @dataclass
-class Report:
+class ConformanceReport:
     """`faults` and `summaries` are by check. A check without a summary could not be run."""
 
     title: str
@@ -26,7 +26,8 @@ class Report:
     def __str__(self) -> str:
         lines = [self.title]
         for name, faults in self.faults.items():
-            verdict = "FAULT" if faults else "ok" if name in self.summaries else "not run"
+            without_faults = "ok" if name in self.summaries else "not run"
+            verdict = "FAULT" if faults else without_faults
             lines.append(f"  {name:<14} {verdict:<6} {self.summaries.get(name, '')}".rstrip())
             lines += [f"      {fault}" for fault in faults[:_FAULTS_SHOWN]]
             if len(faults) > _FAULTS_SHOWN:

@@ -54,29 +54,59 @@ def study(
     `user_rates` adds the column `user_rate_bps`, with a list of each user's rate.
     `assume_unchanged` is your word that code which cannot be compared between runs is the same.
     """
-    arguments = dict(locals())
     import pandas
 
-    from rfvlc_opt.studies.output.places import require_published
+    from rfvlc_opt.studies.output.publishing import require_published
     from rfvlc_opt.studies.output.results_csv import columns, records
     from rfvlc_opt.studies.output.summary import failures_text
+    from rfvlc_opt.studies.request.study_file import gather
     from rfvlc_opt.studies.start_to_end import folder_or_scratch, run_study
 
-    for name in ("replace", "assume_unchanged", "progress", "user_rates"):
-        require_switch(name, arguments[name])
+    require_switch("replace", replace)
+    require_switch("assume_unchanged", assume_unchanged)
+    require_switch("progress", progress)
+    require_switch("user_rates", user_rates)
     require_type("out", out, str | PathLike | None, "the name of a folder")
     require_type("scheduler", scheduler, str | None, "an address")
-    for name in ("source", "out", "progress", "user_rates"):
-        del arguments[name]
+    study_keys = {
+        "strategies": strategies,
+        "vary": vary,
+        "drops": drops,
+        "seed": seed,
+        "options": options,
+        "objective": objective,
+        "hybrid": hybrid,
+        "min_served": min_served,
+        "certify": certify,
+        "gap": gap,
+        "time_limit_s": time_limit_s,
+        "reference": reference,
+        "gains": gains,
+        "figures": figures,
+        "bands": bands,
+        "figure_formats": figure_formats,
+        "timeout_s": timeout_s,
+    }
     with folder_or_scratch(out) as folder:
-        results = run_study(source, folder, report=out is not None, quiet=not progress, **arguments)
+        results = run_study(
+            gather(source, study_keys),
+            folder,
+            jobs=jobs,
+            scheduler=scheduler,
+            replace=replace,
+            assume_unchanged=assume_unchanged,
+            report=out is not None,
+            quiet=not progress,
+        )
         if results.failures:
             log.warning("%s", failures_text(results))
         try:
             require_published(folder)
         except InputError as error:  # the caller still gets the rows
             log.warning("%s", error)
-        names = columns(results) + [USER_RATES] * user_rates
+        names = columns(results)
+        if user_rates:
+            names.append(USER_RATES)
         rows = pandas.DataFrame(([*map(row.get, names)] for row in records(results)), columns=names)
     numbers = (*MEASURES, *results.details)
     return rows.astype({name: float for name in numbers if rows[name].dtype == object})

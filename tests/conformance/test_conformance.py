@@ -123,8 +123,9 @@ def test_other_units_are_the_same_problem(units, objective):
     before = evaluate(problem, links)
     after = evaluate(in_units(problem, units), scaled(links, units.power))
     assert after.feasible == before.feasible and before.sum_rate_bps > 0
-    factor = units.factor(OBJECTIVES[objective])
-    assert after.objective_value == pytest.approx(before.objective_value * factor)
+    converted = in_units(problem, units).instance
+    value = units.value(OBJECTIVES[objective], converted, scaled(links, units.power))
+    assert value == pytest.approx(before.objective_value)
     assert after.user_rate_bps == pytest.approx(before.user_rate_bps * units.frequency)
 
 

@@ -86,13 +86,20 @@ def numbers(rows):
     ]
 
 
+def results_of(source, out, **arguments):
+    """`arguments` are those of `run_study` and the keys of a study file, mixed."""
+    from rfvlc_opt.studies.start_to_end import run_study
+
+    own = {key: arguments.pop(key) for key in run_study.__kwdefaults__ if key in arguments}
+    return run_study(gather(source, arguments), out, **own)
+
+
 def run(source=SMALL, strategies="single", *, out, **arguments):
     """As `study`, but without the figures, which take most of a tiny study's time."""
     from rfvlc_opt.studies.output.results_csv import write_results_csv
-    from rfvlc_opt.studies.start_to_end import run_study
 
     arguments = {"jobs": 1, "quiet": True, "report": False, **arguments}
-    write_results_csv(run_study(source, out, strategies=strategies, **arguments))
+    write_results_csv(results_of(source, out, strategies=strategies, **arguments))
     return read_csv(out / "results.csv")
 
 

@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 from rfvlc_opt import Scenario, evaluate, generate, solve
 from rfvlc_opt.plotting import lettering
 from rfvlc_opt.plotting.style import save_figure, styled_figure
-from rfvlc_opt.studies.output.figures import drawing, legends, panels
+from rfvlc_opt.studies.output.figures import drawing, figures_of, legends
 from rfvlc_opt.studies.output.latex import escaped
 from rfvlc_opt.studies.output.summary import summary_text
 from rfvlc_opt.studies.output.tables.means import differences_table, means_table
-from rfvlc_opt.studies.start_to_end import report_folder, run_study
-from study_support import TOYS, invented, read_csv
+from rfvlc_opt.studies.request.study_file import gather
+from rfvlc_opt.studies.start_to_end import report_folder
+from study_support import TOYS, invented, read_csv, results_of
 
 DATA = TOYS.parents[1] / "data"
 
@@ -23,10 +24,10 @@ def valued(*values, **row):
     return [{"objective_value": value, **row} for value in values]
 
 
-def drawn(panel):
+def drawn(figure_data):
     axes = Figure().subplots()
-    drawing._draw_lines(axes, panel)
-    drawing._tick_swept_values(axes, panel)
+    drawing._draw_lines(axes, figure_data)
+    drawing._tick_swept_values(axes, figure_data)
     return axes
 
 
@@ -40,23 +41,25 @@ def test_the_table_counts_the_drops_at_0_and_says_why(tmp_path):
 def test_an_infeasible_value_is_crossed_out_and_wins_nothing(tmp_path):
     rows = {"proposed": valued(5, 5.1, status="qos-violated"), "joint": valued(9, 9.2)}
     results = invented(tmp_path, rows, objective="power", vary={"users": [2, 3]})
-    panel = panels(results)[0]
-    solid, faint, crosses, joint = drawn(panel).lines
+    figure_data = figures_of(results)[0]
+    solid, faint, crosses, joint = drawn(figure_data).lines
     assert np.isnan(solid.get_ydata()).all() and faint.get_linewidth() < joint.get_linewidth()
     assert crosses.get_marker() == "x" and crosses.get_ydata() == pytest.approx([5.05, 5.05])
-    assert [label for _, label in drawing._signs(panel)] == ["Infeasible on some drops (*)"]
+    assert [label for _, label in drawing._signs(figure_data)] == ["Infeasible on some drops (*)"]
     assert "proposed, but infeasible" in differences_table(results, "objective_value:power").rows[0]
 
 
 def test_a_gap_that_is_only_bounded_shows_both_ends_alike(tmp_path):
     rows = {"proposed": valued(80, 80), "reference": valued(90, 90, objective_bound=100)}
-    panel = panels(invented(tmp_path, rows, reference="global", vary={"users": [16, 32]}))[0]
-    axes = drawn(panel)
+    figure_data = figures_of(
+        invented(tmp_path, rows, reference="global", vary={"users": [16, 32]})
+    )[0]
+    axes = drawn(figure_data)
     low, high = axes.lines
     assert (low.get_ydata()[0], high.get_ydata()[0]) == pytest.approx((100 / 9, 20))
     assert (low.get_marker(), low.get_linewidth()) == (high.get_marker(), high.get_linewidth())
     assert axes.get_xticks().tolist() == [16, 32] and axes.get_ylim()[0] == 0
-    assert len(drawing._signs(panel)) == 2
+    assert len(drawing._signs(figure_data)) == 2
 
 
 def test_labels_keep_what_changes_a_scheme_or_tells_two_apart(tmp_path):
@@ -67,9 +70,9 @@ def test_labels_keep_what_changes_a_scheme_or_tells_two_apart(tmp_path):
         "global:gap=0.01:time_limit_s=60.0": "global (60 s)",
     }
     results = invented(tmp_path, dict.fromkeys(short, valued(1)), figures="objective_value")
-    (panel,) = panels(results)
-    assert [trace.label for trace in panel.traces] == list(short.values())
-    assert '"joint" is joint:certify:time_limit_s=3.0.' in panel.caption
+    (figure_data,) = figures_of(results)
+    assert [line.label for line in figure_data.lines] == list(short.values())
+    assert '"joint" is joint:certify:time_limit_s=3.0.' in figure_data.caption
 
 
 def test_a_legend_fits_the_column_in_few_rows():
@@ -125,7 +128,7 @@ def test_no_further_font_is_embedded(tmp_path, monkeypatch, suffix):
 def test_the_sinr_of_every_link_is_in_the_cdf(tmp_path):
     room = Scenario(network="room", users=3, reflections=0, min_rate_bps=0)
     figures = ["link_sinr_db", "vlc_sinr_db"]
-    results = run_study(room, tmp_path, strategies="proposed", drops=2, jobs=1, figures=figures)
+    results = results_of(room, tmp_path, strategies="proposed", drops=2, jobs=1, figures=figures)
     by_tier = {"wifi": [], "vlc": []}
     for row in read_csv(tmp_path / "results.csv"):
         instance = generate(room, int(row["seed"]))
@@ -133,16 +136,18 @@ def test_the_sinr_of_every_link_is_in_the_cdf(tmp_path):
             by_tier[tier] += sinr_db.round(2).tolist()
     stored = read_csv(tmp_path / "sinr_cdf.csv")
     every = (by_tier["wifi"] + by_tier["vlc"], by_tier["vlc"])
-    for name, panel, values in zip(figures, panels(results), every, strict=True):
+    for name, figure_data, values in zip(figures, figures_of(results), every, strict=True):
         cdf = [(float(r["sinr_db"]), float(r["share"])) for r in stored if r["measure"] == name]
         assert cdf == [(x, np.mean(np.array(values) <= x)) for x in sorted({*values})]
-        assert panel.traces[0].x[1:].tolist() == sorted({*values})
+        assert figure_data.lines[0].x[1:].tolist() == sorted({*values})
     assert "Note from proposed, in 2 rows" in summary_text(results)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("stored", "has_sinr"), [("study-v2", False), ("study-v3", True)])
 def test_the_sinr_of_a_stored_folder(tmp_path, stored, has_sinr):
-    results = report_folder(shutil.copytree(DATA / stored, tmp_path / "a"), figures="link_sinr_db")
+    results = report_folder(
+        shutil.copytree(DATA / stored, tmp_path / "a"), gather(None, {"figures": "link_sinr_db"})
+    )
     assert (tmp_path / "a" / "sinr_cdf.csv").exists() == has_sinr
     assert ("do not hold the SINR" in summary_text(results)) != has_sinr

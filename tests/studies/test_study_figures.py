@@ -11,11 +11,10 @@ from scipy import stats
 
 from rfvlc_opt import Allocation, InputError, Instance, Link, Outcome, Tier, study
 from rfvlc_opt.studies.analysis import lists
-from rfvlc_opt.studies.output.figures import drawing, panels
+from rfvlc_opt.studies.output.figures import drawing, figures_of
 from rfvlc_opt.studies.plan.cells import make_plan
 from rfvlc_opt.studies.request.study_file import gather
-from rfvlc_opt.studies.start_to_end import run_study
-from study_support import SMALL, TOYS, invented, invoke, read_csv, toys_fixture  # noqa: F401
+from study_support import SMALL, TOYS, invented, invoke, read_csv, results_of, toys_fixture  # noqa: F401
 
 
 def test_the_figures_of_users_and_tiers_follow_from_their_rates():
@@ -58,16 +57,16 @@ def test_details_become_columns_and_curves(tmp_path):
         return Outcome(Allocation(), details=details)
 
     figures = ["details.offset_db", "details.trail", "details.ofset"]
-    results = run_study(SMALL, tmp_path, strategies=talkative, drops=6, jobs=1, figures=figures)
+    results = results_of(SMALL, tmp_path, strategies=talkative, drops=6, jobs=1, figures=figures)
     rows = pandas.read_csv(tmp_path / "results.csv")
     assert [name for name in rows if "details" in name] == ["details.inner.n", "details.offset_db"]
     assert rows["details.offset_db"].tolist() == (-(rows.seed % 5)).tolist()
-    offset, trail = panels(results)
-    assert offset.y_label == "Offset (dB)" and offset.traces[0].low[0] < offset.traces[0].mean[0]
+    offset, trail = figures_of(results)
+    assert offset.y_label == "Offset (dB)" and offset.lines[0].low[0] < offset.lines[0].mean[0]
     last = np.where(rows.seed % 2, 9, rows.seed % 7)
-    assert trail.traces[0].mean == pytest.approx([-1, (rows.seed % 7).mean(), last.mean()])
+    assert trail.lines[0].mean == pytest.approx([-1, (rows.seed % 7).mean(), last.mean()])
     interval = stats.ttest_1samp(last, 0).confidence_interval()
-    assert (trail.traces[0].low[2], trail.traces[0].high[2]) == pytest.approx(interval)
+    assert (trail.lines[0].low[2], trail.lines[0].high[2]) == pytest.approx(interval)
     assert "did you mean &#39;details.offset_db" in (tmp_path / "report.html").read_text("utf-8")
 
 
@@ -84,8 +83,8 @@ def test_details_become_columns_and_curves(tmp_path):
 def test_a_sweep_is_drawn_in_the_decibels_it_was_typed_in(tmp_path, typed, label, shown, positions):
     asked = {"vary": {"vlc_max_power_w": typed}, "figures": "served"}
     asked["axis_labels"] = label and {"vlc_max_power_w": label}
-    (panel,) = panels(invented(tmp_path, {"scg-epa": [{"served": 1}]}, **asked))
-    assert (panel.x_label, panel.traces[0].x.tolist()) == (shown, positions)
+    (figure_data,) = figures_of(invented(tmp_path, {"scg-epa": [{"served": 1}]}, **asked))
+    assert (figure_data.x_label, figure_data.lines[0].x.tolist()) == (shown, positions)
 
 
 @pytest.mark.slow
@@ -107,11 +106,11 @@ def test_log_axes_no_bands_and_eps_from_a_stored_folder(tmp_path, caplog):
 
 def test_a_log_axis_says_what_it_hides(tmp_path):
     asked = {"vary": {"min_rate_bps": "0,1,10,100 Mbps"}, "figures": "served:x_scale=log"}
-    (panel,) = panels(invented(tmp_path, {"scg-epa": [{"served": 1}]}, **asked))
+    (figure_data,) = figures_of(invented(tmp_path, {"scg-epa": [{"served": 1}]}, **asked))
     axes = Figure().subplots()
-    drawing._draw_lines(axes, panel)
+    drawing._draw_lines(axes, figure_data)
     assert (axes.get_xscale(), axes.get_yscale()) == ("log", "linear")
-    assert "leaves out values that are not above zero" in panel.caption
+    assert "leaves out values that are not above zero" in figure_data.caption
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rfvlc_opt import InputError
-from rfvlc_opt.studies.analysis.gains import gains_of
+from rfvlc_opt.studies.analysis.optimum_gains import gain_intervals
 from rfvlc_opt.studies.output.report import write_report
-from rfvlc_opt.studies.output.tables.gains import gain_table
+from rfvlc_opt.studies.output.tables.intervals import gain_table
 from rfvlc_opt.studies.plan.cells import make_plan
 from rfvlc_opt.studies.request.study_file import gather
 from study_support import invented, read_csv
@@ -49,7 +49,7 @@ def compared(folder, rows, **asked):
 )
 def test_the_two_ends(tmp_path, objective, rows, low, high):
     results = compared(tmp_path, {k: [v] for k, v in rows.items()}, objective=objective)
-    gains = gains_of(results, results.design.gains[0], 0)
+    gains = gain_intervals(results, results.design.optimum_gains[0], 0)
     assert [gains.low[0], gains.high[0]] == pytest.approx([low, high])
 
 
@@ -59,8 +59,17 @@ def test_other_networks_lend_each_other_nothing(tmp_path):
         "gains": [{"of": FREE, "over": HYBRID, "over_at": {"vlc_max_power_w": "30 dBm"}}],
     }
     results = invented(tmp_path, {FREE: [row(90, 130)], HYBRID: [row(100, 120, 0)]}, **asked)
-    lows = [gains_of(results, results.design.gains[0], point).low[0] for point in (0, 1)]
+    lows = [
+        gain_intervals(results, results.design.optimum_gains[0], point).low[0] for point in (0, 1)
+    ]
     assert lows == pytest.approx([0, -0.25])
+
+
+def test_nor_do_problems_that_differ_in_another_constraint(tmp_path):
+    results = compared(tmp_path, {FREE: [row(90, 130)], HYBRID: [row(100, 120, 0)]})
+    (gain,) = results.design.optimum_gains
+    results.design.definitions[gain.cells[0]]["flags"]["fix"] = "some links"
+    assert gain_intervals(results, gain, 0).low[0] == pytest.approx(90 / 120 - 1)
 
 
 # Each allocation of a made-up network: its value, its users on both kinds of AP, its users served.
@@ -83,7 +92,7 @@ def test_the_interval_holds_the_gain_that_enumeration_finds(found, variants, obj
         rows[label] = [row(value, bound, on_both, served)]
     with tempfile.TemporaryDirectory() as folder:
         results = compared(Path(folder), rows, objective=objective)
-    gains = gains_of(results, results.design.gains[0], 0)
+    gains = gain_intervals(results, results.design.optimum_gains[0], 0)
     truth = (optima[0] / optima[1] - 1) * (-1 if objective == "power" else 1)
     assert gains.low[0] - 1e-12 <= truth <= gains.high[0] + 1e-12
 

@@ -10,11 +10,10 @@ from rfvlc_opt import Allocation, Instance, Link, Outcome, Pipeline, Tier, honou
 from rfvlc_opt.studies.analysis.gaps import gaps_of
 from rfvlc_opt.studies.folder.journal import Folder
 from rfvlc_opt.studies.output.report import write_report
-from rfvlc_opt.studies.output.tables.gaps import gap_table
+from rfvlc_opt.studies.output.tables.intervals import gap_table
 from rfvlc_opt.studies.plan.cells import make_plan
 from rfvlc_opt.studies.request.study_file import gather
-from rfvlc_opt.studies.start_to_end import run_study
-from study_support import invented, invoke, read_csv
+from study_support import invented, invoke, read_csv, results_of
 
 CIRCUIT_W, BUDGET_W = 2.0, 20.0
 
@@ -39,7 +38,7 @@ def test_each_stage_is_charged_with_its_own_loss(tmp_path):
         "epa",
     )
     arguments = {"strategies": [poor], "reference": "exhaustive", "gap": 1e-5, "jobs": 1}
-    results = run_study(Instance(macro, min_rate_bps=0), tmp_path, report=False, **arguments)
+    results = results_of(Instance(macro, min_rate_bps=0), tmp_path, report=False, **arguments)
     gaps = gaps_of(results, results.design.curves[0], 0)
     steps = [efficiency(3, BUDGET_W), *map(best_efficiency, (3, 30, 900))]
     losses = [float(loss[0]) for loss in gaps.losses.values()]

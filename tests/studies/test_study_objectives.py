@@ -6,15 +6,16 @@ import numpy as np
 import pytest
 
 from rfvlc_opt import Allocation, InputError, Instance, Link, Pipeline, Tier, solve, study
+from rfvlc_opt.problem.objectives import OBJECTIVES, Objective
 from rfvlc_opt.studies.analysis.gaps import gaps_of
-from rfvlc_opt.studies.output.figures import panels
+from rfvlc_opt.studies.output.figures import figures_of
 from rfvlc_opt.studies.output.summary import summary_text
 from rfvlc_opt.studies.output.tables.means import differences_table
+from rfvlc_opt.studies.output.tables.wording import zero_notes
 from rfvlc_opt.studies.plan.cells import make_plan
 from rfvlc_opt.studies.request.study_file import gather
 from rfvlc_opt.studies.rows.measures import value_of
-from rfvlc_opt.studies.start_to_end import run_study
-from study_support import SMALL, invented, toys_fixture  # noqa: F401
+from study_support import SMALL, invented, results_of, toys_fixture  # noqa: F401
 
 
 def test_each_row_is_scored_on_its_own_objective(toys):
@@ -52,7 +53,7 @@ def test_the_split_of_a_gap_in_power_counts_the_amplifier(toys, tmp_path):
         lambda problem, state: Allocation([Link("macro", 0, 0, 0, 2.0)]),
     )
     asked = {"strategies": [poor], "reference": "frugal", "objective": "power", "jobs": 1}
-    results = run_study(Instance(macro, min_rate_bps=1), tmp_path / "out", report=False, **asked)
+    results = results_of(Instance(macro, min_rate_bps=1), tmp_path / "out", report=False, **asked)
     gaps = gaps_of(results, results.design.curves[0], 0)
     assert [gaps.low[0], gaps.high[0]] == pytest.approx([1 - 1.5 / 9] * 2)
     assert [loss[0] for loss in gaps.losses.values()] == pytest.approx([6 / 9, 1.5 / 9, 0])
@@ -91,8 +92,8 @@ def test_no_figure_mixes_objectives_or_borrows_the_bound_of_another(tmp_path):
     }
     asked = ["objective_value", "energy_efficiency_bpj"]
     drawn = {
-        panel.y_label: [trace.mean[0] for trace in panel.traces]
-        for panel in panels(invented(tmp_path, rows, figures=asked))
+        figure_data.y_label: [line.mean[0] for line in figure_data.lines]
+        for figure_data in figures_of(invented(tmp_path, rows, figures=asked))
     }
     assert drawn == {
         "Least rate (Mbit/s)": [2],
@@ -108,3 +109,17 @@ def test_less_power_wins(tmp_path):
     }
     table = differences_table(invented(tmp_path, rows, objective="power"), value_of("power"))
     assert dict(zip(table.header, table.rows[0], strict=True))["Lower"] == "baseline"
+
+
+@pytest.mark.parametrize(
+    ("traits", "ending"),
+    [
+        ({"monotone": True, "needs_all_served": True}, "strategies fair and joint."),
+        ({"monotone": True}, "nobody is served."),
+        ({}, "scg-epa on 1."),
+    ],
+)
+def test_the_cause_of_a_zero_follows_the_traits(tmp_path, monkeypatch, traits, ending):
+    monkeypatch.setitem(OBJECTIVES, "new", Objective("new", "New", "", lambda *_: 0.0, **traits))
+    results = invented(tmp_path, {"scg-epa": [{"objective_value": 0}]}, objective="new")
+    assert zero_notes(results)[0].endswith(ending)

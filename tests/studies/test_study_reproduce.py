@@ -8,12 +8,11 @@ import pytest
 
 from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.folder.journal import Folder
-from rfvlc_opt.studies.paper import AGGREGATION_STUDIES, FIGURES, robustness
+from rfvlc_opt.studies.paper import AGGREGATION_STUDIES, FIGURES, robustness, study_file
 from rfvlc_opt.studies.paper.claims import CLAIMS, findings
 from rfvlc_opt.studies.paper.evidence import about, positive
 from rfvlc_opt.studies.paper.report import write_reproduction
 from rfvlc_opt.studies.paper.reproduction import plans_of
-from rfvlc_opt.studies.paper.study_files import study_file
 from rfvlc_opt.studies.plan.cells import make_plan
 from rfvlc_opt.studies.request.study_file import gather
 from study_support import invoke, read_csv
@@ -186,9 +185,9 @@ def test_aggregation_compares_three_objectives_and_runs_only_when_named():
     for plan in plans.values():
         design = plan.design
         assert design.network.get("picos", 1) == 1 and design.network.get("lamps", 2) == 2
-        aims = [design.objective(gain.cells[0]) for gain in design.gains]
+        aims = [design.objective(gain.cells[0]) for gain in design.optimum_gains]
         assert aims == ["efficiency", "sum-rate", "proportional-fair"]
-        for gain in design.gains:
+        for gain in design.optimum_gains:
             free, hybrid = (design.definitions[c[0]]["flags"] for c in (gain.cells, gain.over))
             assert "hybrid" not in free and hybrid == {**free, "hybrid": True}
 

@@ -1,6 +1,7 @@
-"""Means with 95% confidence intervals (Student's t). NaN marks a drop that is left out."""
+"""Means with 95% confidence intervals (Student's t), and CDFs. NaN marks a drop left out."""
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -65,3 +66,21 @@ def paired(first: Floats, second: Floats) -> Difference:
     differences = first - second
     base = estimate(np.where(np.isnan(differences), np.nan, second)).mean
     return Difference(estimate(differences), base)
+
+
+class Distribution(NamedTuple):
+    """`share[i]` of all users, or links, of all drops have at most `values[i]`."""
+
+    values: Floats
+    share: Floats
+
+    @classmethod
+    def of(cls, counts: Counter[float]) -> "Distribution":
+        values = sorted(counts)
+        cumulative = np.cumsum([counts[value] for value in values])
+        return cls(np.array(values), cumulative / max(counts.total(), 1))
+
+    def percentile(self, percent: float) -> float:
+        """The least value that this share do not exceed; NaN without any."""
+        reached = self.values[self.share >= percent / 100]
+        return float(reached[0]) if len(reached) else np.nan

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfvlc_opt.problem import objectives
 from rfvlc_opt.problem.evaluation import BOUND_SLACK
+from rfvlc_opt.problem.objectives import EFFICIENCY, Objective
 from rfvlc_opt.problem.request import DEFAULT_GAP
-from rfvlc_opt.studies.analysis.results import IMPOSSIBLE, MISSING, Results
+from rfvlc_opt.studies.analysis.results import MISSING, Results
 from rfvlc_opt.studies.plan.design import Curve
-from rfvlc_opt.studies.rows.job import FAILED, FEASIBLE, SPLIT_FIGURES
+from rfvlc_opt.studies.rows.job import FAILED, FEASIBLE
 from rfvlc_opt.studies.rows.measures import GAP_COLUMNS, LOSSES, OBJECTIVE_BOUND, OBJECTIVE_VALUE
+from rfvlc_opt.studies.rows.stage_losses import SPLIT_FIGURES
 from rfvlc_opt.support.arrays import Bools, Floats
 
 REFUTED = "bound refuted"
@@ -29,7 +30,7 @@ class Gaps:
     the gap that the reference was asked to prove.
     """
 
-    objective: objectives.Objective
+    objective: Objective
     best_known: Floats
     bound: Floats
     low: Floats
@@ -51,7 +52,7 @@ class Gaps:
     @property
     def columns(self) -> dict[str, Floats]:
         ends = [self.best_known, self.bound]
-        is_efficiency = self.objective.name == objectives.EFFICIENCY
+        is_efficiency = self.objective.name == EFFICIENCY
         in_bpj = ends if is_efficiency else [np.full_like(end, np.nan) for end in ends]
         arrays = (*in_bpj, self.low, self.high, *self.losses.values(), *ends)
         return dict(zip(GAP_COLUMNS, arrays, strict=True))
@@ -67,7 +68,7 @@ def gaps_of(results: Results, curve: Curve, point: int) -> Gaps:
     best = better.reduce([c.values(name, FEASIBLE) for c in (reference, *rivals) for name in found])
     bound = reference.number(OBJECTIVE_BOUND)
     measured = ~reference.has_status(FAILED, MISSING)
-    refuted = is_beaten(bound, best, minimise) | (reference.has_status(IMPOSSIBLE) & (best >= 0))
+    refuted = reference.is_refuted_by(best, bound)
     # Without a bound the gap is known only to be below 100%.
     bound = better(np.nan_to_num(bound, nan=0 if minimise else np.inf), best)
     bound = np.where(measured & ~refuted, bound, np.nan)
@@ -95,11 +96,6 @@ def gaps_of(results: Results, curve: Curve, point: int) -> Gaps:
         tolerance=results.design.definitions[key]["flags"].get("gap", DEFAULT_GAP),
         left_out=+left_out,
     )
-
-
-def is_beaten(bound: Floats, feasible: Floats, minimise: bool) -> Bools:
-    """By more than the evaluator's tolerance explains."""
-    return (bound - feasible if minimise else feasible - bound) > BOUND_SLACK * feasible
 
 
 def _gap(one: Floats, other: Floats) -> Floats:

@@ -2,36 +2,20 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.studies.analysis.estimates import margin_of_mean
+from rfvlc_opt.studies.analysis.estimates import Distribution, margin_of_mean
 from rfvlc_opt.studies.analysis.results import ANSWERED, Results, details_of
 from rfvlc_opt.studies.rows.job import Row
-from rfvlc_opt.studies.rows.measures import EFFICIENCY, HISTORY, LINK_SINR, USER_RATES, sinr_of
+from rfvlc_opt.studies.rows.measures import EFFICIENCY_BPJ, HISTORY, LINK_SINR, USER_RATES, sinr_of
 from rfvlc_opt.support.arrays import Floats
 
 _DIGITS = 4  # rates are counted in classes of this many significant digits
-_BATCH = 50_000
-
-
-class Distribution(NamedTuple):
-    """`share[i]` of all users, or links, of all drops have at most `values[i]`."""
-
-    values: Floats
-    share: Floats
-
-    @classmethod
-    def of(cls, counts: Counter[float]) -> "Distribution":
-        values = sorted(counts)
-        cumulative = np.cumsum([counts[value] for value in values])
-        return cls(np.array(values), cumulative / max(counts.total(), 1))
-
-    def percentile(self, percent: float) -> float:
-        """The least value that this share do not exceed; NaN without any."""
-        reached = self.values[self.share >= percent / 100]
-        return float(reached[0]) if len(reached) else np.nan
+_BATCH = 50_000  # rates that are rounded at once
+# The SINR is counted once for the CSV file and the figures. Those show the first points only, so
+# only the first cells are remembered, at up to half a megabyte each.
+_CELLS_REMEMBERED = 120
 
 
 def _answered(results: Results, cell: str) -> Iterator[Row]:
@@ -48,12 +32,17 @@ def distribution(results: Results, cell: str, name: str) -> Distribution:
 
 def sinr_distributions(results: Results, cell: str) -> dict[str, Distribution]:
     """Of all links, and of those of each tier."""
+    if cell in results.sinr_distributions:
+        return results.sinr_distributions[cell]
     counts: dict[str, Counter[float]] = defaultdict(Counter)
     for row in _answered(results, cell):
         for tier, sinr_db in row.get(LINK_SINR, {}).items():
             counts[sinr_of(tier)].update(sinr_db)
     pooled = {LINK_SINR: sum(counts.values(), Counter[float]()), **counts}
-    return {name: Distribution.of(own) for name, own in pooled.items()}
+    found = {name: Distribution.of(own) for name, own in pooled.items()}
+    if len(results.sinr_distributions) < _CELLS_REMEMBERED:
+        results.sinr_distributions[cell] = found
+    return found
 
 
 def rate_distribution(results: Results, cell: str) -> Distribution:
@@ -76,7 +65,7 @@ def _rounded_up(batch: list[float]) -> list[float]:
 
 def best_so_far(row: Row) -> list[float]:
     """The efficiency up to each round. A strategy without rounds has its result from the first."""
-    return np.fmax.accumulate(row.get(HISTORY) or [row[EFFICIENCY]]).tolist()
+    return np.fmax.accumulate(row.get(HISTORY) or [row[EFFICIENCY_BPJ]]).tolist()
 
 
 def detail(name: str) -> Callable[[Row], list[float]]:

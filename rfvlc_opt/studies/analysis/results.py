@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from rfvlc_opt.problem.objectives import OBJECTIVES
+from rfvlc_opt.running.scoring import is_refuted
+from rfvlc_opt.studies.analysis.estimates import Distribution
 from rfvlc_opt.studies.folder.journal import Folder
-from rfvlc_opt.studies.plan.design import Curve, Point
-from rfvlc_opt.studies.rows.job import FAILED, FEASIBLE, SPLIT_FIGURES, Row
+from rfvlc_opt.studies.plan.design import Curve, GridPoint
+from rfvlc_opt.studies.rows.job import FAILED, FEASIBLE, Row
 from rfvlc_opt.studies.rows.measures import (
     DETAIL,
     LINK_SINR,
@@ -21,6 +23,7 @@ from rfvlc_opt.studies.rows.measures import (
     bound_of,
     value_of,
 )
+from rfvlc_opt.studies.rows.stage_losses import SPLIT_FIGURES
 from rfvlc_opt.support.arrays import Bools, Floats
 
 MISSING, IMPOSSIBLE, QOS_VIOLATED = "not run", "proved impossible", "qos-violated"
@@ -42,7 +45,7 @@ class Failure:
     rows: int = 0
 
 
-class Cell:
+class CellResults:
     """One strategy at one point. Its objective's figures also go by `value_of` and `bound_of`."""
 
     def __init__(self, drops: int, objective: str) -> None:
@@ -69,6 +72,11 @@ class Cell:
         """NaN for a drop without an allocation: averages leave it out."""
         return np.where(self.has_status(*statuses), self.number(name), np.nan)
 
+    def is_refuted_by(self, feasible: Floats, bound: Floats) -> Bools:
+        """A value, where it is not NaN, beats `bound` or a proof that the problem is impossible."""
+        is_possible = self.has_status(IMPOSSIBLE) & ~np.isnan(feasible)
+        return is_refuted(self.objective, bound, feasible) | is_possible
+
     def tally(self, among: Bools | None = None) -> Counter[str]:
         codes = self.status if among is None else self.status[among]
         counts = np.bincount(codes, minlength=len(_STATUSES)).tolist()
@@ -88,7 +96,7 @@ class Results:
 
     `details` names the numbers that strategies reported, and `sequences` their lists of numbers.
     `most_users` is the length of the longest list of rates. `messages` counts what each strategy
-    said of its allocations.
+    said of its allocations. In `sinr_distributions`, `lists` keeps what it has counted, by cell.
     """
 
     def __init__(self, folder: Folder) -> None:
@@ -99,10 +107,11 @@ class Results:
         self.most_users, self.has_sinr = 0, False
         self.messages: Counter[tuple[str, str]] = Counter()
         self._failures: dict[tuple[str, str], Failure] = {}
+        self.sinr_distributions: dict[str, dict[str, Distribution]] = {}
         self.cells = {key: self._read(key) for key in self.design.definitions}
 
-    def _read(self, key: str) -> Cell:
-        cell = Cell(self.design.drops, self.design.objective(key))
+    def _read(self, key: str) -> CellResults:
+        cell = CellResults(self.design.drops, self.design.objective(key))
         for drop, row in enumerate(self.folder.rows(key, self.design.drops)):
             if row is None:
                 continue
@@ -152,10 +161,10 @@ class Results:
         return all(cell.has_status(FAILED).all() for cell in own)
 
     @cached_property
-    def point_numbers(self) -> dict[Point, int]:
+    def point_numbers(self) -> dict[GridPoint, int]:
         return {point: number for number, point in enumerate(self.design.points)}
 
-    def cell(self, curve: Curve, point: int) -> Cell:
+    def cell(self, curve: Curve, point: int) -> CellResults:
         return self.cells[curve.cells[point]]
 
 

@@ -5,9 +5,8 @@ from typing import Any
 
 from rfvlc_opt.running.registry import DISTRIBUTION
 from rfvlc_opt.studies.folder.journal import Folder
-from rfvlc_opt.studies.plan.definitions import Definition, confirmed_key
+from rfvlc_opt.studies.plan.definitions import UNCONFIRMED, Definition, confirmed_key
 from rfvlc_opt.studies.plan.design import Design
-from rfvlc_opt.studies.plan.digests import UNCONFIRMED
 from rfvlc_opt.support.errors import InputError
 
 _SHOWN = 4
@@ -30,7 +29,8 @@ def require_unchanged(folder: Folder, design: Design) -> None:
             f"{folder.path}: holds rows made with other settings ({change}). Use another folder, "
             "or add --replace to compute the changed rows anew"
         )
-    for name, before, after in _replaced_cells(folder, old, design):
+    if replaced := next(_replaced_cells(folder, old, design), None):
+        name, before, after = replaced
         raise InputError(
             f"{folder.path}: cannot confirm that the rows of {name} were made by the present code: "
             f"{_doubt(before.get(UNCONFIRMED, {}), after.get(UNCONFIRMED, {}))}. If you know that "
@@ -87,7 +87,9 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
         for key in sorted(before.keys() | after.keys())
         if before.get(key) != after.get(key) and not key.startswith(UNCONFIRMED)
     ]
-    return "; ".join(changed[:_SHOWN] + ["and more"] * (len(changed) > _SHOWN))
+    if len(changed) > _SHOWN:
+        changed[_SHOWN:] = ["and more"]
+    return "; ".join(changed)
 
 
 def _flat(document: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -2,6 +2,9 @@
 
 Rows are only appended, a line each. A kill can cut the last line short, and nothing else. Memory
 holds where each row starts, not the row.
+
+Older folders are read as they are, and never rewritten. The keys that version 2 added to
+`study.json` have defaults that mean what version 1 meant, and version 3 only added keys.
 """
 
 import json
@@ -18,7 +21,6 @@ from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
 from rfvlc_opt.files.atomic import write_text
-from rfvlc_opt.studies.folder.migrations import row_from_version_1
 from rfvlc_opt.studies.plan.design import Design
 from rfvlc_opt.studies.request.study_file import MAX_DROPS
 from rfvlc_opt.studies.rows.job import FAILED, Row
@@ -29,6 +31,13 @@ MANIFEST, JOURNAL, RESULTS = "study.json", "rows.jsonl", "results.csv"
 _ABSENT = -1
 _SYNC_INTERVAL_S = 1.0
 log = logging.getLogger("rfvlc.studies")
+# Version 1 knew only the objective `efficiency`, and kept neither users' rates nor details.
+_SAME_IN_VERSION_2 = {
+    "energy_efficiency_bpj": "objective_value",
+    "upper_bound_bpj": "objective_bound",
+    "best_powers_bpj": "best_with_powers",
+    "best_subchannels_bpj": "best_with_subchannels",
+}
 
 
 @contextmanager
@@ -115,7 +124,7 @@ class Folder:
                         f"{self.path}: holds a {name} but no {MANIFEST}, so it is not a study's "
                         "folder; choose another"
                     )
-        document = {"format": FORMAT, "version": VERSION, **design.model_dump()}
+        document = {"format": FORMAT, "version": VERSION, **design.model_dump(by_alias=True)}
         write_text(self.path / MANIFEST, json.dumps(document, indent=1) + "\n")
         self.design = design
         with (self.path / JOURNAL).open("ab", buffering=0) as self._journal:
@@ -146,7 +155,9 @@ class Folder:
 
 def _present(row: Row) -> Row:
     """A journal may hold rows of any version. Those of version 1 do not say so."""
-    return row if "version" in row else row_from_version_1(row)
+    if "version" in row:
+        return row
+    return row | {new: row[old] for old, new in _SAME_IN_VERSION_2.items() if old in row}
 
 
 def read_design(folder: Path) -> Design | None:

@@ -1,7 +1,7 @@
 """Tables as LaTeX that needs no package."""
 
 from rfvlc_opt.plotting.lettering import pieces
-from rfvlc_opt.studies.output.tables.table import Table
+from rfvlc_opt.studies.output.text_table import TextTable
 
 _ESCAPES = str.maketrans(
     {
@@ -29,7 +29,7 @@ def escaped(text: str) -> str:
     return "".join(part if is_math else part.translate(_ESCAPES) for part, is_math in pieces(text))
 
 
-def table_latex(table: Table) -> str:
+def table_latex(table: TextTable) -> str:
     width = sum(max(map(len, column)) + 2 for column in zip(table.header, *table.rows, strict=True))
     kind = "table" if width <= _FITS_A_COLUMN else "table*"
     header, *rows = (" & ".join(map(escaped, row)) + r" \\" for row in (table.header, *table.rows))

@@ -11,15 +11,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from rfvlc_opt.running.registry import DISTRIBUTION
 from rfvlc_opt.studies.analysis.results import MISSING, Results
-from rfvlc_opt.studies.output.figures import panels
-from rfvlc_opt.studies.output.figures.drawing import save_panels
-from rfvlc_opt.studies.output.figures.panel import MAX_SLICES
+from rfvlc_opt.studies.output.figures import figures_of
+from rfvlc_opt.studies.output.figures.data import MAX_SLICES
+from rfvlc_opt.studies.output.figures.drawing import save_figures
 from rfvlc_opt.studies.output.latex import table_latex
-from rfvlc_opt.studies.output.places import FIGURE_FOLDER, LATEX, REPORT, newest, publish_text
+from rfvlc_opt.studies.output.publishing import FIGURE_FOLDER, LATEX, REPORT, newest, publish_text
 from rfvlc_opt.studies.output.results_csv import write_statistics
 from rfvlc_opt.studies.output.summary import missing_figures, network_text, strategies_notes
 from rfvlc_opt.studies.output.tables import main_tables, means
-from rfvlc_opt.studies.output.tables.table import Table, aim_notes
+from rfvlc_opt.studies.output.tables.wording import other_objective_notes
+from rfvlc_opt.studies.output.text_table import TextTable
 from rfvlc_opt.studies.plan.design import Design
 from rfvlc_opt.studies.rows.job import FAILED
 from rfvlc_opt.studies.rows.measures import CDFS, HISTORY, MEASURES, OBJECTIVE_VALUE
@@ -37,8 +38,8 @@ class Picture(NamedTuple):
 def write_report(results: Results) -> list[Picture]:
     design, path = results.design, results.folder.path
     write_statistics(results)
-    drawn = panels(results)
-    save_panels(drawn, path / FIGURE_FOLDER, design.figure_formats)
+    drawn = figures_of(results)
+    save_figures(drawn, path / FIGURE_FOLDER, design.figure_formats)
     pictures = [Picture(p.caption, path / FIGURE_FOLDER / f"{p.name}.png") for p in drawn]
     asked = [c.y for c in design.charts if c.y in MEASURES or c.y in results.details]
     behind = (name for y in asked or [OBJECTIVE_VALUE] for name in design.measures_behind(y))
@@ -56,7 +57,7 @@ def write_report(results: Results) -> list[Picture]:
         path / REPORT,
         title=design.title,
         subtitle=network_text(results),
-        alerts=alerts(results) + aim_notes(design) + strategies_notes(results),
+        alerts=alerts(results) + other_objective_notes(design) + strategies_notes(results),
         pictures=pictures,
         tables=[table for table in (*main, *further) if table.rows],
         failures=results.failures,
@@ -93,11 +94,13 @@ def alerts(results: Results) -> list[str]:
     return found + missing_figures(results)
 
 
-def _strategies_table(design: Design) -> Table:
-    table = Table("Strategies", ["Label", "Code", "Settings"], "lll")
+def _strategies_table(design: Design) -> TextTable:
+    table = TextTable("Strategies", ["Label", "Code", "Settings"], "lll")
     rows = [(curve.label, curve.cells) for curve in design.curves]
     references = [key for curve in design.curves for key in curve.references]
-    for label, keys in rows + [("Reference", references)] * bool(references):
+    if references:
+        rows.append(("Reference", references))
+    for label, keys in rows:
         definitions = [design.definitions[key] for key in keys]
         code = "; ".join(f"{name}: {v}" for name, v in definitions[0]["versions"].items())
         table.rows.append([label, code, _settings(d["flags"] | d["options"] for d in definitions)])
@@ -113,6 +116,6 @@ def _settings(at_each_point: Iterable[dict[str, Any]]) -> str:
     return ", ".join(texts)
 
 
-def _network_table(design: Design) -> Table:
+def _network_table(design: Design) -> TextTable:
     rows = [[key, str(value)] for key, value in design.network.items() if value is not None]
-    return Table("Network", ["Key", "Value"], "ll", rows)
+    return TextTable("Network", ["Key", "Value"], "ll", rows)

@@ -1,26 +1,31 @@
 """The CSV files: every row, each user's rate, means, differences, gains and the SINR's CDF."""
 
-import csv
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from rfvlc_opt.files.atomic import replacing
-from rfvlc_opt.files.csv_cells import as_cell
-from rfvlc_opt.problem import objectives
+from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.studies.analysis.estimates import Estimate, estimate
-from rfvlc_opt.studies.analysis.gains import GAIN_COLUMNS, gains_of
 from rfvlc_opt.studies.analysis.gaps import gaps_of
 from rfvlc_opt.studies.analysis.lists import sinr_distributions
+from rfvlc_opt.studies.analysis.optimum_gains import GAIN_COLUMNS, gain_intervals
 from rfvlc_opt.studies.analysis.results import QOS_VIOLATED, Results, details_of
 from rfvlc_opt.studies.folder.journal import RESULTS
-from rfvlc_opt.studies.output.places import DIFFERENCES, GAINS, RATES, SINR_CDF, SUMMARY, publishing
+from rfvlc_opt.studies.output.publishing import (
+    DIFFERENCES,
+    OPTIMUM_GAINS,
+    RATES,
+    SINR_CDF,
+    SUMMARY,
+    publish_csv,
+)
 from rfvlc_opt.studies.output.tables.means import differences
 from rfvlc_opt.studies.plan.design import Design
 from rfvlc_opt.studies.rows.job import FAILED, Row
 from rfvlc_opt.studies.rows.measures import (
+    FIRST_GAP_COLUMNS,
     GAP_COLUMNS,
     LEADING_COLUMNS,
+    MAIN_MEASURES,
     MEASURES,
     OBJECTIVE_VALUE,
     TRAILING_COLUMNS,
@@ -28,23 +33,24 @@ from rfvlc_opt.studies.rows.measures import (
     value_of,
 )
 
-_COMPARED = ("energy_efficiency_bpj", "sum_rate_bps", "outage")
 _INTERVAL = ("mean", "ci95_low", "ci95_high", "drops", "left_out")
 _FIRST_MEASURES = 8  # those of release 0.1.0, whose columns keep their places
 
 
 def _header(design: Design, *names: str) -> list[str]:
-    """A varied `objective` is that column already."""
+    """Each name once, in its first place. A varied `objective` is that column already."""
     return list(dict.fromkeys([*(axis.key for axis in design.axes), *names]))
 
 
 def columns(results: Results) -> list[str]:
-    gap = GAP_COLUMNS if results.design.measures_gap else ()
-    measures = list(MEASURES)
+    first, later = list(MEASURES)[:_FIRST_MEASURES], list(MEASURES)
+    if results.design.measures_gap:
+        first += FIRST_GAP_COLUMNS
+        later += GAP_COLUMNS
     return _header(
         results.design,
-        *(*LEADING_COLUMNS, *measures[:_FIRST_MEASURES], *gap[:-2], *TRAILING_COLUMNS),
-        *("objective", "aimed_at", *measures, *gap, *sorted(results.details)),
+        *(*LEADING_COLUMNS, *first, *TRAILING_COLUMNS),
+        *("objective", "aimed_at", *later, *sorted(results.details)),
     )
 
 
@@ -67,26 +73,35 @@ def records(results: Results) -> Iterator[Row]:
 
 
 def write_results_csv(results: Results) -> None:
-    _write(results.folder.path / RESULTS, columns(results), records(results))
+    _write(results, RESULTS, columns(results), records)
 
 
 def write_statistics(results: Results) -> None:
-    design, path = results.design, results.folder.path
+    design = results.design
     header = _header(design, "strategy", "measure", *_INTERVAL, "qos_violated", "objective")
-    _write(path / SUMMARY, header, _means(results))
+    _write(results, SUMMARY, header, _means)
     header = _header(design, "strategy", "minus", "measure", *_INTERVAL)
-    _write(path / DIFFERENCES, header, _differences(results))
+    _write(results, DIFFERENCES, header, _differences)
     if results.most_users:
-        users = [f"user_{user}" for user in range(results.most_users)]
-        rated = (row for row in records(results) if USER_RATES in row)
-        rows = (row | dict(zip(users, row[USER_RATES], strict=False)) for row in rated)
-        _write(path / RATES, _header(design, "strategy", "drop", "status", *users), rows)
+        header = _header(design, "strategy", "drop", "status", *_user_columns(results))
+        _write(results, RATES, header, _user_rates)
     if results.has_sinr:
         header = _header(design, "strategy", "measure", "sinr_db", "share")
-        _write(path / SINR_CDF, header, _sinr_cdfs(results))
-    if design.gains:
+        _write(results, SINR_CDF, header, _sinr_cdfs)
+    if design.optimum_gains:
         header = _header(design, "gain", "objective", "drop", *GAIN_COLUMNS)
-        _write(path / GAINS, header, _gains(results), keep_infinity=True)
+        _write(results, OPTIMUM_GAINS, header, _optimum_gains, keep_infinity=True)
+
+
+def _user_columns(results: Results) -> list[str]:
+    return [f"user_{user}" for user in range(results.most_users)]
+
+
+def _user_rates(results: Results) -> Iterator[Row]:
+    users = _user_columns(results)
+    for row in records(results):
+        if USER_RATES in row:
+            yield row | dict(zip(users, row[USER_RATES], strict=False))
 
 
 def _interval(mean: Estimate, design: Design) -> Row:
@@ -107,18 +122,18 @@ def _means(results: Results) -> Iterator[Row]:
                 gaps = gaps_of(results, curve, number).columns
                 means |= {name: estimate(values) for name, values in gaps.items()}
             for name, mean in means.items():
-                if mean.drops or name in _COMPARED:
+                if mean.drops or name in MAIN_MEASURES:
                     yield {**fixed, "measure": name, **_interval(mean, design)}
 
 
 def _differences(results: Results) -> Iterator[Row]:
     design = results.design
-    others = [value_of(name) for name in design.objectives if name != objectives.EFFICIENCY]
-    for name in (*_COMPARED, *others):
+    others = [value_of(name) for name in design.objectives if name != EFFICIENCY]
+    for name in (*MAIN_MEASURES, *others):
         for point, first, second, difference in differences(results, name):
-            if name in _COMPARED or difference.estimate.drops:
+            if name in MAIN_MEASURES or difference.estimate.drops:
                 pair = {**design.coordinates(point), "strategy": first.label, "minus": second.label}
-                measure = name if name in _COMPARED else OBJECTIVE_VALUE
+                measure = name if name in MAIN_MEASURES else OBJECTIVE_VALUE
                 yield {**pair, "measure": measure, **_interval(difference.estimate, design)}
 
 
@@ -132,31 +147,33 @@ def _sinr_cdfs(results: Results) -> Iterator[Row]:
                     yield {**fixed, "measure": name, "sinr_db": sinr_db, "share": share}
 
 
-def _gains(results: Results) -> Iterator[Row]:
+def _optimum_gains(results: Results) -> Iterator[Row]:
     design = results.design
     for number, point in enumerate(design.points):
-        for gain in design.gains:
+        for gain in design.optimum_gains:
             fixed = {"objective": design.objective(gain.cells[number]), "gain": gain.label}
             fixed |= design.coordinates(point)
-            arrays = gains_of(results, gain, number).columns
+            arrays = gain_intervals(results, gain, number).columns
             for drop in range(design.drops):
                 figures = {name: float(values[drop]) for name, values in arrays.items()}
                 yield {**fixed, "drop": drop, **figures}
 
 
 def _write(
-    path: Path, header: Sequence[str], rows: Iterable[Row], keep_infinity: bool = False
+    results: Results,
+    name: str,
+    header: Sequence[str],
+    rows_of: Callable[[Results], Iterable[Row]],
+    keep_infinity: bool = False,
 ) -> None:
-    is_blank = math.isnan if keep_infinity else lambda number: not math.isfinite(number)
-    with (
-        publishing(path) as fresh,
-        replacing(fresh) as scratch,
-        scratch.open("w", encoding="utf-8", errors="replace", newline="") as file,
-    ):
-        writer = csv.writer(file)
-        writer.writerow(map(as_cell, header))
-        for row in rows:
-            cells = map(row.get, header)
-            writer.writerow(
-                None if isinstance(v, float) and is_blank(v) else as_cell(v) for v in cells
-            )
+    def is_blank(value: object) -> bool:
+        if not isinstance(value, float):
+            return False
+        return math.isnan(value) or (math.isinf(value) and not keep_infinity)
+
+    def lines() -> Iterator[Iterable[object]]:
+        yield header
+        for row in rows_of(results):
+            yield (None if is_blank(value) else value for value in map(row.get, header))
+
+    publish_csv(results.folder.path / name, lines)

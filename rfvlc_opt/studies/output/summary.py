@@ -1,48 +1,24 @@
-"""Tables as plain text, for the terminal."""
+"""What a study prints in the terminal."""
 
 import textwrap
 
 from rfvlc_opt.networks.network import DEFAULT_NETWORK
 from rfvlc_opt.studies.analysis.results import ANSWERED, Results
 from rfvlc_opt.studies.output.tables import main_tables
-from rfvlc_opt.studies.output.tables.table import Table
-from rfvlc_opt.studies.plan.stored_drops import STORED_DROPS
+from rfvlc_opt.studies.output.text_table import LINE_WIDTH, table_text
+from rfvlc_opt.studies.plan.sources import STORED_DROPS
 from rfvlc_opt.studies.rows.job import FAILED
 from rfvlc_opt.studies.rows.measures import CDFS, DETAIL, USER_RATES
 from rfvlc_opt.support.errors import unknown_name
 from rfvlc_opt.support.wording import number_of
 
-_MAX_ROWS, _NOTE_WIDTH, _MOST_NOTES = 60, 100, 3
-
-
-def table_text(table: Table) -> str:
-    rows = table.rows[:_MAX_ROWS]
-    widths = [
-        max(*map(len, title.split()), *(len(row[i]) for row in rows), min(len(title), 11))
-        for i, title in enumerate(table.header)
-    ]
-    titles = [
-        textwrap.wrap(title, width) for title, width in zip(table.header, widths, strict=True)
-    ]
-    depth = max(map(len, titles))
-    header = zip(*([""] * (depth - len(lines)) + lines for lines in titles), strict=True)
-    lines = [
-        "  ".join(
-            text.ljust(width) if side == "l" else text.rjust(width)
-            for text, width, side in zip(row, widths, table.align, strict=True)
-        ).rstrip()
-        for row in (*header, ["-" * width for width in widths], *rows)
-    ]
-    if len(table.rows) > len(rows):
-        lines.append(f"... and {len(table.rows) - len(rows)} more rows")
-    notes = [textwrap.fill(note, _NOTE_WIDTH) for note in table.notes]
-    return "\n".join([table.caption, *lines, *notes])
+_MOST_NOTES, _MOST_FAILURES = 3, 5  # the report has every kind of failure
 
 
 def summary_text(results: Results) -> str:
     parts = [network_text(results), *(table_text(table) for table in main_tables(results))]
     parts += missing_figures(results)
-    parts += [textwrap.fill(note, _NOTE_WIDTH) for note in strategies_notes(results)]
+    parts += [textwrap.fill(note, LINE_WIDTH) for note in strategies_notes(results)]
     if results.failures:
         parts.append(failures_text(results))
     return "\n\n".join(parts)
@@ -89,5 +65,5 @@ def failures_text(results: Results) -> str:
         f"Failed rows: {results.tally[FAILED]}. Running again retries them. A study's folder "
         "keeps their tracebacks."
     ]
-    lines += [f"  {f.rows} of {f.strategy}: {f.message}" for f in results.failures[:5]]
+    lines += [f"  {f.rows} of {f.strategy}: {f.message}" for f in results.failures[:_MOST_FAILURES]]
     return "\n".join(lines)

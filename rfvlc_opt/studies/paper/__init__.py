@@ -1,5 +1,7 @@
 """The paper's result figures as study files, and its claims as checks on their data."""
 
+from pathlib import Path
+
 FIGURES = (
     "convergence",
     "gap",
@@ -22,3 +24,15 @@ AGGREGATION_STUDIES = tuple(
     )
 )
 NAMES = (*FIGURES, AGGREGATION, *AGGREGATION_STUDIES, ROBUSTNESS)
+
+# The labels of the paper's schemes in the study files
+PROPOSED = "Proposed"
+ONCE = "Proposed (one pass)"
+BASELINE = "Baseline"
+NAIVE = "SCG-SCG-EPA"
+JOINT = "Joint"
+HYBRID = "Proposed (hybrid)"
+
+
+def study_file(name: str) -> Path:
+    return Path(__file__).parent / f"{name}.toml"

@@ -5,10 +5,10 @@ import numpy as np
 from rfvlc_opt.studies.analysis.gaps import gaps_of
 from rfvlc_opt.studies.analysis.lists import histories
 from rfvlc_opt.studies.analysis.results import Results
-from rfvlc_opt.studies.output.tables.table import percent
+from rfvlc_opt.studies.output.tables.wording import percent
+from rfvlc_opt.studies.paper import BASELINE, HYBRID, NAIVE, ONCE, PROPOSED
 from rfvlc_opt.studies.paper.evidence import grid, mean
-from rfvlc_opt.studies.paper.labels import BASELINE, HYBRID, NAIVE, ONCE, PROPOSED
-from rfvlc_opt.studies.rows.measures import EFFICIENCY, LOSSES
+from rfvlc_opt.studies.rows.measures import EFFICIENCY_BPJ, LOSSES
 
 
 def first_round(results: Results) -> str:
@@ -31,16 +31,17 @@ def losses(results: Results) -> str:
 
 
 def iterating(results: Results) -> str:
-    gain = grid(results, PROPOSED, EFFICIENCY) - grid(results, ONCE, EFFICIENCY)
+    improvement = grid(results, PROPOSED, EFFICIENCY_BPJ) - grid(results, ONCE, EFFICIENCY_BPJ)
+    improved, rows = (improvement > 0).sum(), np.isfinite(improvement).sum()
     return (
-        f"Later rounds improve on the first in {(gain > 0).sum()} of {np.isfinite(gain).sum()} "
+        f"Later rounds improve on the first in {improved} of {rows} "
         "rows. The best round is chosen by efficiency, not by rate."
     )
 
 
 def hybrid(results: Results) -> str:
-    own, other = (mean(grid(results, label, EFFICIENCY)) for label in (PROPOSED, HYBRID))
-    baseline = mean(grid(results, BASELINE, EFFICIENCY))
+    own, other = (mean(grid(results, label, EFFICIENCY_BPJ)) for label in (PROPOSED, HYBRID))
+    baseline = mean(grid(results, BASELINE, EFFICIENCY_BPJ))
     return (
         f"Hybrid costs the proposed scheme {percent(float(1 - other / own))} of its efficiency; "
         f"the baseline is {percent(float(1 - baseline / own))} below it. Only indoor users can "

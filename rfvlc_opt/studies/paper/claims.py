@@ -9,8 +9,8 @@ from rfvlc_opt.studies.analysis.estimates import estimate
 from rfvlc_opt.studies.analysis.gaps import gaps_of
 from rfvlc_opt.studies.analysis.lists import histories
 from rfvlc_opt.studies.analysis.results import Results
-from rfvlc_opt.studies.output.tables.table import percent, with_margin
-from rfvlc_opt.studies.paper import causes
+from rfvlc_opt.studies.output.tables.wording import percent, with_margin
+from rfvlc_opt.studies.paper import BASELINE, HYBRID, JOINT, NAIVE, ONCE, PROPOSED, causes
 from rfvlc_opt.studies.paper.evidence import (
     Evidence,
     Verdict,
@@ -24,8 +24,7 @@ from rfvlc_opt.studies.paper.evidence import (
     slows,
     trend,
 )
-from rfvlc_opt.studies.paper.labels import BASELINE, HYBRID, JOINT, NAIVE, ONCE, PROPOSED
-from rfvlc_opt.studies.rows.measures import BOUND, EFFICIENCY
+from rfvlc_opt.studies.rows.measures import EFFICIENCY_BPJ, UPPER_BOUND_BPJ
 from rfvlc_opt.support.arrays import Floats
 
 RATE, OUTAGE = "sum_rate_bps", "outage"
@@ -103,10 +102,10 @@ def _five_percent(results: Results) -> Evidence:
 
 
 def _five_percent_at_full_size(results: Results) -> Evidence:
-    own = grid(results, PROPOSED, EFFICIENCY)
-    best = np.maximum(own, grid(results, JOINT, EFFICIENCY))
+    own = grid(results, PROPOSED, EFFICIENCY_BPJ)
+    best = np.maximum(own, grid(results, JOINT, EFFICIENCY_BPJ))
     with np.errstate(invalid="ignore"):
-        return _about_five_percent(1 - own / best, 1 - own / grid(results, JOINT, BOUND))
+        return _about_five_percent(1 - own / best, 1 - own / grid(results, JOINT, UPPER_BOUND_BPJ))
 
 
 def _about_five_percent(lows: Floats, highs: Floats) -> Evidence:
@@ -124,18 +123,20 @@ def _about_five_percent(lows: Floats, highs: Floats) -> Evidence:
 def _copes_better(results: Results) -> Evidence:
     rates, parts = results.design.axes[0].values, []
     for rate in (125e6, rates[-1]):
-        own, other = (grid(results, label, EFFICIENCY) for label in (PROPOSED, BASELINE))
+        own, other = (grid(results, label, EFFICIENCY_BPJ) for label in (PROPOSED, BASELINE))
         lost, others = (values[0] - values[rates.index(rate)] for values in (own, other))
-        both = f"{in_units(lost, EFFICIENCY)} against {in_units(others, EFFICIENCY)}"
+        both = f"{in_units(lost, EFFICIENCY_BPJ)} against {in_units(others, EFFICIENCY_BPJ)}"
         text = f"Lost up to {rate / 1e6:g} Mbit/s: {both}"
         parts.append(Evidence(positive((others - lost)[None]), text))
     return all_of(parts)
 
 
 def _ignores_min_rate(results: Results) -> Evidence:
-    values = grid(results, NAIVE, EFFICIENCY)
+    values = grid(results, NAIVE, EFFICIENCY_BPJ)
     change = float(np.fmax.reduce(np.abs(values - values[0]), axis=None))
-    verdict: Verdict = "undecided" if np.isnan(change) else "not held" if change else "held"
+    verdict: Verdict = "undecided"
+    if not np.isnan(change):
+        verdict = "not held" if change else "held"
     level = f"{mean(values) / 1e6:.4g} Mbit/J"
     return Evidence(verdict, f"{level}; the largest change on any drop is {change:g} bit/J")
 
@@ -157,38 +158,40 @@ CLAIMS = (
     Claim(
         "efficiency-users",
         "Both proposed schemes are more efficient than the baseline.",
-        _both_above(EFFICIENCY, BASELINE),
+        _both_above(EFFICIENCY_BPJ, BASELINE),
     ),
     Claim(
         "efficiency-users",
         "SCG-SCG-EPA is the least efficient.",
-        lambda r: all_of([above(r, EFFICIENCY, label, NAIVE) for label in _ALL if label != NAIVE]),
+        lambda r: all_of(
+            [above(r, EFFICIENCY_BPJ, label, NAIVE) for label in _ALL if label != NAIVE]
+        ),
         causes.fairness,
     ),
     Claim(
         "efficiency-users",
         "Iterating is more efficient than one pass.",
-        lambda r: above(r, EFFICIENCY, PROPOSED, ONCE),
+        lambda r: above(r, EFFICIENCY_BPJ, PROPOSED, ONCE),
         causes.iterating,
     ),
     Claim(
         "efficiency-users",
         "Aggregated is more efficient than hybrid, with both proposed schemes.",
-        _both_above(EFFICIENCY, HYBRID),
+        _both_above(EFFICIENCY_BPJ, HYBRID),
         causes.hybrid,
     ),
     Claim(
         "efficiency-users",
         "The aggregated baseline too is more efficient than hybrid.",
-        lambda r: above(r, EFFICIENCY, BASELINE, HYBRID),
+        lambda r: above(r, EFFICIENCY_BPJ, BASELINE, HYBRID),
         causes.hybrid,
     ),
     Claim(
         "efficiency-users",
         "Efficiency rises with the number of users, for all schemes.",
-        lambda r: trend(r, EFFICIENCY, _RISES, *_ALL),
+        lambda r: trend(r, EFFICIENCY_BPJ, _RISES, *_ALL),
     ),
-    Claim("efficiency-users", "That rise slows.", lambda r: slows(r, EFFICIENCY, 100, *_ALL)),
+    Claim("efficiency-users", "That rise slows.", lambda r: slows(r, EFFICIENCY_BPJ, 100, *_ALL)),
     Claim(
         "sum-rate-users",
         "Both proposed schemes carry more than the baseline.",
@@ -225,7 +228,7 @@ CLAIMS = (
     Claim(
         "min-rate",
         "Efficiency falls as the minimum rate rises, for the proposed scheme and the baseline.",
-        lambda r: trend(r, EFFICIENCY, _FALLS, PROPOSED, BASELINE),
+        lambda r: trend(r, EFFICIENCY_BPJ, _FALLS, PROPOSED, BASELINE),
         causes.admission,
     ),
     Claim(
@@ -238,12 +241,12 @@ CLAIMS = (
     Claim(
         "line-of-sight",
         "Efficiency rises with the probability of line of sight, for all schemes.",
-        lambda r: trend(r, EFFICIENCY, _RISES, *_THREE),
+        lambda r: trend(r, EFFICIENCY_BPJ, _RISES, *_THREE),
     ),
     Claim(
         "line-of-sight",
         "The proposed scheme is the most efficient of the three in every class.",
-        lambda r: above(r, EFFICIENCY, *_THREE),
+        lambda r: above(r, EFFICIENCY_BPJ, *_THREE),
     ),
     Claim(
         "outage-users",
@@ -270,6 +273,6 @@ CLAIMS = (
     Claim(
         "circuit-power",
         "Efficiency falls as circuit power rises, for all schemes.",
-        lambda r: trend(r, EFFICIENCY, _FALLS, *_THREE),
+        lambda r: trend(r, EFFICIENCY_BPJ, _FALLS, *_THREE),
     ),
 )

@@ -8,7 +8,7 @@ import numpy as np
 
 from rfvlc_opt.studies.analysis.estimates import CONFIDENCE, estimate
 from rfvlc_opt.studies.analysis.results import Results
-from rfvlc_opt.studies.output.tables.table import percent, with_margin
+from rfvlc_opt.studies.output.tables.wording import percent, with_margin
 from rfvlc_opt.studies.rows.measures import MEASURES
 from rfvlc_opt.support.arrays import Floats
 

@@ -1,25 +1,23 @@
-"""The one report of `reproduce`: verdicts, their firmness, gains and figures."""
+"""The one report of `reproduce`: verdicts, their robustness, gains of the optimum, and figures."""
 
-import csv
-import io
 import textwrap
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rfvlc_opt.files.csv_cells import as_cell
 from rfvlc_opt.networks.scenario import Scenario
 from rfvlc_opt.studies.analysis.results import Results
-from rfvlc_opt.studies.output.places import CLAIMS, FIRMNESS, REPORT, publish_text
+from rfvlc_opt.studies.output.publishing import CLAIMS, REPORT, ROBUSTNESS_CSV, publish_csv
 from rfvlc_opt.studies.output.report import alerts, render, write_report
-from rfvlc_opt.studies.output.summary import failures_text, table_text
+from rfvlc_opt.studies.output.summary import failures_text
 from rfvlc_opt.studies.output.tables import main_tables
-from rfvlc_opt.studies.output.tables.gains import gain_table
-from rfvlc_opt.studies.output.tables.table import Table, counted
+from rfvlc_opt.studies.output.tables.intervals import gain_table
+from rfvlc_opt.studies.output.tables.wording import counted
+from rfvlc_opt.studies.output.text_table import LINE_WIDTH, TextTable, table_text
 from rfvlc_opt.studies.paper import FIGURES, ROBUSTNESS, evidence, robustness
 from rfvlc_opt.studies.paper.claims import Finding, findings
-from rfvlc_opt.studies.paper.robustness import GRID, Firmness, Setting
+from rfvlc_opt.studies.paper.robustness import GRID, ClaimRobustness, Setting
 from rfvlc_opt.studies.request.study_file import canonical_key
 
 _CITATION = "Aboagye, Ngatched, Dobre and Poor, arXiv:2206.01567"
@@ -31,8 +29,8 @@ def write_reproduction(
     """`results` are by folder. Returns what the terminal shows."""
     drawn = {name: one for name, one in results.items() if not name.startswith(ROBUSTNESS)}
     found = [finding for name, one in drawn.items() for finding in findings(name, one)]
-    marks = robustness.firmness(results) if len(drawn) < len(results) else []
-    gains = [_gains(one) for one in drawn.values() if one.design.gains]
+    marks = robustness.robustness_of_claims(results) if len(drawn) < len(results) else []
+    gains = [_titled_gain_table(one) for one in drawn.values() if one.design.optimum_gains]
     pictures = [
         picture._replace(caption=f"{name}: {picture.caption}")
         for name, one in drawn.items()
@@ -40,11 +38,11 @@ def write_reproduction(
     ]
     texts = []
     if drawn.keys() & FIGURES:
-        _write_csv(out / CLAIMS, [Finding._fields, *found])
+        publish_csv(out / CLAIMS, lambda: [Finding._fields, *found])
         texts.append(_verdicts_text(found))
     if marks:
-        _write_csv(out / FIRMNESS, _firmness_rows(marks))
-        texts.append(_firmness_text(marks))
+        publish_csv(out / ROBUSTNESS_CSV, lambda: _robustness_rows(marks))
+        texts.append(_robustness_text(marks))
     render(
         "reproduction.html",
         out / REPORT,
@@ -64,7 +62,7 @@ def write_reproduction(
     return "\n\n".join([*texts, *map(table_text, gains), *failures])
 
 
-def _gains(results: Results) -> Table:
+def _titled_gain_table(results: Results) -> TextTable:
     table = gain_table(results)
     table.caption = results.design.title
     return table
@@ -84,13 +82,7 @@ def _subtitle(settings: Mapping[str, Any], has_figures: bool) -> str:
     return ". ".join([*sentences, "Each study has a folder with its rows."])
 
 
-def _write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
-    text = io.StringIO()
-    csv.writer(text).writerows(map(as_cell, row) for row in rows)
-    publish_text(path, text.getvalue())
-
-
-def _firmness_rows(marks: Sequence[Firmness]) -> list[Sequence[Any]]:
+def _robustness_rows(marks: Sequence[ClaimRobustness]) -> list[Sequence[Any]]:
     header = ("figure", "claim", "holds", *Setting._fields, "verdict", "numbers")
     rows = [
         (one.figure, one.claim, one.mark, *setting, *found)
@@ -102,7 +94,9 @@ def _firmness_rows(marks: Sequence[Firmness]) -> list[Sequence[Any]]:
 
 def _line(verdict: str, width: int, figure: str, text: str) -> str:
     indent = " " * (width + 18)
-    return textwrap.fill(f"{verdict:<{width}}{figure:<18}{text}", 100, subsequent_indent=indent)
+    return textwrap.fill(
+        f"{verdict:<{width}}{figure:<18}{text}", LINE_WIDTH, subsequent_indent=indent
+    )
 
 
 def _verdicts_text(found: Sequence[Finding]) -> str:
@@ -114,7 +108,7 @@ def _verdicts_text(found: Sequence[Finding]) -> str:
     return "\n".join(lines) or "The paper makes no claim about this figure."
 
 
-def _firmness_text(marks: Sequence[Firmness]) -> str:
+def _robustness_text(marks: Sequence[ClaimRobustness]) -> str:
     lines = [
         _line(one.mark, 23, one.figure, f"{one.claim} ({counted(one.tally)})") for one in marks
     ]

@@ -7,12 +7,10 @@ from typing import Any, NamedTuple
 
 from rfvlc_opt.networks.scenario import Scenario
 from rfvlc_opt.studies.analysis.results import Results
-from rfvlc_opt.studies.paper import ROBUSTNESS
+from rfvlc_opt.studies.paper import JOINT, PROPOSED, ROBUSTNESS, study_file
 from rfvlc_opt.studies.paper.claims import CLAIMS
 from rfvlc_opt.studies.paper.evidence import Evidence, Verdict
-from rfvlc_opt.studies.paper.labels import JOINT, PROPOSED
-from rfvlc_opt.studies.paper.study_files import request_of
-from rfvlc_opt.studies.request.study_file import Request
+from rfvlc_opt.studies.request.study_file import StudyRequest, gather
 
 DROPS = 40
 # Of the five points against users: the two ends, and the two at which a rise is said to slow.
@@ -41,7 +39,7 @@ _DEFAULT = Setting(*(getattr(Scenario(), key) for key in Setting._fields))
 GRID = (_DEFAULT, *itertools.starmap(Setting, itertools.product((2, 8), (5, 20), (0.25, 1.0))))
 
 
-class Firmness(NamedTuple):
+class ClaimRobustness(NamedTuple):
     """`evidence` has an entry for each setting of `GRID`."""
 
     figure: str
@@ -69,16 +67,16 @@ def _folder(setting: Setting, figure: str) -> str:
     return f"{ROBUSTNESS}/{setting.name}/{figure}"
 
 
-def requests(arguments: Mapping[str, Any]) -> dict[str, Request]:
+def requests(study_keys: Mapping[str, Any]) -> dict[str, StudyRequest]:
     """By folder: each figure that has a claim, at each setting, cut down to what claims need."""
     found = {}
     figures = dict.fromkeys(claim.figure for claim in CLAIMS)
     for setting, figure in itertools.product(GRID, figures):
-        request = found[_folder(setting, figure)] = request_of(figure, arguments)
+        request = found[_folder(setting, figure)] = gather(study_file(figure), study_keys)
         request.title = f"{figure} at {setting.name}"
         request.scenario = setting._asdict() | request.scenario
         request.strategies = [one for one in request.strategies if one["label"] != JOINT]
-        if arguments.get("drops") is None and figure != "gap":  # whose networks are tiny
+        if study_keys.get("drops") is None and figure != "gap":  # whose networks are tiny
             request.drops = DROPS
         if figure == "gap":
             request.strategies = [one for one in request.strategies if one["label"] == PROPOSED]
@@ -88,10 +86,10 @@ def requests(arguments: Mapping[str, Any]) -> dict[str, Request]:
     return found
 
 
-def firmness(results: Mapping[str, Results]) -> list[Firmness]:
+def robustness_of_claims(results: Mapping[str, Results]) -> list[ClaimRobustness]:
     """Of each of the paper's claims, from the results of `requests`."""
     return [
-        Firmness(
+        ClaimRobustness(
             claim.figure,
             claim.text,
             [claim.check(results[_folder(setting, claim.figure)]) for setting in GRID],

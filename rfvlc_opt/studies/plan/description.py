@@ -8,6 +8,8 @@ unknown, and never passed over.
 import dis
 import enum
 import hashlib
+import json
+import math
 import pickle
 import sys
 from collections.abc import Callable, Iterator
@@ -67,7 +69,7 @@ class Description(NamedTuple):
 
 
 def describe(value: object) -> Description:
-    walk = _Walk({}, [], {}, cache(package_digest))
+    walk = _CodeWalk({}, [], {}, cache(package_digest))
     try:
         walk.add(value)
     except RecursionError:
@@ -79,15 +81,31 @@ def fingerprint(value: object) -> str:
     return describe(value).digest
 
 
-class _Walk:
+def storable(value: Any) -> Any:
+    """A value as JSON holds it, or a digest of what JSON would not tell from another."""
+    if is_plain(value):
+        return json.loads(json.dumps(value))
+    return f"{type(value).__name__} {fingerprint(value)}"
+
+
+def is_plain(value: Any, depth: int = 3) -> bool:
+    kind = type(value)
+    if kind is dict and depth:
+        return all(type(key) is str and is_plain(v, depth - 1) for key, v in value.items())
+    if kind in (list, tuple) and depth:
+        return all(is_plain(item, depth - 1) for item in value)
+    return math.isfinite(value) if kind is float else value is None or kind in (bool, int, str)
+
+
+class _CodeWalk:
     def __init__(
         self,
         seen: dict[int, tuple[int, object]],
         unknown: list[str],
         reached: dict[Global, object],
-        source_digest: Callable[[str], str],
+        package_digest_of: Callable[[str], str],
     ) -> None:
-        self._source_digest = source_digest
+        self._package_digest = package_digest_of
         self._seen, self.unknown, self.reached = seen, unknown, reached
         self.hashed = hashlib.sha256()
 
@@ -153,8 +171,8 @@ class _Walk:
     def _digest_apart(self, item: object) -> str:
         """A set has no order, so no item may depend on which came before it."""
         is_plain = type(item) in (str, int, float)
-        walk = _Walk(
-            {} if is_plain else dict(self._seen), self.unknown, self.reached, self._source_digest
+        walk = _CodeWalk(
+            {} if is_plain else dict(self._seen), self.unknown, self.reached, self._package_digest
         )
         walk.add(item)
         return walk.hashed.hexdigest()
@@ -162,7 +180,7 @@ class _Walk:
     def _in_library(self, module: str, name: str = "") -> list[Any]:
         package = module.partition(".")[0]
         is_watched = package in installed_from_source()
-        return [module, name, self._source_digest(package) if is_watched else ""]
+        return [module, name, self._package_digest(package) if is_watched else ""]
 
     def _module_parts(self, module: ModuleType) -> list[Any]:
         name = module.__name__
@@ -172,7 +190,7 @@ class _Walk:
             self.unknown.append(f"the compiled module {name}")
         members = {key: value for key, value in vars(module).items() if key not in _BOOKKEEPING}
         self.reached |= {Global(name, None, key): value for key, value in members.items()}
-        return [name, self._source_digest(name.partition(".")[0]), sorted(members.items())]
+        return [name, self._package_digest(name.partition(".")[0]), sorted(members.items())]
 
     def _function_parts(self, function: FunctionType) -> list[Any]:
         module = function.__globals__.get("__name__")
@@ -227,7 +245,9 @@ class _Walk:
         members = {name: value for name, value in vars(kind).items() if name not in _BOOKKEEPING}
         if is_found_by_name(kind):
             place = kind.__module__, kind.__qualname__
-            self.reached |= {Global(*place, n): v for n, v in members.items() if n[:2] != "__"}
+            self.reached |= {
+                Global(*place, n): v for n, v in members.items() if not n.startswith("__")
+            }
         return [kind.__name__, type(kind), kind.__bases__, members]
 
     def _object_parts(self, value: Any) -> list[Any]:

@@ -5,20 +5,22 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
-from rfvlc_opt.studies.request.charts import Chart, FigureFormat
+from rfvlc_opt.studies.request.study_file import Chart, FigureFormat
 from rfvlc_opt.studies.rows.measures import (
+    GAP,
     OBJECTIVE_BOUND,
     OBJECTIVE_VALUE,
+    OPTIMUM_GAIN,
     Measure,
     bound_of,
     measure_of_key,
     value_of,
 )
 
-Point = tuple[int, ...]  # an index into each axis
+GridPoint = tuple[int, ...]  # an index into each axis
 
 
 class Axis(BaseModel):
@@ -74,7 +76,7 @@ class Curve(BaseModel):
     references: list[str] = []
 
 
-class Gain(BaseModel):
+class OptimumGain(BaseModel):
     """At each point, the optimum of the problem in `cells` is compared with that in `over`."""
 
     label: str
@@ -92,18 +94,24 @@ class Design(BaseModel):
     axes: list[Axis]
     curves: list[Curve]
     charts: list[Chart] = []
-    gains: list[Gain] = []
+    optimum_gains: list[OptimumGain] = Field(default=[], alias="gains")
     bands: bool = True
     figure_formats: list[FigureFormat] = ["pdf"]
     definitions: dict[str, dict[str, Any]]
 
     @property
-    def points(self) -> list[Point]:
-        return points_of([len(axis.values) for axis in self.axes])
+    def points(self) -> list[GridPoint]:
+        return points_of(self.axes)
 
     @property
     def measures_gap(self) -> bool:
         return bool(self.curves[0].references)
+
+    @property
+    def measures_across_cells(self) -> list[str]:
+        """Those of the gap and the gain of the optimum that this study has."""
+        present = {GAP: self.measures_gap, OPTIMUM_GAIN: bool(self.optimum_gains)}
+        return [name for name in present if present[name]]
 
     def objective(self, cell: str) -> str:
         return self.definitions[cell]["flags"].get("objective", EFFICIENCY)
@@ -127,8 +135,8 @@ class Design(BaseModel):
         usable = (axis for axis in self.axes if not (by_objective and axis.key == "objective"))
         return next((axis for axis in self.axes if axis.key == chart.x), next(usable, None))
 
-    def coordinates(self, point: Point) -> dict[str, Any]:
-        return {axis.key: axis.values[i] for axis, i in zip(self.axes, point, strict=True)}
+    def coordinates(self, point: GridPoint) -> dict[str, Any]:
+        return coordinates_of(self.axes, point)
 
     def named_cells(self) -> dict[str, str]:
         """The key of each cell, under a name such as "proposed at users=20"."""
@@ -151,6 +159,10 @@ def reference_name(name: str) -> str:
     return f"the reference of {name}"
 
 
-def points_of(lengths: Sequence[int]) -> list[Point]:
+def coordinates_of(axes: Sequence[Axis], point: GridPoint) -> dict[str, Any]:
+    return {axis.key: axis.values[i] for axis, i in zip(axes, point, strict=True)}
+
+
+def points_of(axes: Sequence[Axis]) -> list[GridPoint]:
     """Every combination of indices, the last changing fastest."""
-    return list(itertools.product(*(range(length) for length in lengths)))
+    return list(itertools.product(*(range(len(axis.values)) for axis in axes)))

@@ -58,29 +58,30 @@ class Pickler(cloudpickle.Pickler):
 
 
 class _NamingPickler(Pickler):
-    names: Mapping[int, str]
+    def __init__(self, stream: io.BytesIO, names: Mapping[int, str]) -> None:
+        super().__init__(stream)
+        self._names = names
 
     def persistent_id(self, value: object) -> str | None:
-        return self.names.get(id(value))
+        return self._names.get(id(value))
 
 
 class _NamingUnpickler(pickle.Unpickler):
-    namespace: Mapping[str, object]
+    def __init__(self, data: bytes, namespace: Mapping[str, object]) -> None:
+        super().__init__(io.BytesIO(data))
+        self._namespace = namespace
 
     def persistent_load(self, name: str) -> object:
-        return self.namespace[name]
+        return self._namespace[name]
 
 
 def pickled(value: object, names: Mapping[int, str] | None = None) -> bytes:
     """The objects whose ids are in `names` are only named, so that they stay the same objects."""
     stream = io.BytesIO()
-    pickler = _NamingPickler(stream) if names else Pickler(stream)
-    pickler.names = names or {}
+    pickler = _NamingPickler(stream, names) if names else Pickler(stream)
     pickler.dump(value)
     return stream.getvalue()
 
 
 def unpickled(data: bytes, namespace: Mapping[str, object]) -> Any:
-    unpickler = _NamingUnpickler(io.BytesIO(data))
-    unpickler.namespace = namespace
-    return unpickler.load()
+    return _NamingUnpickler(data, namespace).load()

@@ -44,7 +44,7 @@ def _place_of(package: str) -> str | None:
 
 
 def _is_python_source(origin: str | None) -> bool:
-    return bool(origin and origin.endswith(".py"))
+    return origin is not None and origin.endswith(".py")
 
 
 def is_compiled(module_name: str) -> bool:

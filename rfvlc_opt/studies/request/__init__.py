@@ -1,1 +1,1 @@
-"""What is asked: the study file or arguments, the strategies and the sweeps."""
+"""What is asked: the study file or arguments, and each entry of its list of strategies."""

@@ -47,9 +47,9 @@ def _user_figures(instance: Instance, result: Result) -> dict[str, Any]:
     """Every user counts, so one without a link counts with a rate of zero."""
     scored = evaluate(instance, result.links)
     rate = scored.user_rate_bps
-    on_light, on_radio = set[int](), set[int]()
+    on_vlc, on_rf = set[int](), set[int]()
     for link in result.links:
-        (on_light if instance.tiers[link.tier].is_vlc else on_radio).add(link.user)
+        (on_vlc if instance.tiers[link.tier].is_vlc else on_rf).add(link.user)
     figures: dict[str, Any] = {
         USER_RATES: rate.tolist(),
         LINK_SINR: {
@@ -57,7 +57,7 @@ def _user_figures(instance: Instance, result: Result) -> dict[str, Any]:
             for tier, sinr_db in scored.link_sinr_db.items()
         },
         "rate_5th_percentile_bps": float(np.percentile(rate, 5)),
-        "users_on_both": len(on_light & on_radio),
+        "users_on_both": len(on_vlc & on_rf),
     }
     if (total := rate.sum()) > 0:
         figures["jain_index"] = float(1 / (len(rate) * np.square(rate / total).sum()))
@@ -72,7 +72,7 @@ def _numbers_in(details: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[
         if isinstance(value, Mapping):
             yield from _numbers_in(value, f"{prefix}{name}.")
         elif _is_number(value):
-            yield prefix + name, value + 0
+            yield prefix + name, int(value) if isinstance(value, bool) else value
         elif _is_sequence(value):
             yield prefix + name, value
 

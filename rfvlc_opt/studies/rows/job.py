@@ -9,24 +9,23 @@ import numpy as np
 
 from rfvlc_opt.api import pose
 from rfvlc_opt.files import Input, as_instance
-from rfvlc_opt.networks.scenario import Scenario
-from rfvlc_opt.problem.allocation import NOBODY, Allocation, Link
-from rfvlc_opt.problem.instance import Instance
-from rfvlc_opt.problem.objectives import EFFICIENCY
-from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem, State
+from rfvlc_opt.networks.scenario import Scenario, generate, network_of
+from rfvlc_opt.problem.instance import TIER_KEYS, Instance
+from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.hooks import FLAGS, aims_at, honours
 from rfvlc_opt.running.registry import registry
 from rfvlc_opt.running.solving import BOUND, solve_problem, solve_with_state
 from rfvlc_opt.running.strategy import StrategyLike, resolve
-from rfvlc_opt.studies.rows.drops import draw_drop
 from rfvlc_opt.studies.rows.from_result import row_of
+from rfvlc_opt.studies.rows.stage_losses import links_to_choose_from
 from rfvlc_opt.support.errors import StrategyError
+from rfvlc_opt.support.stopping import was_interrupted
 
 Row = dict[str, Any]
 FAILED = "failed"
 FEASIBLE = ("optimal", "feasible")
-SPLIT_FIGURES = ("best_with_powers", "best_with_subchannels")
+_found_repeatable: set[str] = set()
 
 
 def drop_seed(study_seed: int, drop: int) -> int:
@@ -54,14 +53,12 @@ class Job:
     split_with: "Job | None" = None
 
     def problem(self, instance: Instance, seed: int) -> Problem:
-        flag = self.flags.get
-        posed = pose(instance, seed, flag("hybrid", False), flag("min_served", 0), fix=None)
-        limits = {"gap": flag("gap", DEFAULT_GAP), "time_limit_s": flag("time_limit_s")}
-        return replace(posed, objective=flag("objective", EFFICIENCY), **limits)
+        fields = {name: value for name, value in self.flags.items() if name != "certify"}
+        return pose(instance, seed, **fields)
 
     def on_instance(self, instance: Instance) -> "Job":
         """The same job with one stored drop in place of all, so that it can travel to a worker."""
-        split_with = self.split_with and self.split_with.on_instance(instance)
+        split_with = self.split_with.on_instance(instance) if self.split_with else None
         return replace(self, source=instance, split_with=split_with)
 
     def prepare(self) -> None:
@@ -96,7 +93,7 @@ class Job:
 def _require_finished(result: Result) -> Result:
     """A search that met a signal returns its best so far. That is a row to retry, not to keep."""
     records = (result.details, result.details.get("certificate", {}))
-    if any(record.get("stopped") == "interrupted" for record in records):
+    if any(map(was_interrupted, records)):
         raise StrategyError(f"strategy '{result.strategy}' was interrupted")
     return result
 
@@ -119,30 +116,38 @@ def _with_bound(problem: Problem, result: Result) -> Result:
 
 
 def _split(exact: Job, problem: Problem, found: Result, state: State) -> Row:
-    """The best value on a pipeline's own links, and on any links under its assignment."""
-    # Admission control may move a subchannel after the stage that gave it out.
-    final, _ = found.links.to_grids(problem.instance)
-    own, assigned = [], []
-    for name, tier in problem.instance.tiers.items():
-        grid = np.where(final[name] == NOBODY, state.subchannels[name], final[name])
-        taken = np.argwhere(grid != NOBODY).tolist()
-        own += [Link(name, ap, int(grid[ap, n]), n) for ap, n in taken]
-        pairs = {(ap, int(grid[ap, n])) for ap, n in taken}
-        pairs |= {(ap, user) for ap, user in np.argwhere(state.assignment[name]).tolist()}
-        assigned += [
-            Link(name, *pair, n) for pair in sorted(pairs) for n in range(tier.subchannels)
-        ]
+    """The best values that `exact` finds when it may redo a pipeline's later stages."""
     free = exact.problem(problem.instance, problem.seed)
-    results = [
-        solve_problem(replace(free, fix=Allocation(allowed)), exact.strategy, exact.options)
-        for allowed in (own, assigned)
-    ]
-    for result in results:
-        _require_finished(result)
-    values = [
-        (result if result.status in FEASIBLE else found).objective_value for result in results
-    ]
-    return {
-        **dict(zip(SPLIT_FIGURES, values, strict=True)),
-        "split_proved": all(result.status == "optimal" for result in results),
-    }
+    row: Row = {}
+    proved = True
+    for name, links in links_to_choose_from(problem.instance, found.links, state).items():
+        best = solve_problem(replace(free, fix=links), exact.strategy, exact.options)
+        _require_finished(best)
+        row[name] = (best if best.status in FEASIBLE else found).objective_value
+        proved &= best.status == "optimal"
+    return row | {"split_proved": proved}
+
+
+def draw_drop(scenario: Scenario, seed: int) -> Instance:
+    """Each strategy draws its own copy of a drop, so a network must be repeatable.
+
+    A process draws its first drop of a user's network twice, and refuses one that differs.
+    """
+    instance, network = generate(scenario, seed), network_of(scenario)
+    if not network.is_built_in and str(network.component) not in _found_repeatable:
+        if not _are_equal(instance, generate(scenario, seed)):
+            raise StrategyError(
+                f"{network.component} gave two different instances for one seed, so strategies "
+                "would not see the same drops; draw only from the generator that it is handed"
+            )
+        _found_repeatable.add(str(network.component))
+    return instance
+
+
+def _are_equal(one: Instance, other: Instance) -> bool:
+    if one.tiers.keys() != other.tiers.keys():
+        return False
+    pairs = [(one.min_rate_bps, other.min_rate_bps), (one.user_weight, other.user_weight)]
+    for name, tier in one.tiers.items():
+        pairs += [(getattr(tier, key), getattr(other.tiers[name], key)) for key in TIER_KEYS]
+    return all(np.array_equal(*pair) for pair in pairs)

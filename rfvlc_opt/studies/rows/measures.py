@@ -1,9 +1,9 @@
-"""The figures of merit in a row, with the names and units under which they are shown."""
+"""The measures in a row, with the names and units under which they are shown."""
 
 from typing import NamedTuple
 
-from rfvlc_opt.problem import objectives
 from rfvlc_opt.problem.instance import TIER_NAMES
+from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 
 
 class Measure(NamedTuple):
@@ -26,23 +26,23 @@ def sinr_of(tier: str) -> str:
     return f"{tier}_sinr_db"
 
 
-EFFICIENCY, BOUND = "energy_efficiency_bpj", "upper_bound_bpj"
+EFFICIENCY_BPJ, UPPER_BOUND_BPJ = "energy_efficiency_bpj", "upper_bound_bpj"
 OBJECTIVE_VALUE, OBJECTIVE_BOUND = "objective_value", "objective_bound"
 HISTORY, USER_RATES = "history_bpj", "user_rate_bps"  # lists in a row
 LINK_SINR = "link_sinr_db"  # in a row, a list for each tier
-GAP, GAIN = "gap", "gain"  # figures that come from several rows
+GAP, OPTIMUM_GAIN = "gap", "gain"  # figures that come from several rows
 DETAIL, MAX_DETAILS = "details.", 100  # before the name of a number that a strategy reports
 _TIER_LABELS = {"macro": "Macrocell", "pico": "Picocell", "wifi": "WiFi", "vlc": "VLC"}
 TRAFFIC_SHARES = {
     share_of(tier): Measure(f"{_TIER_LABELS[tier]} traffic", "%", 0.01) for tier in TIER_NAMES
 }
 MEASURES = {
-    EFFICIENCY: Measure("Energy efficiency", "Mbit/J", 1e6),
+    EFFICIENCY_BPJ: Measure("Energy efficiency", "Mbit/J", 1e6),
     "sum_rate_bps": Measure("Sum rate", "Gbit/s", 1e9),
     "total_power_w": Measure("Total power", "W"),
     "served": Measure("Users served"),
     "outage": Measure("Users in outage"),
-    BOUND: Measure("Bound on the efficiency", "Mbit/J", 1e6),
+    UPPER_BOUND_BPJ: Measure("Bound on the efficiency", "Mbit/J", 1e6),
     "rounds": Measure("Rounds"),
     "runtime_s": Measure("Run time", "s"),
     OBJECTIVE_VALUE: Measure("Value of the objective"),
@@ -52,20 +52,21 @@ MEASURES = {
     "users_on_both": Measure("Users on both RF and VLC"),
     **TRAFFIC_SHARES,
 }
+# Every study averages, compares and by default draws these, whatever its objective.
+MAIN_MEASURES = (EFFICIENCY_BPJ, "sum_rate_bps", "outage")
 CDFS = {
     USER_RATES: Measure("User rate", "Mbit/s", 1e6),
     LINK_SINR: Measure("Link SINR", "dB"),
     **{sinr_of(tier): Measure(f"{_TIER_LABELS[tier]} SINR", "dB") for tier in TIER_NAMES},
 }
+# A pipeline's gap, split among its stages from the last to the first; see `stage_losses`.
 LOSSES = {
     "lost_in_powers": "Powers",
     "lost_in_subchannels": "Subchannels",
     "lost_in_assignment": "AP assignment",
 }
-GAP_COLUMNS = (
-    *("best_known_bpj", "optimum_at_most_bpj", "gap_low", "gap_high"),
-    *(*LOSSES, "best_known", "optimum_bound"),
-)
+FIRST_GAP_COLUMNS = ("best_known_bpj", "optimum_at_most_bpj", "gap_low", "gap_high", *LOSSES)
+GAP_COLUMNS = (*FIRST_GAP_COLUMNS, "best_known", "optimum_bound")
 LEADING_COLUMNS = ("strategy", "drop", "seed", "status")
 TRAILING_COLUMNS = ("proved_infeasible", "message", "traceback")
 COLUMNS = (*LEADING_COLUMNS, *MEASURES, *GAP_COLUMNS, *TRAILING_COLUMNS, "aimed_at")
@@ -73,11 +74,11 @@ COLUMNS = (*LEADING_COLUMNS, *MEASURES, *GAP_COLUMNS, *TRAILING_COLUMNS, "aimed_
 
 # Each objective's figures have names of their own, so two are never averaged or drawn together.
 def value_of(objective: str) -> str:
-    return EFFICIENCY if objective == objectives.EFFICIENCY else f"{OBJECTIVE_VALUE}:{objective}"
+    return EFFICIENCY_BPJ if objective == EFFICIENCY else f"{OBJECTIVE_VALUE}:{objective}"
 
 
 def bound_of(objective: str) -> str:
-    return BOUND if objective == objectives.EFFICIENCY else f"{OBJECTIVE_BOUND}:{objective}"
+    return UPPER_BOUND_BPJ if objective == EFFICIENCY else f"{OBJECTIVE_BOUND}:{objective}"
 
 
 def measure_of(name: str) -> Measure:
@@ -87,7 +88,7 @@ def measure_of(name: str) -> Measure:
     if name.startswith(DETAIL):
         return measure_of_key(name.removeprefix(DETAIL))
     kind, _, objective = name.partition(":")
-    label, unit = objectives.OBJECTIVES[objective].label, objectives.OBJECTIVES[objective].unit
+    label, unit = OBJECTIVES[objective].label, OBJECTIVES[objective].unit
     shown = Measure(label if kind == OBJECTIVE_VALUE else f"Bound on the {label.lower()}", unit)
     return shown._replace(unit="Mbit/s", scale=1e6) if unit == "bit/s" else shown
 

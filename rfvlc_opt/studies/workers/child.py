@@ -1,10 +1,9 @@
-"""The child process: reads a setup and then tasks from stdin, and writes a row for each.
+"""The child process: reads a setup and then jobs from stdin, and writes a row for each.
 
 It has one thread. On Windows, importing NumPy while another thread waits on stdin never ends.
 """
 
 import faulthandler
-import hashlib
 import os
 import pickle
 import sys
@@ -15,12 +14,18 @@ from contextlib import suppress
 from pathlib import Path
 
 from rfvlc_opt.running.component import describe_exception
-from rfvlc_opt.running.registry import DISTRIBUTION, load_plugin
+from rfvlc_opt.running.registry import DISTRIBUTION, file_version, load_plugin
 from rfvlc_opt.running.strategy import resolve
-from rfvlc_opt.studies.plan import digests
 from rfvlc_opt.studies.plan.built_in_code import built_in_version
+from rfvlc_opt.studies.plan.code_versions import installed_versions, users_network
 from rfvlc_opt.studies.rows.job import Row, failed_row
-from rfvlc_opt.studies.workers.task import STARTED, Setup, Task, Work, source_if_unchanged
+from rfvlc_opt.studies.workers.messages import (
+    STARTED,
+    PackedJob,
+    RunnableJob,
+    WorkerSetup,
+    source_if_unchanged,
+)
 from rfvlc_opt.studies.workers.user_modules import UserModuleFinder
 from rfvlc_opt.support.errors import RfvlcError, StrategyError
 
@@ -44,12 +49,12 @@ def main() -> None:
             reply(_run(pickle.load(requests), reply))
 
 
-def _join(setup: Setup) -> None:
+def _join(setup: WorkerSetup) -> None:
     # A local child has these already, in the same order. On a cluster its own come first.
     sys.path += [entry for entry in setup.search_path if entry not in sys.path]
     sys.meta_path.insert(0, UserModuleFinder(setup.user_modules))
     for name, source in setup.plugin_files:
-        if source_if_unchanged(Path(name), hashlib.sha256(source).hexdigest()):
+        if source_if_unchanged(Path(name), file_version(source)):
             load_plugin(name)
             continue
         # Another machine, or the file was edited after the study began.
@@ -59,15 +64,15 @@ def _join(setup: Setup) -> None:
             load_plugin(copy)
 
 
-def _run(task: Task, reply: Callable[[str], None]) -> Row:
+def _run(packed: PackedJob, reply: Callable[[str], None]) -> Row:
     try:
-        job = pickle.loads(task.job)
-        _require_versions(job, task)
+        job = pickle.loads(packed.pickled)
+        _require_versions(job, packed)
         job.prepare()
         reply(STARTED)
         # A watchdog in C prints where the code hangs, whoever holds the GIL. The parent ends it.
-        faulthandler.dump_traceback_later(task.timeout_s)
-        return job.run(task.seed)
+        faulthandler.dump_traceback_later(packed.timeout_s)
+        return job.run(packed.seed)
     except BaseException as error:
         message = str(error) if isinstance(error, RfvlcError) else describe_exception(error)
         return failed_row(message, "".join(traceback.format_exception(error.__cause__ or error)))
@@ -75,16 +80,16 @@ def _run(task: Task, reply: Callable[[str], None]) -> Row:
         faulthandler.cancel_dump_traceback_later()
 
 
-def _require_versions(job: Work, task: Task) -> None:
+def _require_versions(job: RunnableJob, packed: PackedJob) -> None:
     """Once for each set of versions: what this process has imported stays as it is."""
-    if repr(task.versions) in _checked:
+    if repr(packed.versions) in _checked:
         return
-    found = {DISTRIBUTION: built_in_version(), **digests.installed_versions(resolve(job.strategy))}
-    found |= digests.installed_network_version(getattr(job, "source", None))
+    installed = installed_versions(resolve(job.strategy), users_network(job.source))
+    found = {DISTRIBUTION: built_in_version(), **installed}
     for name, here in found.items():
-        if (asked := task.versions.get(name)) != here:
+        if (asked := packed.versions.get(name)) != here:
             raise StrategyError(f"this worker's {name} is {here}, but the study's is {asked}")
-    _checked.add(repr(task.versions))
+    _checked.add(repr(packed.versions))
 
 
 if __name__ == "__main__":

@@ -2,66 +2,60 @@
 
 import queue
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
 from rfvlc_opt.files import Draws
-from rfvlc_opt.networks.scenario import Scenario, network_of
 from rfvlc_opt.running.registry import DISTRIBUTION
-from rfvlc_opt.running.strategy import resolve
 from rfvlc_opt.studies.folder.journal import Folder
-from rfvlc_opt.studies.plan.cells import Plan
+from rfvlc_opt.studies.plan.cells import StudyPlan
 from rfvlc_opt.studies.rows.job import FAILED, Job, Row, failed_row
+from rfvlc_opt.studies.workers.messages import PackedJob, pack
 from rfvlc_opt.studies.workers.meter import Meter
 from rfvlc_opt.studies.workers.pools import Pool, WorkerLostError
-from rfvlc_opt.studies.workers.task import Needs, Task, pack
 
-Place = tuple[str, int]  # a cell and a drop
+RowKey = tuple[str, int]  # a cell and a drop
 DEFAULT_TIMEOUT_S = 3600.0
 _SEARCHES_IN_A_ROW = 3  # a pipeline in a gap study, and the two searches that split its loss
-_TASKS_PER_WORKER = 3  # handed out at once: enough to keep it busy, few enough to hold no memory
+_JOBS_PER_WORKER = 3  # handed out at once: enough to keep it busy, few enough to hold no memory
+_PICKLES_KEPT = 256  # of cells' jobs, each of which may hold a large instance
 _POLL_S = 1.0
 
 
-def needs(plans: Sequence[Plan]) -> Needs:
-    strategies = {id(job.strategy): job.strategy for plan in plans for job in plan.jobs.values()}
-    resolved = (resolve(strategy) for strategy in strategies.values())
-    sources = (job.source for plan in plans for job in plan.jobs.values())
-    networks = {network_of(one).component.origin for one in sources if isinstance(one, Scenario)}
-    origins = networks | {part.origin for one in resolved for part in (one.component, *one.stages)}
-    return Needs(origins, {name: value for plan in plans for name, value in plan.reached.items()})
-
-
-def missing_rows(plan: Plan, folder: Folder) -> Iterator[Place]:
+def missing_rows(plan: StudyPlan, folder: Folder) -> Iterator[RowKey]:
     """Drop by drop, so that a study cut short has about as many drops at every point."""
     for drop in range(plan.design.drops):
         yield from ((cell, drop) for cell in plan.jobs if not folder.has(cell, drop))
 
 
-def borrow_rows(plan: Plan, folder: Folder, lender: Folder) -> None:
+def copy_rows(plan: StudyPlan, folder: Folder, other: Folder) -> None:
     """Copy the rows of equal cells from another study."""
     for cell in plan.jobs:
-        for drop, row in enumerate(lender.rows(cell, plan.design.drops)):
-            if row and lender.has(cell, drop) and not folder.has(cell, drop):
+        for drop, row in enumerate(other.rows(cell, plan.design.drops)):
+            if row and other.has(cell, drop) and not folder.has(cell, drop):
                 folder.append(row)
 
 
-def compute(plan: Plan, folder: Folder, pool: Pool, quiet: bool = False) -> None:
+def compute(plan: StudyPlan, folder: Folder, pool: Pool, quiet: bool = False) -> None:
     design = plan.design
-    packed = lru_cache(256)(lambda cell: pack(plan.jobs[cell]))
 
-    def task(cell: str, drop: int) -> Task:
+    @lru_cache(_PICKLES_KEPT)
+    def pickled(cell: str) -> bytes:
+        job = plan.jobs[cell]
+        return pack(job, job.strategy, job.source)
+
+    def packed(cell: str, drop: int) -> PackedJob:
         definition = design.definitions[cell]
         versions = {DISTRIBUTION: definition[DISTRIBUTION], **definition["versions"]}
-        timeout_s = plan.timeout_s or _default_timeout_s(plan.jobs[cell])
         job = plan.jobs[cell]
+        timeout_s = plan.timeout_s or _default_timeout_s(job)
         if isinstance(job.source, Draws):  # read here, so that workers need no access to the files
-            sent = pack(job.on_instance(job.source.instance(drop)))
+            sent = pack(job.on_instance(job.source.instance(drop)), job.strategy)
         else:
-            sent = packed(cell)
-        return Task(sent, versions, plan.seed_of(drop), timeout_s)
+            sent = pickled(cell)
+        return PackedJob(sent, versions, plan.seed_of(drop), timeout_s)
 
     with Meter(design.title, sum(1 for _ in missing_rows(plan, folder)), quiet) as meter:
 
@@ -72,27 +66,27 @@ def compute(plan: Plan, folder: Folder, pool: Pool, quiet: bool = False) -> None
         # A row that takes a cluster's worker down takes that worker's other rows with it. So each
         # such row runs once more at the end, alone, and fails only if it is the one to blame.
         suspects = []
-        for place, row in _finished(missing_rows(plan, folder), task, pool):
+        for key, row in _finished(missing_rows(plan, folder), packed, pool):
             if row is None:
-                suspects.append(place)
+                suspects.append(key)
             else:
-                store(*place, row)
-        for place in suspects:
-            for _, row in _finished(iter([place]), task, pool):
-                store(*place, row or failed_row("each Dask worker that ran this row alone died"))
+                store(*key, row)
+        for key in suspects:
+            for _, row in _finished(iter([key]), packed, pool):
+                store(*key, row or failed_row("each Dask worker that ran this row alone died"))
 
 
 def _finished(
-    waiting: Iterator[Place], task: Callable[[str, int], Task], pool: Pool
-) -> Iterator[tuple[Place, Row | None]]:
+    waiting: Iterator[RowKey], packed: Callable[[str, int], PackedJob], pool: Pool
+) -> Iterator[tuple[RowKey, Row | None]]:
     """Each row as it arrives, or None for one whose workers were lost."""
-    running: dict[Any, Place] = {}
+    running: dict[Any, RowKey] = {}
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     capacity, polled = pool.capacity(), time.monotonic()
     while True:
-        while len(running) < _TASKS_PER_WORKER * capacity and (place := next(waiting, None)):
-            future = pool.submit(task(*place))
-            running[future] = place
+        while len(running) < _JOBS_PER_WORKER * capacity and (key := next(waiting, None)):
+            future = pool.submit(packed(*key))
+            running[future] = key
             future.add_done_callback(finished.put)
         if not running:
             return

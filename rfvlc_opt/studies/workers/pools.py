@@ -1,15 +1,16 @@
-"""Where tasks run: on this machine's cores, or on a Dask cluster."""
+"""Where jobs run: on this machine's cores, or on a Dask cluster."""
 
 import logging
 import secrets
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
+from rfvlc_opt.studies.plan.code_versions import JobCode
 from rfvlc_opt.studies.rows.job import Row, failed_row
-from rfvlc_opt.studies.workers.process import end_setup, run_task
-from rfvlc_opt.studies.workers.task import Needs, Setup, Task, new_setup
+from rfvlc_opt.studies.workers.messages import PackedJob, WorkerSetup, new_setup
+from rfvlc_opt.studies.workers.process import end_setup, run_job
 from rfvlc_opt.support.cores import usable_cores
 from rfvlc_opt.support.errors import InputError, RfvlcError
 
@@ -18,14 +19,14 @@ log = logging.getLogger("rfvlc.studies")
 
 
 class WorkerLostError(Exception):
-    """A cluster's workers kept dying while they held a task. Another task may be to blame."""
+    """A cluster's workers kept dying while they held a job. Another job may be to blame."""
 
 
 class Pool(Protocol):
     def capacity(self) -> int:
-        """How many tasks can run at once just now."""
+        """How many jobs can run at once just now."""
 
-    def submit(self, task: Task) -> Any:
+    def submit(self, job: PackedJob) -> Any:
         """A future with `add_done_callback`."""
 
     def row(self, future: Any) -> Row:
@@ -35,13 +36,13 @@ class Pool(Protocol):
 
 
 @contextmanager
-def open_pool(jobs: int | None, scheduler: str | None, needs: Needs) -> Iterator[Pool]:
-    """No process starts before the first task."""
+def open_pool(jobs: int | None, scheduler: str | None, code: Collection[JobCode]) -> Iterator[Pool]:
+    """No process starts before the first job. `code` is all that the jobs will run."""
     if jobs is not None and scheduler:
         raise InputError("--jobs sets local processes; with --scheduler the cluster decides")
     if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= MAX_JOBS):
         raise InputError(f"jobs: {jobs!r} is not a number of processes from 1 to {MAX_JOBS}")
-    setup = new_setup(secrets.token_hex(8), needs)
+    setup = new_setup(secrets.token_hex(8), code)
     pool = DaskPool(setup, scheduler) if scheduler else LocalPool(setup, jobs or usable_cores())
     try:
         yield pool
@@ -52,15 +53,15 @@ def open_pool(jobs: int | None, scheduler: str | None, needs: Needs) -> Iterator
 class LocalPool:
     """A thread for each child process, which only waits for it."""
 
-    def __init__(self, setup: Setup, jobs: int) -> None:
+    def __init__(self, setup: WorkerSetup, jobs: int) -> None:
         self._setup, self._jobs = setup, jobs
         self._threads = ThreadPoolExecutor(jobs)
 
     def capacity(self) -> int:
         return self._jobs
 
-    def submit(self, task: Task) -> Any:
-        return self._threads.submit(run_task, self._setup, task)
+    def submit(self, job: PackedJob) -> Any:
+        return self._threads.submit(run_job, self._setup, job)
 
     def row(self, future: Any) -> Row:
         try:
@@ -76,7 +77,7 @@ class LocalPool:
 class DaskPool:
     """Each thread of a Dask worker drives a child process, as a local thread would."""
 
-    def __init__(self, setup: Setup, address: str) -> None:
+    def __init__(self, setup: WorkerSetup, address: str) -> None:
         try:
             import distributed
         except ImportError:
@@ -108,10 +109,10 @@ class DaskPool:
         self._had_workers = bool(threads)
         return max(threads, 1)
 
-    def submit(self, task: Task) -> Any:
+    def submit(self, job: PackedJob) -> Any:
         if self._client.status != "running":
             raise self._lost()
-        return self._client.submit(run_task, self._setup, task, pure=False)
+        return self._client.submit(run_job, self._setup, job, pure=False)
 
     def row(self, future: Any) -> Row:
         from distributed import KilledWorker

@@ -11,21 +11,21 @@ import time
 from contextlib import suppress
 
 from rfvlc_opt.studies.rows.job import Row, failed_row
-from rfvlc_opt.studies.workers.task import STARTED, Setup, Task
+from rfvlc_opt.studies.workers.messages import STARTED, PackedJob, WorkerSetup
 from rfvlc_opt.support.processes import GuardedProcess, python_environment, python_executable
 
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
-_PREPARATION_S = 900.0  # for imports and compilation, which a task's time-out leaves out
+_PREPARATION_S = 900.0  # for imports and compilation, which a job's time-out leaves out
 _GRACE_S = 0.5  # past a time-out, for the child to print where it hangs
 _ABANDONED_S = 600.0
 _LOG_TAIL_BYTES = 8000
 _POLL_S = 0.5
 
 
-class Child:
-    """One process, which runs one task at a time."""
+class WorkerProcess:
+    """One process, which runs one job at a time."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: WorkerSetup) -> None:
         self.token = setup.token
         self.idle_since: float | None = None
         self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
@@ -50,7 +50,7 @@ class Child:
                 self._replies.put(pickle.load(replies))
         self._replies.put(None)
 
-    def _send(self, message: Setup | Task) -> None:
+    def _send(self, message: WorkerSetup | PackedJob) -> None:
         assert self._process.stdin
         with suppress(OSError, ValueError):  # a dead child is reported by `run`
             pickle.dump(message, self._process.stdin)
@@ -60,9 +60,9 @@ class Child:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def run(self, task: Task) -> Row:
+    def run(self, job: PackedJob) -> Row:
         deadline = time.monotonic() + _PREPARATION_S
-        self._send(task)
+        self._send(job)
         while True:
             try:
                 row = self._replies.get(timeout=_POLL_S)
@@ -73,14 +73,14 @@ class Child:
                 row = None
             if isinstance(row, str):
                 assert row == STARTED
-                deadline = time.monotonic() + task.timeout_s + _GRACE_S
+                deadline = time.monotonic() + job.timeout_s + _GRACE_S
                 continue
             if row is None:
-                return self._post_mortem(task, overdue=time.monotonic() >= deadline)
+                return self._post_mortem(job, overdue=time.monotonic() >= deadline)
             self._log.truncate(0)
             return row
 
-    def _post_mortem(self, task: Task, overdue: bool) -> Row:
+    def _post_mortem(self, job: PackedJob, overdue: bool) -> Row:
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(0 if overdue else _POLL_S)
         self.kill()
@@ -88,7 +88,7 @@ class Child:
         output = self._log.read().decode(errors="replace").strip("\0")
         code = self._process.returncode
         if overdue:
-            return failed_row(f"timed out after {task.timeout_s:g} s", output)
+            return failed_row(f"timed out after {job.timeout_s:g} s", output)
         cause = f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit status {code}"
         return failed_row(f"the worker process died ({cause})", output)
 
@@ -104,25 +104,25 @@ class Child:
         self._log.close()
 
 
-_children: list[Child] = []
+_children: list[WorkerProcess] = []
 _ended: set[str] = set()
 _lock = threading.Lock()
 
 
-def run_task(setup: Setup, task: Task) -> Row:
-    """Run a task in an idle child of this setup, or in a new one. Any thread may call it."""
+def run_job(setup: WorkerSetup, job: PackedJob) -> Row:
+    """Run a job in an idle child of this setup, or in a new one. Any thread may call it."""
     child = _take(setup)
     if child is None:
         return failed_row("the study has ended")
     try:
-        return child.run(task)
+        return child.run(job)
     finally:
         with _lock:
             child.idle_since = time.monotonic()
             _sweep()
 
 
-def _take(setup: Setup) -> Child | None:
+def _take(setup: WorkerSetup) -> WorkerProcess | None:
     with _lock:
         _sweep()
         if setup.token in _ended:
@@ -131,7 +131,7 @@ def _take(setup: Setup) -> Child | None:
             if child.token == setup.token and child.idle_since is not None:
                 child.idle_since = None
                 return child
-        _children.append(Child(setup))
+        _children.append(WorkerProcess(setup))
         return _children[-1]
 
 

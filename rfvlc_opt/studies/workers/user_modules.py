@@ -67,7 +67,10 @@ def _is_own_flag(name: str, value: object, functions: list[CodeType]) -> bool:
 
 
 def _held(values: Mapping[Global, object]) -> list[HeldValue]:
-    """The smaller first, so that one which holds another can refer to it by name."""
+    """The smaller first, so that one which holds another can refer to it by name.
+
+    So each is pickled twice: alone, for its size, and then with the names of those before it.
+    """
     sizes = {}
     for place, value in values.items():
         if not isinstance(value, ModuleType):
@@ -84,7 +87,8 @@ def _held(values: Mapping[Global, object]) -> list[HeldValue]:
 
 def _functions(namespace: Mapping[str, Any]) -> Iterator[CodeType]:
     for value in list(namespace.values()):
-        for member in vars(value).values() if issubclass(type(value), type) else [value]:
+        members = vars(value).values() if issubclass(type(value), type) else [value]
+        for member in members:
             # A compiled or cached function keeps the plain one.
             plain = getattr(member, "__dict__", {}).get("__wrapped__", member)
             if type(plain) is FunctionType:

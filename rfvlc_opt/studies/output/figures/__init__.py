@@ -1,4 +1,4 @@
-"""A study's figures. `drawing` draws panels; the other modules work out what each one shows."""
+"""A study's figures. `drawing` draws them; the other modules work out what each one shows."""
 
 import itertools
 import re
@@ -7,35 +7,43 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from rfvlc_opt.studies.analysis.results import Results
-from rfvlc_opt.studies.output.figures.intervals import gain_panels, gap_panels
+from rfvlc_opt.studies.output.figures.data import FigureData
+from rfvlc_opt.studies.output.figures.intervals import gain_figures, gap_figures
 from rfvlc_opt.studies.output.figures.legends import short_labels
-from rfvlc_opt.studies.output.figures.lists import cdf_panels, sequence_panels
-from rfvlc_opt.studies.output.figures.means import mean_panels
-from rfvlc_opt.studies.output.figures.panel import Panel
-from rfvlc_opt.studies.request.charts import Chart
-from rfvlc_opt.studies.rows.measures import CDFS, GAIN, GAP, HISTORY, OBJECTIVE_VALUE
+from rfvlc_opt.studies.output.figures.means import cdf_figures, mean_figures, sequence_figures
+from rfvlc_opt.studies.plan.design import Design
+from rfvlc_opt.studies.request.study_file import Chart
+from rfvlc_opt.studies.rows.measures import CDFS, GAP, HISTORY, OBJECTIVE_VALUE, OPTIMUM_GAIN
+
+_LONGEST_NAME = 120  # characters, since Windows limits a whole path to 260
 
 
-def panels(results: Results) -> list[Panel]:
+def figures_of(results: Results) -> list[FigureData]:
     design = results.design
-    charts = design.charts or [Chart(y=OBJECTIVE_VALUE)] * bool(design.axes)
-    always = [GAP] * design.measures_gap + [GAIN] * bool(design.gains)
-    charts = [Chart(y=y) for y in always if all(chart.y != y for chart in charts)] + charts
-    found = [panel for chart in charts for panel in _panels_of(results, chart)]
+    found = [figure for chart in _charts(design) for figure in _figures_for(results, chart)]
     names, short = set[str](), short_labels(design)
-    for panel in found:
-        panel.traces = [trace for trace in panel.traces if np.isfinite(trace.mean).any()]
-        stem = re.sub(r"[^a-z0-9.]+", "-", panel.name.lower()).strip("-")[:120]
+    for figure in found:
+        figure.lines = [line for line in figure.lines if np.isfinite(line.mean).any()]
+        stem = re.sub(r"[^a-z0-9.]+", "-", figure.name.lower()).strip("-")[:_LONGEST_NAME]
         candidates = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
-        panel.name = next(name for name in candidates if name not in names)
-        names.add(panel.name)
-        _shorten_labels(panel, short)
-        if panel.hides_values:
-            panel.caption += " A logarithmic axis leaves out values that are not above zero."
-    return [panel for panel in found if panel.traces]
+        figure.name = next(name for name in candidates if name not in names)
+        names.add(figure.name)
+        _shorten_labels(figure, short)
+        if figure.hides_values:
+            figure.caption += " A logarithmic axis leaves out values that are not above zero."
+    return [figure for figure in found if figure.lines]
 
 
-def _shorten_labels(panel: Panel, short: Mapping[str, str]) -> None:
+def _charts(design: Design) -> list[Chart]:
+    """A study's gaps and gains of the optimum are drawn whether or not it asks for them."""
+    charts = design.charts
+    if design.axes and not charts:
+        charts = [Chart(y=OBJECTIVE_VALUE)]
+    asked = {chart.y for chart in charts}
+    return [Chart(y=y) for y in design.measures_across_cells if y not in asked] + charts
+
+
+def _shorten_labels(figure: FigureData, short: Mapping[str, str]) -> None:
     """They may be part of longer ones, as in "A over B". The caption keeps them whole."""
     either = "|".join(map(re.escape, short))
     pattern, used = re.compile(rf"(?<![^ ])({either})(?![^ ,*])"), {}
@@ -45,13 +53,13 @@ def _shorten_labels(panel: Panel, short: Mapping[str, str]) -> None:
         return pattern.sub(lambda match: short[match[0]], label)
 
     if short:
-        panel.traces = [trace._replace(label=shortened(trace.label)) for trace in panel.traces]
-        panel.ticks = [*map(shortened, panel.ticks)] if panel.kind == "losses" else panel.ticks
-        panel.caption += "".join(f' "{brief}" is {label}.' for label, brief in used.items())
+        figure.lines = [line._replace(label=shortened(line.label)) for line in figure.lines]
+        figure.ticks = [*map(shortened, figure.ticks)] if figure.kind == "losses" else figure.ticks
+        figure.caption += "".join(f' "{brief}" is {label}.' for label, brief in used.items())
 
 
-def _panels_of(results: Results, chart: Chart) -> Iterator[Panel]:
+def _figures_for(results: Results, chart: Chart) -> Iterator[FigureData]:
     if chart.y == HISTORY or chart.y in results.sequences:
-        return sequence_panels(results, chart)
-    special = {GAP: gap_panels, GAIN: gain_panels, **dict.fromkeys(CDFS, cdf_panels)}
-    return special.get(chart.y, mean_panels)(results, chart)
+        return sequence_figures(results, chart)
+    special = {GAP: gap_figures, OPTIMUM_GAIN: gain_figures, **dict.fromkeys(CDFS, cdf_figures)}
+    return special.get(chart.y, mean_figures)(results, chart)

@@ -9,10 +9,11 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from rfvlc_opt.plotting.lettering import fit_fonts, pieces, typeset
+from rfvlc_opt.problem.flags import FLAGS
 from rfvlc_opt.studies.plan.design import Design
 
 # A legend names these only to tell two curves apart. The caption gives them all.
-_SEARCH_SETTINGS = ("certify", "gap", "time_limit_s")
+_SEARCH_SETTINGS = {name for name, flag in FLAGS.items() if not flag.changes_problem}
 _SPACING: dict[str, Any] = {
     "columnspacing": 0.9,
     "handlelength": 1.9,

@@ -4,30 +4,30 @@ import itertools
 import math
 from collections.abc import Iterator
 
+from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.studies.analysis.estimates import (
     Difference,
+    Estimate,
     estimate,
     paired,
 )
 from rfvlc_opt.studies.analysis.lists import rate_distribution
-from rfvlc_opt.studies.analysis.results import ANSWERED, QOS_VIOLATED, Cell, Results
-from rfvlc_opt.studies.output.tables.table import (
-    NOTHING,
-    Table,
-    aim_notes,
+from rfvlc_opt.studies.analysis.results import ANSWERED, QOS_VIOLATED, CellResults, Results
+from rfvlc_opt.studies.output.tables.wording import (
     counted,
     each_cell,
+    new_table,
+    other_objective_notes,
     percent,
     place_of,
-    start,
     with_margin,
     zero_notes,
 )
-from rfvlc_opt.studies.plan.design import Curve, Point
+from rfvlc_opt.studies.output.text_table import NOTHING, TextTable
+from rfvlc_opt.studies.plan.design import Curve, GridPoint
 from rfvlc_opt.studies.rows.job import FEASIBLE
 from rfvlc_opt.studies.rows.measures import (
-    BOUND,
-    EFFICIENCY,
+    MAIN_MEASURES,
     OBJECTIVE_VALUE,
     TRAFFIC_SHARES,
     bound_of,
@@ -39,13 +39,15 @@ _ALL_PAIRS_UP_TO = 10  # strategies; past that, each is compared with the first 
 _MEANS = "Means over the drops, ± half of the 95% confidence interval."
 
 
-def means_table(results: Results) -> Table:
+def means_table(results: Results) -> TextTable:
     design = results.design
-    aims = [name for aim in design.objectives for name in (value_of(aim), bound_of(aim))]
-    shown = list(dict.fromkeys([*aims, EFFICIENCY, BOUND, "sum_rate_bps", "outage"]))
+    # The objectives, then the main measures, each with its bound where a result can have one.
+    bounded = dict.fromkeys([*design.objectives, EFFICIENCY])
+    pairs = [name for objective in bounded for name in (value_of(objective), bound_of(objective))]
+    shown = list(dict.fromkeys([*pairs, *MAIN_MEASURES]))
     header = ["Strategy", *(measure_of(name).label for name in (*shown, "runtime_s")), "Drops"]
     align = "l" + "r" * len(header) + "ll"
-    table = start(design, "Averages", [*header, "At 0", "Left out", "Flagged"], align)
+    table = new_table(design, "Averages", [*header, "At 0", "Left out", "Flagged"], align)
     for number, curve, place in each_cell(design):
         cell = results.cell(curve, number)
         drops = int(cell.has_status(*ANSWERED).sum())
@@ -54,7 +56,7 @@ def means_table(results: Results) -> Table:
         flagged = counted(cell.tally(cell.has_status(QOS_VIOLATED)))
         counts = [str(drops), str(cell.drops_at_zero or ""), counted(cell.left_out), flagged]
         table.rows.append([*place, *texts, *counts])
-    table.notes += [_MEANS, *aim_notes(design), *zero_notes(results)]
+    table.notes += [_MEANS, *other_objective_notes(design), *zero_notes(results)]
     if results.tally[QOS_VIOLATED]:
         table.notes.append(
             "A qos-violated row gives some user less than the minimum rate, or serves fewer users "
@@ -63,19 +65,24 @@ def means_table(results: Results) -> Table:
     return table.without_empty_columns()
 
 
-def _mean_text(cell: Cell, name: str) -> str:
+def _mean_text(cell: CellResults, name: str) -> str:
     """It says so where some rows with an allocation lack this measure."""
     mean = estimate(cell.values(name))
+    text = with_margin(mean, measure_of(name).scale)
     is_partial = 0 < mean.drops < cell.has_status(*ANSWERED).sum()
-    return with_margin(mean, measure_of(name).scale) + f" ({mean.drops} drops)" * bool(is_partial)
+    return f"{text} ({mean.drops} drops)" if is_partial else text
 
 
-def users_table(results: Results) -> Table:
+def users_table(results: Results) -> TextTable:
     shown = ("jain_index", "rate_5th_percentile_bps", "users_on_both", *TRAFFIC_SHARES)
     header = [measure_of(name).label for name in shown]
     header.insert(2, "5th percentile, pooled (Mbit/s)")
-    table = start(results.design, "Users and tiers", ["Strategy", *header], "l" + "r" * len(header))
-    for number, curve, place in each_cell(results.design) if results.most_users else ():
+    table = new_table(
+        results.design, "Users and tiers", ["Strategy", *header], "l" + "r" * len(header)
+    )
+    if not results.most_users:
+        return table
+    for number, curve, place in each_cell(results.design):
         texts = [_mean_text(results.cell(curve, number), name) for name in shown]
         pooled = rate_distribution(results, curve.cells[number]).percentile(5)
         texts.insert(2, NOTHING if math.isnan(pooled) else f"{pooled / 1e6:.4g}")
@@ -87,33 +94,35 @@ def users_table(results: Results) -> Table:
     return table.without_empty_columns()
 
 
-def details_table(results: Results) -> Table:
+def details_table(results: Results) -> TextTable:
     shown = sorted(results.details)
     header = ["Strategy", *(measure_of(name).label for name in shown)]
-    table = start(results.design, "What the strategies report", header, "l" + "r" * len(shown))
-    for number, curve, place in each_cell(results.design) if shown else ():
+    table = new_table(results.design, "What the strategies report", header, "l" + "r" * len(shown))
+    if not shown:
+        return table
+    for number, curve, place in each_cell(results.design):
         table.rows.append([*place, *(_mean_text(results.cell(curve, number), n) for n in shown)])
     table.notes.append(_MEANS)
     return table
 
 
-def wide_table(results: Results, name: str) -> Table:
+def wide_table(results: Results, name: str) -> TextTable:
     """One measure, with a column for each strategy: the form that papers print."""
     design, measure = results.design, measure_of(name)
     labels = [curve.label for curve in design.curves]
     caption = f"{measure.label}: mean of {design.drops} drops ± half of the 95% confidence interval"
-    table = start(design, caption, labels, "r" * len(labels))
+    table = new_table(design, caption, labels, "r" * len(labels))
     for number, point in enumerate(design.points):
         table.rows.append(place_of(design, point))
         for curve in design.curves:
             cell = results.cell(curve, number)
             mean = estimate(cell.values(name))
-            text = (
-                with_margin(mean, measure.scale) + "*" * cell.has_status(QOS_VIOLATED).any().item()
-            )
-            table.rows[-1].append(
-                text + f" [{design.drops - mean.drops}]" * (mean.drops < design.drops)
-            )
+            text = with_margin(mean, measure.scale)
+            if cell.has_status(QOS_VIOLATED).any():
+                text += "*"
+            if mean.drops < design.drops:
+                text += f" [{design.drops - mean.drops}]"
+            table.rows[-1].append(text)
     cells = [text for row in table.rows for text in row[len(design.axes) :]]
     if any("*" in text for text in cells):
         table.notes.append(
@@ -127,7 +136,9 @@ def wide_table(results: Results, name: str) -> Table:
     return table
 
 
-def differences(results: Results, name: str) -> Iterator[tuple[Point, Curve, Curve, Difference]]:
+def differences(
+    results: Results, name: str
+) -> Iterator[tuple[GridPoint, Curve, Curve, Difference]]:
     """In a gap study, only drops on which both are feasible are compared."""
     design, curves = results.design, results.design.curves
     pairs = itertools.combinations(curves, 2)
@@ -141,36 +152,35 @@ def differences(results: Results, name: str) -> Iterator[tuple[Point, Curve, Cur
             yield point, first, second, paired(*values)
 
 
-def _is_infeasible(results: Results, point: Point, label: str) -> bool:
+def _is_infeasible(results: Results, point: GridPoint, label: str) -> bool:
     curves = (curve for curve in results.design.curves if curve.label == label)
     cells = (results.cell(curve, results.point_numbers[point]) for curve in curves)
     return any(cell.has_status(QOS_VIOLATED).any() for cell in cells)
 
 
-def differences_table(results: Results, name: str) -> Table:
+def _winner(difference: Estimate, first: str, second: str, minimised: bool) -> str:
+    if difference.low > 0:
+        return second if minimised else first
+    if difference.high < 0:
+        return first if minimised else second
+    return "equal" if difference.low == difference.high == 0 else "undecided"
+
+
+def differences_table(results: Results, name: str) -> TextTable:
     design, measure = results.design, measure_of(name)
     unit = f" ({measure.unit})" if measure.unit else ""
-    sign = -1 if name == value_of("power") else 1  # less is better
-    header = [
-        "A",
-        "B",
-        f"A − B{unit}",
-        "Share of B",
-        "Higher" if sign > 0 else "Lower",
-        "Drops",
-        "Left out",
-    ]
-    table = start(design, f"Paired differences: {measure.name.lower()}", header, "llrrlrr")
+    minimised = any(one.minimise and name == value_of(one.name) for one in OBJECTIVES.values())
+    better = "Lower" if minimised else "Higher"
+    header = ["A", "B", f"A − B{unit}", "Share of B", better, "Drops", "Left out"]
+    table = new_table(design, f"Paired differences: {measure.name.lower()}", header, "llrrlrr")
     for point, first, second, difference in differences(results, name):
         mean = difference.estimate
         if not mean.drops and name.startswith(OBJECTIVE_VALUE):
             continue  # one of the two has another objective
-        above, below = (first.label, second.label)[::sign]
-        higher = above if mean.low > 0 else below if mean.high < 0 else "undecided"
-        higher = "equal" if mean.low == mean.high == 0 else higher
-        if not design.measures_gap and _is_infeasible(results, point, higher):
-            higher += ", but infeasible"
-        change = [with_margin(mean, measure.scale, "+"), percent(difference.share, "+"), higher]
+        winner = _winner(mean, first.label, second.label, minimised)
+        if not design.measures_gap and _is_infeasible(results, point, winner):
+            winner += ", but infeasible"
+        change = [with_margin(mean, measure.scale, "+"), percent(difference.share, "+"), winner]
         counts = [str(mean.drops), str(design.drops - mean.drops or "")]
         table.rows.append([*place_of(design, point), first.label, second.label, *change, *counts])
     table.notes.append(

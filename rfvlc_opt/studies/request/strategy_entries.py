@@ -1,4 +1,4 @@
-"""One strategy with settings of its own: a curve in a figure."""
+"""An entry of a study's `strategies`: one strategy, with a label and settings of its own."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from rfvlc_opt.support.errors import InputError
 
 
 @dataclass(frozen=True)
-class Series:
+class StrategyEntry:
     """`flags` and `options` are its own: they win over the study's, varied or not."""
 
     label: str
@@ -32,13 +32,30 @@ class Series:
         return frozenset({*names, *(name.rpartition(".")[2] for name in names)})
 
 
-def flag_names(series: Sequence[Series]) -> list[str]:
+def flag_names(entries: Sequence[StrategyEntry]) -> list[str]:
     """A strategy with an option called `objective` keeps that name for it."""
-    taken = any("objective" in one.option_keys for one in series)
+    taken = "objective" in option_keys_of(entries)
     return [name for name in FLAGS if not (taken and name == "objective")]
 
 
-def parse_series(entry: Any) -> Series:
+def option_keys_of(entries: Sequence[StrategyEntry]) -> set[str]:
+    return {key for entry in entries for key in entry.option_keys}
+
+
+def parse_entries(typed: Sequence[Any]) -> list[StrategyEntry]:
+    entries = [parse_entry(entry) for entry in typed]
+    if not entries:
+        raise InputError("strategies: none is listed")
+    require_distinct("strategies", [entry.label for entry in entries])
+    return entries
+
+
+def require_distinct(key: str, labels: Sequence[str]) -> None:
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        raise InputError(f"{key}: '{twice[0]}' is listed twice; give each its own label")
+
+
+def parse_entry(entry: Any) -> StrategyEntry:
     """From "name:flag:option=value", a function, a Pipeline, or a table with a `strategy`."""
     table = dict(entry) if isinstance(entry, Mapping) else {"strategy": entry}
     settings = {canonical_key(key): value for key, value in table.items()}
@@ -55,10 +72,11 @@ def parse_series(entry: Any) -> Series:
             f"strategies: options must be a table of names and values, not {options!r}"
         )
     resolved = resolve(strategy)
-    names = flag_names([Series("", strategy)])
+    names = flag_names([StrategyEntry("", strategy)])
     flags = {name: parse_flag(name, settings.pop(name)) for name in names if name in settings}
     options = {**settings, **options}
-    for key in settings.keys() & built_in_keys() - resolved.options.keys():
+    if scenario_keys := settings.keys() & built_in_keys() - resolved.options.keys():
+        key = min(scenario_keys)
         raise InputError(f"{key}: all strategies see the same drops; set or vary it for the study")
     resolved.parse_options(options)
     if label is None:
@@ -66,4 +84,4 @@ def parse_series(entry: Any) -> Series:
             key if value is True else f"{key}={value}" for key, value in (flags | options).items()
         )
         label = ":".join([resolved.name, *own])
-    return Series(str(label), strategy, flags, options)
+    return StrategyEntry(str(label), strategy, flags, options)

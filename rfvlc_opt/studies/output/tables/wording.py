@@ -1,38 +1,16 @@
-"""A table of text cells, and how numbers are written in it."""
+"""What the tables of a study share: how numbers are written, the first columns, and notes."""
 
-import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 
+from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.studies.analysis.estimates import Estimate
 from rfvlc_opt.studies.analysis.results import Results
-from rfvlc_opt.studies.plan.design import Curve, Design, Point
-
-NOTHING = "–"
-
-
-@dataclass
-class Table:
-    """`align` has a letter for each column: l for text, r for numbers."""
-
-    caption: str
-    header: list[str]
-    align: str
-    rows: list[list[str]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    def without_empty_columns(self) -> "Table":
-        used = [
-            any(row[i] not in ("", NOTHING) for row in self.rows) for i in range(len(self.header))
-        ]
-        header, align, *rows = (
-            list(itertools.compress(row, used)) for row in (self.header, self.align, *self.rows)
-        )
-        return Table(self.caption, header, "".join(align), rows, self.notes)
+from rfvlc_opt.studies.output.text_table import NOTHING, TextTable
+from rfvlc_opt.studies.plan.design import Curve, Design, GridPoint
 
 
 def with_margin(mean: Estimate, scale: float = 1.0, sign: str = "") -> str:
@@ -55,12 +33,12 @@ def counted(counts: Counter[str]) -> str:
     return ", ".join(f"{count} {name}" for name, count in counts.items())
 
 
-def start(design: Design, caption: str, header: list[str], align: str) -> Table:
+def new_table(design: Design, caption: str, header: list[str], align: str) -> TextTable:
     varied = [axis.measure.label for axis in design.axes]
-    return Table(caption, [*varied, *header], "l" * len(varied) + align)
+    return TextTable(caption, [*varied, *header], "l" * len(varied) + align)
 
 
-def place_of(design: Design, point: Point) -> list[str]:
+def place_of(design: Design, point: GridPoint) -> list[str]:
     return [axis.shown(index) for axis, index in zip(design.axes, point, strict=True)]
 
 
@@ -70,15 +48,15 @@ def each_cell(design: Design) -> Iterator[tuple[int, Curve, list[str]]]:
             yield number, curve, [*place_of(design, point), curve.label]
 
 
-def aim_notes(design: Design) -> list[str]:
+def other_objective_notes(design: Design) -> list[str]:
     """A sentence for each strategy that is scored on an objective which it does not optimise."""
     notes = []
     for curve in design.curves:
         missed = [cell for cell in curve.cells if design.aimed_at(cell) != design.objective(cell)]
         if missed:
             scored = ", ".join(dict.fromkeys(map(design.objective, missed)))
-            aim = design.aimed_at(missed[0])
-            notes.append(f"{curve.label} does not aim at {scored}: it optimises {aim}.")
+            optimised = design.aimed_at(missed[0])
+            notes.append(f"{curve.label} does not aim at {scored}: it optimises {optimised}.")
     return notes
 
 
@@ -90,11 +68,14 @@ def zero_notes(results: Results) -> list[str]:
     if not (at_zero := +at_zero):
         return []
     counts = ", ".join(f"{label} on {count}" for label, count in at_zero.items())
-    cause = "nobody is served"
-    if {"proportional-fair", "max-min"} & {*design.objectives}:
-        cause = (
-            "a fair objective is 0 as soon as one user has no rate, and these schemes leave users "
-            "out. Beating them shows little; compare with the strategies fair and joint"
+    objectives = [OBJECTIVES[name] for name in design.objectives]
+    note = f"Of {design.drops * len(design.points)} drops, these score 0: {counts}."
+    if any(objective.needs_all_served for objective in objectives):
+        note += (
+            " The cause: a fair objective is 0 as soon as one user has no rate, and these schemes "
+            "leave users out. Beating them shows little; compare with the strategies fair and "
+            "joint."
         )
-    drops = design.drops * len(design.points)
-    return [f"Of {drops} drops, these score 0: {counts}. The cause: {cause}."]
+    elif all(objective.monotone for objective in objectives):
+        note += " The cause: nobody is served."
+    return [note]

@@ -1,39 +1,37 @@
-"""Checks the figures and gains that are asked of a study, and adds them to its design."""
+"""Checks the figures and gains of the optimum that a study asks for; adds them to its design."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from rfvlc_opt.problem import objectives
-from rfvlc_opt.studies.plan.design import Axis, Curve, Design, Gain
-from rfvlc_opt.studies.request.charts import Chart, Comparison
-from rfvlc_opt.studies.request.study_file import Request, canonical_key
+from rfvlc_opt.problem.objectives import EFFICIENCY
+from rfvlc_opt.studies.plan.design import Axis, Curve, Design, OptimumGain
+from rfvlc_opt.studies.request.strategy_entries import require_distinct
+from rfvlc_opt.studies.request.study_file import Chart, GainRequest, StudyRequest, canonical_key
 from rfvlc_opt.studies.rows.measures import (
     CDFS,
     DETAIL,
-    EFFICIENCY,
-    GAIN,
     GAP,
     HISTORY,
     LINK_SINR,
+    MAIN_MEASURES,
     MEASURES,
     OBJECTIVE_BOUND,
     OBJECTIVE_VALUE,
+    OPTIMUM_GAIN,
     USER_RATES,
 )
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.units import quantity, typed_as
 
-_OWN_X_AXIS = (HISTORY, *CDFS)
 
-
-def with_showing(design: Design, request: Request) -> Design:
+def with_outputs(design: Design, request: StudyRequest) -> Design:
     """Whatever the request leaves open stays as it is in `design`."""
     asked = {"bands", "figure_formats"} & request.model_fields_set
     design = design.model_copy(update={key: getattr(request, key) for key in asked})
-    design.gains = [_gain(design, comparison) for comparison in request.gains] or design.gains
-    labels = [gain.label for gain in design.gains]
-    for label in {label for label in labels if labels.count(label) > 1}:
-        raise InputError(f"gains: '{label}' is listed twice; give each its own label")
+    design.optimum_gains = [
+        _gain(design, wanted) for wanted in request.optimum_gains
+    ] or design.optimum_gains
+    require_distinct("gains", [gain.label for gain in design.optimum_gains])
     for chart in request.figures:
         try:
             _check(design, chart)
@@ -46,34 +44,35 @@ def with_showing(design: Design, request: Request) -> Design:
 def _default_charts(design: Design) -> list[Chart]:
     if design.measures_gap:
         return []
-    names = [EFFICIENCY, "sum_rate_bps", "outage", USER_RATES, LINK_SINR]
-    if design.objectives != [objectives.EFFICIENCY]:
+    names = [*MAIN_MEASURES, USER_RATES, LINK_SINR]
+    if design.objectives != [EFFICIENCY]:
         names.insert(0, OBJECTIVE_VALUE)
     return [Chart(y=name) for name in names]
 
 
 def _check(design: Design, chart: Chart) -> None:
-    special = [*_OWN_X_AXIS, *[GAP] * design.measures_gap, *[GAIN] * bool(design.gains)]
+    special = [HISTORY, *CDFS, *design.measures_across_cells]
     if not chart.y.startswith(DETAIL) and chart.y not in (*MEASURES, *special):
         known = [*MEASURES, *special, f"{DETAIL}NAME"]
         raise InputError(f"y: {unknown_name('measure', chart.y, known)}")
     axes = {axis.key: axis for axis in design.axes}
     if chart.x is not None and chart.x not in axes:
         across = [name for name in MEASURES if name not in (OBJECTIVE_VALUE, OBJECTIVE_BOUND)]
-        if chart.y in (GAP, GAIN):
+        if chart.y in (GAP, OPTIMUM_GAIN):
             raise InputError(f"x: {unknown_name('varied key', chart.x, axes)}")
         if chart.x not in across and not chart.x.startswith(DETAIL):
             raise InputError(f"x: {unknown_name('axis', chart.x, (*axes, *across))}")
-    elif chart.x_scale == "log" and chart.y in (*MEASURES, GAP, GAIN):
+    elif chart.x_scale == "log" and chart.y in (*MEASURES, GAP, OPTIMUM_GAIN):
         axis = design.axis_of(chart)
         if axis is None or not axis.is_numeric:
             raise InputError(f"x_scale: the figure of {chart.y} has no numbers along x")
-    labels = [one.label for one in (design.gains if chart.y == GAIN else design.curves)]
-    for label in set(chart.strategies) - set(labels):
-        raise InputError(f"strategies: {unknown_name('label', label, labels)}")
+    drawn = design.optimum_gains if chart.y == OPTIMUM_GAIN else design.curves
+    labels = [one.label for one in drawn]
+    if unknown := set(chart.strategies) - set(labels):
+        raise InputError(f"strategies: {unknown_name('label', min(unknown), labels)}")
 
 
-def _gain(design: Design, asked: Comparison) -> Gain:
+def _gain(design: Design, asked: GainRequest) -> OptimumGain:
     first, second = _curve(design, asked.of), _curve(design, asked.over)
     held = _held_places(design, asked.over_at)
     numbers = {point: number for number, point in enumerate(design.points)}
@@ -82,10 +81,10 @@ def _gain(design: Design, asked: Comparison) -> Gain:
     if others == first.cells:
         raise InputError(f"gains: '{asked.of}' and '{asked.over}' are the same; nothing to compare")
     for pair in zip(first.cells, others, strict=True):
-        if len(aims := {design.objective(cell) for cell in pair}) > 1:
+        if len(objectives := {design.objective(cell) for cell in pair}) > 1:
             raise InputError(
                 f"gains: '{asked.of}' and '{asked.over}' have different objectives "
-                f"({' and '.join(sorted(aims))}), so their optima cannot be compared"
+                f"({' and '.join(sorted(objectives))}), so their optima cannot be compared"
             )
     for label, cells in ((asked.of, first.cells), (asked.over, others)):
         definitions = [design.definitions[cell] for cell in cells]
@@ -96,7 +95,7 @@ def _gain(design: Design, asked: Comparison) -> Gain:
             )
     at = "".join(f", {design.axes[a].key} = {design.axes[a].shown(i)}" for a, i in held.items())
     label = asked.label or f"{asked.of} over {asked.over}{at}"
-    return Gain(label=label, cells=first.cells, over=others)
+    return OptimumGain(label=label, cells=first.cells, over=others)
 
 
 def _curve(design: Design, label: str) -> Curve:

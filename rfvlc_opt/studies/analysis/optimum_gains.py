@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rfvlc_opt.problem.flags import constraints_in
 from rfvlc_opt.studies.analysis.estimates import covering_interval
-from rfvlc_opt.studies.analysis.gaps import REFUTED, is_beaten
-from rfvlc_opt.studies.analysis.results import IMPOSSIBLE, MISSING, Cell, Results
-from rfvlc_opt.studies.plan.design import Gain
+from rfvlc_opt.studies.analysis.gaps import REFUTED
+from rfvlc_opt.studies.analysis.results import IMPOSSIBLE, MISSING, CellResults, Results
+from rfvlc_opt.studies.plan.design import OptimumGain
 from rfvlc_opt.studies.rows.job import FAILED, FEASIBLE
 from rfvlc_opt.studies.rows.measures import OBJECTIVE_BOUND, OBJECTIVE_VALUE
 from rfvlc_opt.support.arrays import Bools, Floats
@@ -25,7 +26,7 @@ GAIN_COLUMNS = (
 )
 
 
-class Optimum(NamedTuple):
+class OptimumRange(NamedTuple):
     """Over the drops: the best feasible value, or NaN, and the tightest bound."""
 
     best_known: Floats
@@ -33,7 +34,7 @@ class Optimum(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Gains:
+class GainIntervals:
     """Arrays over the drops, NaN where one is left out. An end that nothing limits is infinite.
 
     `users_on_both` counts them in the first side's own allocation. `limits` holds for every
@@ -42,8 +43,8 @@ class Gains:
 
     low: Floats
     high: Floats
-    first: Optimum
-    second: Optimum
+    first: OptimumRange
+    second: OptimumRange
     users_on_both: Floats
     left_out: Counter[str]
     limits: tuple[float, float]
@@ -66,10 +67,14 @@ class Gains:
 
 
 class _Side(NamedTuple):
-    """`to_serve` is over the drops, since "all" depends on the instance."""
+    """One of the two problems. `to_serve` is over the drops, since "all" depends on the instance.
 
-    cell: Cell
-    network: object
+    `rest` holds its network and all other constraints. Unless that is the same on both sides,
+    neither side's allocations and bounds say anything of the other's.
+    """
+
+    cell: CellResults
+    rest: object
     hybrid: bool
     to_serve: Floats
 
@@ -78,27 +83,20 @@ class _Side(NamedTuple):
         # C6 and C7 allow one AP of each kind, so only a user on both kinds breaks `hybrid`.
         one_ap_each = other.cell.number("users_on_both") == 0
         enough = other.cell.number("served") >= self.to_serve
-        return (self.network == other.network) & enough & (one_ap_each | (not self.hybrid))
+        return (self.rest == other.rest) & enough & (one_ap_each | (not self.hybrid))
 
     def contains(self, other: "_Side") -> Bools:
         """Every allocation that is feasible for `other` is feasible here."""
-        no_tighter = self.network == other.network and self.hybrid <= other.hybrid
+        no_tighter = self.rest == other.rest and self.hybrid <= other.hybrid
         return no_tighter & (self.to_serve <= other.to_serve)
 
 
-def gains_of(results: Results, gain: Gain, point: int) -> Gains:
-    sides = [_side(results, key) for key in (gain.cells[point], gain.over[point])]
-    one, other = sides
+def gain_intervals(results: Results, gain: OptimumGain, point: int) -> GainIntervals:
+    one, other = _side(results, gain.cells[point]), _side(results, gain.over[point])
     minimise = one.cell.objective.minimise
     first, second = _optimum(one, other), _optimum(other, one)
-    refuted = np.any(
-        [
-            is_beaten(optimum.bound, optimum.best_known, minimise)
-            | (side.cell.has_status(IMPOSSIBLE) & ~np.isnan(optimum.best_known))
-            for side, optimum in zip(sides, (first, second), strict=True)
-        ],
-        axis=0,
-    )
+    refuted = one.cell.is_refuted_by(first.best_known, first.bound)
+    refuted |= other.cell.is_refuted_by(second.best_known, second.bound)
     first, second = (_ordered(optimum, minimise) for optimum in (first, second))
     low = _gain(first.best_known, second.bound, minimise)
     high = _gain(first.bound, second.best_known, minimise)
@@ -126,34 +124,34 @@ def gains_of(results: Results, gain: Gain, point: int) -> Gains:
     )
     floor = 0 if one.contains(other)[kept].all() else -np.inf
     ceiling = 0 if other.contains(one)[kept].all() else np.inf
-    return Gains(low, high, first, second, on_both, +left_out, (floor, ceiling))
+    return GainIntervals(low, high, first, second, on_both, +left_out, (floor, ceiling))
 
 
 def _side(results: Results, key: str) -> _Side:
     cell, definition = results.cells[key], results.design.definitions[key]
-    asked = definition["flags"].get("min_served", 0)
-    if asked == "all" or (cell.objective.name == "power" and not asked):
+    constraints = constraints_in(definition["flags"])
+    hybrid, asked = constraints.pop("hybrid", False), constraints.pop("min_served", 0)
+    if asked == "all" or not (asked or cell.objective.uses_rates):
         to_serve = cell.number("served") + cell.number("outage")  # NaN: no comparison holds
     else:
         to_serve = np.full(len(cell.status), float(asked))
     code = {name: v for name, v in definition["versions"].items() if name.startswith("network ")}
-    network = definition["network"], code
-    return _Side(cell, network, bool(definition["flags"].get("hybrid")), to_serve)
+    return _Side(cell, (definition["network"], code, constraints), bool(hybrid), to_serve)
 
 
-def _optimum(own: _Side, other: _Side) -> Optimum:
+def _optimum(own: _Side, other: _Side) -> OptimumRange:
     minimise = own.cell.objective.minimise
     better, tighter = (np.fmin, np.fmax) if minimise else (np.fmax, np.fmin)
-    lent_value = np.where(own.admits(other), other.cell.values(OBJECTIVE_VALUE, FEASIBLE), np.nan)
-    lent_bound = np.where(other.contains(own), other.cell.number(OBJECTIVE_BOUND), np.nan)
-    bound = tighter(own.cell.number(OBJECTIVE_BOUND), lent_bound)
-    return Optimum(
-        better(own.cell.values(OBJECTIVE_VALUE, FEASIBLE), lent_value),
+    others_value = np.where(own.admits(other), other.cell.values(OBJECTIVE_VALUE, FEASIBLE), np.nan)
+    others_bound = np.where(other.contains(own), other.cell.number(OBJECTIVE_BOUND), np.nan)
+    bound = tighter(own.cell.number(OBJECTIVE_BOUND), others_bound)
+    return OptimumRange(
+        better(own.cell.values(OBJECTIVE_VALUE, FEASIBLE), others_value),
         tighter(bound, 0 if minimise else np.inf),
     )
 
 
-def _ordered(optimum: Optimum, minimise: bool) -> Optimum:
+def _ordered(optimum: OptimumRange, minimise: bool) -> OptimumRange:
     """With the bound moved to the best value where only the evaluator's tolerance parts them."""
     better = np.fmin if minimise else np.fmax
     return optimum._replace(bound=better(optimum.bound, optimum.best_known))

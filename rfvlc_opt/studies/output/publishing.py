@@ -1,18 +1,40 @@
-"""Where the outputs go. Windows lets nobody remove or replace a file that Excel has open."""
+"""The names of a study's output files, and replacing those of an earlier run.
 
+Windows lets nobody remove or replace a file that Excel has open.
+"""
+
+import csv
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
-from rfvlc_opt.files.atomic import write_text
+from rfvlc_opt.files.atomic import replacing, write_text
+from rfvlc_opt.files.csv_cells import as_cell
 from rfvlc_opt.studies.folder.journal import RESULTS
 from rfvlc_opt.support.errors import InputError
 
 REPORT, SUMMARY, DIFFERENCES, LATEX = "report.html", "summary.csv", "differences.csv", "table.tex"
-RATES, GAINS, CLAIMS, FIRMNESS = "user_rates.csv", "gains.csv", "claims.csv", "robustness.csv"
+RATES, OPTIMUM_GAINS, CLAIMS, ROBUSTNESS_CSV = (
+    "user_rates.csv",
+    "gains.csv",
+    "claims.csv",
+    "robustness.csv",
+)
 SINR_CDF = "sinr_cdf.csv"
-_OUTPUTS = (RESULTS, REPORT, SUMMARY, DIFFERENCES, LATEX, RATES, SINR_CDF, GAINS, CLAIMS, FIRMNESS)
+_OUTPUTS = (
+    RESULTS,
+    REPORT,
+    SUMMARY,
+    DIFFERENCES,
+    LATEX,
+    RATES,
+    SINR_CDF,
+    OPTIMUM_GAINS,
+    CLAIMS,
+    ROBUSTNESS_CSV,
+)
 FIGURE_FOLDER = "figures"
 # Lists the figures that we drew, so that a user's own files beside them are never removed.
 FIGURE_LIST = ".drawn"
@@ -44,24 +66,45 @@ def remove_figures(figures: Path) -> None:
 
 def _remove(outputs: list[Path]) -> None:
     for output in outputs:
-        for path in (output, _stand_in(output)):
-            try:
-                path.unlink(missing_ok=True)
-            except OSError:
-                log.warning("%s is open in another program; close it before the study ends.", path)
+        _unlink(output)
+        _unlink(_stand_in(output))
 
 
-@contextmanager
-def publishing(path: Path) -> Iterator[Path]:
-    """Yield a path to write. It becomes `path`, or stays beside it while that file is held."""
-    yield _stand_in(path)
-    with suppress(OSError):  # `require_published` tells the user
-        _stand_in(path).replace(path)
+def _unlink(path: Path) -> None:
+    try:
+        path.unlink(missing_ok=True)
+    except OSError:
+        log.warning("%s is open in another program; close it before the study ends.", path)
+
+
+def publish(path: Path, write: Callable[[Path], None]) -> None:
+    """Write to `path`, or beside it while that file is held; `require_published` then says so.
+
+    `write` goes through `files.atomic`, which leaves a file whole or untouched.
+    """
+    try:
+        write(path)
+    except InputError:
+        write(_stand_in(path))
+    else:
+        _unlink(_stand_in(path))
 
 
 def publish_text(path: Path, text: str) -> None:
-    with publishing(path) as fresh:
-        write_text(fresh, text)
+    publish(path, partial(write_text, text=text))
+
+
+def publish_csv(path: Path, rows: Callable[[], Iterable[Iterable[object]]]) -> None:
+    """`rows` makes them as they are written, header first, since they may not fit in memory."""
+
+    def write(target: Path) -> None:
+        with (
+            replacing(target) as scratch,
+            scratch.open("w", encoding="utf-8", errors="replace", newline="") as file,
+        ):
+            csv.writer(file).writerows(map(as_cell, row) for row in rows())
+
+    publish(path, write)
 
 
 def newest(path: Path) -> Path:

@@ -9,17 +9,17 @@ import numpy as np
 
 from rfvlc_opt.studies.analysis.estimates import estimate
 from rfvlc_opt.studies.analysis.results import QOS_VIOLATED, Results
-from rfvlc_opt.studies.output.tables.table import counted
-from rfvlc_opt.studies.plan.design import Axis, Curve, Design, Gain
-from rfvlc_opt.studies.request.charts import Chart
+from rfvlc_opt.studies.output.tables.wording import counted
+from rfvlc_opt.studies.plan.design import Axis, Curve, Design, OptimumGain
+from rfvlc_opt.studies.request.study_file import Chart
 from rfvlc_opt.studies.rows.measures import Measure
 from rfvlc_opt.support.arrays import Bools, Floats
 
 MAX_SLICES = 12  # figures of one chart, where other keys are varied too
-Labelled = TypeVar("Labelled", Curve, Gain)
+Labelled = TypeVar("Labelled", Curve, OptimumGain)
 
 
-class Trace(NamedTuple):
+class Line(NamedTuple):
     """One line with its band. `style` is the strategy's number; a bound has none."""
 
     label: str
@@ -38,7 +38,7 @@ class Trace(NamedTuple):
 
 
 @dataclass
-class Panel:
+class FigureData:
     """One figure. "strategies" lists them along one axis; "losses" stacks bars."""
 
     name: str
@@ -49,7 +49,7 @@ class Panel:
     log_x: bool = False
     log_y: bool = False
     bands: bool = True
-    traces: list[Trace] = field(default_factory=list)
+    lines: list[Line] = field(default_factory=list)
     ticks: list[str] = field(default_factory=list)
     swept_values: list[float] = field(default_factory=list)
     starts_at_zero: bool = False
@@ -57,8 +57,8 @@ class Panel:
     @property
     def hides_values(self) -> bool:
         return any(
-            (self.log_x and (trace.x <= 0).any()) or (self.log_y and (trace.mean <= 0).any())
-            for trace in self.traces
+            (self.log_x and (line.x <= 0).any()) or (self.log_y and (line.mean <= 0).any())
+            for line in self.lines
         )
 
 
@@ -89,9 +89,11 @@ def chosen(candidates: Sequence[Labelled], chart: Chart) -> Iterator[tuple[int, 
     return ((n, one) for n, one in enumerate(candidates) if not wanted or one.label in wanted)
 
 
-def new_panel(design: Design, chart: Chart, y: Measure, x: Measure | None, held: str) -> Panel:
+def new_figure(
+    design: Design, chart: Chart, y: Measure, x: Measure | None, held: str
+) -> FigureData:
     caption = f"{y.name} against {_lower_first(x.name)}" if x else y.name
-    return Panel(
+    return FigureData(
         name=f"{y.name} vs {x.name} {held}" if x else f"{y.name} {held}",
         caption=f"{caption} ({held})" if held else caption,
         kind="lines" if x else "strategies",
@@ -107,28 +109,26 @@ def _lower_first(text: str) -> str:
     return text[0].lower() + text[1:] if text[1:2].islower() and not text[2:3].isupper() else text
 
 
-def lay_along(panel: Panel, axis: Axis | None) -> Floats:
+def lay_along(figure: FigureData, axis: Axis | None) -> Floats:
     """Where the axis's values lie in the figure."""
     if axis is None:
-        panel.log_x = False
+        figure.log_x = False
         return np.zeros(1)
     if axis.is_numeric:
-        panel.log_x &= not axis.is_in_decibels  # they are logarithms already
-        panel.swept_values = sorted(axis.positions)
-        return np.array(panel.swept_values)
-    panel.kind, panel.log_x = "cases", False
-    panel.ticks = [axis.shown(i) for i in range(len(axis.values))]
+        figure.log_x &= not axis.is_in_decibels  # they are logarithms already
+        figure.swept_values = sorted(axis.positions)
+        return np.array(figure.swept_values)
+    figure.kind, figure.log_x = "cases", False
+    figure.ticks = [axis.shown(i) for i in range(len(axis.values))]
     return np.arange(len(axis.values), dtype=float)
 
 
-def mean_trace(label: str, style: int | None, x: Floats, samples: list[Floats]) -> Trace:
+def mean_line(label: str, style: int | None, x: Floats, samples: list[Floats]) -> Line:
     mean, margin, _ = np.array([estimate(values) for values in samples]).T
     drops = samples[0] if len(samples) == 1 else None
     # The mean of what is never negative is not negative either.
     floor = -np.inf if any((values < 0).any() for values in samples) else 0
-    return Trace(
-        label, style, x, mean, np.maximum(mean - margin, floor), mean + margin, None, drops
-    )
+    return Line(label, style, x, mean, np.maximum(mean - margin, floor), mean + margin, None, drops)
 
 
 def infeasible_points(results: Results, curve: Curve, points: list[int]) -> Bools:
@@ -139,10 +139,11 @@ def flagged_label(results: Results, curve: Curve, points: list[int]) -> str:
     return curve.label + ("*" if infeasible_points(results, curve, points).any() else "")
 
 
-def mean_remark(design: Design, panel: Panel) -> str:
+def mean_remark(design: Design, figure: FigureData) -> str:
     if design.drops == 1:
         return "."
-    return f". Mean of {design.drops} drops{', with its 95% confidence interval' * panel.bands}."
+    interval = ", with its 95% confidence interval" if figure.bands else ""
+    return f". Mean of {design.drops} drops{interval}."
 
 
 def row_remarks(results: Results, chart: Chart, points: list[int]) -> str:

@@ -1,4 +1,4 @@
-"""What a study sweeps. Each value of an axis is a case: some keys, each with one value."""
+"""Reads `vary`. Each value of an axis is a case: some keys, each with one value."""
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -8,60 +8,68 @@ from rfvlc_opt.files.instances.settings import SETTABLE_KEYS, parse_setting
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, NetworkLike, find_network
 from rfvlc_opt.networks.scenario import Scenario, network_of
 from rfvlc_opt.problem.flags import FLAGS, parse_flag
-from rfvlc_opt.studies.request.series import Series, flag_names
-from rfvlc_opt.studies.request.study_file import canonical_key, unknown_in_table
+from rfvlc_opt.studies.plan.design import Axis
+from rfvlc_opt.studies.request.strategy_entries import StrategyEntry, flag_names, option_keys_of
+from rfvlc_opt.studies.request.study_file import StudyRequest, canonical_key, unknown_in_table
 from rfvlc_opt.studies.rows.measures import COLUMNS
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.parameters import whole_number
+from rfvlc_opt.support.units import typed_as
 
 OPTION_PREFIX = "option."
+_DECIBEL_UNITS = {unit.lower(): unit for unit in ("dBm", "dBW", "dBm/Hz", "dBW/Hz")}
 
 
-class Settings(NamedTuple):
-    """Keys sorted by what they change."""
+class Overrides(NamedTuple):
+    """Keys with their values, sorted by what they change."""
 
     scenario: dict[str, Any]
     flags: dict[str, Any]
     options: dict[str, Any]
 
-    def then(self, later: "Settings") -> "Settings":
-        return Settings(*(first | second for first, second in zip(self, later, strict=True)))
+    def then(self, later: "Overrides") -> "Overrides":
+        return Overrides(
+            self.scenario | later.scenario, self.flags | later.flags, self.options | later.options
+        )
 
 
-class Sweep(NamedTuple):
-    """`values` is what tables show for each case: a parsed value, or the case's name."""
+def parse_axes(
+    request: StudyRequest, entries: Sequence[StrategyEntry], base: Scenario | None
+) -> tuple[list[Axis], dict[str, list[Overrides]]]:
+    """The axes, and by the key of each what its values change.
 
-    key: str
-    values: list[Any]
-    cases: list[Settings]
-
-
-def parse_sweeps(
-    vary: Mapping[str, Any], series: Sequence[Series], base: Scenario | None
-) -> list[Sweep]:
-    """From a list of values for each key, or from named cases that each set several keys.
-
-    `base` is None where the gains are given.
+    An axis is a list of values of one key, or named cases that each set several keys. `base` is
+    None where the channel gains are given.
     """
+    vary = request.vary
     networks = [base.network if base else DEFAULT_NETWORK, *varied_networks(vary)]
     known = {"network", *(key for network in networks for key in find_network(network).keys)}
     known |= set() if base else SETTABLE_KEYS
-    cases = {key: _cases(key, given, series, known) for key, given in vary.items()}
+    cases = {key: _cases(key, given, entries, known) for key, given in vary.items()}
     # Some keys are valid only together, so a value is read beside the first of every other axis.
-    first = reduce(Settings.then, (own[0] for own in cases.values()), Settings({}, {}, {}))
-    sweeps, claimed = [], set[str]()
+    first = reduce(Overrides.then, (own[0] for own in cases.values()), Overrides({}, {}, {}))
+    axes, claimed = [], set[str]()
     for key, given in vary.items():
         named = isinstance(given, Mapping)
-        shown = (_shown(case, series, base, first) for case in cases[key])
+        shown = (_shown(case, entries, base, first) for case in cases[key])
         values = list(map(str, given) if named else shown)
         if len({repr(value) for value in values}) < len(values):
             raise InputError(f"vary {key}: a value is listed twice")
         changed = {name for case in cases[key] for part in case for name in part}
-        for name in changed & claimed:
-            raise InputError(f"vary {key}: {name} is varied by another axis too")
+        if twice := changed & claimed:
+            raise InputError(f"vary {key}: {min(twice)} is varied by another axis too")
         claimed |= changed
-        sweeps.append(Sweep(key, values, cases[key]))
-    return sweeps
+        axes.append(_axis(request, key, values))
+    return axes, cases
+
+
+def _axis(request: StudyRequest, key: str, values: list[Any]) -> Axis:
+    axis = Axis(key=key, values=values, label=request.axis_labels.get(key, ""))
+    typed = [typed_as(key, value) for value in request.vary[key]]
+    units = {one.unit.lower().replace(" ", "") if one else "" for one in typed}
+    if axis.is_numeric and len(units) == 1 and (unit := _DECIBEL_UNITS.get(units.pop())):
+        axis.decibel_unit, axis.decibels = unit, [one.number for one in typed if one]
+    return axis
 
 
 def varied_networks(vary: Mapping[str, Any]) -> list[NetworkLike]:
@@ -72,7 +80,9 @@ def varied_networks(vary: Mapping[str, Any]) -> list[NetworkLike]:
     return listed + [case["network"] for case in cases if "network" in case]
 
 
-def _cases(key: str, given: Any, series: Sequence[Series], known: set[str]) -> list[Settings]:
+def _cases(
+    key: str, given: Any, entries: Sequence[StrategyEntry], known: set[str]
+) -> list[Overrides]:
     if key in COLUMNS:
         raise InputError(
             f"vary {key}: results.csv has such a column; for an option write {OPTION_PREFIX}{key}"
@@ -80,43 +90,47 @@ def _cases(key: str, given: Any, series: Sequence[Series], known: set[str]) -> l
     if not given:
         raise InputError(f"vary {key}: no values")
     if not isinstance(given, Mapping):
-        return [_sorted_out({key: value}, series, known) for value in given]
+        return [_sorted_out({key: value}, entries, known) for value in given]
     for name, case in given.items():
         if not isinstance(case, Mapping):
             raise InputError(
                 f"vary {key}: the case '{name}' must be a table of keys and values; in TOML, "
                 "put quotes around a key that holds a dot"
             )
-    return [_sorted_out(case, series, known) for case in given.values()]
+    return [_sorted_out(case, entries, known) for case in given.values()]
 
 
-def _sorted_out(case: Mapping[str, Any], series: Sequence[Series], known: set[str]) -> Settings:
-    settings = Settings({}, {}, {})
-    option_keys = frozenset().union(*(one.option_keys for one in series))
+def _sorted_out(
+    case: Mapping[str, Any], entries: Sequence[StrategyEntry], known: set[str]
+) -> Overrides:
+    overrides = Overrides({}, {}, {})
+    option_keys = option_keys_of(entries)
     for typed, value in case.items():
         key = canonical_key(typed)
         if key in known:
-            settings.scenario[key] = value
-        elif key in flag_names(series):
-            settings.flags[key] = parse_flag(key, value)
+            overrides.scenario[key] = value
+        elif key in flag_names(entries):
+            overrides.flags[key] = parse_flag(key, value)
         elif (option := key.removeprefix(OPTION_PREFIX)) in option_keys:
-            settings.options[option] = value
+            overrides.options[option] = value
         else:
             raise unknown_in_table("vary", "key to vary", key, {*known, *FLAGS, *option_keys})
-    return settings
+    return overrides
 
 
 def _shown(
-    case: Settings, series: Sequence[Series], base: Scenario | None, others: Settings
+    case: Overrides, entries: Sequence[StrategyEntry], base: Scenario | None, others: Overrides
 ) -> Any:
     """The one value of a case, as the scenario or the strategy will read it."""
-    for key, value in case.scenario.items():
-        if base is None:  # the gains are given, so any other key is a count
+    if case.scenario:
+        ((key, value),) = case.scenario.items()
+        if base is None:  # the channel gains are given, so any other key is a count
             return _plain((parse_setting if key in SETTABLE_KEYS else whole_number)(key, value))
         scenario = base.replace(**{**others.scenario, key: value})
         return network_of(scenario).name if key == "network" else _plain(dict(scenario)[key])
-    for key, value in case.options.items():
-        owner = next(one.resolved for one in series if key in one.option_keys)
+    if case.options:
+        ((key, value),) = case.options.items()
+        owner = next(one.resolved for one in entries if key in one.option_keys)
         return _plain(owner.options[owner.option_name(key)].parse(value))
     return next(iter(case.flags.values()))
 
