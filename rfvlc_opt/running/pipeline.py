@@ -120,13 +120,11 @@ def run_pipeline(
         if not rounds:
             raise
         stopped = Stop.INTERRUPTED.value
-    best = max(rounds, key=lambda one: (one.is_feasible, one.signed_value))
-    course = {"rounds": len(history), "history_bpj": history, "stopped": stopped}
+    best_round = max(rounds, key=lambda one: (one.is_feasible, one.signed_value))
+    kept = best_round.outcome
+    details = {**kept.details, "rounds": len(history), "history_bpj": history, "stopped": stopped}
     # A stage's proof covers only the decisions it was handed, so no bound is passed on.
-    details = {**best.outcome.details, **course}
-    return Outcome(
-        best.outcome.allocation, message=best.outcome.message, details=details
-    ), best.state
+    return Outcome(kept.allocation, message=kept.message, details=details), best_round.state
 
 
 def _same(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from rfvlc_opt import Scenario, evaluate, generate, solve
 from rfvlc_opt.plotting import lettering
 from rfvlc_opt.plotting.style import save_figure, styled_figure
-from rfvlc_opt.studies.output.figures import drawing, figures_of, legends
+from rfvlc_opt.studies.output.figures import drawing, figures_of
 from rfvlc_opt.studies.output.latex import escaped
 from rfvlc_opt.studies.output.summary import summary_text
 from rfvlc_opt.studies.output.tables.means import differences_table, means_table
@@ -79,7 +79,7 @@ def test_a_legend_fits_the_column_in_few_rows():
     labels = ["joint", "matching+scg+wmmse (admission)", "proposed", "fair", "baseline", "scg-epa"]
     with styled_figure(height_in=2) as figure:
         (line,) = figure.subplots().plot([0, 1])
-        legends.add_legend(figure, [(line, label) for label in labels], "upper")
+        drawing.add_legend(figure, [(line, label) for label in labels], "upper")
         assert figure.legends[0].get_window_extent().width < 3.5 * figure.dpi
     assert figure.get_size_inches()[1] < 2.55
 
@@ -98,7 +98,7 @@ def test_mathematics_is_typeset_where_it_parses(text, typeset, latex):
 
 
 def test_no_line_ends_within_mathematics():
-    lines = legends.wrapped(r"a label with $\alpha + \beta = 1$ in it", 6).splitlines()
+    lines = drawing.wrapped(r"a label with $\alpha + \beta = 1$ in it", 6).splitlines()
     assert len(lines) > 1 and all(line.count("$") in (0, 2) for line in lines)
 
 

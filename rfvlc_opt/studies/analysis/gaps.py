@@ -65,21 +65,23 @@ def gaps_of(results: Results, curve: Curve, point: int) -> Gaps:
     minimise = own.objective.minimise
     better = np.fmin if minimise else np.fmax  # these pass over NaN
     found = (OBJECTIVE_VALUE, *SPLIT_FIGURES)
-    best = better.reduce([c.values(name, FEASIBLE) for c in (reference, *rivals) for name in found])
+    best_known = better.reduce(
+        [c.values(name, FEASIBLE) for c in (reference, *rivals) for name in found]
+    )
     bound = reference.number(OBJECTIVE_BOUND)
     measured = ~reference.has_status(FAILED, MISSING)
-    refuted = reference.is_refuted_by(best, bound)
+    refuted = reference.is_refuted_by(best_known, bound)
     # Without a bound the gap is known only to be below 100%.
-    bound = better(np.nan_to_num(bound, nan=0 if minimise else np.inf), best)
+    bound = better(np.nan_to_num(bound, nan=0 if minimise else np.inf), best_known)
     bound = np.where(measured & ~refuted, bound, np.nan)
-    best = np.where(np.isnan(bound), np.nan, best)
+    best_known = np.where(np.isnan(bound), np.nan, best_known)
 
     value = own.values(OBJECTIVE_VALUE, FEASIBLE)
     # The value after each stage is made optimal, from the last stage to the first.
     regained = (np.minimum if minimise else np.maximum).accumulate(
-        [value, *(own.number(name) for name in SPLIT_FIGURES), best]
+        [value, *(own.number(name) for name in SPLIT_FIGURES), best_known]
     )
-    larger = np.maximum(value, best)
+    larger = np.maximum(value, best_known)
     losses = np.abs(np.diff(regained, axis=0)) / np.where(larger == 0, 1, larger)
     feasible = own.has_status(*FEASIBLE)
     left_out = own.tally(~feasible)
@@ -87,9 +89,9 @@ def gaps_of(results: Results, curve: Curve, point: int) -> Gaps:
     left_out[REFUTED] = int((feasible & refuted).sum())
     return Gaps(
         objective=own.objective,
-        best_known=best,
+        best_known=best_known,
         bound=bound,
-        low=_gap(value, best),
+        low=_gap(value, best_known),
         high=_gap(value, bound),
         losses=dict(zip(LOSSES, losses, strict=True)),
         split_proved=own.number("split_proved") == 1,

@@ -103,9 +103,11 @@ def _five_percent(results: Results) -> Evidence:
 
 def _five_percent_at_full_size(results: Results) -> Evidence:
     own = grid(results, PROPOSED, EFFICIENCY_BPJ)
-    best = np.maximum(own, grid(results, JOINT, EFFICIENCY_BPJ))
+    best_known = np.maximum(own, grid(results, JOINT, EFFICIENCY_BPJ))
     with np.errstate(invalid="ignore"):
-        return _about_five_percent(1 - own / best, 1 - own / grid(results, JOINT, UPPER_BOUND_BPJ))
+        return _about_five_percent(
+            1 - own / best_known, 1 - own / grid(results, JOINT, UPPER_BOUND_BPJ)
+        )
 
 
 def _about_five_percent(lows: Floats, highs: Floats) -> Evidence:

@@ -170,9 +170,9 @@ class _CodeWalk:
 
     def _digest_apart(self, item: object) -> str:
         """A set has no order, so no item may depend on which came before it."""
-        is_plain = type(item) in (str, int, float)
+        is_simple = type(item) in (str, int, float)
         walk = _CodeWalk(
-            {} if is_plain else dict(self._seen), self.unknown, self.reached, self._package_digest
+            {} if is_simple else dict(self._seen), self.unknown, self.reached, self._package_digest
         )
         walk.add(item)
         return walk.hashed.hexdigest()
@@ -207,7 +207,7 @@ class _CodeWalk:
 
     def _referred_to(self, function: FunctionType) -> list[Any]:
         """The globals that it reads, and the user's modules that it imports as it runs."""
-        namespace, home = function.__globals__, function.__globals__.get("__name__", "")
+        namespace, defined_in = function.__globals__, function.__globals__.get("__name__", "")
         names, attributes, modules = set[str](), set[str](), list[object]()
         for code in codes_within(function.__code__):
             steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
@@ -218,9 +218,12 @@ class _CodeWalk:
         dynamic = (names - used.keys()) & _DYNAMIC_BUILTINS | attributes & _DYNAMIC_IMPORTS
         dynamic |= {"sys.modules"} if {"sys", "modules"} <= attributes else set()
         self.unknown += [f"a use of {name}" for name in dynamic]
-        if home != "__main__" and getattr(sys.modules.get(home), "__dict__", None) is namespace:
-            self.reached |= {Global(home, None, name): value for name, value in used.items()}
-            modules += [sys.modules[home]] if dynamic else []
+        if (
+            defined_in != "__main__"
+            and getattr(sys.modules.get(defined_in), "__dict__", None) is namespace
+        ):
+            self.reached |= {Global(defined_in, None, name): value for name, value in used.items()}
+            modules += [sys.modules[defined_in]] if dynamic else []
         return [used, modules]
 
     def _imported(

@@ -28,9 +28,8 @@ def with_outputs(design: Design, request: StudyRequest) -> Design:
     """Whatever the request leaves open stays as it is in `design`."""
     asked = {"bands", "figure_formats"} & request.model_fields_set
     design = design.model_copy(update={key: getattr(request, key) for key in asked})
-    design.optimum_gains = [
-        _gain(design, wanted) for wanted in request.optimum_gains
-    ] or design.optimum_gains
+    if request.optimum_gains:
+        design.optimum_gains = [_gain(design, wanted) for wanted in request.optimum_gains]
     require_distinct("gains", [gain.label for gain in design.optimum_gains])
     for chart in request.figures:
         try:

@@ -121,10 +121,10 @@ def _split(exact: Job, problem: Problem, found: Result, state: State) -> Row:
     row: Row = {}
     proved = True
     for name, links in links_to_choose_from(problem.instance, found.links, state).items():
-        best = solve_problem(replace(free, fix=links), exact.strategy, exact.options)
-        _require_finished(best)
-        row[name] = (best if best.status in FEASIBLE else found).objective_value
-        proved &= best.status == "optimal"
+        redone = solve_problem(replace(free, fix=links), exact.strategy, exact.options)
+        _require_finished(redone)
+        row[name] = (redone if redone.status in FEASIBLE else found).objective_value
+        proved &= redone.status == "optimal"
     return row | {"split_proved": proved}
 
 

@@ -6,15 +6,17 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from rfvlc_opt.problem.flags import FLAGS
 from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.output.figures.data import FigureData
 from rfvlc_opt.studies.output.figures.intervals import gain_figures, gap_figures
-from rfvlc_opt.studies.output.figures.legends import short_labels
 from rfvlc_opt.studies.output.figures.means import cdf_figures, mean_figures, sequence_figures
 from rfvlc_opt.studies.plan.design import Design
 from rfvlc_opt.studies.request.study_file import Chart
 from rfvlc_opt.studies.rows.measures import CDFS, GAP, HISTORY, OBJECTIVE_VALUE, OPTIMUM_GAIN
 
+# A legend names these only to tell two curves apart. The caption gives them all.
+_SEARCH_SETTINGS = {name for name, flag in FLAGS.items() if not flag.changes_problem}
 _LONGEST_NAME = 120  # characters, since Windows limits a whole path to 260
 
 
@@ -41,6 +43,34 @@ def _charts(design: Design) -> list[Chart]:
         charts = [Chart(y=OBJECTIVE_VALUE)]
     asked = {chart.y for chart in charts}
     return [Chart(y=y) for y in design.measures_across_cells if y not in asked] + charts
+
+
+def short_labels(design: Design) -> dict[str, str]:
+    """For each label that is a name with settings, such as joint:certify:time_limit_s=3."""
+    parts = {}
+    for curve in design.curves:
+        name, *settings = curve.label.split(":")
+        if name == design.definitions[curve.cells[0]]["strategy"]:
+            parts[curve.label] = name, settings
+    shortened = {}
+    for label, (name, settings) in parts.items():
+        namesakes = [others for other_name, others in parts.values() if other_name == name]
+        shown = [
+            _in_words(setting)
+            for setting in settings
+            if setting.partition("=")[0] not in _SEARCH_SETTINGS
+            or not all(setting in others for others in namesakes)
+        ]
+        shortened[label] = f"{name} ({', '.join(shown)})" if shown else name
+    every = [shortened.get(curve.label, curve.label) for curve in design.curves]
+    return {k: short for k, short in shortened.items() if short != k and every.count(short) == 1}
+
+
+def _in_words(setting: str) -> str:
+    key, _, value = setting.partition("=")
+    value = re.sub(r"^(\d+)\.0$", r"\1", value)
+    wording = {"time_limit_s": "{} s", "min_served": "{} served", "objective": "{}"}
+    return wording.get(key, key.replace("_", " ") + " {}").replace("{}", value).strip()
 
 
 def _shorten_labels(figure: FigureData, short: Mapping[str, str]) -> None:

@@ -1,6 +1,8 @@
 """Draws figures at the width of an IEEE column, in each format that is asked for."""
 
 import itertools
+import math
+import textwrap
 import warnings
 from collections.abc import Sequence
 from functools import partial
@@ -10,14 +12,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from rfvlc_opt.files.atomic import write_text
-from rfvlc_opt.plotting.lettering import typeset
+from rfvlc_opt.plotting.lettering import fit_fonts, pieces, typeset
 from rfvlc_opt.plotting.style import save_figure, series_style, styled_figure
 from rfvlc_opt.studies.output.figures.data import FigureData, Line
-from rfvlc_opt.studies.output.figures.legends import add_legend, wrapped
 from rfvlc_opt.studies.output.publishing import FIGURE_LIST, publish, remove_figures
 
 _DPI = 300
@@ -38,6 +40,15 @@ _BAND_ALPHA = 0.13
 _PLAIN_LOG_SPAN = 300
 _BOUND_MARKERS = "_x+1"
 _SHIFT = 0.018  # of the axis's length
+_LEGEND_SPACING: dict[str, Any] = {
+    "columnspacing": 0.9,
+    "handlelength": 1.9,
+    "handletextpad": 0.4,
+    "labelspacing": 0.2,
+    "borderpad": 0,
+    "borderaxespad": 0.3,
+}
+_MOST_COLUMNS, _MARGIN_IN = 4, 0.08
 
 
 def save_figures(figures: list[FigureData], folder: Path, formats: Sequence[str]) -> None:
@@ -276,3 +287,33 @@ def _name_rows(axes: Axes, names: list[str], measure: str) -> None:
     axes.set_yticks(range(len(names)), [wrapped(name, 22) for name in names])
     axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=typeset(measure))
     axes.grid(False, axis="y")
+
+
+def wrapped(text: str, width: int) -> str:
+    """No line ends within mathematics."""
+    parts = pieces(text)
+    if not any(is_math for _, is_math in parts):
+        return typeset(textwrap.fill(text, width, max_lines=3, placeholder="…"))
+    commands = sum(len(part) for part, is_math in parts if is_math) * 2 // 3  # print as nothing
+    joined = "".join(part.replace(" ", "\0") if is_math else part for part, is_math in parts)
+    lines = textwrap.fill(joined, width + commands, break_long_words=False, break_on_hyphens=False)
+    return typeset(lines.replace("\0", " "))
+
+
+def add_legend(canvas: Figure, entries: list[tuple[Any, str]], side: str) -> None:
+    """Above or below the axes. The figure grows by its height, so that they keep their size."""
+    in_order = [(handle, wrapped(label, 55)) for handle, label in entries]
+    # Columns are filled one after another, so this puts the long labels into the same one.
+    by_length = sorted(in_order, key=lambda entry: len(entry[1]))
+    style: dict[str, Any] = _LEGEND_SPACING | {"loc": f"outside {side} center", "frameon": False}
+    width_in, height_in = canvas.get_size_inches()
+    fewest_rows = math.ceil(len(entries) / _MOST_COLUMNS)
+    counts = {math.ceil(len(entries) / rows) for rows in range(fewest_rows, len(entries) + 1)}
+    for columns, order in itertools.product(sorted(counts, reverse=True), (in_order, by_length)):
+        legend = canvas.legend(*zip(*order, strict=True), ncols=columns, **style)
+        fit_fonts(canvas)
+        box = legend.get_window_extent()
+        if box.width / canvas.dpi <= width_in - _MARGIN_IN or columns == 1:
+            canvas.set_size_inches(width_in, height_in + box.height / canvas.dpi + _MARGIN_IN)
+            return
+        legend.remove()
