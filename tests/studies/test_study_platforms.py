@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from rfvlc_opt.studies.output.publishing import publish_csv
 from rfvlc_opt.studies.workers import meter
 from study_support import (
     SMALL,
@@ -88,6 +89,12 @@ def test_results_that_are_held_open_are_written_beside_them(toys, tmp_path):
     rows = read_csv(out / "results.new.csv")
     assert len(rows) == 2 and run(drops=2, out=out) == rows
     assert not (out / "results.new.csv").exists()
+
+
+def test_an_output_that_is_written_again_leaves_no_older_one_beside_it(tmp_path):
+    (tmp_path / "summary.new.csv").write_text("older")
+    publish_csv(tmp_path / "summary.csv", lambda: [["newer", "=1+1"]])
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["newer,'=1+1\n"]
 
 
 def test_a_notebook_gets_its_progress_as_one_line_of_text(monkeypatch, capsys):
