@@ -15,26 +15,12 @@ from rfvlc_opt.files.csv_cells import as_cell
 from rfvlc_opt.studies.folder.journal import RESULTS
 from rfvlc_opt.support.errors import InputError
 
-REPORT, SUMMARY, DIFFERENCES, LATEX = "report.html", "summary.csv", "differences.csv", "table.tex"
-RATES, OPTIMUM_GAINS, CLAIMS, ROBUSTNESS_CSV = (
-    "user_rates.csv",
-    "gains.csv",
-    "claims.csv",
-    "robustness.csv",
-)
-SINR_CDF = "sinr_cdf.csv"
-_OUTPUTS = (
-    RESULTS,
-    REPORT,
-    SUMMARY,
-    DIFFERENCES,
-    LATEX,
-    RATES,
-    SINR_CDF,
-    OPTIMUM_GAINS,
-    CLAIMS,
-    ROBUSTNESS_CSV,
-)
+REPORT, LATEX = "report.html", "table.tex"
+SUMMARY, DIFFERENCES, OPTIMUM_GAINS = "summary.csv", "differences.csv", "gains.csv"
+RATES, SINR_CDF = "user_rates.csv", "sinr_cdf.csv"
+CLAIMS, ROBUSTNESS_CSV = "claims.csv", "robustness.csv"  # of `reproduce`
+_STATISTICS = (SUMMARY, DIFFERENCES, RATES, SINR_CDF, OPTIMUM_GAINS, CLAIMS, ROBUSTNESS_CSV)
+_OUTPUTS = (RESULTS, REPORT, LATEX, *_STATISTICS)
 FIGURE_FOLDER = "figures"
 # Lists the figures that we drew, so that a user's own files beside them are never removed.
 FIGURE_LIST = ".drawn"

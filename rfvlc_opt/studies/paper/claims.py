@@ -10,7 +10,7 @@ from rfvlc_opt.studies.analysis.gaps import gaps_of
 from rfvlc_opt.studies.analysis.lists import histories
 from rfvlc_opt.studies.analysis.results import Results
 from rfvlc_opt.studies.output.tables.wording import percent, with_margin
-from rfvlc_opt.studies.paper import BASELINE, HYBRID, JOINT, NAIVE, ONCE, PROPOSED, causes
+from rfvlc_opt.studies.paper import BASELINE, HYBRID, JOINT, NAIVE, ONCE, PROPOSED
 from rfvlc_opt.studies.paper.evidence import (
     Evidence,
     Verdict,
@@ -24,7 +24,7 @@ from rfvlc_opt.studies.paper.evidence import (
     slows,
     trend,
 )
-from rfvlc_opt.studies.rows.measures import EFFICIENCY_BPJ, UPPER_BOUND_BPJ
+from rfvlc_opt.studies.rows.measures import EFFICIENCY_BPJ, LOSSES, UPPER_BOUND_BPJ
 from rfvlc_opt.support.arrays import Floats
 
 RATE, OUTAGE = "sum_rate_bps", "outage"
@@ -147,10 +147,86 @@ def _both_above(measure: str, other: str) -> Callable[[Results], Evidence]:
     return lambda r: all_of([above(r, measure, label, other) for label in (PROPOSED, ONCE)])
 
 
+# Measurements that help to explain why a claim fails, taken from the same figure's data
+
+
+def _cause_first_round(results: Results) -> str:
+    history = histories(results, results.design.curves[0].cells[0])
+    share = float(mean(history[:, 0] / history.max(axis=1)))
+    return (
+        f"The first round already reaches {percent(share)} of the best. Only each AP's mean power "
+        "feeds back into the matching. The paper does not give its stopping rule."
+    )
+
+
+def _cause_losses(results: Results) -> str:
+    curve = results.design.curves[0]
+    gaps = [gaps_of(results, curve, point) for point in range(len(curve.cells))]
+    shares = (
+        f"{label} {percent(float(mean(np.array([one.losses[name] for one in gaps]))))}"
+        for name, label in LOSSES.items()
+    )
+    return f"By stage: {', '.join(shares)}. The paper does not give the size of its networks."
+
+
+def _cause_iterating(results: Results) -> str:
+    improvement = grid(results, PROPOSED, EFFICIENCY_BPJ) - grid(results, ONCE, EFFICIENCY_BPJ)
+    improved, rows = (improvement > 0).sum(), np.isfinite(improvement).sum()
+    return (
+        f"Later rounds improve on the first in {improved} of {rows} "
+        "rows. The best round is chosen by efficiency, not by rate."
+    )
+
+
+def _cause_hybrid(results: Results) -> str:
+    own, other = (mean(grid(results, label, EFFICIENCY_BPJ)) for label in (PROPOSED, HYBRID))
+    baseline = mean(grid(results, BASELINE, EFFICIENCY_BPJ))
+    return (
+        f"Hybrid costs the proposed scheme {percent(float(1 - other / own))} of its efficiency; "
+        f"the baseline is {percent(float(1 - baseline / own))} below it. Only indoor users can "
+        "have two APs, and behind walls they rarely have the strongest gain on an RF subchannel."
+    )
+
+
+def _cause_fairness(results: Results) -> str:
+    own, naive = (mean(grid(results, label, "served"), 1)[-1] for label in (BASELINE, NAIVE))
+    return (
+        f"With the most users the baseline serves {own:.0f} and SCG-SCG-EPA {naive:.0f}. The "
+        "baseline pays for that with subchannels given to weak users."
+    )
+
+
+def _cause_power_spent(results: Results) -> str:
+    own, naive = (mean(grid(results, label, "total_power_w")) for label in (PROPOSED, NAIVE))
+    return (
+        f"SCG-SCG-EPA spends whole budgets and draws {naive:.0f} W. The proposed scheme maximises "
+        f"efficiency, not rate, and draws {own:.0f} W."
+    )
+
+
+def _cause_admission(results: Results) -> str:
+    served = {label: mean(grid(results, label, "served"), 1) for label in (PROPOSED, BASELINE)}
+    counts = "; ".join(f"{label} {v[0]:.0f} to {v[-1]:.0f}" for label, v in served.items())
+    return (
+        f"Users served, from the lowest rate to the highest: {counts}. Users that cannot reach "
+        "the rate are dropped, and their subchannels go to stronger ones."
+    )
+
+
+def _cause_strongest_gain(results: Results) -> str:
+    served = ", ".join(
+        f"{label} {mean(grid(results, label, 'served')):.1f}" for label in (PROPOSED, HYBRID, NAIVE)
+    )
+    return (
+        f"Users served on average: {served}. All three give each subchannel to the strongest "
+        "user, so outage means winning none, far more often than missing the minimum rate."
+    )
+
+
 CLAIMS = (
     Claim("convergence", "The iterative scheme converges.", _settles),
-    Claim("convergence", "It takes about 6 rounds.", _six_rounds, causes.first_round),
-    Claim("gap", "It is about 5% below the optimum on average.", _five_percent, causes.losses),
+    Claim("convergence", "It takes about 6 rounds.", _six_rounds, _cause_first_round),
+    Claim("gap", "It is about 5% below the optimum on average.", _five_percent, _cause_losses),
     Claim(
         "efficiency-users",
         "That gap of about 5% holds at full size too (the paper does not test this).",
@@ -168,25 +244,25 @@ CLAIMS = (
         lambda r: all_of(
             [above(r, EFFICIENCY_BPJ, label, NAIVE) for label in _ALL if label != NAIVE]
         ),
-        causes.fairness,
+        _cause_fairness,
     ),
     Claim(
         "efficiency-users",
         "Iterating is more efficient than one pass.",
         lambda r: above(r, EFFICIENCY_BPJ, PROPOSED, ONCE),
-        causes.iterating,
+        _cause_iterating,
     ),
     Claim(
         "efficiency-users",
         "Aggregated is more efficient than hybrid, with both proposed schemes.",
         _both_above(EFFICIENCY_BPJ, HYBRID),
-        causes.hybrid,
+        _cause_hybrid,
     ),
     Claim(
         "efficiency-users",
         "The aggregated baseline too is more efficient than hybrid.",
         lambda r: above(r, EFFICIENCY_BPJ, BASELINE, HYBRID),
-        causes.hybrid,
+        _cause_hybrid,
     ),
     Claim(
         "efficiency-users",
@@ -203,19 +279,19 @@ CLAIMS = (
         "sum-rate-users",
         "Both carry more than SCG-SCG-EPA.",
         _both_above(RATE, NAIVE),
-        causes.power_spent,
+        _cause_power_spent,
     ),
     Claim(
         "sum-rate-users",
         "Iterating carries more than one pass.",
         lambda r: above(r, RATE, PROPOSED, ONCE),
-        causes.iterating,
+        _cause_iterating,
     ),
     Claim(
         "sum-rate-users",
         "Aggregated carries more than hybrid, with both proposed schemes.",
         _both_above(RATE, HYBRID),
-        causes.hybrid,
+        _cause_hybrid,
     ),
     Claim(
         "sum-rate-users",
@@ -231,13 +307,13 @@ CLAIMS = (
         "min-rate",
         "Efficiency falls as the minimum rate rises, for the proposed scheme and the baseline.",
         lambda r: trend(r, EFFICIENCY_BPJ, _FALLS, PROPOSED, BASELINE),
-        causes.admission,
+        _cause_admission,
     ),
     Claim(
         "min-rate",
         "The proposed scheme loses less than the baseline, above all up to 125 Mbit/s.",
         _copes_better,
-        causes.admission,
+        _cause_admission,
     ),
     Claim("min-rate", "SCG-SCG-EPA does not depend on the minimum rate.", _ignores_min_rate),
     Claim(
@@ -254,13 +330,13 @@ CLAIMS = (
         "outage-users",
         "SCG-SCG-EPA has the most users in outage.",
         lambda r: above(r, OUTAGE, NAIVE, PROPOSED, BASELINE, HYBRID),
-        causes.strongest_gain,
+        _cause_strongest_gain,
     ),
     Claim(
         "outage-users",
         "Hybrid has more outage than the proposed scheme and the baseline.",
         lambda r: above(r, OUTAGE, HYBRID, PROPOSED, BASELINE),
-        causes.strongest_gain,
+        _cause_strongest_gain,
     ),
     Claim(
         "outage-users",

@@ -17,7 +17,7 @@ from rfvlc_opt.running.hooks import FLAGS, aims_at, honours
 from rfvlc_opt.running.registry import registry
 from rfvlc_opt.running.solving import BOUND, solve_problem, solve_with_state
 from rfvlc_opt.running.strategy import StrategyLike, resolve
-from rfvlc_opt.studies.rows.from_result import row_of
+from rfvlc_opt.studies.rows.measures import row_of
 from rfvlc_opt.studies.rows.stage_losses import links_to_choose_from
 from rfvlc_opt.support.errors import StrategyError
 from rfvlc_opt.support.stopping import was_interrupted
