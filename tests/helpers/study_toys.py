@@ -26,15 +26,21 @@ def single(problem, *, share: float = 0.5):
     if _steering("").exists():
         with _steering("calls").open("a") as calls:
             calls.write(f"{os.getpid()} {os.getppid()} {problem.seed}\n")
-        while _steering("hold").exists() and _calls() > int(_steering("hold").read_text() or 0):
+        while _is_held():
             time.sleep(0.01)
     macro = problem.instance.tiers["macro"]
     user, subchannel = np.unravel_index(macro.gain[0].argmax(), macro.gain[0].shape)
     return Allocation([Link("macro", 0, user, subchannel, share * macro.max_power_w[0])])
 
 
-def _calls():
-    return len(_steering("calls").read_text().splitlines())
+def _is_held():
+    """While the file `hold` exists, so many calls pass, and all later ones wait."""
+    try:
+        passing = int(_steering("hold").read_text() or 0)
+    except FileNotFoundError:
+        return False
+    later = _steering("calls").read_text().splitlines()[passing:]
+    return any(line.startswith(f"{os.getpid()} ") for line in later)
 
 
 def noisy(problem):
