@@ -1,30 +1,20 @@
 """Flags that `study`, `gap` and `reproduce` share, and how these commands end."""
 
 import sys
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from rfvlc_opt.cli import options as shared
-from rfvlc_opt.problem.objectives import OBJECTIVES
+from rfvlc_opt.problem.flags import FLAGS
 from rfvlc_opt.support.errors import StrategyError
 
 if TYPE_CHECKING:
     from rfvlc_opt.studies.analysis.results import Results
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
-Decorator = Callable[[Any], Any]
-
-
-def _together(*decorators: Decorator) -> Decorator:
-    def decorate(command: Any) -> Any:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return decorate
+_PROBLEM_FLAGS = [name for name, flag in FLAGS.items() if flag.changes_problem]
 
 
 def _axes(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -39,7 +29,7 @@ drops = click.option(
 )
 seed = click.option("--seed", type=shared.SEED, metavar="N", help="Seed of the whole study [0].")
 
-what_to_run = _together(
+what_to_run = shared.together(
     click.option(
         "--strategies",
         multiple=True,
@@ -52,7 +42,8 @@ what_to_run = _together(
         multiple=True,
         metavar="KEY=V1,V2",
         callback=_axes,
-        help="Sweep a scenario key, an option, objective, hybrid or min_served, as in "
+        help=f"Sweep a scenario key, an option, {', '.join(_PROBLEM_FLAGS[:-1])} or "
+        f"{_PROBLEM_FLAGS[-1]}, as in "
         "users=10:10:40 or 'vlc_max_power_w=10,20,30 dBm'. Repeat for a grid.",
     ),
     drops,
@@ -60,20 +51,17 @@ what_to_run = _together(
     shared.settings,
     shared.strategy_options,
     shared.plugins,
-    click.option(
-        "--objective", type=click.Choice(list(OBJECTIVES)), help="What to optimise [efficiency]."
-    ),
-    click.option("--hybrid", is_flag=True, default=None, help="At most one AP for a user."),
-    click.option("--min-served", metavar="N|all", help="Serve at least this many users."),
-    shared.gap,
+    # None leaves a flag to the study file.
+    *(shared.flag_option(name, default=None) for name in _PROBLEM_FLAGS),
+    shared.flag_option("gap"),
 )
-figure_style = _together(
+figure_style = shared.together(
     click.option("--bands/--no-bands", default=None, help="Draw the 95% intervals [on]."),
     click.option(
         "--figure-formats", metavar="A,B", help="Any of pdf, eps and svg, beside PNG [pdf]."
     ),
 )
-what_to_show = _together(
+what_to_show = shared.together(
     click.option(
         "--figure",
         "figures",
@@ -93,8 +81,8 @@ what_to_show = _together(
     ),
     figure_style,
 )
-SHOWING = ("figures", "gains", "bands", "figure_formats")
-how_to_run = _together(
+OUTPUT_KEYS = ("figures", "gains", "bands", "figure_formats")
+how_to_run = shared.together(
     click.option(
         "--jobs", type=shared.COUNT, metavar="N", help="Local worker processes [all cores]."
     ),
@@ -127,7 +115,7 @@ def echo(text: str) -> None:
 
 def finish(results: "Results", kept: bool = True) -> None:
     """Print the summary. A study in which no row at all succeeded is an error."""
-    from rfvlc_opt.studies.output.places import require_published
+    from rfvlc_opt.studies.output.publishing import require_published
     from rfvlc_opt.studies.output.summary import summary_text
 
     echo(summary_text(results))
