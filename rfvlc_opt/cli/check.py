@@ -8,8 +8,8 @@ from rfvlc_opt.cli import EXIT_FAULT
 from rfvlc_opt.cli import options as shared
 from rfvlc_opt.files import as_input, as_instance
 from rfvlc_opt.files.audit import audit
+from rfvlc_opt.files.paths import naming, suffix_of
 from rfvlc_opt.files.results import read_result_fields
-from rfvlc_opt.files.text import naming, suffix_of
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.support.errors import InputError

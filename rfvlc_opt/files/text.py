@@ -16,9 +16,6 @@ from pathlib import Path
 from typing import IO, BinaryIO, NamedTuple
 
 from rfvlc_opt.files.paths import FilePath
-from rfvlc_opt.files.paths import beside as beside
-from rfvlc_opt.files.paths import naming as naming
-from rfvlc_opt.files.paths import suffix_of as suffix_of
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import MAX_LINE_LENGTH, require_at_most
 

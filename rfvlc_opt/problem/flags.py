@@ -8,13 +8,15 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any
 
+from annotated_types import Interval
+
 from rfvlc_opt.problem.objectives import EFFICIENCY, find_objective
 from rfvlc_opt.support.errors import InputError
-from rfvlc_opt.support.parameters import Parameter, Range, ReadBy, number
+from rfvlc_opt.support.parameters import Parameter, ReadBy, number
 
 DEFAULT_GAP = 1e-3
 LONGEST_S = 1e6  # 11 days; a longer limit is taken for a slip of the unit
-Seconds = Annotated[float, Range(above=0, at_most=LONGEST_S)]
+Seconds = Annotated[float, Interval(gt=0, le=LONGEST_S)]
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def _count_or_all(key: str, value: object) -> int | str:
     if isinstance(value, str) and value.strip().lower() == "all":
         return "all"
     try:
-        return Parameter(key, Annotated[int, Range(at_least=0)]).parse(value)
+        return Parameter(key, Annotated[int, Interval(ge=0)]).parse(value)
     except InputError:
         raise InputError(f"{key}: {value!r} is not a count of users or 'all'") from None
 

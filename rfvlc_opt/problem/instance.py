@@ -19,7 +19,6 @@ from rfvlc_opt.problem.instance_fields import (
     InstanceField,
     fields_of_tier,
 )
-from rfvlc_opt.problem.instance_fields import TIER_KEYS as TIER_KEYS
 from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Bools, Floats, Ints, checked, first_index, frozen
 from rfvlc_opt.support.errors import InputError, require_type, unknown_name

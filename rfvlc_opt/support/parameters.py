@@ -58,16 +58,6 @@ def has_unit(name: str) -> bool:
     return ending_of(name).is_real
 
 
-def Range(
-    at_least: float | None = None,
-    at_most: float | None = None,
-    above: float | None = None,
-    below: float | None = None,
-) -> Interval:
-    """Another spelling of `Interval`."""
-    return Interval(ge=at_least, le=at_most, gt=above, lt=below)
-
-
 def _require_within(key: str, interval: Interval, parsed: float, typed: object) -> None:
     """pydantic would do this too, but is slow to import and gives no hint about units."""
     if isinstance(parsed, int) and abs(parsed) >= _LARGEST_COUNT:

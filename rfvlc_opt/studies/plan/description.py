@@ -14,12 +14,13 @@ import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from rfvlc_opt.problem.changes import digested_state
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.studies.plan.pickling import PROTOCOL, Pickler, is_found_by_name
 from rfvlc_opt.studies.plan.user_code import (
@@ -259,9 +260,8 @@ class _CodeWalk:
             return [value.__name__]
         if isinstance(value, enum.Enum):
             return [kind, vars(value)]
-        if isinstance(value, Instance | Tier):  # read-only, so what they cache changes nothing
-            stored = (item for item in vars(value).items() if not _is_cached(kind, item[0]))
-            return sorted((name, fingerprint(member)) for name, member in stored)
+        if isinstance(value, Instance | Tier):
+            return sorted((name, fingerprint(v)) for name, v in digested_state(value).items())
         if hasattr(kind, "py_func") or "py_func" in getattr(value, "__dict__", ()):
             return [kind, value.py_func, value.targetoptions]  # Numba's pickle has a random id
         reduce = Pickler.dispatch_table.get(kind)
@@ -280,10 +280,6 @@ class _CodeWalk:
 
 def _is_in_library(named: Any) -> bool:
     return is_library(named.__module__) and is_found_by_name(named)
-
-
-def _is_cached(kind: type, name: str) -> bool:
-    return isinstance(getattr(kind, name, None), cached_property)
 
 
 def codes_within(code: CodeType) -> Iterator[CodeType]:

@@ -5,17 +5,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from annotated_types import Interval
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from rfvlc_opt.files import Source, read_document
 from rfvlc_opt.files.fields import fields_of, format_of, normal_name, without_header
-from rfvlc_opt.files.text import beside, naming, suffix_of
+from rfvlc_opt.files.paths import beside, naming, suffix_of
 from rfvlc_opt.networks.network import built_in_keys
 from rfvlc_opt.problem.flags import FLAGS, HONOURABLE, Seconds
 from rfvlc_opt.running.registry import load_plugin
 from rfvlc_opt.support.errors import InputError, move_above, unknown_name
 from rfvlc_opt.support.lists import MAX_SWEPT_VALUES, listed, swept_values
-from rfvlc_opt.support.parameters import Parameter, Range
+from rfvlc_opt.support.parameters import Parameter
 
 Scale = Literal["linear", "log"]
 FigureFormat = Literal["png", "pdf", "eps", "svg"]
@@ -26,7 +27,7 @@ _DOCUMENT_SUFFIXES = (".toml", ".yaml", ".yml", ".json")
 _KEY_OF_OPTION = {"timeout": "timeout_s"} | {name: flag.name for name, flag in HONOURABLE.items()}
 # A study's own numbers and switches are typed as any others are.
 _TYPES = {
-    "drops": Annotated[int, Range(at_least=1, at_most=MAX_DROPS)],
+    "drops": Annotated[int, Interval(ge=1, le=MAX_DROPS)],
     "seed": int,
     "timeout_s": Seconds,
     "split": bool,

@@ -10,7 +10,8 @@ import numpy as np
 from rfvlc_opt.api import pose
 from rfvlc_opt.files import Input, as_instance
 from rfvlc_opt.networks.scenario import Scenario, generate, network_of
-from rfvlc_opt.problem.instance import TIER_KEYS, Instance
+from rfvlc_opt.problem.changes import are_equal
+from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.hooks import FLAGS, aims_at, honours
@@ -135,19 +136,10 @@ def draw_drop(scenario: Scenario, seed: int) -> Instance:
     """
     instance, network = generate(scenario, seed), network_of(scenario)
     if not network.is_built_in and str(network.component) not in _found_repeatable:
-        if not _are_equal(instance, generate(scenario, seed)):
+        if not are_equal(instance, generate(scenario, seed)):
             raise StrategyError(
                 f"{network.component} gave two different instances for one seed, so strategies "
                 "would not see the same drops; draw only from the generator that it is handed"
             )
         _found_repeatable.add(str(network.component))
     return instance
-
-
-def _are_equal(one: Instance, other: Instance) -> bool:
-    if one.tiers.keys() != other.tiers.keys():
-        return False
-    pairs = [(one.min_rate_bps, other.min_rate_bps), (one.user_weight, other.user_weight)]
-    for name, tier in one.tiers.items():
-        pairs += [(getattr(tier, key), getattr(other.tiers[name], key)) for key in TIER_KEYS]
-    return all(np.array_equal(*pair) for pair in pairs)

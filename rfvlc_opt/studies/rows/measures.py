@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfvlc_opt.problem.evaluation import evaluate
-from rfvlc_opt.problem.instance import TIER_NAMES, Instance
+from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.instance_fields import TIER_KINDS, TIER_NAMES
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.result import Result
+from rfvlc_opt.support.units import ending_of
 
 
 class Measure(NamedTuple):
@@ -38,9 +40,8 @@ HISTORY, USER_RATES = "history_bpj", "user_rate_bps"  # lists in a row
 LINK_SINR = "link_sinr_db"  # in a row, a list for each tier
 GAP, OPTIMUM_GAIN = "gap", "gain"  # figures that come from several rows
 DETAIL, MAX_DETAILS = "details.", 100  # before the name of a number that a strategy reports
-_TIER_LABELS = {"macro": "Macrocell", "pico": "Picocell", "wifi": "WiFi", "vlc": "VLC"}
 TRAFFIC_SHARES = {
-    share_of(tier): Measure(f"{_TIER_LABELS[tier]} traffic", "%", 0.01) for tier in TIER_NAMES
+    share_of(tier): Measure(f"{TIER_KINDS[tier].label} traffic", "%", 0.01) for tier in TIER_NAMES
 }
 MEASURES = {
     EFFICIENCY_BPJ: Measure("Energy efficiency", "Mbit/J", 1e6),
@@ -63,7 +64,7 @@ MAIN_MEASURES = (EFFICIENCY_BPJ, "sum_rate_bps", "outage")
 CDFS = {
     USER_RATES: Measure("User rate", "Mbit/s", 1e6),
     LINK_SINR: Measure("Link SINR", "dB"),
-    **{sinr_of(tier): Measure(f"{_TIER_LABELS[tier]} SINR", "dB") for tier in TIER_NAMES},
+    **{sinr_of(tier): Measure(f"{TIER_KINDS[tier].label} SINR", "dB") for tier in TIER_NAMES},
 }
 # A pipeline's gap, split among its stages from the last to the first; see `stage_losses`.
 LOSSES = {
@@ -99,19 +100,6 @@ def measure_of(name: str) -> Measure:
     return shown._replace(unit="Mbit/s", scale=1e6) if unit == "bit/s" else shown
 
 
-_UNIT_OF_SUFFIX = {
-    "_per_m2": Measure("", "per m²"),
-    "_bpj": Measure("", "Mbit/J", 1e6),
-    "_db_per_m": Measure("", "dB/m"),
-    "_bps": Measure("", "Mbit/s", 1e6),
-    "_hz": Measure("", "MHz", 1e6),
-    "_m2": Measure("", "cm²", 1e-4),
-    "_deg": Measure("", "degrees"),
-    "_db": Measure("", "dB"),
-    "_w": Measure("", "W"),
-    "_m": Measure("", "m"),
-    "_s": Measure("", "s"),
-}
 _NAMED_KEYS = {
     "users": Measure("Number of users"),
     "picos": Measure("Number of picocells"),
@@ -131,9 +119,10 @@ def measure_of_key(key: str) -> Measure:
     """How a varied key is shown, going by the unit at the end of its name."""
     if key in _NAMED_KEYS:
         return _NAMED_KEYS[key]
-    suffix = next((suffix for suffix in _UNIT_OF_SUFFIX if key.endswith(suffix)), "")
-    name = " ".join(_ACRONYMS.get(word, word) for word in key.removesuffix(suffix).split("_"))
-    return _UNIT_OF_SUFFIX.get(suffix, Measure(""))._replace(name=name[:1].upper() + name[1:])
+    ending = ending_of(key)
+    stem = key.removesuffix(ending.text) if ending.shown_in else key
+    name = " ".join(_ACRONYMS.get(word, word) for word in stem.split("_"))
+    return Measure(name[:1].upper() + name[1:], ending.shown_in, ending.scale)
 
 
 _LONGEST_SEQUENCE = 10_000
