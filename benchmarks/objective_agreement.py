@@ -30,8 +30,8 @@ def disagreement(result: Result, optimum: float | None) -> str:
         return "" if result.proved_infeasible else f"is {result.status}, where none was enumerated"
     if result.status != "optimal":
         return f"is {result.status} ({result.message}), where {optimum:.8g} is feasible"
-    merit = OBJECTIVES[result.objective].signed
-    if merit(optimum) - merit(result.objective_bound) > BOUND_SLACK * optimum:
+    signed = OBJECTIVES[result.objective].signed
+    if signed(optimum) - signed(result.objective_bound) > BOUND_SLACK * optimum:
         return f"proves {result.objective_bound:.8g}, but {optimum:.8g} is feasible"
     if relative_gap(result.objective_value, optimum) > AGREEMENT:
         return f"finds {result.objective_value:.8g}, and the enumeration {optimum:.8g}"

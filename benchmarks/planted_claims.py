@@ -30,15 +30,15 @@ def draw(seed: int, size: str = "tiny", objectives: tuple[str, ...] = tuple(OBJE
 
 def wrong_claims(planted: Planted, results: list[Result]) -> dict[str, str]:
     """By strategy: a claim that the planted allocation, or one of `results`, refutes."""
-    merit = OBJECTIVES[planted.problem.objective].signed
+    signed = OBJECTIVES[planted.problem.objective].signed
     found = [r.objective_value for r in results if r.status in ("optimal", "feasible")]
-    best = max([planted.value, *found], key=merit)
+    best = max([planted.value, *found], key=signed)
     wrong = {}
     for result in results:
         bound = result.objective_bound
         if result.proved_infeasible:
             wrong[result.strategy] = "calls it impossible"
-        elif bound is not None and merit(best) - merit(bound) > BOUND_SLACK * best:
+        elif bound is not None and signed(best) - signed(bound) > BOUND_SLACK * best:
             wrong[result.strategy] = f"proves {bound:.8g}, but {best:.8g} is feasible"
     return wrong
 

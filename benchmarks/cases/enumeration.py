@@ -22,7 +22,7 @@ _WORTH_SOLVING = 1e-5  # a set must be able to gain this much on the best
 
 def enumerated_optimum(problem):
     """The best value and an allocation that has it, or None if none is feasible."""
-    merit = OBJECTIVES[problem.objective].signed
+    signed = OBJECTIVES[problem.objective].signed
     best, best_merit = None, -math.inf
     sets = [_LinkSet(problem, links) for links in _link_sets(problem)]
     for links in sorted(sets, key=lambda links: -links.hope):
@@ -30,9 +30,9 @@ def enumerated_optimum(problem):
             break
         for allocation in links.local_optima() if links.could_meet_the_rates else ():
             scored = evaluate(problem, allocation)
-            if scored.feasible and merit(scored.objective_value) > best_merit:
-                best, best_merit = allocation, merit(scored.objective_value)
-    return None if best is None else (merit(best_merit), best)
+            if scored.feasible and signed(scored.objective_value) > best_merit:
+                best, best_merit = allocation, signed(scored.objective_value)
+    return None if best is None else (signed(best_merit), best)
 
 
 def _link_sets(problem):
@@ -70,13 +70,13 @@ class _LinkSet:
         self.cross = np.zeros((count, count))
         for i, (name, ap, user, subchannel, _) in enumerate(links):
             tier = instance.tiers[name]
-            heard = tier.snr_per_watt(slice(None), user, subchannel)
+            received = tier.snr_per_watt(slice(None), user, subchannel)
             self.budget[i], self.slope[i] = tier.max_power_w[ap], tier.amplifier_slope[ap]
             self.hertz[i] = tier.rate_weight(ap, user, subchannel)
-            self.own[i] = tier.sinr_factor * heard[ap]
+            self.own[i] = tier.sinr_factor * received[ap]
             for k, other in enumerate(links):
                 if k != i and (other.tier, other.subchannel) == (name, subchannel):
-                    self.cross[i, k] = heard[other.ap]
+                    self.cross[i, k] = received[other.ap]
         # No powers beat full power on every link, free of interference and free of cost.
         most = self.of_user @ (self.hertz * np.log2(1 + self.own * self.budget))
         self.hope = self.objective.signed(

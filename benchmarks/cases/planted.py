@@ -104,9 +104,9 @@ def _tier_keys(rng, name, shape, window_db):
     scale_w = 10 ** rng.uniform(-4, 3)
     budget_w = scale_w * 10 ** rng.uniform(-1, 1, aps)
     bandwidth_hz, noise_psd = 10 ** rng.uniform(4, 9), 10 ** rng.uniform(-22, -18)
-    heard, in_range = rng.random(shape) < 0.9, rng.random(shape[:2]) < 0.9
-    heard[0, 0, 0] = in_range[0, 0] = True  # so that there is something to plant
-    snr = heard * 10 ** (rng.uniform(*window_db, shape) / 10)
+    reaches, in_range = rng.random(shape) < 0.9, rng.random(shape[:2]) < 0.9
+    reaches[0, 0, 0] = in_range[0, 0] = True  # so that there is something to plant
+    snr = reaches * 10 ** (rng.uniform(*window_db, shape) / 10)
     received = snr * noise_psd * bandwidth_hz / budget_w[:, None, None]
     keys = {
         "bandwidth_hz": bandwidth_hz,

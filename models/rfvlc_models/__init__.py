@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from rfvlc_models.minlp.values import broken_constraints, load_allocation
 
 __all__ = ["broken_constraints", "build_model", "load_allocation", "solve_model"]
-_HOMES = {
+_MODULE_OF = {
     "broken_constraints": "values",
     "build_model": "api",
     "load_allocation": "values",
@@ -20,9 +20,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"{__name__}.minlp.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"{__name__}.minlp.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -133,8 +133,9 @@ def _keys_of(component: Component) -> tuple[type | None, dict[str, Parameter]]:
             )
         if name in _RESERVED_KEYS:
             raise InputError(f"{component}: rename the key '{name}', which scenario files reserve")
+    is_built_in = component.origin == DISTRIBUTION
     return key_class, {
-        name: Parameter(name, hints.get(name) or _type_of(name, default), default)
+        name: Parameter(name, hints.get(name) or _type_of(name, default), default, is_built_in)
         for name, default in defaults.items()
     }
 

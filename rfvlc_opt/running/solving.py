@@ -86,6 +86,15 @@ def require_honoured(
     asked = flags_to_honour(problem)
     if gap_given:
         asked.add("gap")
+    if certify:
+        bound = registry().find("bound", BOUND)
+        if problem.objective not in bound.aims:
+            raise InputError(
+                f"--certify cannot bound --objective {problem.objective}, only "
+                + ", ".join(bound.aims)
+            )
+        if ignored := sorted(asked - bound.honours):
+            raise InputError(f"--certify cannot honour {HONOURABLE[ignored[0]].option}")
     for name, flag in HONOURABLE.items():
         if name in asked - strategy.honours and not (certify and flag.limits_search):
             registered = registry().components["strategy"].values()

@@ -24,6 +24,7 @@ class UnknownNameError(InputError):
     """`name` is what was not found, for a caller who knows where else it may belong."""
 
     name = ""
+    nearest: str | None = None  # the known name that the message offers in its place
 
 
 class StrategyError(RfvlcError):
@@ -73,7 +74,7 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> UnknownNameEr
     else:
         hint = "there are none"
     error = UnknownNameError(f"unknown {what} '{name}': {hint}")
-    error.name = str(name)
+    error.name, error.nearest = str(name), nearest[0] if nearest else None
     return error
 
 

@@ -60,8 +60,6 @@ def has_unit(name: str) -> bool:
 
 def _require_within(key: str, interval: Interval, parsed: float, typed: object) -> None:
     """pydantic would do this too, but is slow to import and gives no hint about units."""
-    if isinstance(parsed, int) and abs(parsed) >= _LARGEST_COUNT:
-        raise InputError(f"{key}: must be within the limits on size")
     for words, holds, end in (
         ("at least", operator.ge, interval.ge),
         ("above", operator.gt, interval.gt),
@@ -71,6 +69,11 @@ def _require_within(key: str, interval: Interval, parsed: float, typed: object) 
         if end is not None and not holds(parsed, end):
             hint = _unit_hint(key, parsed)
             raise InputError(f"{key}: must be {words} {end:g}, not {reprlib.repr(typed)}{hint}")
+
+
+def _require_computable(key: str, parsed: float) -> None:
+    if isinstance(parsed, int) and abs(parsed) >= _LARGEST_COUNT:
+        raise InputError(f"{key}: must be within the limits on size")
     if 0 < parsed < _SMALLEST:
         raise InputError(f"{key}: {parsed:g} is too close to zero to compute with")
 
@@ -115,6 +118,7 @@ class Parameter(NamedTuple):
     name: str
     annotation: Any
     default: Any = None
+    is_built_in: bool = True  # our own code takes no extreme numbers; a user's may
 
     def parse(self, value: object) -> Any:
         """`value`, perhaps text with a unit, as the parameter's type."""
@@ -129,6 +133,8 @@ class Parameter(NamedTuple):
         parsed = self._read(kind, value)
         checks = [mark for mark in marks if not isinstance(mark, str)]
         if kind in (int, float) and all(isinstance(check, Interval) for check in checks):
+            if checks and self.is_built_in:
+                _require_computable(self.name, parsed)
             for interval in checks:
                 _require_within(self.name, interval, parsed, value)
             return parsed

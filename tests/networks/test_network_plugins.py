@@ -7,10 +7,11 @@ import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pytest
+from annotated_types import Interval
 
 import toy_network
 from rfvlc_opt import InputError, Scenario, StrategyError, generate, load, load_plugin, solve
@@ -260,3 +261,16 @@ def test_the_network_and_lists_can_be_varied(tmp_path):
     for row, (_, _, seed, efficiency) in zip(rows, numbers(rows), strict=True):
         scenario = Scenario(network=row["network"], size_m=row["size_m"], **settings)
         assert efficiency == solve(scenario, "scg-epa", seed=seed).energy_efficiency_bpj
+
+
+def test_a_users_own_key_takes_any_number_in_its_interval():
+    def network(
+        rng,
+        *,
+        tag: Annotated[int, Interval(ge=0)] = 0,
+        leak: Annotated[float, Interval(gt=0)] = 1.0,
+    ):
+        raise AssertionError("nothing is drawn")
+
+    scenario = Scenario(network, tag=2**64, leak=1e-300)
+    assert (scenario.tag, scenario.leak) == (2**64, 1e-300)

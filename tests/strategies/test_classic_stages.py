@@ -29,8 +29,8 @@ def plain_wmmse(tier, user_weight, user_of, iterations):
     for _ in range(iterations):
         u, w = {}, {}
         for link in links:
-            heard = sum((h(link, ap) * v[ap, link[1]]) ** 2 for ap in range(tier.aps))
-            u[link] = h(link, link[0]) * v[link] / (1 + heard)
+            received = sum((h(link, ap) * v[ap, link[1]]) ** 2 for ap in range(tier.aps))
+            u[link] = h(link, link[0]) * v[link] / (1 + received)
             w[link] = 1 / (1 - u[link] * h(link, link[0]) * v[link])
         for ap in range(tier.aps):
             own = [link for link in links if link[0] == ap]

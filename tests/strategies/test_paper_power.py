@@ -137,7 +137,7 @@ def test_of_two_users_who_jam_each_other_only_the_worse_is_dropped():
 def test_users_whom_some_powers_would_serve_are_kept(seed):
     rng = np.random.default_rng(seed)
     snr, power = 10 ** rng.uniform(0, 3, (3, 3)), 10 ** rng.uniform(-2, 0, 3)
-    heard = snr * power[:, None]
-    rates = -BANDWIDTH * np.log2(1 - heard.diagonal() / (1 + heard.sum(axis=0)))
+    received = snr * power[:, None]
+    rates = -BANDWIDTH * np.log2(1 - received.diagonal() / (1 + received.sum(axis=0)))
     tier = plain_tier("pico", snr[:, :, None], in_range=np.eye(3))
     assert solve(Instance(tier, min_rate_bps=0.8 * rates), "proposed-once").outage_users == []

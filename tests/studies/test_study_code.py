@@ -9,8 +9,9 @@ import pytest
 
 from rfvlc_opt import InputError, Instance, Tier, solve
 from rfvlc_opt.studies.plan import definitions
-from rfvlc_opt.studies.plan.built_in_code import source_digest
+from rfvlc_opt.studies.plan.built_in_code import CHANGES_NO_ROW
 from rfvlc_opt.studies.plan.description import fingerprint
+from rfvlc_opt.support.source import source_digest
 from study_support import SMALL, TOYS, invoke, run, toys_fixture  # noqa: F401
 
 SCHEME = """
@@ -54,7 +55,7 @@ def test_the_digest_follows_all_source_that_can_change_a_number(tmp_path):
         for path, content in files.items():
             (package / path).parent.mkdir(parents=True, exist_ok=True)
             (package / path).write_bytes(content)
-        return source_digest([package])
+        return source_digest([package], CHANGES_NO_ROW)
 
     first = digest("problem/rates.py", b"a = 1\n")
     assert digest("problem/rates.py", b"a = 1\r\n") == digest("cli/help.py", b"b = 2") == first

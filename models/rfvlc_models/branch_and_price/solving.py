@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from rfvlc_models.branch_and_price import implemented_objectives, policy
+from rfvlc_models.branch_and_price import policy
 from rfvlc_models.branch_and_price.columns import NO_COLUMNS
 from rfvlc_models.branch_and_price.effort import Effort
 from rfvlc_models.branch_and_price.formulation import Formulation, no_multipliers, relaxation_of
@@ -26,7 +26,7 @@ from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem
-from rfvlc_opt.support.errors import InputError, StrategyError
+from rfvlc_opt.support.errors import StrategyError
 from rfvlc_opt.support.stopping import Stop, was_interrupted
 
 Steps = Callable[[Search], None]
@@ -66,8 +66,6 @@ def search_globally(problem: Problem, reference: Reference, tuning: Tuning = TUN
 
 
 def _solve(problem: Problem, gap: float, steps: Steps, tuning: Tuning) -> Outcome:
-    if problem.objective not in implemented_objectives():
-        raise InputError(f"branch and price does not implement the objective {problem.objective}")
     outcome = _search(problem, gap, steps, tuning)
     may_leave_out = problem.min_served != problem.instance.users
     if outcome.allocation is None and OBJECTIVES[problem.objective].needs_all_served:

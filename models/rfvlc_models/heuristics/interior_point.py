@@ -52,7 +52,7 @@ def best_powers(flat: FlatProblem, plan: Plan, stretched: bool) -> Bools:
     return faint
 
 
-class _Iterate(NamedTuple):
+class _AtPowers(NamedTuple):
     """Figures at some powers. Derivatives are by the logarithms of the powers."""
 
     power: Floats
@@ -115,7 +115,7 @@ class _PlanLinks:
     def noise(self, power: Floats) -> Floats:
         return 1.0 + sum_by(self.victim, self.cross_gain * power[self.source], self.count)
 
-    def at(self, power: Floats) -> _Iterate:
+    def at(self, power: Floats) -> _AtPowers:
         noise = self.noise(power)
         sinr = self.gain * power / noise
         user_rate = sum_by(self.user, self.weight * np.log1p(sinr))
@@ -125,18 +125,18 @@ class _PlanLinks:
         by_log_sinr = self.weight * sinr / (1 + sinr) / user_rate[self.user]
         by_user = self.matrix(self.user, self.index, by_log_sinr, len(user_rate))
         sent = sum_by(self.ap, power)
-        return _Iterate(
+        return _AtPowers(
             power, sinr, user_rate, sent, share, log_sinr_slope, by_user @ log_sinr_slope
         )
 
-    def log_value(self, point: _Iterate) -> tuple[float, Floats, Floats]:
+    def log_value(self, point: _AtPowers) -> tuple[float, Floats, Floats]:
         """Its value, its slope in each user's log rate, and how it falls with each log power."""
         drawn = self.slope * point.power
         power = self.circuit_power + drawn.sum()
         log = self._log_value(point.user_rate, self.user_weight, power)
         return log.value, log.by_rate, -log.by_power * drawn / power
 
-    def curvature(self, point: _Iterate, of_log_rate: Floats, of_log_power: Floats) -> Matrix:
+    def curvature(self, point: _AtPowers, of_log_rate: Floats, of_log_power: Floats) -> Matrix:
         """Minus the Hessian of a weighted sum of log rates less one of log powers, or above it."""
         active, nats = point.sinr / (1 + point.sinr), np.log1p(point.sinr)
         per_log_sinr = (of_log_rate / point.user_rate)[self.user] * self.weight * active
@@ -157,7 +157,7 @@ def _ascend(links: _PlanLinks, power: Floats, leeway: float) -> tuple[Floats, fl
         np.zeros(len(constrained)), np.ones(rate_rows - len(constrained)), np.zeros(aps)
     ]
 
-    def margins(point: _Iterate, level: float) -> Floats:
+    def margins(point: _AtPowers, level: float) -> Floats:
         floor = np.r_[
             np.log(links.min_rate[constrained]) - leeway,
             np.full(rate_rows - len(constrained), level),

@@ -20,7 +20,7 @@ from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem
 from rfvlc_opt.problem.result import Result
-from rfvlc_opt.running.hooks import FLAGS, aims_at, honours
+from rfvlc_opt.running.hooks import aims_at, honours
 from rfvlc_opt.running.solving import solve_problem
 from rfvlc_opt.support.errors import InputError
 
@@ -66,7 +66,7 @@ def solve_model(
     external_solvers.require(solver)
 
     @aims_at(posed.objective)
-    @honours(*FLAGS)
+    @honours("hybrid", "min_served", "fix", "gap", "time_limit")
     def minlp(request: Problem) -> Outcome:
         return optimise(model, request, solver, edited=True)
 

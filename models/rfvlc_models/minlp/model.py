@@ -16,7 +16,7 @@ from rfvlc_models.minlp import coefficients
 from rfvlc_models.minlp.ceilings import Ceilings
 from rfvlc_models.minlp.coefficients import Channel, Index, Model, Origin, grouped
 from rfvlc_models.minlp.objectives import SCORE_AT_CEILING, formulation_of
-from rfvlc_models.minlp.rates import add_credits, add_rates, minimum_rates, rows
+from rfvlc_models.minlp.rates import add_coverage, add_rates, minimum_rates, rows
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import Problem
 
@@ -139,7 +139,8 @@ def _add_constraints(m: Model) -> None:
     m.C6 = at_most_one_ap([name for name in tiers if not tiers[name].is_vlc])
     m.C7 = at_most_one_ap(("vlc",))
     m.rate_slack = pyo.Param(mutable=True, initialize=0.0, doc="the share of R_min that may lack")
-    reached = add_credits(m, "credit", minimum_rates(m))
+    # "credit" is the coverage's name in exported files.
+    reached = add_coverage(m, "credit", minimum_rates(m))
     m.C8 = rows({j: reached[j] >= (1 - m.rate_slack) * m.a[j] for j in reached})
     m.C9 = rows({k: m.p[k] >= 0 for k in channel})
     m.C10 = rows({k: (0, m.s[k], 1) for k in channel})

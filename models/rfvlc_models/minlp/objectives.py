@@ -112,16 +112,16 @@ def _load_proportional_fair(m: Any, origin: "Origin") -> None:
 
 
 def _max_min(m: Any, origin: "Origin") -> Any:
-    from rfvlc_models.minlp.rates import add_credits
+    from rfvlc_models.minlp.rates import add_coverage
 
-    share = add_credits(m, "fair_credit", dict.fromkeys(_reaches(origin), origin.ceiling))
+    share = add_coverage(m, "fair_credit", dict.fromkeys(_reaches(origin), origin.ceiling))
     return {j: m.score / SCORE_AT_CEILING <= share[j] for j in share}
 
 
 def _load_max_min(m: Any, origin: "Origin") -> None:
-    from rfvlc_models.minlp.rates import load_credits
+    from rfvlc_models.minlp.rates import load_coverage
 
-    load_credits(m, "fair_credit", dict.fromkeys(_reaches(origin), origin.ceiling))
+    load_coverage(m, "fair_credit", dict.fromkeys(_reaches(origin), origin.ceiling))
 
 
 def _power(m: Any, origin: "Origin") -> Any:

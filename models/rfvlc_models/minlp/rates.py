@@ -12,8 +12,8 @@ from rfvlc_opt.problem.objectives import OBJECTIVES
 # Below this SNR a solver cannot resolve a difference of logarithms. There 2x / (2 + x) stands in
 # for ln(1 + x), which it misses by less than x²/12, or 1e-7, of its value.
 _FAINT_SNR = 1e-3
-# No row asks for a credit above 1. The rest is an interior for Ipopt.
-_MOST_CREDIT = 2.0
+# No row asks for a coverage above 1. The rest is an interior for Ipopt.
+_MOST_COVERAGE = 2.0
 
 
 def rows(relations: Mapping[Any, Any]) -> Any:
@@ -73,34 +73,34 @@ def _centred_log(received: Any, most: float) -> Any:
     return pyo.log(received / middle) + math.log(middle)
 
 
-def add_credits(m: Model, name: str, level_bps: Mapping[int, float]) -> dict[int, Any]:
+def add_coverage(m: Model, name: str, level_bps: Mapping[int, float]) -> dict[int, Any]:
     """Each user's rate as a share of its level, for rows that ask for no more than that level.
 
     Written as rate / level, a level far below a link's peak would give a huge coefficient. So each
-    link has a variable, its credit, of at most its rate / level, in a row whose larger coefficient
-    is 1. Where a solver takes the smaller one for 0 it grants too much credit, which can only
+    link has a variable, its coverage, of at most its rate / level, in a row whose larger coefficient
+    is 1. Where a solver takes the smaller one for 0 it grants too much coverage, which can only
     loosen a bound, or withholds less than its own tolerance.
     """
     channel = origin_of(m).channel
     links = [k for k, c in channel.items() if k.user in level_bps and c.peak_bps > 0]
-    credit = pyo.Var(links, bounds=(0, _MOST_CREDIT), initialize=0)
-    m.add_component(name, credit)
+    coverage = pyo.Var(links, bounds=(0, _MOST_COVERAGE), initialize=0)
+    m.add_component(name, coverage)
     at_most = {}
     for link in links:
         level, peak = level_bps[link.user], channel[link].peak_bps
-        at_most[link] = (level * credit[link] - peak * m.fill[link]) / max(level, peak) <= 0
+        at_most[link] = (level * coverage[link] - peak * m.fill[link]) / max(level, peak) <= 0
     m.add_component(f"{name}_at_most", rows(at_most))
     by_user = grouped(links, lambda link: link.user)
-    return {user: sum(credit[k] for k in by_user.get(user, ())) for user in level_bps}
+    return {user: sum(coverage[k] for k in by_user.get(user, ())) for user in level_bps}
 
 
-def load_credits(m: Model, name: str, level_bps: Mapping[int, float]) -> None:
-    """Set the credits from the fills."""
+def load_coverage(m: Model, name: str, level_bps: Mapping[int, float]) -> None:
+    """Set the coverage from the fills."""
     channel = origin_of(m).channel
-    for index, credit in m.component(name).items():
+    for index, coverage in m.component(name).items():
         link = Index(*index)
         share = channel[link].peak_bps * m.fill[link].value / level_bps[link.user]
-        credit.set_value(min(share, 1.0), skip_validation=True)
+        coverage.set_value(min(share, 1.0), skip_validation=True)
 
 
 def minimum_rates(m: Model) -> dict[int, float]:

@@ -10,7 +10,7 @@ from pyomo.repn import generate_standard_repn
 
 from rfvlc_models.minlp.coefficients import Index, Model, Slot, origin_of
 from rfvlc_models.minlp.objectives import formulation_of
-from rfvlc_models.minlp.rates import load_credits, minimum_rates
+from rfvlc_models.minlp.rates import load_coverage, minimum_rates
 from rfvlc_opt.problem.allocation import Allocation, require_links_exist, without_idle_links
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.problem.objectives import OBJECTIVES
@@ -56,7 +56,7 @@ def load_allocation(model: Model, allocation: Allocation) -> None:
             put(model.awake[index.sender], 1)
         if watts > 0 and (c := origin.channel[index]).peak_bps > 0:
             put(model.fill[index], c.rate_bps(watts, sent_w) / c.peak_bps)
-    load_credits(model, "credit", minimum_rates(model))
+    load_coverage(model, "credit", minimum_rates(model))
     rate_bps = np.array([pyo.value(model.rate_bps[user]) for user in model.users], float)
     objective = OBJECTIVES[origin.problem.objective]
     value = objective.value(rate_bps, instance.user_weight, pyo.value(model.total_power_w))

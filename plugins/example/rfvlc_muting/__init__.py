@@ -9,8 +9,8 @@ from rfvlc_opt import Pipeline, Problem, Register, State, Tier, hookimpl
 
 def best_rates(tier: Tier, assigned: Any, power_w: Any, sending: Any) -> tuple[Any, Any]:
     """Each AP's best user on each subchannel, and its rate, if only `sending` APs send."""
-    heard = tier.snr_per_watt() * (power_w[:, None] * sending)[:, None, :]
-    sinr = heard / (1 + (heard.sum(axis=0) - heard))
+    received = tier.snr_per_watt() * (power_w[:, None] * sending)[:, None, :]
+    sinr = received / (1 + (received.sum(axis=0) - received))
     rate = tier.rate_weight() * np.log2(1 + tier.sinr_factor * sinr) * assigned[:, :, None]
     return np.where(rate.any(axis=1), rate.argmax(axis=1), -1), rate.max(axis=1)
 

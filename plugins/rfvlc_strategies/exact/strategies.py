@@ -13,11 +13,10 @@ from annotated_types import Interval
 from rfvlc_models.exhaustive.objectives import LINEAR_FORMS
 from rfvlc_models.minlp.objectives import FORMULATIONS
 from rfvlc_opt import Outcome, Problem, aims_at, honours
-from rfvlc_opt.running.hooks import FLAGS
 
 
 @aims_at(*LINEAR_FORMS, only=True)
-@honours(*FLAGS)
+@honours("hybrid", "min_served", "fix", "gap", "time_limit")
 def exhaustive(
     problem: Problem, *, max_candidates: Annotated[float, Interval(ge=1)] = 1e12
 ) -> Outcome:
@@ -33,7 +32,7 @@ def load_exhaustive() -> None:
 
 
 @aims_at(*FORMULATIONS, only=True)
-@honours(*FLAGS)
+@honours("hybrid", "min_served", "fix", "gap", "time_limit")
 def minlp(problem: Problem, *, solver: str = "scip") -> Outcome:
     """Problem (13) in Pyomo, solved globally by SCIP or by another solver. Small networks."""
     from rfvlc_models import external_solvers

@@ -57,6 +57,7 @@ def dinkelbach(problem: Problem, state: State) -> Allocation:
 
 
 @aims_at(*implemented_objectives(), only=True)
+@honours("hybrid", "min_served", "fix", "gap", "time_limit")
 def lagrangian_bound(problem: Problem, known: Allocation | None) -> Outcome:
     """The bound behind --certify."""
     return _solving().prove_bound(problem, known)

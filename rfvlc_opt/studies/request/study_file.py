@@ -237,6 +237,6 @@ def unknown_in_table(table: str, what: str, key: str, known: Collection[str]) ->
 
 def _unknown_key(what: str, key: object, known: Collection[str]) -> InputError:
     error = unknown_name(what, key, known)
-    if "did you mean" not in str(error):
+    if error.nearest is None:
         return error
     return InputError(f"{error} The keys are {', '.join(sorted(known))}")
