@@ -5,6 +5,7 @@ Each command's first run starts from an empty cache of kernels.
 """
 
 import argparse
+import json
 import os
 import statistics
 import subprocess
@@ -12,6 +13,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from measure import print_table
 
@@ -32,43 +34,54 @@ def check_out(revision: str, folder: Path) -> Path:
     return folder
 
 
-def timed_solve(installed: Path, command: str) -> tuple[float, float]:
-    """Seconds on the wall clock and of CPU. The latter is zero on Windows."""
+class Times(NamedTuple):
+    wall_s: float
+    cpu_s: float  # zero on Windows
+    solve_s: float  # the result's `runtime_s`
+
+
+def timed_solve(installed: Path, command: str) -> Times:
     cache = installed / f"cache-{COMMANDS.index(command)}"
     environment = {**os.environ, "PYTHONPATH": str(installed), "NUMBA_CACHE_DIR": str(cache)}
-    arguments = [sys.executable, "-m", "rfvlc_opt", "solve", *command.split()]
+    arguments = [sys.executable, "-m", "rfvlc_opt", "solve", "--json", *command.split()]
     started, before = time.perf_counter(), os.times()
-    subprocess.run(arguments, cwd=installed, env=environment, check=True, capture_output=True)
-    after = os.times()
+    done = subprocess.run(
+        arguments, cwd=installed, env=environment, check=True, capture_output=True
+    )
+    wall_s, after = time.perf_counter() - started, os.times()
     user_s = after.children_user - before.children_user
-    return time.perf_counter() - started, user_s + after.children_system - before.children_system
+    cpu_s = user_s + after.children_system - before.children_system
+    return Times(wall_s, cpu_s, json.loads(done.stdout)["runtime_s"])
 
 
-def rows(old: Path, new: Path, title: str, runs: int) -> list[list[object]]:
-    """Each command and their sum. The versions take turns, so that other load hits both."""
-    times = []
-    for command in COMMANDS:
-        pairs = [(*timed_solve(old, command), *timed_solve(new, command)) for _ in range(runs)]
-        times.append([statistics.median(column) for column in zip(*pairs, strict=True)])
-    times.append([sum(column) for column in zip(*times, strict=True)])
+def medians(old: Path, new: Path, command: str, runs: int) -> list[Times]:
+    """Of each version. They take turns, so that other load hits both."""
+    pairs = [(timed_solve(old, command), timed_solve(new, command)) for _ in range(runs)]
     return [
-        [title, name, old_s, new_s, new_s / old_s, new_cpu_s / old_cpu_s if old_cpu_s else ""]
-        for name, (old_s, old_cpu_s, new_s, new_cpu_s) in zip(
-            (*COMMANDS, "together"), times, strict=True
-        )
+        Times._make(map(statistics.median, zip(*version, strict=True)))
+        for version in zip(*pairs, strict=True)
     ]
+
+
+def rows(old: Path, new: Path, command: str, runs: int) -> list[list[object]]:
+    table: list[list[object]] = []
+    for title, count in (("first run", 1), ("later run", runs)):
+        was, now = medians(old, new, command, count)
+        by_cpu = now.cpu_s / was.cpu_s if was.cpu_s else ""
+        table.append([command, title, was.wall_s, now.wall_s, now.wall_s / was.wall_s, by_cpu])
+    return [*table, [command, "its solve", was.solve_s, now.solve_s, now.solve_s / was.solve_s, ""]]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", default="d8afa77", help="a git revision")
+    parser.add_argument("--release", default="f17fa92", help="a git revision")
     parser.add_argument("--runs", type=int, default=9, help="later runs, for the median")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         old = install(check_out(arguments.release, Path(folder, "source")), Path(folder, "old"))
         new = install(REPOSITORY, Path(folder, "new"))
-        table = rows(old, new, "first", 1) + rows(old, new, "later", arguments.runs)
-    header = ["Run  ", "Command".ljust(26), "Release (s)", "Now (s)", "Ratio ", "Ratio of CPU"]
+        table = [row for command in COMMANDS for row in rows(old, new, command, arguments.runs)]
+    header = ["Command".ljust(26), "Time of  ", "Release (s)", "Now (s)", "Ratio ", "Ratio of CPU"]
     print_table(header, table)
 
 

@@ -12,6 +12,7 @@ from rfvlc_models.branch_and_price import effort, search, solving
 from rfvlc_models.tuning import MasterTuning, Policy, Tuning
 from rfvlc_opt import (
     Allocation,
+    InputError,
     Instance,
     Outcome,
     Problem,
@@ -22,7 +23,7 @@ from rfvlc_opt import (
     solve,
 )
 from rfvlc_opt.networks.samples import TINY_KINDS, tiny_problem
-from rfvlc_opt.problem.objectives import OBJECTIVES
+from rfvlc_opt.problem.objectives import OBJECTIVES, Objective
 from rfvlc_opt.running.solving import solve_problem
 from rfvlc_opt.support.progress import Heartbeat
 
@@ -167,3 +168,16 @@ def test_certify_exposes_a_strategy_that_claims_a_wrong_bound():
 
     with pytest.raises(StrategyError, match=r"boaster.* claims a proof"):
         solve_problem(tiny_problem("plain", 0), boaster, certify=True)
+
+
+def test_an_objective_that_branch_and_price_lacks_is_refused_and_not_taken_for_another(monkeypatch):
+    def jain(rate, weight, power):
+        return float(rate.sum() ** 2 / (len(rate) * rate @ rate)) if rate.any() else 0.0
+
+    monkeypatch.setitem(OBJECTIVES, "jain", Objective("jain", "Jain's index", "", jain))
+    problem = replace(tiny_problem("plain", 0), objective="jain")
+    for strategy, certify in (("global", False), ("joint", True)):
+        with pytest.raises(InputError, match=r"cannot .* --objective jain, only efficiency"):
+            solve_problem(problem, strategy, certify=certify)
+    result = solve_problem(problem, "joint")
+    assert (result.aimed_at, result.objective_bound) == ("efficiency", None)

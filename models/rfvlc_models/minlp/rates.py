@@ -77,9 +77,9 @@ def add_coverage(m: Model, name: str, level_bps: Mapping[int, float]) -> dict[in
     """Each user's rate as a share of its level, for rows that ask for no more than that level.
 
     Written as rate / level, a level far below a link's peak would give a huge coefficient. So each
-    link has a variable, its coverage, of at most its rate / level, in a row whose larger coefficient
-    is 1. Where a solver takes the smaller one for 0 it grants too much coverage, which can only
-    loosen a bound, or withholds less than its own tolerance.
+    link has a variable, its coverage, of at most its rate / level, in a row whose larger
+    coefficient is 1. Where a solver takes the smaller one for 0 it grants too much coverage, which
+    can only loosen a bound, or withholds less than its own tolerance.
     """
     channel = origin_of(m).channel
     links = [k for k, c in channel.items() if k.user in level_bps and c.peak_bps > 0]
