@@ -1,9 +1,8 @@
 """Kernels: hot loops that `numba.njit` compiles at their first call, and keeps on disk.
 
 Python and other kernels may call a kernel, with numbers, arrays, record arrays and NamedTuples of
-these. Compiling and loading count neither as run time nor against a time limit, so a kernel that
-only some problems need should simply be called when they do. The time-out of a study's row leaves
-out only what a strategy's `prepare` compiles.
+these. Compiling and loading count neither as run time nor against a time limit or a time-out, so a
+kernel that only some problems need should simply be called when they do.
 
 To keep the first run short and the code fast:
 
@@ -98,6 +97,9 @@ class Kernel:
             return self.compiled(*arguments, **keywords)
         finally:
             _this_thread.kernel = None
+            if _this_thread.depth:  # Ctrl-C struck just before it could be held back
+                _this_thread.depth = 0
+                _this_thread.guards.close()
 
     def _njit(self, folder: Path | None) -> Any:
         if folder is None:

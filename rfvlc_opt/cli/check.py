@@ -12,8 +12,7 @@ from rfvlc_opt.files.paths import naming, suffix_of
 from rfvlc_opt.files.results import read_result_fields
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
-from rfvlc_opt.support.errors import InputError
-from rfvlc_opt.support.wording import number_of
+from rfvlc_opt.support.errors import InputError, number_of
 
 _LINES_SHOWN = 20
 

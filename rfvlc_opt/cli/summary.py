@@ -12,8 +12,8 @@ from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.pipeline import ROUND_LIMIT
 from rfvlc_opt.studies.output.text_table import aligned
+from rfvlc_opt.support.errors import number_of
 from rfvlc_opt.support.stopping import Stop
-from rfvlc_opt.support.wording import number_of
 
 _PREFIXES = ("p", "n", "u", "m", "", "k", "M", "G", "T")
 _STATUS = {

@@ -2,13 +2,14 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_lock = threading.Lock()
+_lock = threading.RLock()
 _pauses = 0  # now open, in all threads
 _paused_at = 0.0
 _skipped_s = 0.0
+watchers: list[Callable[[bool], None]] = []  # told True when the clock stops, False when it goes on
 
 
 def now() -> float:
@@ -25,6 +26,8 @@ def paused() -> Iterator[None]:
         if _pauses == 0:
             _paused_at = time.perf_counter()
         _pauses += 1
+        if _pauses == 1:
+            _tell(stopped=True)
     try:
         yield
     finally:
@@ -32,3 +35,9 @@ def paused() -> Iterator[None]:
             _pauses -= 1
             if _pauses == 0:
                 _skipped_s += time.perf_counter() - _paused_at
+                _tell(stopped=False)
+
+
+def _tell(*, stopped: bool) -> None:
+    for watcher in watchers:
+        watcher(stopped)

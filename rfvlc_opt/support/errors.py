@@ -1,4 +1,4 @@
-"""Errors whose message is meant for the user and needs no traceback."""
+"""Errors whose message is meant for the user and needs no traceback, and their wording."""
 
 import difflib
 import reprlib
@@ -84,3 +84,8 @@ def move_above(key: str, table: str, owner: str = "the whole file") -> str:
         f"{key} is a key of {owner}. Move it above the table [{table}]; in TOML, every key "
         "below a table's heading belongs to that table"
     )
+
+
+def number_of(count: int, noun: str) -> str:
+    """As in "1 drop" and "3 drops"."""
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import textwrap
+import time
 
 import pytest
 
@@ -14,6 +15,7 @@ from rfvlc_opt import Allocation, InputError, Outcome, Pipeline, generate, load_
 from rfvlc_opt.studies.plan.description import fingerprint
 from rfvlc_opt.studies.python_api import study
 from rfvlc_opt.studies.rows.job import drop_seed
+from rfvlc_opt.support import clock
 from study_support import (
     SMALL,
     SMALL_FLAGS,
@@ -254,3 +256,17 @@ def test_strange_and_newer_folders_are_left_alone(toys, tmp_path):
     (newer / "study.json").write_text(json.dumps({**record, "version": 4}))
     with pytest.raises(InputError, match="needs a newer rfvlc-opt"):
         run(out=newer)
+
+
+@pytest.mark.slow
+def test_a_time_out_leaves_out_compiling_but_counts_the_work_around_it():
+    def compiling(problem, *, work_s: float = 0.0):
+        time.sleep(work_s / 2)
+        with clock.paused():
+            time.sleep(3.5)
+        time.sleep(work_s / 2)
+        return Allocation()
+
+    quick, slow = run(SMALL, compiling, vary={"work_s": [0, 3.8]}, drops=1, timeout_s=2)
+    assert quick["status"] == "feasible"
+    assert "timed out after 2 s" in slow["message"]

@@ -14,14 +14,8 @@ from rfvlc_models.heuristics.interference import neighbours
 from rfvlc_models.heuristics.objectives import Utility, heuristics_for
 from rfvlc_models.heuristics.plan import Plan, Solution, better, power_drawn, within_budgets
 from rfvlc_models.heuristics.polishing import Ratio, polish, rates, scored
-from rfvlc_models.heuristics.random_walk import (
-    Energy,
-    choices_of,
-    draw_moves,
-    empty_journal,
-    walk,
-    walker_at,
-)
+from rfvlc_models.heuristics.random_walk import draw_moves, walk
+from rfvlc_models.heuristics.walker import Energy, choices_of, empty_journal, walker_at
 from rfvlc_models.tuning import AnnealingTuning
 from rfvlc_opt.support.arrays import Bools, Floats
 

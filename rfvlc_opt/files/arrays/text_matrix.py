@@ -20,8 +20,7 @@ from rfvlc_opt.files.syntax.cells import (
     rows_of,
     warn_of_commented_row,
 )
-from rfvlc_opt.support.errors import InputError
-from rfvlc_opt.support.wording import number_of
+from rfvlc_opt.support.errors import InputError, number_of
 
 _SUMMARY = re.compile(r"(grand |sub-?)?total|sum|mean|average", re.I)
 _STORED = np.dtype(complex)

@@ -6,9 +6,8 @@ import numpy as np
 
 from rfvlc_opt.problem.instance import Tier
 from rfvlc_opt.support.arrays import Floats
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.errors import InputError, number_of
 from rfvlc_opt.support.limits import MOST_REAL_NOISE_W
-from rfvlc_opt.support.wording import number_of
 
 _UNREAL_SNR_PER_WATT = 1e10
 # Inverted path losses: hardly any is below 30 dB, and most networks have one above 70 dB.

@@ -9,8 +9,7 @@ from rfvlc_opt.studies.output.text_table import LINE_WIDTH, table_text
 from rfvlc_opt.studies.plan.sources import STORED_DROPS
 from rfvlc_opt.studies.rows.job import FAILED
 from rfvlc_opt.studies.rows.measures import CDFS, DETAIL, USER_RATES
-from rfvlc_opt.support.errors import unknown_name
-from rfvlc_opt.support.wording import number_of
+from rfvlc_opt.support.errors import number_of, unknown_name
 
 _MOST_NOTES, _MOST_FAILURES = 3, 5  # the report has every kind of failure
 

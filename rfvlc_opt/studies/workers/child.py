@@ -9,8 +9,8 @@ import pickle
 import sys
 import tempfile
 import traceback
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rfvlc_opt.running.component import describe_exception
@@ -20,15 +20,17 @@ from rfvlc_opt.studies.plan.built_in_code import built_in_version
 from rfvlc_opt.studies.plan.code_versions import installed_versions, users_network
 from rfvlc_opt.studies.rows.job import Row, failed_row
 from rfvlc_opt.studies.workers.messages import (
-    STARTED,
+    PREPARATION_S,
     PackedJob,
     RunnableJob,
     WorkerSetup,
     source_if_unchanged,
 )
 from rfvlc_opt.studies.workers.user_modules import UserModuleFinder
+from rfvlc_opt.support import clock
 from rfvlc_opt.support.errors import RfvlcError, StrategyError
 
+_AT_ONCE_S = 1e-3  # the watchdog takes no time of 0
 _checked: set[str] = set()
 
 
@@ -39,7 +41,7 @@ def main() -> None:
     os.dup2(2, 1)
     faulthandler.enable(all_threads=False)
 
-    def reply(message: Row | str) -> None:
+    def reply(message: Row | float) -> None:
         pickle.dump(message, replies)
         replies.flush()
 
@@ -64,19 +66,37 @@ def _join(setup: WorkerSetup) -> None:
             load_plugin(copy)
 
 
-def _run(packed: PackedJob, reply: Callable[[str], None]) -> Row:
+def _run(packed: PackedJob, reply: Callable[[float], None]) -> Row:
     try:
         job = pickle.loads(packed.pickled)
         _require_versions(job, packed)
         job.prepare()
-        reply(STARTED)
-        # A watchdog in C prints where the code hangs, whoever holds the GIL. The parent ends it.
-        faulthandler.dump_traceback_later(packed.timeout_s)
-        return job.run(packed.seed)
+        with _time_out(packed.timeout_s, reply):
+            return job.run(packed.seed)
     except BaseException as error:
         message = str(error) if isinstance(error, RfvlcError) else describe_exception(error)
         return failed_row(message, "".join(traceback.format_exception(error.__cause__ or error)))
+
+
+@contextmanager
+def _time_out(seconds: float, reply: Callable[[float], None]) -> Iterator[None]:
+    """Have the parent end this process after so long by `clock`, which stops for compiling."""
+    ends_at, worker = clock.now() + seconds, os.getpid()
+
+    def set_deadline(clock_stopped: bool) -> None:
+        if os.getpid() != worker:  # a strategy's forked copy has no watchdog
+            return
+        allowed_s = PREPARATION_S if clock_stopped else max(ends_at - clock.now(), _AT_ONCE_S)
+        reply(allowed_s)
+        # A watchdog in C prints where the code hangs, whoever holds the GIL.
+        faulthandler.dump_traceback_later(allowed_s)
+
+    set_deadline(False)
+    clock.watchers.append(set_deadline)
+    try:
+        yield
     finally:
+        clock.watchers.remove(set_deadline)
         faulthandler.cancel_dump_traceback_later()
 
 

@@ -16,7 +16,9 @@ from rfvlc_opt.studies.workers.user_modules import UserModule, imported_user_mod
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.processes import search_path
 
-STARTED = "started"  # a child's word that it has prepared a job, whose time-out now runs
+# A child answers a job with a row. Before that it may send numbers: the seconds that it may take
+# from then on. It gets this many for imports and compilation, which a job's time-out leaves out.
+PREPARATION_S = 900.0
 
 
 class RunnableJob(Protocol):

@@ -11,11 +11,10 @@ import time
 from contextlib import suppress
 
 from rfvlc_opt.studies.rows.job import Row, failed_row
-from rfvlc_opt.studies.workers.messages import STARTED, PackedJob, WorkerSetup
+from rfvlc_opt.studies.workers.messages import PREPARATION_S, PackedJob, WorkerSetup
 from rfvlc_opt.support.processes import GuardedProcess, python_environment, python_executable
 
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
-_PREPARATION_S = 900.0  # for imports and compilation, which a job's time-out leaves out
 _GRACE_S = 0.5  # past a time-out, for the child to print where it hangs
 _ABANDONED_S = 600.0
 _LOG_TAIL_BYTES = 8000
@@ -29,7 +28,7 @@ class WorkerProcess:
         self.token = setup.token
         self.idle_since: float | None = None
         self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
-        self._replies: queue.SimpleQueue[Row | str | None] = queue.SimpleQueue()
+        self._replies: queue.SimpleQueue[Row | float | None] = queue.SimpleQueue()
         environment = {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
         environment |= {"VECLIB_MAXIMUM_THREADS": "1", "PYTHONHASHSEED": "0"}
         # Ctrl-C does not reach it: a strategy that met it would return a half-made answer.
@@ -61,7 +60,7 @@ class WorkerProcess:
         return self._process.poll() is None
 
     def run(self, job: PackedJob) -> Row:
-        deadline = time.monotonic() + _PREPARATION_S
+        deadline = time.monotonic() + PREPARATION_S
         self._send(job)
         while True:
             try:
@@ -71,9 +70,8 @@ class WorkerProcess:
                     self._process.note_descendants()
                     continue
                 row = None
-            if isinstance(row, str):
-                assert row == STARTED
-                deadline = time.monotonic() + job.timeout_s + _GRACE_S
+            if isinstance(row, float):
+                deadline = time.monotonic() + row + _GRACE_S
                 continue
             if row is None:
                 return self._post_mortem(job, overdue=time.monotonic() >= deadline)
