@@ -31,7 +31,8 @@ def test_a_later_solve_imports_no_package_that_it_does_not_use():
             break
     imported = {line.rpartition("|")[2].strip() for line in said.splitlines()}
     assert "numba" in imported
-    assert not imported & {"networkx", "pandas", "pydantic", "rich", "scipy.linalg", "scipy.sparse"}
+    # Numba itself imports scipy.linalg whenever it loads a kernel.
+    assert not imported & {"networkx", "pandas", "pydantic", "rich", "scipy.sparse"}
 
 
 def test_a_file_that_a_plugin_leaves_open_is_written(tmp_path):

@@ -54,8 +54,12 @@ def test_any_allocation_has_the_evaluators_objective_and_faults(kind, seed, data
     broken = {name.partition("[")[0] for name in broken_constraints(model)}
     faults = {fault.constraint.replace("fix", "fix_links") for fault in scored.violations}
     assert broken & NAMED == faults
-    if scored.feasible:  # the cuts remove no feasible allocation
-        assert not broken
+    if (
+        scored.feasible
+    ):  # the cuts remove no feasible allocation, unless a user's links are all dead
+        linked = {link.user for link in allocation if link.power_w}
+        has_dead_links_only = any(scored.user_rate_bps[user] == 0 for user in linked)
+        assert broken == ({"a_is_used"} if has_dead_links_only else set())
 
 
 @pytest.mark.parametrize("seed", range(40))

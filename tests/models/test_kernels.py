@@ -1,9 +1,11 @@
 """What the author of a kernel may rely on."""
 
 import contextlib
-import gc
+import json
 import math
 import signal
+import subprocess
+import sys
 import threading
 import time
 
@@ -13,10 +15,9 @@ import pytest
 from numba.core import event
 
 from rfvlc_models import kernel_cache
-from rfvlc_models.jit import Kernel, fast_math_kernel, kernel
-from rfvlc_opt import Allocation, Scenario, honours, solve
+from rfvlc_models.jit import fast_math_kernel, kernel
+from rfvlc_opt import Allocation, honours, solve
 from rfvlc_opt.networks.samples import tiny_problem
-from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.support import clock
 
 
@@ -117,15 +118,26 @@ def test_the_clock_runs_on_while_a_users_own_function_compiles(hours):
     assert clock.now() - started >= 3600
 
 
+COUNT_SIGNATURES = """
+import gc, json
+from rfvlc_models.jit import Kernel
+from rfvlc_opt import Scenario, solve
+from rfvlc_opt.networks.samples import tiny_problem
+from rfvlc_opt.running.strategy import resolve
+
+crowded = Scenario(users=6, picos=6, rooms=0, subchannels=1, pico_radius_m=900)
+solve(crowded, "joint", certify=True, gap=0.05)
+for strategy in ("proposed", "global", "exhaustive"):
+    for objective in resolve(strategy).aims:
+        solve(tiny_problem("plain", 0).instance, strategy, objective=objective)
+called = [k for k in gc.get_objects() if type(k) is Kernel and k.compiled]
+print(json.dumps({k.__name__: len(k.compiled.signatures) for k in called}))
+"""
+
+
 @pytest.mark.slow
 def test_each_built_in_kernel_is_called_with_one_set_of_types():
-    """A second set would cost a first run as much again."""
-    crowded = Scenario(users=6, picos=6, rooms=0, subchannels=1, pico_radius_m=900)
-    solve(crowded, "joint", certify=True, gap=0.05)
-    for objective in OBJECTIVES:
-        for strategy in ("proposed", "global", "exhaustive"):
-            solve(tiny_problem("plain", 0).instance, strategy, objective=objective)
-    called = [k for k in gc.get_objects() if isinstance(k, Kernel) and k.compiled]
-    built_in = [k for k in called if k.function.__module__.startswith("rfvlc_")]
-    assert {"exchange", "search_boxes", "solve_dual", "walk"} <= {k.__name__ for k in built_in}
-    assert [k.__name__ for k in built_in if len(k.compiled.signatures) != 1] == []
+    """A second set would cost a first run as much again. Other tests pass types of their own."""
+    counts = json.loads(subprocess.check_output([sys.executable, "-c", COUNT_SIGNATURES]))
+    assert {"exchange", "search_boxes", "solve_dual", "walk"} <= counts.keys()
+    assert set(counts.values()) == {1}, counts

@@ -259,7 +259,7 @@ def test_strange_and_newer_folders_are_left_alone(toys, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_time_out_leaves_out_compiling_but_counts_the_work_around_it():
+def test_a_time_out_leaves_out_compiling_but_counts_the_work_around_it(tmp_path):
     def compiling(problem, *, work_s: float = 0.0):
         time.sleep(work_s / 2)
         with clock.paused():
@@ -267,6 +267,8 @@ def test_a_time_out_leaves_out_compiling_but_counts_the_work_around_it():
         time.sleep(work_s / 2)
         return Allocation()
 
-    quick, slow = run(SMALL, compiling, vary={"work_s": [0, 3.8]}, drops=1, timeout_s=2)
+    quick, slow = run(
+        SMALL, compiling, vary={"work_s": [0, 3.8]}, drops=1, timeout_s=2, out=tmp_path
+    )
     assert quick["status"] == "feasible"
     assert "timed out after 2 s" in slow["message"]

@@ -109,7 +109,7 @@ class LinearProgram:
 def _packed(count: int, entries: Entries) -> tuple[int, np.ndarray, np.ndarray, Floats]:
     """Compressed sparse form. Entries with a negative index are left out, and repeats added up.
 
-    Importing scipy.sparse for this would take longer than a bound on the paper's network does.
+    scipy.sparse could do it, but its import alone takes a tenth as long as a typical bound.
     """
     if not entries:
         return 0, np.zeros(count, np.int32), np.zeros(0, np.int32), np.zeros(0)
