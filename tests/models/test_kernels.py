@@ -125,8 +125,8 @@ from rfvlc_opt import Scenario, solve
 from rfvlc_opt.networks.samples import tiny_problem
 from rfvlc_opt.running.strategy import resolve
 
-crowded = Scenario(users=6, picos=6, rooms=0, subchannels=1, pico_radius_m=900)
-solve(crowded, "joint", certify=True, gap=0.05)
+crowded = Scenario(users=14, picos=8, rooms=0, subchannels=1, macro_radius_m=150)
+solve(crowded.replace(pico_radius_m=400), "joint", certify=True, gap=0.05)
 for strategy in ("proposed", "global", "exhaustive"):
     for objective in resolve(strategy).aims:
         solve(tiny_problem("plain", 0).instance, strategy, objective=objective)
