@@ -18,7 +18,12 @@ from typing import NamedTuple
 from measure import print_table
 
 REPOSITORY = Path(__file__).parents[1]
-COMMANDS = ("--strategy proposed", "--strategy joint --certify")
+SMALL = "--set users=6 --set picos=1 --set rooms=1 --set subchannels=3 --seed 600"
+COMMANDS = {  # one for each set of kernels
+    "proposed": "--strategy proposed",
+    "joint --certify": "--strategy joint --certify",
+    "exhaustive": f"--strategy exhaustive {SMALL}",
+}
 
 
 def install(source: Path, target: Path) -> Path:
@@ -41,9 +46,9 @@ class Times(NamedTuple):
 
 
 def timed_solve(installed: Path, command: str) -> Times:
-    cache = installed / f"cache-{COMMANDS.index(command)}"
+    cache = installed / f"cache-{command}"
     environment = {**os.environ, "PYTHONPATH": str(installed), "NUMBA_CACHE_DIR": str(cache)}
-    arguments = [sys.executable, "-m", "rfvlc_opt", "solve", "--json", *command.split()]
+    arguments = [sys.executable, "-m", "rfvlc_opt", "solve", "--json", *COMMANDS[command].split()]
     started, before = time.perf_counter(), os.times()
     done = subprocess.run(
         arguments, cwd=installed, env=environment, check=True, capture_output=True
@@ -81,7 +86,7 @@ def main() -> None:
         old = install(check_out(arguments.release, Path(folder, "source")), Path(folder, "old"))
         new = install(REPOSITORY, Path(folder, "new"))
         table = [row for command in COMMANDS for row in rows(old, new, command, arguments.runs)]
-    header = ["Command".ljust(26), "Time of  ", "Release (s)", "Now (s)", "Ratio ", "Ratio of CPU"]
+    header = ["Command".ljust(15), "Time of  ", "Release (s)", "Now (s)", "Ratio ", "Ratio of CPU"]
     print_table(header, table)
 
 

@@ -192,7 +192,7 @@ def test_exhaustive_refuses_before_it_compiles(monkeypatch):
     def kernel(*_):
         raise AssertionError("a kernel was called")
 
-    for name in ("raise_floors", "fit_stand_in", "maximise", "examine"):
+    for name in ("raise_floors", "solve_box"):
         monkeypatch.setattr(link_set, name, kernel)
     with pytest.raises(InputError, match="ways"):
         solve(None, "exhaustive")

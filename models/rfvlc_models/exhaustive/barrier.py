@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from rfvlc_models.exhaustive.program import ConcaveProgram, Iterate, measure
-from rfvlc_models.jit import kernel
+from rfvlc_models.jit import inlined_kernel, kernel
 from rfvlc_opt.support.arrays import Floats
 
 _RATE_SLACK = 1e-8  # leaves an interior where a minimum rate can only just be met
@@ -108,7 +108,7 @@ def advance(
     return _search_line(program, at, newton, path, sharpness, rise)
 
 
-@kernel
+@inlined_kernel
 def _barriers(program: ConcaveProgram) -> int:
     return 2 * len(program.low) + len(program.budget) + len(program.min_rate)
 
@@ -125,7 +125,7 @@ def _log_of_slack(slack: float) -> float:
     return math.log(slack) if slack > 0 else -math.inf
 
 
-@kernel
+@inlined_kernel
 def _path_here(
     program: ConcaveProgram,
     at: Iterate,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rfvlc_models.exhaustive.concave import maximise
 from rfvlc_models.exhaustive.program import ConcaveProgram
 from rfvlc_models.jit import kernel
 from rfvlc_opt.support.arrays import Floats, Ints
@@ -30,7 +31,9 @@ class LinkArrays(NamedTuple):
     direct: Floats  # [link]
     cross: Floats  # [link, link]
     user: Ints  # [link]
+    ap: Ints  # [link]
     amplifier_slope: Floats  # [link]
+    user_weight: Floats  # [user]
 
 
 class Requirements(NamedTuple):
@@ -68,7 +71,45 @@ def raise_floors(links: LinkArrays, min_rate: Floats, low: Floats, high: Floats)
 
 
 @kernel
-def fit_stand_in(program: ConcaveProgram, links: LinkArrays, low: Floats, high: Floats) -> None:
+def solve_box(
+    links: LinkArrays,
+    required: Requirements,
+    accepted: Requirements,
+    box: PowerRanges,
+    fitted: PowerRanges,
+    price: Floats,
+    cutoff: float,
+    tolerance: float,
+    power: Floats,
+    ap_price: Floats,
+) -> tuple[float, tuple[float, float, bool, int, float]]:
+    """Fit concave rates over `fitted`, maximise them in `box`, and examine the point.
+
+    Fills `power` and `ap_price`, and gives the bound and what `_examine` finds. The three steps
+    are one kernel because passing a program from Python to each would slow the search.
+    """
+    n = len(price)
+    program = ConcaveProgram(
+        weight=links.weight,
+        inside=np.empty((n, n)),
+        outside=np.empty((n, n)),
+        offset=np.empty(n),
+        user=links.user,
+        ap=links.ap,
+        price=price,
+        low=box.low,
+        high=box.high,
+        min_rate=required.min_rate,
+        user_weight=links.user_weight,
+        budget=required.budget,
+    )
+    _fit_stand_in(program, links, fitted.low, fitted.high)
+    bound = maximise(program, cutoff, tolerance, power, ap_price)
+    return bound, _examine(program, links, accepted, power)
+
+
+@kernel
+def _fit_stand_in(program: ConcaveProgram, links: LinkArrays, low: Floats, high: Floats) -> None:
     """Fill in concave rates, from ln(1 + I + S) − ln(1 + I) with the last term made linear.
 
     Its chord over the box gives rates above the true ones; so does holding I at its least, and
@@ -96,7 +137,7 @@ def fit_stand_in(program: ConcaveProgram, links: LinkArrays, low: Floats, high: 
 
 
 @kernel
-def examine(
+def _examine(
     program: ConcaveProgram, links: LinkArrays, required: Requirements, power: Floats
 ) -> tuple[float, float, bool, int, float]:
     """The true weighted rate, what the amplifiers draw, whether `required` is met, and a split.

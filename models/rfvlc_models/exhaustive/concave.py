@@ -11,7 +11,7 @@ import numpy as np
 
 from rfvlc_models.exhaustive import barrier
 from rfvlc_models.exhaustive.program import ConcaveProgram, Iterate
-from rfvlc_models.jit import kernel
+from rfvlc_models.jit import inlined_kernel, kernel
 from rfvlc_opt.support.arrays import Floats
 
 _ROUNDING = 1e-13  # of the terms summed into a bound, added to it
@@ -138,7 +138,7 @@ def _proved_bound(program: ConcaveProgram, at: Iterate, path: barrier.BarrierPat
     return lagrangian + _best_move(program, at) + _ROUNDING * terms
 
 
-@kernel
+@inlined_kernel
 def _best_move(program: ConcaveProgram, at: Iterate) -> float:
     """The most that slope·(p − power) reaches in the box and budgets, by its dual `ap_price`."""
     ap, low, high, slope, power = program.ap, program.low, program.high, at.slope, at.power

@@ -11,12 +11,9 @@ from rfvlc_models.exhaustive.boxes import (
     LinkArrays,
     PowerRanges,
     Requirements,
-    examine,
-    fit_stand_in,
     raise_floors,
+    solve_box,
 )
-from rfvlc_models.exhaustive.concave import maximise
-from rfvlc_models.exhaustive.program import ConcaveProgram
 from rfvlc_opt.problem.allocation import Allocation, Link
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.problem.instance import Instance
@@ -55,14 +52,12 @@ class LinkSet:
         self.links = links
         self.aps: list[Ap] = sorted(set(map(ap_of, links)))
         users = sorted({link.user for link in links})
-        self._ap = np.array([self.aps.index(ap_of(link)) for link in links], np.int64)
-        self._arrays = _link_arrays(instance, links, users)
-        self._user_weight = user_weight[users]
+        self._arrays = _link_arrays(instance, links, self.aps, users, user_weight)
         self._min_rate = instance.min_rate_bps[users] if rates else np.zeros(len(users))
         self._budget = np.array([instance.tiers[name].max_power_w[ap] for name, ap in self.aps])
         self._covered, self._accepted = self._requirements(1.0), self._requirements(_ACCEPTED)
         self.slope = self._arrays.amplifier_slope
-        self.whole = PowerRanges(np.zeros(len(links)), self._covered.budget[self._ap])
+        self.whole = PowerRanges(np.zeros(len(links)), self._covered.budget[self._arrays.ap])
 
     def above(
         self, box: PowerRanges, price: Floats, cutoff: float, tolerance: float
@@ -71,9 +66,7 @@ class LinkSet:
         box = PowerRanges(box.low.copy(), box.high)
         if not raise_floors(self._arrays, self._covered.min_rate, box.low, box.high):
             return -math.inf, LinkPowers(box.low, 0.0, 0.0, False, np.zeros(len(self.aps))), []
-        program = self._program(box, self._covered, price)
-        fit_stand_in(program, self._arrays, box.low, box.high)
-        bound, point, split, at = self._solve(program, cutoff, tolerance)
+        bound, point, split, at = self._solve(self._covered, box, box, price, cutoff, tolerance)
         if bound <= cutoff or split < 0 or not box.low[split] < at < box.high[split]:
             return bound, point, []
         low, high = box.low.copy(), box.high.copy()
@@ -87,9 +80,9 @@ class LinkSet:
 
         If `strict`, it uses none of the evaluator's tolerance.
         """
-        program = self._program(self.whole, self._requirements(0.0 if strict else _STEPPED), price)
-        fit_stand_in(program, self._arrays, power_w, power_w)
-        _, point, _, _ = self._solve(program, -math.inf, tolerance)
+        required = self._requirements(0.0 if strict else _STEPPED)
+        here = PowerRanges(power_w, power_w)
+        _, point, _, _ = self._solve(required, self.whole, here, price, -math.inf, tolerance)
         return point
 
     def allocation(self, power_w: Floats) -> Allocation:
@@ -102,38 +95,36 @@ class LinkSet:
         eased = share * TOLERANCE
         return Requirements(self._min_rate * (1 - eased), self._budget * (1 + eased))
 
-    def _program(self, box: PowerRanges, required: Requirements, price: Floats) -> ConcaveProgram:
-        """Its rates are left for `fit_stand_in` to fill."""
-        n = len(self.links)
-        return ConcaveProgram(
-            weight=self._arrays.weight,
-            inside=np.empty((n, n)),
-            outside=np.empty((n, n)),
-            offset=np.empty(n),
-            user=self._arrays.user,
-            ap=self._ap,
-            price=price,
-            low=box.low,
-            high=box.high,
-            min_rate=required.min_rate,
-            user_weight=self._user_weight,
-            budget=required.budget,
-        )
-
     def _solve(
-        self, program: ConcaveProgram, cutoff: float, tolerance: float
+        self,
+        required: Requirements,
+        box: PowerRanges,
+        fitted: PowerRanges,
+        price: Floats,
+        cutoff: float,
+        tolerance: float,
     ) -> tuple[float, LinkPowers, int, float]:
         """The bound, the point, and the link and power at which to split the box."""
         power, ap_price = np.zeros(len(self.links)), np.zeros(len(self.aps))
-        bound = maximise(program, cutoff, tolerance, power, ap_price)
-        weighted_bps, amplifiers_w, accepted, split, at = examine(
-            program, self._arrays, self._accepted, power
+        bound, (weighted_bps, amplifiers_w, accepted, split, at) = solve_box(
+            self._arrays,
+            required,
+            self._accepted,
+            box,
+            fitted,
+            price,
+            cutoff,
+            tolerance,
+            power,
+            ap_price,
         )
         feasible = accepted and bound > -math.inf
         return bound, LinkPowers(power, weighted_bps, amplifiers_w, feasible, ap_price), split, at
 
 
-def _link_arrays(instance: Instance, links: Sequence[Link], users: list[int]) -> LinkArrays:
+def _link_arrays(
+    instance: Instance, links: Sequence[Link], aps: list[Ap], users: list[int], user_weight: Floats
+) -> LinkArrays:
     n = len(links)
     weight, direct, cross, slope = np.empty(n), np.empty(n), np.zeros((n, n)), np.empty(n)
     for i, link in enumerate(links):
@@ -146,4 +137,5 @@ def _link_arrays(instance: Instance, links: Sequence[Link], users: list[int]) ->
             if k != i and other.tier == link.tier and other.subchannel == link.subchannel:
                 cross[i, k] = snr_per_watt[other.ap]
     user = np.array([users.index(link.user) for link in links], np.int64)
-    return LinkArrays(weight, direct, cross, user, slope)
+    ap = np.array([aps.index(ap_of(link)) for link in links], np.int64)
+    return LinkArrays(weight, direct, cross, user, ap, slope, user_weight[users])

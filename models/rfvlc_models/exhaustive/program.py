@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from rfvlc_models.jit import kernel
+from rfvlc_models.jit import inlined_kernel
 from rfvlc_opt.support.arrays import Floats, Ints
 
 
@@ -42,7 +42,7 @@ class Iterate(NamedTuple):
     ap_price: Floats  # [ap]
 
 
-@kernel
+@inlined_kernel
 def measure(program: ConcaveProgram, at: Iterate) -> float:
     """The objective at `at.power`. Fills `received`, `user_rate` and `unspent`."""
     inside, outside, power = program.inside, program.outside, at.power
