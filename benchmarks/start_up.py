@@ -80,7 +80,7 @@ def rows(old: Path, new: Path, command: str, runs: int) -> list[list[object]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--release", default="f17fa92", help="a git revision")
-    parser.add_argument("--runs", type=int, default=9, help="later runs, for the median")
+    parser.add_argument("--runs", type=int, default=15, help="later runs, for the median")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         old = install(check_out(arguments.release, Path(folder, "source")), Path(folder, "old"))

@@ -83,11 +83,13 @@ class Kernel:
         overload(self, jit_options=self._options, strict=False)(lambda *_, **__: function)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        if self.compiled is None:
+        if is_first_call := self.compiled is None:
             with clock.paused(), _config_lock:
                 self.compiled = self.compiled or self._njit(self.entry.open())
         _this_thread.kernel = self
         try:
+            if is_first_call:  # Numba sets itself up before `_CompilerAtWork` hears of it
+                _this_thread.guards.enter_context(clock.paused())
             return self.compiled(*arguments, **keywords)
         except OSError as error:  # from the cache, since a kernel touches no file
             warn_unsaved(error.strerror)
@@ -97,7 +99,7 @@ class Kernel:
             return self.compiled(*arguments, **keywords)
         finally:
             _this_thread.kernel = None
-            if _this_thread.depth:  # Ctrl-C struck just before it could be held back
+            if is_first_call or _this_thread.depth:  # Ctrl-C may strike before it is held back
                 _this_thread.depth = 0
                 _this_thread.guards.close()
 

@@ -48,7 +48,7 @@ def test_arithmetic_is_ieee_whoever_calls(empty_cache):
     assert kernel(lambda a, b: a / b)(1.0, 0.0) == math.inf
 
 
-def test_python_goes_on_while_a_kernel_runs_in_another_thread(empty_cache):
+def test_python_and_the_clock_go_on_while_a_kernel_runs_in_another_thread(empty_cache):
     @kernel
     def wait_for_answer(flags):
         flags[0] = 1.0
@@ -63,9 +63,13 @@ def test_python_goes_on_while_a_kernel_runs_in_another_thread(empty_cache):
     thread.start()
     while thread.is_alive() and not flags[0]:
         time.sleep(0.001)
+    started = clock.now()
+    time.sleep(0.02)
+    passed_s = clock.now() - started
     flags[1:3] = 1
     thread.join()
     assert answered == [True]
+    assert passed_s > 0
 
 
 def test_ctrl_c_while_the_compiler_works_is_not_lost(empty_cache, ctrl_c_raises):
@@ -109,6 +113,21 @@ def test_compiling_counts_neither_as_run_time_nor_against_the_limit(empty_cache,
     result = solve(tiny_problem("plain", 0).instance, strategy, time_limit_s=5000)
     assert hours == [3]
     assert 3600 <= result.runtime_s < 4600
+
+
+def test_what_numba_does_before_it_compiles_is_off_the_clock_too(empty_cache, hours):
+    class SlowToType(float):
+        pass
+
+    @numba.extending.typeof_impl.register(SlowToType)
+    def an_hour_to_type(*_):
+        hours[0] += 1
+        return numba.float64
+
+    started = clock.now()
+    assert kernel(lambda x: x + 1)(SlowToType(1)) == 2
+    assert hours[0] >= 1
+    assert clock.now() - started < 3600
 
 
 def test_the_clock_runs_on_while_a_users_own_function_compiles(hours):

@@ -51,43 +51,23 @@ def maximise(
     )
     if not barrier.start_inside(program, at):
         return -math.inf
+
+    # The first phase lowers the largest relative shortfall from a minimum rate to 0.
     shortfall = barrier.largest_shortfall(program, at)
     if shortfall >= 0:
-        verdict = _meet_the_min_rates(program, at, newton, shortfall)
-        if verdict != 0:
-            return verdict
-    return _climb(program, at, newton, cutoff, tolerance)
+        path = barrier.path_to_the_min_rates(program, at, shortfall)
+        for _ in range(_MAX_STEPS):
+            if not path.alive:
+                return math.inf  # it failed, which proves nothing
+            if path.shortfall < 0:
+                break
+            if _proved_bound(program, at, path) < 0:
+                return -math.inf
+            path = barrier.advance(program, at, newton, path, _FINEST_SHORTFALL)
+        else:
+            return math.inf
 
-
-@kernel
-def _meet_the_min_rates(
-    program: ConcaveProgram, at: Iterate, newton: barrier.NewtonArrays, shortfall: float
-) -> float:
-    """The first phase: lower the largest relative shortfall from a minimum rate to 0.
-
-    0 if that succeeds. Otherwise the bound: −∞ with a proof that it cannot, and ∞ without.
-    """
-    path = barrier.path_to_the_min_rates(program, at, shortfall)
-    for _ in range(_MAX_STEPS):
-        if not path.alive:
-            break
-        if path.shortfall < 0:
-            return 0.0
-        if _proved_bound(program, at, path) < 0:
-            return -math.inf
-        path = barrier.advance(program, at, newton, path, _FINEST_SHORTFALL)
-    return math.inf
-
-
-@kernel
-def _climb(
-    program: ConcaveProgram,
-    at: Iterate,
-    newton: barrier.NewtonArrays,
-    cutoff: float,
-    tolerance: float,
-) -> float:
-    """The second phase, from a point that meets the minimum rates. Gives the least bound found."""
+    # The second starts from a point that meets the minimum rates, and keeps the least bound found.
     path, bound = barrier.path_to_the_optimum(program, at), math.inf
     for _ in range(_MAX_STEPS):
         if not path.alive:

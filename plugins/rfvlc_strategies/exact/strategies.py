@@ -29,6 +29,7 @@ def exhaustive(
 def load_exhaustive() -> None:
     """Only imports. The kernels compile at their first call, so a refusal waits for none."""
     importlib.import_module("rfvlc_models.exhaustive.enumeration")
+    importlib.import_module("numpy.ma")  # or the first np.unique imports it, on the clock
 
 
 @aims_at(*FORMULATIONS, only=True)
