@@ -138,7 +138,6 @@ class _CompilerAtWork(event.Listener):
             if thread.depth == 1:
                 thread.guards.enter_context(clock.paused())
                 thread.guards.enter_context(keeping_ctrl_c(defer=True))
-                thread.guards.callback(thread.kernel.entry.seal)
 
     def on_end(self, _: event.Event) -> None:
         thread = _this_thread
@@ -149,7 +148,7 @@ class _CompilerAtWork(event.Listener):
 
 
 class _CompilationStarts(event.Listener):
-    """Tells the user, and `warm_up`, of a kernel that was not in the cache."""
+    """For a kernel that was not in the cache: tells the user and `warm_up`, and has it sealed."""
 
     count = 0
     to_notify: ClassVar[list[Callable[[], None]]] = []
@@ -157,6 +156,7 @@ class _CompilationStarts(event.Listener):
     def on_start(self, compilation: event.Event) -> None:
         called = _this_thread.kernel
         if called and compilation.data["dispatcher"] is called.compiled:
+            _this_thread.guards.callback(called.entry.seal)  # by then Numba has saved it
             if self.count == 0:
                 log.info("Compiling the numerical kernels. Only a first run waits for this.")
             self.count += 1

@@ -85,7 +85,7 @@ class CacheEntry:
     def seal(self) -> None:
         """Vouch for what Numba has written, unless the source has changed under this process."""
         folder = self._folder
-        if folder and not _is_sound(folder) and build_digest(self._package) == self._digest:
+        if folder and build_digest(self._package) == self._digest:
             with suppress(OSError):  # a checksum that is missing or cut short vouches for nothing
                 (folder / _CHECKSUM).write_bytes(_checksum(folder))
                 _prune(folder.parents[1])
