@@ -203,7 +203,7 @@ def _rf_tier(
     def own(key: str) -> float:
         return getattr(keys, f"{name}_{key}")
 
-    subchannels = int(own("subchannels") or keys.subchannels)
+    _, subchannels = keys.tier_sizes()[name]
     apart = np.maximum(distance, own("min_distance_m"))
     depth = rng.random(apart.shape) * np.minimum(keys.penetration_depth_m, apart)
     walls = own("penetration_db") + keys.penetration_db_per_m * depth
@@ -226,7 +226,7 @@ def _rf_tier(
 def _vlc_tier(
     name: str, keys: PaperKeys, distance: Floats, room_of_user: Ints, rng: np.random.Generator
 ) -> Tier:
-    subchannels = keys.vlc_subchannels or keys.subchannels
+    _, subchannels = keys.tier_sizes()[name]
     same_room = np.arange(len(distance))[:, None] // keys.lamps_per_room == room_of_user
     bounds = keys.los_probability_min, keys.los_probability_max
     drawn = rng.uniform(*bounds, (same_room.sum(), subchannels))

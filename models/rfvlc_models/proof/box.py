@@ -87,12 +87,9 @@ def linearise(candidate: Record, ap: Record, loudest: float) -> None:
             level = cost * candidate.noise * (per_noise + 1 / candidate.gain)
             theta = (level / candidate.weight - candidate.rate_price) / candidate.capped_rate_price
             theta = min(theta, 1.0) if theta > 0 else 0.0
-    candidate.log_weight = candidate.weight * (
-        candidate.rate_price + theta * candidate.capped_rate_price
-    )
-    candidate.offset = (
-        1 - theta
-    ) * candidate.capped_rate_price * candidate.min_rate - candidate.fixed_cost
+    capped = candidate.capped_rate_price
+    candidate.log_weight = candidate.weight * (candidate.rate_price + theta * capped)
+    candidate.offset = (1 - theta) * capped * candidate.min_rate - candidate.fixed_cost
 
 
 @inlined_kernel

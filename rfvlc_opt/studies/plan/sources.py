@@ -41,9 +41,8 @@ def base_source(request: StudyRequest) -> Input:
 
 
 def source_at(request: StudyRequest, base: Input, varied: Mapping[str, Any]) -> Input:
-    if (
-        isinstance(base, Instance) and varied
-    ):  # a table of channel gains takes more keys than an instance
+    # A table of channel gains takes more keys than an instance.
+    if isinstance(base, Instance) and varied:
         return as_input(request.input, {**request.scenario, **varied})
     return as_input(base, varied)
 
