@@ -16,12 +16,13 @@ from cases.enumeration import enumerated_optimum
 from cases.objective_draws import objective_problem
 from measure import print_table
 from rfvlc_opt import InputError, Result
+from rfvlc_opt.problem.access import OFDMA, objectives_under
 from rfvlc_opt.problem.evaluation import BOUND_SLACK
 from rfvlc_opt.problem.objectives import OBJECTIVES, relative_gap
 from rfvlc_opt.running.solving import solve_problem
 
 AGREEMENT = 1e-3
-COMBINATIONS = list(itertools.product(OBJECTIVES, (False, True)))
+COMBINATIONS = list(itertools.product(objectives_under(OFDMA), (False, True)))
 
 
 def disagreement(result: Result, optimum: float | None) -> str:

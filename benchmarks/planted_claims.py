@@ -15,14 +15,16 @@ from dataclasses import replace
 from cases.planted import SIZES, Planted, planted_problem
 from measure import print_table
 from rfvlc_opt import InputError, Result, StrategyError
+from rfvlc_opt.problem.access import OFDMA, objectives_under
 from rfvlc_opt.problem.evaluation import BOUND_SLACK
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.running.solving import solve_problem
 
+ALL_OBJECTIVES = tuple(objectives_under(OFDMA))
 COLUMNS = ("draws", "optimal", "no allocation", "out of range", "refuted", "refused", "wrong")
 
 
-def draw(seed: int, size: str = "tiny", objectives: tuple[str, ...] = tuple(OBJECTIVES)) -> Planted:
+def draw(seed: int, size: str = "tiny", objectives: tuple[str, ...] = ALL_OBJECTIVES) -> Planted:
     turn, number = divmod(seed, len(objectives))
     power_model = {"sleep": turn % 2 == 1, "slopes": turn % 4 > 1, "weights": turn % 3 > 0}
     return planted_problem(seed, size=size, objective=objectives[number], **power_model)
@@ -49,7 +51,7 @@ def main() -> int:
     parser.add_argument("--draws", type=int, default=2000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--size", choices=SIZES, default="tiny")
-    parser.add_argument("--objectives", default=",".join(OBJECTIVES))
+    parser.add_argument("--objectives", default=",".join(ALL_OBJECTIVES))
     parser.add_argument("--time-limit", type=float, default=2.0)
     args = parser.parse_args()
     counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)

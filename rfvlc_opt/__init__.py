@@ -10,13 +10,13 @@ from rfvlc_opt.conformance import assert_conforms
 from rfvlc_opt.files import load, load_result, save_instance, save_result
 from rfvlc_opt.files.old_pickles import register_old_module_names
 from rfvlc_opt.networks.scenario import Scenario, generate
-from rfvlc_opt.problem.allocation import Allocation, Link
+from rfvlc_opt.problem.allocation import Allocation, Link, ShareLink
 from rfvlc_opt.problem.evaluation import Evaluation, evaluate
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.interference import interference_graph
 from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.problem.result import Result
-from rfvlc_opt.running.hooks import Register, aims_at, honours, hookimpl
+from rfvlc_opt.running.hooks import Register, aims_at, associates, honours, hookimpl, works_under
 from rfvlc_opt.running.pipeline import Pipeline
 from rfvlc_opt.running.registry import load_plugin
 from rfvlc_opt.studies.python_api import study
@@ -38,11 +38,13 @@ __all__ = [
     "Result",
     "RfvlcError",
     "Scenario",
+    "ShareLink",
     "State",
     "StrategyError",
     "Tier",
     "aims_at",
     "assert_conforms",
+    "associates",
     "evaluate",
     "generate",
     "honours",
@@ -55,4 +57,5 @@ __all__ = [
     "save_result",
     "solve",
     "study",
+    "works_under",
 ]

@@ -28,6 +28,7 @@ def solve(
     gap: float | None = None,
     time_limit_s: float | None = None,
     objective: str = EFFICIENCY,
+    access: str | None = None,
 ) -> Result:
     """Solve an instance, a scenario drawn from `seed`, a file of either, or the paper's scenario.
 
@@ -42,6 +43,7 @@ def solve(
         min_served=min_served,
         fix=fix,
         objective=objective,
+        access=access,
         gap=DEFAULT_GAP if gap is None else gap,
         time_limit_s=time_limit_s,
     )

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from rfvlc_opt.problem.access import ACCESSES
 from rfvlc_opt.problem.flags import ALL_FLAGS, parse_flag
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.running.registry import load_plugin
@@ -47,6 +48,7 @@ SECONDS = TypedValue("time_s", number)
 # Any other flag is read as a study file's is.
 _FLAG_TYPES: dict[str, click.ParamType] = {
     "objective": click.Choice(list(OBJECTIVES)),
+    "access": click.Choice(ACCESSES),
     "fix": FILE,
     "gap": TypedValue("gap", number),
     "time_limit_s": TypedValue("time_limit_s", _seconds_or_no_limit),
@@ -145,4 +147,6 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
 # --network and --set, which a command gets together as `settings`
 settings = together(_network, _set)
 request_flags = together(*map(flag_option, ALL_FLAGS))
-objective, hybrid, min_served, fix = map(flag_option, ("objective", "hybrid", "min_served", "fix"))
+objective, access, hybrid, min_served, fix = map(
+    flag_option, ("objective", "access", "hybrid", "min_served", "fix")
+)

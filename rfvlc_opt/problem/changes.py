@@ -1,5 +1,6 @@
 """Tiers and instances are read-only. This makes changed copies, and tells whether two differ."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,11 +9,10 @@ import numpy as np
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.instance_fields import (
     FIELDS,
-    TIER_FIELDS,
-    TIER_KEYS,
     USER_FIELDS,
     USER_KEYS,
     InstanceField,
+    fields_of_tier,
 )
 
 _LAST_VERSION_ALWAYS_DIGESTED = 2
@@ -20,8 +20,12 @@ _LAST_VERSION_ALWAYS_DIGESTED = 2
 
 def keywords_of(part: Tier | Instance) -> dict[str, Any]:
     """The fields from which it can be built again, without those at their default."""
-    fields = TIER_FIELDS if isinstance(part, Tier) else USER_FIELDS
+    fields = _fields_of(part)
     return {field.name: getattr(part, field.name) for field in fields if _is_set(part, field)}
+
+
+def _fields_of(part: Tier | Instance) -> Sequence[InstanceField]:
+    return fields_of_tier(part.name, part.parts) if isinstance(part, Tier) else USER_FIELDS
 
 
 def _is_set(part: Tier | Instance, field: InstanceField) -> bool:
@@ -51,7 +55,10 @@ def are_equal(one: Instance, other: Instance) -> bool:
         return False
     pairs = [(getattr(one, key), getattr(other, key)) for key in USER_KEYS]
     for name, tier in one.tiers.items():
-        pairs += [(getattr(tier, key), getattr(other.tiers[name], key)) for key in TIER_KEYS]
+        if tier.parts != other.tiers[name].parts:
+            return False
+        keys = [field.name for field in _fields_of(tier)]
+        pairs += [(getattr(tier, key), getattr(other.tiers[name], key)) for key in keys]
     return all(np.array_equal(*pair) for pair in pairs)
 
 
@@ -63,7 +70,7 @@ def digested_state(part: Tier | Instance) -> dict[str, Any]:
 
     def counts(name: str) -> bool:
         if name in FIELDS and FIELDS[name].version > _LAST_VERSION_ALWAYS_DIGESTED:
-            return _is_set(part, FIELDS[name])
+            return FIELDS[name] in _fields_of(part) and _is_set(part, FIELDS[name])
         return not isinstance(getattr(type(part), name, None), cached_property)
 
     return {name: value for name, value in vars(part).items() if counts(name)}

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from annotated_types import Interval
 
+from rfvlc_opt.problem.access import OFDMA, TDMA, find_access
 from rfvlc_opt.problem.objectives import EFFICIENCY, find_objective
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.parameters import Parameter, ReadBy, number
@@ -39,9 +40,16 @@ class Flag:
         return "--" + (self.honoured_as or self.name).replace("_", "-")
 
 
+def _hyphenated(value: object) -> str:
+    return "-".join(str(value).lower().replace("_", " ").replace("-", " ").split())
+
+
 def _objective(key: str, value: object) -> str:
-    words = str(value).lower().replace("_", " ").replace("-", " ").split()
-    return find_objective("-".join(words)).name
+    return find_objective(_hyphenated(value)).name
+
+
+def _access(key: str, value: object) -> str:
+    return find_access(_hyphenated(value))
 
 
 def _count_or_all(key: str, value: object) -> int | str:
@@ -65,6 +73,14 @@ _ALL = (
         EFFICIENCY,
         f"What to optimise [{EFFICIENCY}].",
         annotation=Annotated[str, ReadBy(_objective)],
+        changes_problem=True,
+    ),
+    Flag(
+        "access",
+        None,
+        "How an AP serves its users: by subchannels, or in turns with any or equal shares of time "
+        f"[{OFDMA}; {TDMA} if the instance has capacities or demands].",
+        annotation=Annotated[str, ReadBy(_access)],
         changes_problem=True,
     ),
     Flag(

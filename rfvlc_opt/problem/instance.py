@@ -1,7 +1,7 @@
-"""One network with explicit gains: the data of problem (13)."""
+"""One network with explicit gains or capacities: the data of a problem."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -9,15 +9,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rfvlc_opt.problem.capacities import capacities_from_gains, capacities_from_sinr
+from rfvlc_opt.problem.field_values import (
+    Immutable,
+    axes_in_words,
+    checked_fields,
+    with_later_fields,
+)
 from rfvlc_opt.problem.instance_fields import (
+    CAPACITIES,
     FIELDS,
+    GAINS,
     LINK_AXES,
+    POWERS,
     TIER_FIELDS,
     TIER_NAMES,
     USER_FIELDS,
     USER_KEYS,
-    InstanceField,
     fields_of_tier,
+    parts_given,
 )
 from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Bools, Floats, Ints, checked, first_index, frozen
@@ -27,77 +37,24 @@ from rfvlc_opt.support.limits import MAX_MAGNITUDE, require_network_fits
 _MAX_SNR = 1e30  # 300 dB
 
 
-class _Immutable:
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"an instance is read-only: cannot set '{name}'")
-
-    def __delattr__(self, name: str) -> None:
-        raise AttributeError(f"an instance is read-only: cannot delete '{name}'")
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Unpickled arrays are writable again.
-        for name, value in state.items():
-            self.__dict__[name] = frozen(value) if isinstance(value, np.ndarray) else value
+def _sinr_factor(tier_name: str) -> float:
+    return math.e / (2 * math.pi) if tier_name == "vlc" else 1.0
 
 
-def _checked_fields(
-    fields: Iterable[InstanceField], given: Mapping[str, Any], sizes: Mapping[str, int], prefix: str
-) -> dict[str, Any]:
-    """The value of each field, by name. `sizes` has the length of each axis."""
-    values: dict[str, Any] = {}
-    # The largest first: swapped axes of the gains show best there.
-    for field in sorted(fields, key=lambda field: -len(field.axes)):
-        if given[field.name] is not None:
-            values[field.name] = _checked(prefix + field.name, field, given[field.name], sizes)
-        elif field.optional:
-            values[field.name] = _default(field, values, sizes)
-        else:
-            raise InputError(f"{prefix}{field.name}: missing")
-    return values
+def _stored_rows(gain: Floats, los_probability: Floats | None) -> dict[str, Any]:
+    """The attributes of a `Tier` that hold the rows of the AP-user pairs with some gain."""
+    reached = gain.any(axis=2)
+    row = np.zeros(reached.shape, np.int64)
+    row[reached] = np.arange(1, reached.sum() + 1)
+
+    def rows(full: Floats) -> Floats:
+        return frozen(np.vstack([np.zeros((1, full.shape[2])), full[reached]]))
+
+    los_rows = None if los_probability is None else rows(los_probability)
+    return {"_row": frozen(row), "_gain_rows": rows(gain), "_los_rows": los_rows}
 
 
-def _checked(label: str, field: InstanceField, value: Any, sizes: Mapping[str, int]) -> Any:
-    shape = tuple(sizes[axis] for axis in field.axes)
-    if field.is_channel:
-        array = checked(label, value, field.axes, field.interval, shape)
-    elif not field.axes:
-        return float(checked(label, value, (), field.interval))
-    elif np.isscalar(value) or getattr(value, "shape", None) == ():
-        array = np.full(shape, checked(label, value, (), field.interval))
-    else:
-        array = checked(label, value, field.axes, field.interval)
-        if array.shape != shape:
-            raise InputError(
-                f"{label}: has length {len(array)}, but the {field.axes[0]} axis of gain has "
-                f"length {shape[0]}; the axes of gain are [ap][user][subchannel]"
-            )
-    if field.is_boolean:
-        if not np.isin(array, (0, 1)).all():
-            raise InputError(f"{label}: every entry must be true or false")
-        return frozen(array > 0)
-    # Those of links are large, and `Tier` keeps only their rows with some gain.
-    return array if field.axes == LINK_AXES else frozen(array.copy())
-
-
-def _default(field: InstanceField, values: Mapping[str, Any], sizes: Mapping[str, int]) -> Any:
-    if field.default_from:
-        return values[field.default_from]
-    if field.default is None:
-        return None
-    shape = [sizes[axis] for axis in field.axes]
-    array = np.full(shape, field.default, bool if field.is_boolean else float)
-    return frozen(array) if shape else array.item()
-
-
-def _with_later_fields(
-    state: dict[str, Any], fields: Iterable[InstanceField], sizes: Mapping[str, int]
-) -> dict[str, Any]:
-    """The pickle of an earlier release lacks the fields that came after it."""
-    later = [field for field in fields if field.version > 1]
-    return {field.name: _default(field, state, sizes) for field in later} | state
-
-
-class Tier(_Immutable):
+class Tier(Immutable):
     """The APs of one kind. They share their subchannels, and interfere.
 
     `gain`, `los_probability` are [ap, user, subchannel]; `in_range` is [ap, user]; the powers
@@ -109,6 +66,10 @@ class Tier(_Immutable):
 
     with the sum over the other APs on its subchannel. Only AP-user pairs with some gain are
     stored; reading `gain` or `los_probability` builds the full array.
+
+    For time sharing a tier may be given by `capacity_bps` [ap, user] in place of its gains. It
+    then has no subchannels, needs no powers, and the fields that it lacks are None. `airtime` [ap]
+    is the share of its time that an AP can give out.
     """
 
     name: str
@@ -120,6 +81,7 @@ class Tier(_Immutable):
     amplifier_slope: Floats
     sleep_power_w: Floats
     in_range: Bools
+    airtime: Floats
     aps: int
     users: int
     subchannels: int
@@ -131,70 +93,85 @@ class Tier(_Immutable):
         self,
         name: str,
         *,
-        bandwidth_hz: float,
-        noise_psd: float,
-        max_power_w: ArrayLike,
-        circuit_power_w: ArrayLike,
-        gain: ArrayLike,
+        bandwidth_hz: float | None = None,
+        noise_psd: float | None = None,
+        max_power_w: ArrayLike | None = None,
+        circuit_power_w: ArrayLike | None = None,
+        gain: ArrayLike | None = None,
         in_range: ArrayLike | None = None,
         responsivity: float | None = None,
         los_probability: ArrayLike | None = None,
-        amplifier_slope: ArrayLike = 1.0,
+        amplifier_slope: ArrayLike | None = None,
         sleep_power_w: ArrayLike | None = None,
+        capacity_bps: ArrayLike | None = None,
+        airtime: ArrayLike = 1.0,
     ) -> None:
         if name not in TIER_NAMES:
             raise unknown_name("tier", name, TIER_NAMES)
-        given = {
+        given: dict[str, Any] = {
             "bandwidth_hz": bandwidth_hz,
             "noise_psd": noise_psd,
             "max_power_w": max_power_w,
             "circuit_power_w": circuit_power_w,
+            "gain": gain,
             "in_range": in_range,
             "responsivity": responsivity,
             "los_probability": los_probability,
             "amplifier_slope": amplifier_slope,
             "sleep_power_w": sleep_power_w,
+            "capacity_bps": capacity_bps,
+            "airtime": airtime,
         }
+        parts = parts_given([key for key, value in given.items() if value is not None])
+        fields = fields_of_tier(name, parts)
         for field in TIER_FIELDS:
-            if field.only_in not in (None, name) and given[field.name] is not None:
-                raise InputError(f"{name}.{field.name}: only the {field.only_in} tier has one")
-        # The gains come first, since they give the sizes.
-        gains = checked(f"{name}.gain", gain, LINK_AXES, FIELDS["gain"].interval)
-        if gains.size == 0:
-            raise InputError(f"{name}.gain: empty; leave out a tier that has no APs")
-        aps, users, subchannels = gains.shape
+            if field not in fields and given[field.name] is not None:
+                cause = f"only the {field.only_in} tier has one"
+                if field.only_in in (None, name):
+                    cause = "has no use beside capacity_bps; give either gains or capacities"
+                raise InputError(f"{name}.{field.name}: {cause}")
+        # The gains or capacities come first, since they give the sizes.
+        channel = FIELDS["gain" if GAINS in parts else "capacity_bps"]
+        if given[channel.name] is None:
+            raise InputError(f"{name}.gain: missing; give it, or capacity_bps for time sharing")
+        label = f"{name}.{channel.name}"
+        array = checked(label, given[channel.name], channel.axes, channel.interval)
+        if array.size == 0:
+            raise InputError(f"{label}: empty; leave out a tier that has no APs")
+        aps, users, subchannels = (*array.shape, 0)[:3]
         require_network_fits(users, {name: (aps, subchannels)})
-        sizes = dict(zip(LINK_AXES, gains.shape, strict=True))
-        others = [field for field in fields_of_tier(name) if field.name != "gain"]
-        values = dict.fromkeys(given) | _checked_fields(others, given, sizes, f"{name}.")
-        reached = gains.any(axis=2)
-        row = np.zeros((aps, users), np.int64)
-        row[reached] = np.arange(1, reached.sum() + 1)
-
-        def rows(full: Floats) -> Floats:
-            return frozen(np.vstack([np.zeros((1, subchannels)), full[reached]]))
-
-        los = values.pop("los_probability")
-        self.__dict__.update(
-            values,
-            name=name,
-            aps=aps,
-            users=users,
-            subchannels=subchannels,
-            _row=frozen(row),
-            _gain_rows=rows(gains),
-            _los_rows=None if los is None else rows(los),
-        )
+        sizes = dict(zip(LINK_AXES, (aps, users, subchannels), strict=True))
+        others = [field for field in fields if field is not channel]
+        values = dict.fromkeys(given) | checked_fields(others, given, sizes, f"{name}.")
+        if GAINS in parts:
+            del values["gain"], values["capacity_bps"]  # both are worked out when first read
+            values |= _stored_rows(array, values.pop("los_probability"))
+        else:
+            values["capacity_bps"] = frozen(array.copy())
+        self.__dict__.update(values, name=name, aps=aps, users=users, subchannels=subchannels)
         self._require_consistent()
+
+    @classmethod
+    def from_sinr(
+        cls, name: str, *, sinr_db: ArrayLike, bandwidth_hz: float, **others: Any
+    ) -> "Tier":
+        """The tier whose capacities are B · log2(1 + sinr_factor · SINR), for time sharing.
+
+        `sinr_db` is [ap, user], with -inf for no signal. `others` are keywords of `Tier`.
+        """
+        capacity_bps = capacities_from_sinr(name, sinr_db, bandwidth_hz, _sinr_factor(name))
+        return cls(name, capacity_bps=capacity_bps, **others)
 
     def _require_consistent(self) -> None:
         sleep, circuit = self.sleep_power_w, self.circuit_power_w
-        if (sleep > circuit).any():
+        if self.has_powers and (sleep > circuit).any():
             (ap,) = first_index(sleep > circuit)
             raise InputError(
                 f"{self.name}.sleep_power_w[{ap}]: {sleep[ap]:g} W is above the circuit power of "
                 f"{circuit[ap]:g} W, which an AP draws while awake"
             )
+        if not self.has_gains:
+            return
         with np.errstate(all="ignore"):
             peak = self._snr_rows.max() * max(self.max_power_w.max(), 1 / MAX_MAGNITUDE)
         if not peak <= _MAX_SNR:
@@ -205,7 +182,21 @@ class Tier(_Immutable):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         sizes = {"ap": state["aps"], "user": state["users"], "subchannel": state["subchannels"]}
-        super().__setstate__(_with_later_fields(state, TIER_FIELDS, sizes))
+        super().__setstate__(with_later_fields(state, TIER_FIELDS, sizes))
+
+    @property
+    def has_gains(self) -> bool:
+        return self.subchannels > 0
+
+    @property
+    def has_powers(self) -> bool:
+        return self.max_power_w is not None
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """What it was given, as `fields_of_tier` takes it."""
+        channel = GAINS if self.has_gains else CAPACITIES
+        return (channel, POWERS) if self.has_powers else (channel,)
 
     @property
     def is_vlc(self) -> bool:
@@ -214,7 +205,7 @@ class Tier(_Immutable):
     @property
     def sinr_factor(self) -> float:
         """e/(2π) for VLC, 1 for RF."""
-        return math.e / (2 * math.pi) if self.is_vlc else 1.0
+        return _sinr_factor(self.name)
 
     @cached_property
     def gain(self) -> Floats:
@@ -227,7 +218,19 @@ class Tier(_Immutable):
         return None if self._los_rows is None else frozen(self._los_rows[self._row])
 
     @cached_property
+    def capacity_bps(self) -> Floats:
+        """C [ap, user]: the rate of a user who has the AP alone, as given or from the gains."""
+        return frozen(capacities_from_gains(self))
+
+    @cached_property
+    def sends_on(self) -> Bools:
+        """[ap, subchannel]: the AP has some gain there, so it sends there under time sharing."""
+        return frozen(np.array([self._gain_rows[rows].any(axis=0) for rows in self._row]))
+
+    @cached_property
     def _snr_rows(self) -> Floats:
+        if not self.has_gains:
+            raise InputError(f"{self.name}: has capacities, and no gains")
         gain = self._gain_rows
         received = gain if self.responsivity is None else (self.responsivity * gain) ** 2
         return frozen(received / (self.noise_psd * self.bandwidth_hz))
@@ -242,14 +245,14 @@ class Tier(_Immutable):
         self, ap: Any = slice(None), user: Any = slice(None), subchannel: Any = slice(None)
     ) -> Floats:
         """The factor before the logarithm (B, or ρ·B) in Hz, indexed like `snr_per_watt`."""
-        if self._los_rows is None:
+        if not self.has_gains or self._los_rows is None:
             return np.full_like(self.snr_per_watt(ap, user, subchannel), self.bandwidth_hz)
         return self.bandwidth_hz * self._los_rows[self._row[ap, user], subchannel]
 
     @cached_property
     def reaches(self) -> Bools:
-        """[ap, user]: the AP has some gain to the user, in range or not."""
-        return frozen(self._row > 0)
+        """[ap, user]: the AP has some gain, or capacity, to the user, in range or not."""
+        return frozen((self._row if self.has_gains else self.capacity_bps) > 0)
 
     def power_drawn_w(self, sent_w: Floats) -> Floats:
         """What each AP draws when it sends `sent_w` [ap] in all."""
@@ -257,17 +260,20 @@ class Tier(_Immutable):
         return np.where(sent_w > 0, awake, self.sleep_power_w)
 
     def __repr__(self) -> str:
-        return f"<Tier {self.name}: {self.aps} APs, {self.subchannels} subchannels>"
+        channel = f"{self.subchannels} subchannels" if self.has_gains else "capacities"
+        return f"<Tier {self.name}: {self.aps} APs, {channel}>"
 
 
-class Instance(_Immutable):
+class Instance(Immutable):
     """Tiers of APs, and each user's minimum rate (R_min) and weight: one number, or [user].
 
-    The weights count only in the objective `sum-rate`.
+    The weights count only in the objective `sum-rate`. Under time sharing, a user's rate counts
+    only up to its `demand_bps`, if there are demands.
     """
 
     min_rate_bps: Floats
     user_weight: Floats
+    demand_bps: Floats | None
     layout: Layout | None
     users: int
     _tiers: dict[str, Tier]
@@ -278,6 +284,7 @@ class Instance(_Immutable):
         min_rate_bps: ArrayLike,
         layout: Layout | None = None,
         user_weight: ArrayLike = 1.0,
+        demand_bps: ArrayLike | None = None,
     ) -> None:
         for tier in tiers:
             require_type("tiers", tier, Tier, "each tier as an argument of its own")
@@ -289,18 +296,25 @@ class Instance(_Immutable):
         users = tiers[0].users
         for tier in tiers:
             if tier.users != users:
+                own, first = ("gain" if t.has_gains else "capacity_bps" for t in (tier, tiers[0]))
                 raise InputError(
-                    f"{tier.name}.gain: has {tier.users} users, but {tiers[0].name}.gain has "
-                    f"{users}; the axes are [ap][user][subchannel]"
+                    f"{tier.name}.{own}: has {tier.users} users, but {tiers[0].name}.{first} has "
+                    f"{users}; the axes are {axes_in_words(own)}"
                 )
         require_network_fits(users, {tier.name: (tier.aps, tier.subchannels) for tier in tiers})
-        given = {"min_rate_bps": min_rate_bps, "user_weight": user_weight}
+        given = {"min_rate_bps": min_rate_bps, "user_weight": user_weight, "demand_bps": demand_bps}
+        sizes = {"user": users, "subchannel": tiers[0].subchannels}
         self.__dict__.update(
-            _checked_fields(USER_FIELDS, given, {"user": users}, ""),
+            checked_fields(USER_FIELDS, given, sizes, ""),
             _tiers={name: by_name[name] for name in TIER_NAMES if name in by_name},
             layout=layout,
             users=users,
         )
+        if self.has_powers:
+            self._require_some_fixed_power()
+
+    def _require_some_fixed_power(self) -> None:
+        tiers = self._tiers.values()
         if self.circuit_power_w < 1 / MAX_MAGNITUDE:
             raise InputError(
                 "circuit_power_w: zero for every AP; bits per joule then peak at no power at all"
@@ -313,7 +327,7 @@ class Instance(_Immutable):
             )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(_with_later_fields(state, USER_FIELDS, {"user": state["users"]}))
+        super().__setstate__(with_later_fields(state, USER_FIELDS, {"user": state["users"]}))
 
     @property
     def tiers(self) -> Mapping[str, Tier]:
@@ -322,8 +336,36 @@ class Instance(_Immutable):
 
     @property
     def circuit_power_w(self) -> float:
-        """The circuit power of all APs together."""
+        """The circuit power of all APs together; NaN unless every tier has powers."""
+        if not self.has_powers:
+            return math.nan
         return float(sum(tier.circuit_power_w.sum() for tier in self._tiers.values()))
+
+    @property
+    def has_powers(self) -> bool:
+        return all(tier.has_powers for tier in self._tiers.values())
+
+    # Time sharing numbers all APs in one row, tier after tier.
+
+    @cached_property
+    def aps(self) -> tuple[tuple[str, int], ...]:
+        """[ap]: the name of its tier, and its index there."""
+        return tuple((name, ap) for name, tier in self._tiers.items() for ap in range(tier.aps))
+
+    @cached_property
+    def capacity_bps(self) -> Floats:
+        """C [ap, user] of all APs; 0 where the user is out of range."""
+        return frozen(np.vstack([t.capacity_bps * t.in_range for t in self._tiers.values()]))
+
+    @cached_property
+    def airtime(self) -> Floats:
+        """[ap], of all APs."""
+        return frozen(np.concatenate([tier.airtime for tier in self._tiers.values()]))
+
+    @cached_property
+    def is_vlc(self) -> Bools:
+        """[ap], of all APs."""
+        return frozen(np.array([self._tiers[name].is_vlc for name, _ in self.aps]))
 
     def with_min_rate(self, min_rate_bps: ArrayLike) -> "Instance":
         """The same network with other minimum rates."""

@@ -5,6 +5,7 @@ new field takes a row here, and its attribute and keyword in `Tier` or `Instance
 one that its name ends in. A built-in network passes it on once it has a key of that name.
 """
 
+from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
@@ -26,12 +27,17 @@ TIER_KINDS = {
     "vlc": TierKind("VLC", "VLC"),
 }
 TIER_NAMES = tuple(TIER_KINDS)
-LINK_AXES = ("ap", "user", "subchannel")
+PAIR_AXES = ("ap", "user")
+LINK_AXES = (*PAIR_AXES, "subchannel")
 
 POSITIVE = Interval(gt=0, le=MAX_MAGNITUDE)
 NON_NEGATIVE = Interval(ge=0, le=MAX_MAGNITUDE)
 SHARE = Interval(ge=0, le=1)
 SLOPE = Interval(ge=1 / MAX_MAGNITUDE, le=MAX_MAGNITUDE)
+DEMAND = Interval(ge=1 / MAX_MAGNITUDE, le=MAX_MAGNITUDE)  # rates are divided by it
+
+# A tier is given either by its gains, which need powers, or by its capacities, which may have them.
+GAINS, CAPACITIES, POWERS = "gains", "capacities", "powers"
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,7 @@ class InstanceField:
     default: float | None = None
     default_from: str | None = None
     only_in: str | None = None  # the one tier that has it
+    part_of: str | None = None  # only a tier that has GAINS, CAPACITIES or POWERS has it
     version: int = 1  # of the instance format that introduced it
     is_boolean: bool = False
     written_as_one: bool = False  # files hold one number if all entries are equal
@@ -62,25 +69,28 @@ class InstanceField:
 
 # Files keep this order.
 TIER_FIELDS = (
-    InstanceField("bandwidth_hz", (), POSITIVE),
-    InstanceField("noise_psd", (), POSITIVE),
-    InstanceField("max_power_w", ("ap",), NON_NEGATIVE),
-    InstanceField("circuit_power_w", ("ap",), NON_NEGATIVE),
-    InstanceField("gain", LINK_AXES, Interval(ge=0)),
+    InstanceField("bandwidth_hz", (), POSITIVE, part_of=GAINS),
+    InstanceField("noise_psd", (), POSITIVE, part_of=GAINS),
+    InstanceField("max_power_w", ("ap",), NON_NEGATIVE, part_of=POWERS),
+    InstanceField("circuit_power_w", ("ap",), NON_NEGATIVE, part_of=POWERS),
+    InstanceField("gain", LINK_AXES, Interval(ge=0), part_of=GAINS),
+    InstanceField("capacity_bps", PAIR_AXES, NON_NEGATIVE, part_of=CAPACITIES, version=3),
+    InstanceField("in_range", PAIR_AXES, Interval(ge=0), optional=True, default=1, is_boolean=True),
+    InstanceField("responsivity", (), POSITIVE, only_in="vlc", part_of=GAINS),
+    InstanceField("los_probability", LINK_AXES, SHARE, optional=True, only_in="vlc", part_of=GAINS),
     InstanceField(
-        "in_range", ("ap", "user"), Interval(ge=0), optional=True, default=1, is_boolean=True
+        "amplifier_slope", ("ap",), SLOPE, optional=True, default=1, part_of=POWERS, version=2
     ),
-    InstanceField("responsivity", (), POSITIVE, only_in="vlc"),
-    InstanceField("los_probability", LINK_AXES, SHARE, optional=True, only_in="vlc"),
-    InstanceField("amplifier_slope", ("ap",), SLOPE, optional=True, default=1, version=2),
     InstanceField(
         "sleep_power_w",
         ("ap",),
         NON_NEGATIVE,
         optional=True,
         default_from="circuit_power_w",
+        part_of=POWERS,
         version=2,
     ),
+    InstanceField("airtime", ("ap",), SHARE, optional=True, default=1, version=3),
 )
 USER_FIELDS = (
     InstanceField("min_rate_bps", ("user",), NON_NEGATIVE, written_as_one=True),
@@ -93,6 +103,7 @@ USER_FIELDS = (
         version=2,
         may_have_decimal_comma=False,  # nobody gives all users the weight 1.2
     ),
+    InstanceField("demand_bps", ("user",), DEMAND, optional=True, version=3, written_as_one=True),
 )
 TIER_KEYS = tuple(field.name for field in TIER_FIELDS)
 USER_KEYS = tuple(field.name for field in USER_FIELDS)
@@ -100,5 +111,18 @@ FIELDS = {field.name: field for field in (*TIER_FIELDS, *USER_FIELDS)}
 NEWEST_VERSION = max(field.version for field in FIELDS.values())
 
 
-def fields_of_tier(name: str) -> list[InstanceField]:
-    return [field for field in TIER_FIELDS if field.only_in in (None, name)]
+def fields_of_tier(name: str, parts: Collection[str] = (GAINS, POWERS)) -> list[InstanceField]:
+    """Those that a tier with these parts may have."""
+    return [
+        field
+        for field in TIER_FIELDS
+        if field.only_in in (None, name) and field.part_of in (None, *parts)
+    ]
+
+
+def parts_given(keys: Collection[str]) -> tuple[str, ...]:
+    """The parts of a tier for which these keys are given."""
+    if "capacity_bps" not in keys:
+        return GAINS, POWERS
+    has_powers = any(FIELDS[key].part_of == POWERS for key in keys)
+    return (CAPACITIES, POWERS) if has_powers else (CAPACITIES,)

@@ -32,6 +32,8 @@ def interference_graph(
     if not isinstance(instance, Instance):
         found = type(instance).__name__
         raise InputError(f"interference_graph: needs an Instance (problem.instance), not {found}")
+    if not all(tier.has_gains for tier in instance.tiers.values()):
+        raise InputError("interference_graph: needs gains, and the instance has capacities")
     require_type("assignment", assignment, Mapping | None, "an array for each tier's name")
     require_type("min_loss", min_loss, Real, "a number")
     if not 0 <= min_loss <= 1:

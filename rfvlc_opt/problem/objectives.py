@@ -1,10 +1,12 @@
 """The objectives, each defined once. All are functions of the users' rates and the power."""
 
+import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.arrays import Floats
 from rfvlc_opt.support.errors import unknown_name
 
@@ -13,6 +15,7 @@ SUM_RATE = "sum-rate"
 PROPORTIONAL_FAIR = "proportional-fair"
 MAX_MIN = "max-min"
 POWER = "power"
+SATISFACTION = "satisfaction"
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Objective:
     uses_rates: bool = True  # if not, serving nobody is best, so by default all must be served
     uses_power: bool = False
     uses_weights: bool = False
+    uses_demands: bool = False  # the weights that it is handed are then 1 / each user's demand
     monotone: bool = False  # a higher rate, or less power, never makes it worse
     needs_all_served: bool = False  # it is 0 if any user has no rate
     is_user_rate: bool = False  # it lies between the least and the greatest of the users' rates
@@ -40,6 +44,16 @@ class Objective:
     def signed(self, value: float) -> float:
         """`value` with the sign that makes more better. Applied twice it changes nothing."""
         return -value if self.minimise else value
+
+    def value_in(self, instance: Instance, rate_bps: Floats, power_w: float) -> float:
+        """`value` with the weights of `instance`. NaN if that lacks what it needs."""
+        if self.uses_power and not instance.has_powers:
+            return math.nan
+        if not self.uses_demands:
+            return self.value(rate_bps, instance.user_weight, power_w)
+        if instance.demand_bps is None:
+            return math.nan
+        return self.value(rate_bps, 1 / instance.demand_bps, power_w)
 
 
 def relative_gap(value: float, bound: float) -> float:
@@ -61,6 +75,10 @@ def _geometric_mean(rate: Floats, weight: Floats, power: float) -> float:
 
 def _least_rate(rate: Floats, weight: Floats, power: float) -> float:
     return float(rate.min())
+
+
+def _satisfaction(rate: Floats, weight: Floats, power: float) -> float:
+    return min(float(np.mean(weight * rate)), 1.0)  # d · (1 / d) may round up
 
 
 def _power(rate: Floats, weight: Floats, power: float) -> float:
@@ -100,6 +118,9 @@ _ALL = (
         uses_rates=False,
         uses_power=True,
         monotone=True,
+    ),
+    Objective(
+        SATISFACTION, "Mean satisfaction", "", _satisfaction, uses_demands=True, monotone=True
     ),
 )
 OBJECTIVES = {objective.name: objective for objective in _ALL}

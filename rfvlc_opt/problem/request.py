@@ -9,7 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from rfvlc_opt.problem.allocation import Allocation, require_links_exist
+from rfvlc_opt.problem.access import (
+    OFDMA,
+    TIME_SHARING,
+    default_access,
+    find_access,
+    require_applies,
+)
+from rfvlc_opt.problem.allocation import Allocation, require_links_exist, require_links_suit
 from rfvlc_opt.problem.flags import DEFAULT_GAP, HONOURABLE, parse_flag
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, find_objective
@@ -20,11 +27,12 @@ from rfvlc_opt.support.errors import InputError, require_switch, require_type
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Problem (13) on one instance, with the extra constraints and limits of one request.
+    """Problem (13), or time sharing, on one instance, with the constraints and limits of a request.
 
     `hybrid`: at most one AP of any kind for a user. `min_served`: Σ a_j ≥ n. `fix`: only these
     links may be used. `gap`: the relative distance from a bound at which a search may stop.
     `seed`: for strategies that draw random numbers. `objective`: the name of what is optimised.
+    `access`: "ofdma", "tdma" or "tdma-equal"; left out, it becomes the instance's default.
     """
 
     instance: Instance
@@ -35,6 +43,7 @@ class Problem:
     time_limit_s: float | None = field(default=None, kw_only=True)
     seed: int = field(default=0, kw_only=True)
     objective: str = field(default=EFFICIENCY, kw_only=True)
+    access: str = field(default=None, kw_only=True)  # type: ignore[assignment]
     _started: float = field(default_factory=clock.now, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -45,13 +54,35 @@ class Problem:
         require_type("time_limit_s", self.time_limit_s, Real | None, "a number of seconds")
         object.__setattr__(self, "hybrid", bool(self.hybrid))
         find_objective(self.objective)
+        access = default_access(self.instance) if self.access is None else self.access
+        object.__setattr__(self, "access", find_access(access))
+        require_applies(self.instance, self.access, self.objective)
         if not isinstance(self.min_served, Integral) or self.min_served < 0:
             raise InputError(f"min_served: {self.min_served!r} is not a count of users or 'all'")
         parse_flag("gap", self.gap)
         if self.time_limit_s is not None and not self.time_limit_s > 0:
             raise InputError(f"time limit: {self.time_limit_s} must be above 0 seconds")
         if self.fix is not None:
+            require_links_suit(self.access, self.fix)
             require_links_exist(self.instance, self.fix)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"access": OFDMA, **state})  # earlier releases knew no other
+
+    @property
+    def shares_time(self) -> bool:
+        return self.access in TIME_SHARING
+
+    @cached_property
+    def may_link(self) -> Bools:
+        """[ap, user] of all APs, under time sharing: in range, and allowed by `fix`.
+
+        Such a link may have no capacity. It still counts for `min_served`.
+        """
+        allowed = np.vstack([tier.in_range for tier in self.instance.tiers.values()])
+        if self.fix is not None:
+            allowed &= self.fix.to_shares(self.instance)[1]
+        return frozen(allowed)
 
     @property
     def users_to_serve(self) -> int:
@@ -68,6 +99,8 @@ class Problem:
 
     def usable(self, tier: str, ap: int) -> Bools:
         """[user, subchannel]: links of this AP that are in range, allowed, and can carry bits."""
+        if self.shares_time:
+            raise InputError("usable: time sharing has no subchannels; see problem.may_link")
         data = self.instance.tiers[tier]
         usable = np.zeros((data.users, data.subchannels), bool)
         users = np.flatnonzero(data.in_range[ap] & data.reaches[ap] & (data.max_power_w[ap] > 0))
@@ -85,6 +118,11 @@ class Problem:
 
     @cached_property
     def _can_serve(self) -> dict[str, Bools]:
+        if self.shares_time:
+            instance = self.instance
+            carries = self.may_link & (instance.airtime[:, None] * instance.capacity_bps > 0)
+            tier_of_ap = np.array([name for name, _ in instance.aps])
+            return {name: frozen(carries[tier_of_ap == name]) for name in instance.tiers}
         return {
             name: frozen(np.array([self.usable(name, ap).any(axis=1) for ap in range(tier.aps)]))
             for name, tier in self.instance.tiers.items()

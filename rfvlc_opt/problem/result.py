@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from rfvlc_opt.problem.access import OFDMA
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.objectives import EFFICIENCY, relative_gap
 
@@ -16,11 +17,14 @@ class Result:
     """The answer to one request. The core computes its figures from `links`.
 
     `status` is "optimal" only if `objective_bound` proves the gap that was asked for. With
-    "no-solution", `proved_infeasible` tells "impossible" from "none found". `hybrid`, `min_served`
-    and `objective` repeat the request. `aimed_at` is what the strategy optimised, which may be
-    another objective. `upper_bound_bpj` bounds the efficiency, whatever the objective. `details`
-    is the strategy's own record. `link_sinr_db` follows the order of `links`, and is empty for a
-    file that does not hold it.
+    "no-solution", `proved_infeasible` tells "impossible" from "none found". `hybrid`, `min_served`,
+    `objective` and `access` repeat the request. `aimed_at` is what the strategy optimised, which
+    may be another objective. `upper_bound_bpj` bounds the efficiency, whatever the objective.
+    `details` is the strategy's own record. `link_sinr_db` follows the order of `links`, and is
+    empty for a file that does not hold it.
+
+    Under time sharing, `sum_rate_bps` is the throughput: each rate counts up to its demand. The
+    power and the efficiency are NaN if the instance gives no powers.
     """
 
     strategy: str
@@ -42,6 +46,7 @@ class Result:
     objective_bound: float | None = None
     aimed_at: str = EFFICIENCY
     link_sinr_db: list[float] = field(default_factory=list, repr=False, compare=False)
+    access: str = OFDMA
 
     def __post_init__(self) -> None:
         if self.objective == EFFICIENCY:  # two names for each figure, which must not part

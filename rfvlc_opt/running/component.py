@@ -3,14 +3,15 @@
 import inspect
 import os
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, get_type_hints
 
+from rfvlc_opt.problem.access import OFDMA
 from rfvlc_opt.problem.objectives import EFFICIENCY
-from rfvlc_opt.running.hooks import STAGES
+from rfvlc_opt.running.hooks import STAGES, Prepare
 from rfvlc_opt.support.errors import InputError, RfvlcError, StrategyError
 from rfvlc_opt.support.parameters import Parameter, has_unit
 from rfvlc_opt.support.progress import muted
@@ -52,7 +53,7 @@ class Component:
     implementation: Any
     origin: str = "Python"
     version: str = ""
-    prepare: Callable[[], object] | None = None
+    prepare: Prepare = None
 
     def __str__(self) -> str:
         return f"{self.kind} '{self.name}' (from {self.origin})"
@@ -69,6 +70,14 @@ class Component:
     @property
     def aims(self) -> tuple[str, ...]:
         return getattr(self.implementation, "rfvlc_aims", (EFFICIENCY,))
+
+    @property
+    def accesses(self) -> tuple[str, ...]:
+        return getattr(self.implementation, "rfvlc_accesses", (OFDMA,))
+
+    @property
+    def associates(self) -> bool:
+        return getattr(self.implementation, "rfvlc_associates", False)
 
     @property
     def optimises(self) -> bool:
@@ -94,11 +103,12 @@ class Component:
             options[name] = Option(name, kind, parameter.default)
         return options
 
-    def warm_up(self) -> None:
+    def warm_up(self, access: str = OFDMA) -> None:
         """Through `call`, so that a failure in `prepare` names the plugin too."""
-        if self.prepare:
+        prepare = self.prepare.get(access) if isinstance(self.prepare, Mapping) else self.prepare
+        if prepare:
             with muted():
-                replace(self, implementation=self.prepare).call()
+                replace(self, implementation=prepare).call()
 
     def call(self, *arguments: object, options: Mapping[str, Any] | None = None) -> Any:
         """Run it. Whatever it raises becomes an error that names it and the line."""

@@ -1,10 +1,11 @@
 """The pluggy hooks. A hook only registers things; the core runs them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import pluggy
 
+from rfvlc_opt.problem.access import TDMA, TIME_SHARING, find_access, objectives_under
 from rfvlc_opt.problem.flags import HONOURABLE
 from rfvlc_opt.problem.objectives import find_objective
 from rfvlc_opt.support.errors import unknown_name
@@ -14,6 +15,7 @@ FLAGS = tuple(HONOURABLE)
 
 hookspec = pluggy.HookspecMarker(PROJECT)
 hookimpl = pluggy.HookimplMarker(PROJECT)
+Prepare = Callable[[], object] | Mapping[str, Callable[[], object]] | None
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -72,6 +74,32 @@ def aims_at(objective: str, *others: str, only: bool = False) -> Callable[[Funct
     return mark
 
 
+def works_under(access: str, *others: str) -> Callable[[Function], Function]:
+    """Declare the values of `--access` that a strategy knows. The default is ofdma alone."""
+    names = tuple(map(find_access, (access, *others)))
+
+    def mark(function: Function) -> Function:
+        function.rfvlc_accesses = names  # type: ignore[attr-defined]
+        return function
+
+    return mark
+
+
+def associates(function: Function) -> Function:
+    """Declare a scheme for time sharing that returns each user's AP. Its shares are filled in.
+
+    It may be asked for any objective, `hybrid` and `min_served`, unless it declares otherwise.
+    """
+    for mark, value in (
+        ("rfvlc_accesses", TIME_SHARING),
+        ("rfvlc_aims", tuple(objectives_under(TDMA))),
+        ("rfvlc_honours", frozenset({"hybrid", "min_served"})),
+        ("rfvlc_associates", True),
+    ):
+        setattr(function, mark, getattr(function, mark, value))
+    return function
+
+
 def without_aim(power_stage: Function) -> Function:
     """Internal. It optimises nothing, so its pipeline aims at what the subchannel stage does."""
     power_stage.rfvlc_without_aim = True  # type: ignore[attr-defined]
@@ -79,11 +107,12 @@ def without_aim(power_stage: Function) -> Function:
 
 
 class Register(Protocol):
-    """What a hook is handed. `prepare` runs before the clock starts: imports, compilation."""
+    """What a hook is handed. `prepare` runs before the clock starts: imports, compilation.
 
-    def __call__(
-        self, name: str, implementation: Any, *, prepare: Callable[[], object] | None = None
-    ) -> None: ...
+    It may be a dict with a function for each access.
+    """
+
+    def __call__(self, name: str, implementation: Any, *, prepare: Prepare = None) -> None: ...
 
 
 @hookspec
@@ -103,7 +132,7 @@ def register_power_stages(register: Register) -> None:
 
 @hookspec
 def register_strategies(register: Register) -> None:
-    """Whole strategies: a Pipeline, or `(problem) -> Allocation | Outcome`."""
+    """Whole strategies: a Pipeline, or `(problem) -> Allocation | Outcome`, or see `associates`."""
 
 
 @hookspec
@@ -119,6 +148,11 @@ def register_bounds(register: Register) -> None:
 @hookspec
 def register_admission_controls(register: Register) -> None:
     """Internal. `(problem, state, powers_for) -> Outcome`, where `powers_for(state)` is a stage."""
+
+
+@hookspec
+def register_share_rules(register: Register) -> None:
+    """Internal. `(problem, linked [ap, user]) -> shares [ap, user]`, named after its access."""
 
 
 @hookspec

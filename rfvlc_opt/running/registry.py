@@ -29,10 +29,14 @@ KIND_OF_HOOK = {
     "register_networks": "network",
     "register_bounds": "bound",
     "register_admission_controls": "admission control",
+    "register_share_rules": "share rule",
     "register_commands": "command",
 }
 # Built-in names that were free in an earlier release. A plugin that has taken one keeps it.
-_ONCE_FREE = {("strategy", "fair"), ("subchannel stage", "proportional-fair")}
+_ONCE_FREE = {
+    *(("strategy", name) for name in ("fair", "strongest", "threshold", "game", "local-search")),
+    ("subchannel stage", "proportional-fair"),
+}
 log = logging.getLogger("rfvlc.plugins")
 
 
@@ -132,7 +136,7 @@ def _components_of(plugin: object, origin: str, version: str) -> list[Component]
     found: list[Component] = []
 
     def register(
-        kind: str, name: str, implementation: Any, *, prepare: Callable[[], object] | None = None
+        kind: str, name: str, implementation: Any, *, prepare: hooks.Prepare = None
     ) -> None:
         if not (isinstance(name, str) and re.fullmatch(r"\w[\w-]*", name)):
             raise InputError(f"{kind} name {name!r} may hold only letters, digits, - and _")

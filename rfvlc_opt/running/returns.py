@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rfvlc_opt.problem.allocation import NOBODY, Allocation, Link, require_links_exist
+from rfvlc_opt.problem.allocation import (
+    NOBODY,
+    Allocation,
+    Link,
+    require_links_exist,
+    require_links_suit,
+)
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.running.component import Component
@@ -96,6 +102,7 @@ def outcome(source: Component, problem: Problem, value: object) -> Outcome:
             raise StrategyError(f"{source} returned an Outcome whose {key} is not {expected}")
     if value.allocation is not None:
         try:
+            require_links_suit(problem.access, value.allocation)
             require_links_exist(problem.instance, value.allocation)
         except InputError as error:
             raise StrategyError(f"{source} returned bad {error}") from None
@@ -104,8 +111,13 @@ def outcome(source: Component, problem: Problem, value: object) -> Outcome:
 
 
 def _without_rounding_errors(problem: Problem, allocation: Allocation) -> Allocation:
-    """Solvers return powers such as -1e-12 W for zero. Larger negative ones still break C9."""
+    """Solvers return powers or shares such as -1e-12 for zero. Larger ones still break C9."""
     tiers = problem.instance.tiers
+    if allocation.has_shares:
+        return Allocation(
+            link._replace(share=0.0) if -TOLERANCE <= link.share < 0 else link
+            for link in allocation
+        )
     if all((allocation.in_tier(name).power_w >= 0).all() for name in tiers):
         return allocation
 

@@ -72,6 +72,7 @@ def score(
         objective_bound=bounds[problem.objective],
         aimed_at=handed.objective,
         link_sinr_db=scored.sinr_db_of_all_links,
+        access=problem.access,
     )
 
 

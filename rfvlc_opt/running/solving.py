@@ -6,10 +6,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from rfvlc_opt.problem.access import OFDMA
 from rfvlc_opt.problem.flags import HONOURABLE
 from rfvlc_opt.problem.request import Outcome, Problem, State, flags_to_honour
 from rfvlc_opt.problem.result import Result
-from rfvlc_opt.running.registry import registry
+from rfvlc_opt.running.registry import DISTRIBUTION, registry
 from rfvlc_opt.running.scoring import score
 from rfvlc_opt.running.strategy import Strategy, StrategyLike, resolve
 from rfvlc_opt.support import clock
@@ -48,10 +49,10 @@ def solve_with_state(
     resolved = resolve(strategy)
     values = resolved.parse_options(options or {})
     require_honoured(resolved, problem, certify)
-    resolved.prepare()
+    resolved.prepare(problem.access)
     bound = registry().find("bound", BOUND) if certify else None
     if bound:
-        bound.warm_up()
+        bound.warm_up(problem.access)
     started = clock.now()
     problem = replace(problem)  # restarts its clock
     handed = resolved.handed(problem)
@@ -78,6 +79,7 @@ def require_honoured(
     strategy: Strategy, problem: Problem, certify: bool = False, *, gap_given: bool = False
 ) -> None:
     """Refuse a request that the strategy would ignore. With `certify` the bound takes limits."""
+    _require_access_known(strategy, problem.access)
     if strategy.component.refuses_other_objectives and problem.objective not in strategy.aims:
         raise InputError(
             f"strategy '{strategy.name}' cannot optimise --objective {problem.objective}, only "
@@ -98,12 +100,31 @@ def require_honoured(
     for name, flag in HONOURABLE.items():
         if name in asked - strategy.honours and not (certify and flag.limits_search):
             registered = registry().components["strategy"].values()
-            able = [component.name for component in registered if name in component.honours]
+            able = [
+                component.name
+                for component in registered
+                if name in component.honours and problem.access in component.accesses
+            ]
             raise InputError(
                 f"strategy '{strategy.name}' cannot honour {flag.option}"
                 + (" without --certify" if flag.limits_search else "")
                 + (f"; these can: {', '.join(able)}" if able else "")
             )
+
+
+def _require_access_known(strategy: Strategy, access: str) -> None:
+    if access in strategy.accesses:
+        return
+    cause = f"works only under --access {' or '.join(strategy.accesses)}"
+    if strategy.stages:
+        cause = "has stages for subchannels and powers"
+    registered = registry().components["strategy"].values()
+    able = ", ".join(component.name for component in registered if access in component.accesses)
+    is_own = strategy.component.origin != DISTRIBUTION and not strategy.stages and access != OFDMA
+    raise InputError(
+        f"strategy '{strategy.name}' {cause}, and the access here is {access}. These apply: {able}"
+        + (". Mark your own with @associates or @works_under" if is_own else "")
+    )
 
 
 def _heed_ctrl_c(outcome: Outcome, started: float) -> None:

@@ -6,8 +6,10 @@ from typing import Annotated, Any
 
 from annotated_types import Interval
 
+from rfvlc_opt.problem.access import OFDMA, objectives_under
 from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.running import returns
+from rfvlc_opt.running.associations import outcome_of_scheme, share_rule
 from rfvlc_opt.running.component import Component, Option
 from rfvlc_opt.running.hooks import PIPELINE_EXAMPLE
 from rfvlc_opt.running.pipeline import (
@@ -50,9 +52,16 @@ class Strategy:
         """The objectives that it optimises. A pipeline's are those of its last stage with any."""
         return next(part.aims for part in reversed(self.parts) if part.optimises)
 
+    @property
+    def accesses(self) -> tuple[str, ...]:
+        """Stages decide subchannels and powers, so a pipeline knows no time sharing."""
+        return (OFDMA,) if self.stages else self.component.accesses
+
     def handed(self, problem: Problem) -> Problem:
         """`problem` in terms that the strategy knows. Its constraints are never the tighter."""
-        objective = problem.objective if problem.objective in self.aims else self.aims[0]
+        applicable = objectives_under(problem.access, problem.instance)
+        aims = [aim for aim in self.aims if aim in applicable]
+        objective = aims[0] if aims and problem.objective not in aims else problem.objective
         count = problem.users_to_serve if "min_served" in self.honours else 0
         return replace(problem, objective=objective, min_served=count)
 
@@ -96,15 +105,18 @@ class Strategy:
         """Whether a pipeline runs under admission control, with these parsed options."""
         return bool(values.get("admission", self.component.implementation.admission))
 
-    def prepare(self) -> None:
+    def prepare(self, access: str = OFDMA) -> None:
         for component in self.parts:
-            component.warm_up()
+            component.warm_up(access)
+        if self.component.associates:
+            share_rule(access).warm_up()
 
     def run(self, problem: Problem, values: Mapping[str, Any]) -> tuple[Outcome, State | None]:
         """The outcome for parsed options and, for a pipeline, the decisions of its best round."""
         if not self.stages:
             answer = self.component.call(problem, options=values)
-            return returns.outcome(self.component, problem, answer), None
+            read = outcome_of_scheme if self.component.associates else returns.outcome
+            return read(self.component, problem, answer), None
         stages = [
             StageWithOptions(stage, {key: values[f"{stage.name}.{key}"] for key in stage.options})
             for stage in self.stages

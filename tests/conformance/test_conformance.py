@@ -19,6 +19,7 @@ from rfvlc_opt import (
 )
 from rfvlc_opt.conformance.cases import OTHER_UNITS, cases, in_units
 from rfvlc_opt.conformance.checks import examine, subjects
+from rfvlc_opt.problem.access import OFDMA, objectives_under
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from study_support import toys_fixture  # noqa: F401
 
@@ -114,7 +115,7 @@ def test_leaving_users_out_is_no_fault_of_a_strategy_that_does_not_aim_at_power(
     assert report.passed and "it aims at efficiency" in report.notes[0]
 
 
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", objectives_under(OFDMA))
 @pytest.mark.parametrize("units", OTHER_UNITS)
 def test_other_units_are_the_same_problem(units, objective):
     weighted = (case for case in cases(frozenset(), objective) if "weights" in case.name)

@@ -20,6 +20,7 @@ from rfvlc_models import broken_constraints, build_model, load_allocation, solve
 from rfvlc_opt import Allocation, InputError, Instance, Link, Scenario, evaluate, solve
 from rfvlc_opt.cli import cli
 from rfvlc_opt.networks.samples import TINY, TINY_KINDS, tiny_problem
+from rfvlc_opt.problem.access import OFDMA, objectives_under
 from rfvlc_opt.problem.objectives import OBJECTIVES
 
 NAMED = {*(f"C{number}" for number in range(1, 13)), "hybrid", "min_served", "fix_links"}
@@ -37,7 +38,9 @@ def posed(kind, seed):
 
 @pytest.mark.slow
 @settings(max_examples=300)
-@given(st.sampled_from([*OBJECTIVES, *TINY_KINDS, "harsh"]), st.integers(0, 2), st.data())
+@given(
+    st.sampled_from([*objectives_under(OFDMA), *TINY_KINDS, "harsh"]), st.integers(0, 2), st.data()
+)
 def test_any_allocation_has_the_evaluators_objective_and_faults(kind, seed, data):
     problem, model = posed(kind, seed)
     indices = data.draw(st.lists(st.sampled_from(list(model.links)), unique=True, max_size=6))
@@ -183,7 +186,7 @@ def export(path, *flags):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", objectives_under(OFDMA))
 def test_an_exported_model_has_the_same_optimum(tmp_path, objective):
     flags = ("--hybrid", "--min-served", "all", "--objective", objective)
     assert export(tmp_path / "model.nl", *flags).exit_code == 0

@@ -32,6 +32,7 @@ from rfvlc_opt.problem.instance_fields import (
     USER_FIELDS,
     USER_KEYS,
     InstanceField,
+    parts_given,
 )
 from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Floats, frozen
@@ -46,7 +47,8 @@ def holds_instance(fields: Mapping[str, Any]) -> bool:
     """Whether the fields of a JSON, TOML or YAML file are those of an instance."""
     refuse_result(fields)
     tables = [v for key, v in fields.items() if isinstance(v, Mapping) and key != "gains"]
-    return format_of(fields) == INSTANCE or any("gain" in fields_of(table) for table in tables)
+    has_tier = any({"gain", "capacity_bps"} & fields_of(table).keys() for table in tables)
+    return format_of(fields) == INSTANCE or has_tier
 
 
 def refuse_result(fields: Mapping[str, Any]) -> None:
@@ -80,7 +82,7 @@ def _warn_if_axes_unconfirmed(
     if any(np.ndim(value) for value in per_user.values()):
         return
     for name, tier in instance.tiers.items():
-        if not _has_list_for_aps(fields_of(fields[name])):
+        if tier.has_gains and not _has_list_for_aps(fields_of(fields[name])):
             warn_if_swapped(
                 name,
                 tier.aps,
@@ -98,6 +100,8 @@ def _tier(name: str, given: object, from_matlab: bool) -> Tier:
         if key not in TIER_KEYS:
             raise unknown_name(f"{name} key", key, TIER_KEYS)
     values = _values(TIER_FIELDS, fields, from_matlab, f"{name}.")
+    if "capacity_bps" in values:
+        return Tier(name, **values)
     if from_matlab:
         _refuse_squeezed(name, fields["gain"], values)
     tier = Tier(name, **values)
@@ -114,7 +118,8 @@ def _values(
 ) -> dict[str, Any]:
     """Keywords for `Tier` or `Instance`."""
     present = [field for field in fields if not is_absent(given.get(field.name))]
-    required = [field.name for field in fields if not (field.optional or field.only_in)]
+    parts = (None, *parts_given([field.name for field in present]))
+    required = [f.name for f in fields if f.part_of in parts and not (f.optional or f.only_in)]
     require_present([field.name for field in present], required, prefix)
     values = {}
     for field in present:

@@ -20,7 +20,7 @@ from rfvlc_models.heuristics.plan import allocation_of, in_own_unit, plan_of
 from rfvlc_models.heuristics.polishing import rates, refined
 from rfvlc_models.tuning import TUNING
 from rfvlc_opt import Allocation, Instance, Link, Problem, evaluate
-from rfvlc_opt.problem.objectives import OBJECTIVES
+from rfvlc_opt.problem.access import OFDMA, objectives_under
 
 TWO_LINKS = Allocation([Link("macro", 0, 0, 0, 0.01), Link("macro", 0, 1, 1, 0.01)])
 
@@ -50,7 +50,7 @@ def test_rates_that_no_powers_meet_give_nothing():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", objectives_under(OFDMA))
 def test_annealing_finds_the_enumerated_optimum_of_a_tiny_problem(objective):
     problem = objective_problem(1, objective, sleep=False)
     flat, (optimum, _) = flatten(problem), enumerated_optimum(problem)
@@ -63,7 +63,11 @@ def test_annealing_finds_the_enumerated_optimum_of_a_tiny_problem(objective):
 
 
 @pytest.mark.slow
-@given(st.integers(0, 10**6), st.sampled_from(list(OBJECTIVES)), st.sampled_from(["tiny", "dense"]))
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from(objectives_under(OFDMA)),
+    st.sampled_from(["tiny", "dense"]),
+)
 def test_a_hot_walk_keeps_its_books_and_the_rules_of_association(seed, objective, size):
     case = planted_problem(seed, size=size, objective=objective, sleep=True, snr_db=(0, 40))
     flat = flatten(case.problem)

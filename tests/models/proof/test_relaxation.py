@@ -24,9 +24,10 @@ from rfvlc_models.proof.region import Decision, region_of
 from rfvlc_models.proof.tree import Node, Tree
 from rfvlc_models.tuning import TUNING
 from rfvlc_opt import Instance, Problem, Tier, evaluate
+from rfvlc_opt.problem.access import OFDMA, objectives_under
 from rfvlc_opt.problem.objectives import OBJECTIVES
 
-seeds, objectives = st.integers(0, 10**6), st.sampled_from(list(OBJECTIVES))
+seeds, objectives = st.integers(0, 10**6), st.sampled_from(objectives_under(OFDMA))
 
 
 def planted(seed, objective, **keys):
