@@ -16,7 +16,8 @@ from rfvlc_opt.support.units import plain_text
 
 INSTANCE, SCENARIO, RESULT = "rfvlc-instance", "rfvlc-scenario", "rfvlc-result"
 VERSION = 1  # of every format, except those below
-_NEWEST_VERSIONS = {"rfvlc-study": 2, INSTANCE: NEWEST_VERSION}
+TIME_SHARING_RESULT_VERSION = 2  # other results keep version 1, which older releases read
+_NEWEST_VERSIONS = {"rfvlc-study": 2, INSTANCE: NEWEST_VERSION, RESULT: TIME_SHARING_RESULT_VERSION}
 _MISSPELT = 0.8  # how alike two names are when one is taken for a misspelling of the other
 
 

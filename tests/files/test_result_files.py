@@ -110,7 +110,7 @@ def test_escaping_can_be_undone(text):
         ({"proved_infeasible": True}, [], 1, "proved_infeasible"),
         ({}, ["--set", "min_rate_bps=1 Gbps"], 1, "Fault: C8"),
         ({"status": "good"}, [], 2, "unknown status"),
-        ({"version": 2}, [], 2, "newer"),
+        ({"version": 3}, [], 2, "newer"),
         ({"links": [Link("pico", 2, 0, 0, 1.0)._asdict()]}, [], 2, "ap 2, outside 0 to 1"),
         ({"links": [{"tier": "pico", "ap": 0, "user": 0, "subchannel": 0}]}, [], 2, "power_w"),
     ],

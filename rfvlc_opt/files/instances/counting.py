@@ -1,10 +1,9 @@
 """Whether a file of links counts from 0 or from 1, where it does not say."""
 
 import logging
-from collections.abc import Iterable
 
 from rfvlc_opt.files.paths import FilePath, suffix_of
-from rfvlc_opt.problem.allocation import Link
+from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.errors import InputError
 
@@ -24,16 +23,13 @@ class CountedFromOne(Instance):
         return marked
 
 
-def require_counted_from_zero(path: FilePath, links: Iterable[Link], instance: Instance) -> None:
+def require_counted_from_zero(path: FilePath, links: Allocation, instance: Instance) -> None:
     """For links with no `index_base`. One index 0 settles it; without it both readings may fit."""
     indices_and_sizes = []
     for link in links:
         if tier := instance.tiers.get(link.tier):
-            indices_and_sizes += [
-                (link.ap, tier.aps),
-                (link.user, tier.users),
-                (link.subchannel, tier.subchannels),
-            ]
+            axes = link._fields[1:-1]  # between the tier and the power or share
+            indices_and_sizes += [(getattr(link, axis), getattr(tier, f"{axis}s")) for axis in axes]
     if not indices_and_sizes or any(index < 1 for index, _ in indices_and_sizes):
         return
     spare = min(size - index for index, size in indices_and_sizes)
