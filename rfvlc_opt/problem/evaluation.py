@@ -47,6 +47,7 @@ class Evaluation:
     objective_value: float = math.nan
     link_sinr_db: dict[str, Floats] = field(default_factory=dict)
     satisfaction: float = math.nan
+    jain_index: float = math.nan  # of the users' satisfactions, or without demands of their rates
 
     @property
     def sinr_db_of_all_links(self) -> list[float]:
@@ -98,13 +99,15 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
         listed = {link[:-1] for link in problem.fix}  # without the power or share
         unlisted = [link for link in allocation if link[:-1] not in listed]
         violations += [Violation("fix", f"{link} is not a listed link") for link in unlisted]
-    if instance.demand_bps is not None:
-        user_rate = np.minimum(user_rate, instance.demand_bps)
+    demand = instance.demand_bps
+    if demand is not None:
+        user_rate = np.minimum(user_rate, demand)
     figures = instance, user_rate, power
     return Evaluation(
         energy_efficiency_bpj=OBJECTIVES[EFFICIENCY].value_in(*figures),
         objective_value=OBJECTIVES[problem.objective].value_in(*figures),
         satisfaction=OBJECTIVES[SATISFACTION].value_in(*figures),
+        jain_index=_jain_index(user_rate if demand is None else user_rate / demand),
         sum_rate_bps=float(user_rate.sum()),
         total_power_w=power,
         user_rate_bps=frozen(user_rate),
@@ -113,6 +116,11 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
         served=frozen(served),
         violations=tuple(violations),
     )
+
+
+def _jain_index(values: Floats) -> float:
+    total = values.sum()
+    return float(1 / (len(values) * np.square(values / total).sum())) if total > 0 else math.nan
 
 
 def _loosest_problem(instance: Instance, allocation: Allocation) -> Problem:
