@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.networks.room.keys import RoomKeys
+from rfvlc_opt.networks.room.keys import DEMAND_DISTRIBUTIONS, RoomKeys
 from rfvlc_opt.networks.room.placement import DOWN, UP, grid_shape
 from rfvlc_opt.support.limits import MOST_REAL_NOISE_W
 
@@ -31,6 +31,7 @@ def _length(longest_m: float) -> list[_WrongUnit]:
 
 _ANGLE = [_WrongUnit(0, 1.571, "rad", "degrees")]  # up to a right angle
 _FREQUENCY = [_WrongUnit(0, 5000, "MHz", "Hz")]
+_RATE = [_WrongUnit(0.01, 1000, "Mbps", "bit/s")]
 _NOISE = [_WrongUnit(100, 250, "dBm/Hz", "W/Hz")]  # its minus sign was left out
 # The first of a key that fits is named.
 _WRONG_UNITS = {
@@ -41,7 +42,9 @@ _WRONG_UNITS = {
     "wifi_bandwidth_hz": _FREQUENCY,
     "rf_bandwidth_hz": _FREQUENCY,
     "wifi_carrier_hz": [_WrongUnit(0, 1e8, "kHz", "Hz")],
-    "min_rate_bps": [_WrongUnit(0.01, 1000, "Mbps", "bit/s")],
+    "min_rate_bps": _RATE,
+    "demand_bps": _RATE,
+    **dict.fromkeys(DEMAND_DISTRIBUTIONS["exponential"], _RATE),
     "detector_area_m2": [_WrongUnit(0.01, 5, "cm2", "m2"), _WrongUnit(5, math.inf, "mm2", "m2")],
     "responsivity": [_WrongUnit(100, 1500, "mA/W", "A/W")],
     "wifi_noise_psd": _NOISE,
@@ -95,6 +98,11 @@ def room_warnings(keys: RoomKeys, given: Collection[str]) -> Iterator[str]:
     """`given` names the keys that the user has set."""
     if keys.lamps:
         yield from _dark_room(keys)
+    read = DEMAND_DISTRIBUTIONS.get(str(keys.demand_bps), ())
+    for key in given:
+        ways = [name for name, its_keys in DEMAND_DISTRIBUTIONS.items() if key in its_keys]
+        if ways and key not in read:
+            yield f"{key}: is not used unless demand_bps is {' or '.join(ways)}."
     if "lamps" in given and keys.lamp_positions_m is None and keys.lamp_grid is None:
         yield from _uneven_grid(keys, "lamps", "lamp_grid (rows x columns) or lamp_positions_m")
     if "wifi_aps" in given and keys.wifi_positions_m is None:

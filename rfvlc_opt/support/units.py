@@ -68,6 +68,7 @@ _ENDINGS = (
     KeyEnding("_s", _SECONDS, "s", is_real=False),
     KeyEnding("responsivity", _prefixed("A/W", "m"), is_real=False),
     KeyEnding("_fraction", _SHARE, is_real=False),
+    KeyEnding("airtime", _SHARE, is_real=False),
     KeyEnding("gap", _SHARE, is_real=False),
     KeyEnding("los_probability_min", _SHARE, is_real=False),
     KeyEnding("los_probability_max", _SHARE, is_real=False),

@@ -222,13 +222,14 @@ def test_a_stored_drop_keeps_the_room_that_gives_its_light(suffix, tmp_path):
     assert again.tiers["vlc"].gain == approx(instance.tiers["vlc"].gain, rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize("network", ["paper", "room", "office"])
+@pytest.mark.parametrize("network", ["paper", "room", "office", "tdma-room", "tdma-office"])
 def test_the_manual_lists_every_key_with_its_default(network):
-    heading = "Keys of `paper`" if network == "paper" else "Keys of `room` and `office`"
+    headings = ["Keys of `paper`" if network == "paper" else "Keys of `room` and `office`"]
+    headings += ["Rooms for load balancing"] * network.startswith("tdma")
     page = (Path(__file__).parents[2] / "docs" / "networks.md").read_text(encoding="utf-8")
-    section = page.split(f"## {heading}\n")[1].split("\n## ")[0]
+    section = "".join(page.split(f"## {heading}\n")[1].split("\n## ")[0] for heading in headings)
     rows = re.findall(r"^\| `(\w+)` \| `([^`]+)`(?:; office `([^`]+)`)? \|", section, re.MULTILINE)
-    listed = {key: (own if network == "office" and own else default) for key, default, own in rows}
+    listed = {key: (own if "office" in network and own else default) for key, default, own in rows}
     defaults = dict(Scenario(network=network))
     assert listed.keys() == defaults.keys()
     for key, value in Scenario(network=network, **listed):

@@ -1,1 +1,1 @@
-"""The networks `room` and `office`: lamps and WiFi APs over the users of one room."""
+"""The network `room` and its presets: lamps and WiFi APs over the users of one room."""

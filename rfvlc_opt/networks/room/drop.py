@@ -1,4 +1,4 @@
-"""One drop of a room, and its WiFi gains."""
+"""One drop of a room, with its WiFi gains and its demands."""
 
 import json
 import math
@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from rfvlc_opt.networks.keys import tier_keywords, user_keywords
-from rfvlc_opt.networks.room.keys import RoomKeys
+from rfvlc_opt.networks.room.keys import DEMAND_DISTRIBUTIONS, RoomKeys
 from rfvlc_opt.networks.room.optics.channel import Optics
 from rfvlc_opt.networks.room.optics.rays import LIGHT_SPEED
 from rfvlc_opt.networks.room.placement import ceiling_grid, place_people
@@ -15,13 +15,22 @@ from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Floats, frozen
 
 # Stored only where they are used, so that a seed keeps giving the same file.
-_LATER_KEYS = ("lamp_grid", "wifi_extra_loss_db")
+_LATER_KEYS = (
+    "lamp_grid",
+    "wifi_extra_loss_db",
+    "demand_bps",
+    *DEMAND_DISTRIBUTIONS["exponential"],
+    "frequency_reuse",
+    "lamp_bands",
+    "vlc_airtime",
+    "wifi_airtime",
+)
 _FAR_SLOPE_DB = 35.0  # for each tenfold distance past the breakpoint
 _NEAR_RICE_FACTOR = 1.0  # direct over scattered power; past the breakpoint there is no direct path
 
 
 def draw_room(rng: np.random.Generator, keys: RoomKeys) -> Instance:
-    for_people, for_wifi = rng.spawn(2)
+    for_people, for_wifi, for_demands = rng.spawn(3)
     # First, so that a room too large is refused at once.
     optics = Optics(keys) if keys.lamps else None
     devices, bodies = place_people(keys, for_people)
@@ -40,13 +49,24 @@ def draw_room(rng: np.random.Generator, keys: RoomKeys) -> Instance:
         "user_normals": devices.normals.tolist(),
         "body_positions_m": bodies.tolist(),
     }
-    stored = {key: value for key, value in vars(keys).items() if value or key not in _LATER_KEYS}
+    unused = [key for key in _LATER_KEYS if getattr(keys, key) == getattr(RoomKeys, key)]
+    stored = {key: value for key, value in vars(keys).items() if key not in unused}
     layout = Layout(
         frozen(devices.positions[:, :2]),
         {name: frozen(points[:, :2]) for name, points in places.items()},
         room=json.dumps({"network": "room", **stored, **drawn}),
     )
-    return Instance(*tiers, layout=layout, **user_keywords(vars(keys)))
+    per_user = user_keywords(vars(keys))
+    if keys.demand_bps in DEMAND_DISTRIBUTIONS:
+        per_user["demand_bps"] = _drawn_demands(keys, for_demands)
+    return Instance(*tiers, layout=layout, **per_user)
+
+
+def _drawn_demands(keys: RoomKeys, rng: np.random.Generator) -> Floats:
+    least, most = keys.demand_min_bps, keys.demand_max_bps
+    if keys.demand_bps == "uniform":
+        return rng.uniform(least, most, keys.users)
+    return rng.exponential(keys.demand_mean_bps, keys.users).clip(least, most)
 
 
 def _wifi_path_loss_db(distance_m: Floats, carrier_hz: float, breakpoint_m: float) -> Floats:

@@ -1,7 +1,8 @@
-"""The keys of `room` and `office`. docs/networks.md says where the defaults come from."""
+"""The keys of `room` and its presets. docs/networks.md says where the defaults come from."""
 
 import math
 import re
+import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
@@ -21,17 +22,24 @@ from rfvlc_opt.networks.keys import (
     Slope,
     Spread,
     Weights,
+    for_each_entry,
     require_one_for_each_user,
     require_sleep_below_circuit,
 )
+from rfvlc_opt.problem.instance_fields import DEMAND, FIELDS
 from rfvlc_opt.support.errors import InputError, move_above, unknown_name
 from rfvlc_opt.support.limits import require_network_fits
 from rfvlc_opt.support.lists import read_numbers
-from rfvlc_opt.support.parameters import Parameter, ReadBy
+from rfvlc_opt.support.parameters import Parameter, ReadBy, one_or_each
 
 WALLS = ("x0", "x1", "y0", "y1")
 SURFACES = (*WALLS, "floor", "ceiling")  # at the low and the high end of x, y and z
 MAX_REFLECTIONS = 100
+# The ways to draw demands, with the keys that each reads.
+DEMAND_DISTRIBUTIONS = {
+    "exponential": ("demand_mean_bps", "demand_min_bps", "demand_max_bps"),
+    "uniform": ("demand_min_bps", "demand_max_bps"),
+}
 Rows = tuple[tuple[float, ...], ...]
 
 
@@ -102,12 +110,29 @@ def _share(key: str, value: object) -> float:
     return Parameter(key, Share).parse(value)
 
 
+def _demands(key: str, value: object) -> Any:
+    if isinstance(value, str) and (word := value.strip().lower()).isalpha():
+        if word not in DEMAND_DISTRIBUTIONS:
+            raise InputError(
+                f"{key}: must be {', '.join(DEMAND_DISTRIBUTIONS)}, none, one rate or a list of "
+                f"rates, not {reprlib.repr(value)}"
+            )
+        return word
+    return for_each_entry(FIELDS["demand_bps"]).read(key, value)
+
+
 Size = Annotated[tuple[float, ...], ReadBy(_size)]
 Grid = Annotated[tuple[int, ...], ReadBy(_grid)]
 Points = Annotated[Rows, _rows_of("x", "y", "z")]
 FloorPoints = Annotated[Rows, _rows_of("x", "y")]
 Reflections = Annotated[int | str, ReadBy(_reflections)]
 Reflectivity = Annotated[float | dict[str, float], ReadBy(_reflectivity)]
+Demand = Annotated[float, DEMAND]
+Demands = Annotated[str | float | tuple[float, ...], ReadBy(_demands)]
+Bands = Annotated[int | tuple[int, ...], one_or_each(Count, may_have_decimal_comma=False)]
+Cutoff = Annotated[float, Interval(ge=1, le=1e15)]
+ExtraLoss = Annotated[float, Interval(ge=0, le=300)]
+Density = Annotated[float, Interval(ge=0, le=5)]
 
 
 @dataclass(repr=False, eq=False)
@@ -122,13 +147,17 @@ class RoomKeys:
     users: PositiveCount = 8
     min_rate_bps: MinRates = 10e6
     user_weight: Weights = 1.0
+    demand_bps: Demands | None = None
+    demand_mean_bps: Demand = 100e6
+    demand_min_bps: Demand = 1e6
+    demand_max_bps: Demand = 1000e6
     user_positions_m: Points | None = None
     device_height_m: NonNegative = 1.0
     orientation: Literal["flat", "sitting", "walking"] = "flat"
     user_normals: Points | None = None
 
     user_bodies: bool = True
-    bystanders_per_m2: Annotated[float, Interval(ge=0, le=5)] = 0.1
+    bystanders_per_m2: Density = 0.1
     body_positions_m: FloorPoints | None = None
     body_radius_m: Length = 0.15
     body_height_m: Length = 1.75
@@ -138,8 +167,10 @@ class RoomKeys:
     lamp_grid: Grid | None = None
     lamp_positions_m: Points | None = None
     lamp_normals: Points | None = None
+    frequency_reuse: PositiveCount = 1
+    lamp_bands: Bands | None = None
     semi_angle_deg: SemiAngle = 60.0
-    led_cutoff_hz: Annotated[float, Interval(ge=1, le=1e15)] | None = 30e6
+    led_cutoff_hz: Cutoff | None = 30e6
     field_of_view_deg: FieldOfView = 80.0
     detector_area_m2: Positive = 1e-4
     concentrator: bool = True
@@ -153,12 +184,13 @@ class RoomKeys:
     vlc_circuit_power_w: NonNegative = 4.0
     vlc_amplifier_slope: Slope = 1.0
     vlc_sleep_power_w: NonNegative | None = None
+    vlc_airtime: Share = 1.0
 
     wifi_aps: Count = 1
     wifi_positions_m: Points | None = None
     wifi_carrier_hz: Annotated[float, Interval(ge=1e6, le=1e13)] = 2.4e9
     wifi_breakpoint_m: Length = 5.0
-    wifi_extra_loss_db: Annotated[float, Interval(ge=0, le=300)] = 0.0
+    wifi_extra_loss_db: ExtraLoss = 0.0
     wifi_near_shadowing_db: Spread = 3.0
     wifi_far_shadowing_db: Spread = 5.0
     wifi_fading: bool = True
@@ -169,6 +201,7 @@ class RoomKeys:
     wifi_circuit_power_w: NonNegative = 4.8
     wifi_amplifier_slope: Slope = 1.0
     wifi_sleep_power_w: NonNegative | None = None
+    wifi_airtime: Share = 1.0
 
     def __post_init__(self) -> None:
         self._count_what_is_given()
@@ -182,6 +215,13 @@ class RoomKeys:
         for tier in sizes:
             require_sleep_below_circuit(self, tier)
         require_one_for_each_user(self)
+        if self.demand_bps in DEMAND_DISTRIBUTIONS and self.demand_min_bps > self.demand_max_bps:
+            raise InputError(
+                f"demand_min_bps: {self.demand_min_bps:g} is above demand_max_bps, "
+                f"{self.demand_max_bps:g}"
+            )
+        if self.lamps:
+            self._require_bands()
         for thing in ("user", "lamp", "wifi", "body"):
             self._require_inside(f"{thing}_positions_m")
         self._require_directions("user_normals", self.users, "users")
@@ -205,6 +245,24 @@ class RoomKeys:
             self.lamps = len(self.lamp_positions_m)
         if self.wifi_positions_m is not None:
             self.wifi_aps = len(self.wifi_positions_m)
+
+    def _require_bands(self) -> None:
+        bands = self.frequency_reuse
+        if self.vlc_subchannels % bands:
+            raise InputError(
+                f"frequency_reuse: {bands} equal bands cannot be made of {self.vlc_subchannels} "
+                f"subchannels; set vlc_subchannels to a multiple of {bands}"
+            )
+        if self.lamp_bands is None:
+            return
+        given = self.lamp_bands if isinstance(self.lamp_bands, tuple) else (self.lamp_bands,)
+        if len(given) != self.lamps:
+            raise InputError(f"lamp_bands: needs one for each of the {self.lamps} lamps")
+        if max(given) >= bands:
+            raise InputError(
+                f"lamp_bands: there is no band {max(given)}; frequency_reuse is {bands}, and "
+                "bands count from 0"
+            )
 
     def _require_inside(self, key: str) -> None:
         for index, point in enumerate(getattr(self, key) or ()):
@@ -235,3 +293,30 @@ class OfficeKeys(RoomKeys):
     field_of_view_deg: FieldOfView = 60.0
     wifi_carrier_hz: Annotated[float, Interval(ge=1e6, le=1e13)] = 5e9
     wifi_breakpoint_m: Length = 10.0
+
+
+@dataclass(repr=False, eq=False)
+class _LoadBalancingDefaults:
+    """Where studies of load balancing differ from `room` and `office`."""
+
+    reflections: Reflections = 0
+    min_rate_bps: MinRates = 0.0
+    demand_bps: Demands | None = "exponential"
+    user_bodies: bool = False
+    bystanders_per_m2: Density = 0.0
+    frequency_reuse: PositiveCount = 4
+    led_cutoff_hz: Cutoff | None = None
+    vlc_subchannels: PositiveCount = 4
+    vlc_bandwidth_hz: Positive = 20e6
+    wifi_extra_loss_db: ExtraLoss = 20.0
+    wifi_airtime: Share = 0.8
+
+
+@dataclass(repr=False, eq=False)
+class TdmaRoomKeys(_LoadBalancingDefaults, RoomKeys):
+    users: PositiveCount = 15
+
+
+@dataclass(repr=False, eq=False)
+class TdmaOfficeKeys(_LoadBalancingDefaults, OfficeKeys):
+    users: PositiveCount = 50

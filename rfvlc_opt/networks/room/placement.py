@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfvlc_opt.networks.room.keys import RoomKeys, Rows
-from rfvlc_opt.support.arrays import Floats
+from rfvlc_opt.support.arrays import Floats, Ints
 from rfvlc_opt.support.errors import InputError
 
 UP, DOWN = (0.0, 0.0, 1.0), (0.0, 0.0, -1.0)
@@ -39,6 +39,14 @@ def ceiling_grid(
     row, column = np.divmod(np.arange(count), columns)
     x, y = (column + 0.5) * length / columns, (row + 0.5) * width / rows
     return np.column_stack([x, y, np.full(count, height)])
+
+
+def lamp_bands(keys: RoomKeys, positions: Floats) -> Ints:
+    """[lamp]: its band. Lamps with the same x make a column, and those with the same y a row."""
+    if keys.lamp_bands is not None:
+        return np.atleast_1d(keys.lamp_bands)
+    column, row = (np.unique(at.round(3), return_inverse=True)[1] for at in positions.T[:2])
+    return (column + math.isqrt(keys.frequency_reuse) * row) % keys.frequency_reuse
 
 
 def unit_normals(given: Rows | None, default: tuple[float, ...], count: int) -> Floats:

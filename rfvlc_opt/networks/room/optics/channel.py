@@ -15,7 +15,7 @@ from rfvlc_opt.networks.room.optics.rays import (
     spread_rays,
     turned_to,
 )
-from rfvlc_opt.networks.room.placement import DOWN, Devices, ceiling_grid, unit_normals
+from rfvlc_opt.networks.room.placement import DOWN, Devices, ceiling_grid, lamp_bands, unit_normals
 from rfvlc_opt.support.arrays import Floats, first_index
 from rfvlc_opt.support.errors import InputError
 
@@ -32,6 +32,8 @@ class Optics:
         )
         self._lamp_normals = unit_normals(keys.lamp_normals, DOWN, keys.lamps)
         self._frequencies_hz = (np.arange(keys.vlc_subchannels) + 0.5) * keys.vlc_bandwidth_hz
+        bands = np.arange(keys.frequency_reuse).repeat(keys.vlc_subchannels // keys.frequency_reuse)
+        self._in_band = lamp_bands(keys, self.lamp_positions)[:, None, None] == bands
         self._order = lambertian_order(keys.semi_angle_deg)
         self._field_of_view = math.radians(keys.field_of_view_deg)
         self._area_m2 = keys.detector_area_m2 * keys.filter_gain
@@ -63,8 +65,13 @@ class Optics:
         return self.through_led(self.direct(devices, bodies) + self.reflected(devices, bodies))
 
     def through_led(self, response: Complexes) -> Floats:
-        """The magnitude of an optical response, times that of the LED: a first-order low-pass."""
-        return np.abs(response) / np.hypot(1, self._frequencies_hz / self._cutoff_hz)
+        """The magnitude of an optical response, times that of the LED: a first-order low-pass.
+
+        It is 0 outside the lamp's band, so that the lamp neither sends nor interferes there.
+        """
+        return (
+            self._in_band * np.abs(response) / np.hypot(1, self._frequencies_hz / self._cutoff_hz)
+        )
 
     def direct(self, devices: Devices, bodies: Floats) -> Complexes:
         response = self._zeros(devices)
