@@ -1,5 +1,6 @@
 """`rfvlc-opt check`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -10,8 +11,11 @@ from rfvlc_opt.files import as_input, as_instance
 from rfvlc_opt.files.audit import audit
 from rfvlc_opt.files.paths import naming, suffix_of
 from rfvlc_opt.files.results import read_result_fields
+from rfvlc_opt.problem.access import objectives_under
+from rfvlc_opt.problem.evaluation import Evaluation
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
+from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.support.errors import InputError, number_of
 
 _LINES_SHOWN = 20
@@ -26,34 +30,34 @@ _LINES_SHOWN = 20
 @shared.flag_option(
     "objective", default=None, help="Score links on this objective, if the result names none."
 )
+@shared.flag_option(
+    "access", help="Test links under this access, if the result names none [tdma for shares]."
+)
 @shared.hybrid
 def command(
+    *,
     source: Path,
     result: Path,
     seed: int,
     settings: dict[str, str],
     objective: str | None,
+    access: str | None,
     hybrid: bool,
 ) -> None:
     """Recompute a result from its links and test every constraint.
 
-    RESULT may hold nothing but links. INSTANCE may be a scenario, with the --seed and --set
-    that were solved. Exits 1 on a broken constraint or a wrong figure.
+    RESULT may hold nothing but links, which under --access tdma-equal need no shares. INSTANCE
+    may be a scenario, with the --seed and --set that were solved. Exits 1 on a broken constraint
+    or a wrong figure.
     """
     loaded = as_input(source, settings)
     instance = as_instance(loaded, seed)
-    reported = read_result_fields(result, instance)
+    reported = read_result_fields(result, instance, access=access)
     with naming(result):
         if objective and reported.setdefault("objective", objective) != objective:
             raise InputError(f"its objective is {reported['objective']}, not {objective}")
-        scored, faults, admitted = audit(instance, reported, hybrid=hybrid)
-    click.echo(
-        f"{scored.energy_efficiency_bpj:.8g} bit/J = {scored.sum_rate_bps:.8g} bit/s over "
-        f"{scored.total_power_w:.8g} W; {scored.served.sum()} of {instance.users} users served"
-    )
-    scored_on = OBJECTIVES[reported.get("objective", EFFICIENCY)]
-    if scored_on.name != EFFICIENCY:
-        click.echo(f"{scored_on.label}: {scored.objective_value:.8g} {scored_on.unit}")
+        problem, scored, faults, admitted = audit(instance, reported, hybrid=hybrid)
+    click.echo("\n".join(_figures(problem, scored, "objective" in reported)))
     for label, lines in (("Marked qos-violated", admitted), ("Fault", faults)):
         for line in lines[:_LINES_SHOWN]:
             click.echo(f"{label}: {line}")
@@ -70,3 +74,23 @@ def command(
         click.echo("No fault, but the result holds no allocation.")
     else:
         click.echo("Not feasible, as its status says; no other fault." if admitted else "No fault.")
+
+
+def _figures(problem: Problem, scored: Evaluation, is_objective_named: bool) -> Iterator[str]:
+    instance, objectives = problem.instance, [problem.objective]
+    served = f"{scored.served.sum()} of {instance.users} users served"
+    if problem.shares_time:
+        yield f"{problem.access}: a throughput of {scored.sum_rate_bps:.8g} bit/s; {served}"
+        if not is_objective_named:
+            yield "No objective is named, so here is each that applies."
+            objectives = objectives_under(problem.access, instance)
+    else:
+        yield (
+            f"{scored.energy_efficiency_bpj:.8g} bit/J = {scored.sum_rate_bps:.8g} bit/s over "
+            f"{scored.total_power_w:.8g} W; {served}"
+        )
+        if problem.objective == EFFICIENCY:
+            return
+    for objective in map(OBJECTIVES.__getitem__, objectives):
+        value = objective.value_in(instance, scored.user_rate_bps, scored.total_power_w)
+        yield f"{objective.label}: {value:.8g} {objective.unit}".rstrip()

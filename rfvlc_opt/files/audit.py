@@ -5,17 +5,20 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from rfvlc_opt.files.results import FIGURES
+from rfvlc_opt.problem.access import default_access, objectives_under
 from rfvlc_opt.problem.evaluation import TOLERANCE, Evaluation, evaluate
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import Problem
 
 _SINR_TOLERANCE_DB = 0.01  # a spreadsheet may have rounded it
+_NO_POWERS = "the instance gives no powers"
 
 
 class Audit(NamedTuple):
     """`admitted` holds the broken minimum rates of a result that is marked qos-violated."""
 
+    problem: Problem
     evaluation: Evaluation
     faults: list[str]
     admitted: list[str]
@@ -24,11 +27,13 @@ class Audit(NamedTuple):
 def audit(instance: Instance, reported: Mapping[str, Any], *, hybrid: bool = False) -> Audit:
     """`reported` holds `links`, and any other fields of a result."""
     status = reported.get("status")
+    access = reported.get("access", default_access(instance))
     problem = Problem(
         instance,
         hybrid=hybrid or reported.get("hybrid", False),
         min_served=0 if status == "no-solution" else reported.get("min_served", 0),
-        objective=reported.get("objective", EFFICIENCY),
+        objective=reported.get("objective", objectives_under(access, instance)[0]),
+        access=access,
     )
     scored = evaluate(problem, reported["links"])
     violations = [
@@ -40,14 +45,19 @@ def audit(instance: Instance, reported: Mapping[str, Any], *, hybrid: bool = Fal
     admitted = [str(v) for v in violations if v.constraint in excused]
     faults = [str(v) for v in violations if v.constraint not in excused]
     faults += _wrong_figures(reported, scored)
-    faults += _wrong_claims(reported, scored)
-    return Audit(scored, faults, admitted)
+    faults += _wrong_claims(reported, problem.objective, scored)
+    return Audit(problem, scored, faults, admitted)
 
 
 def _wrong_figures(reported: Mapping[str, Any], scored: Evaluation) -> Iterator[str]:
     for key in (*FIGURES, "objective_value"):
         value = getattr(scored, key)
-        if key in reported and not math.isclose(reported[key], value, rel_tol=TOLERANCE):
+        if key not in reported:
+            continue
+        if math.isnan(value):
+            if not math.isnan(reported[key]):
+                yield f"{key}: reported as {reported[key]:.8g}, but {_NO_POWERS}"
+        elif not math.isclose(reported[key], value, rel_tol=TOLERANCE):
             yield f"{key}: reported as {reported[key]:.8g}, but the links give {value:.8g}"
     listed_sinrs = zip(reported["links"], reported.get("link_sinr_db", ()), strict=False)
     with_power = [(link, sinr_db) for link, sinr_db in listed_sinrs if link.power_w]
@@ -63,8 +73,8 @@ def _wrong_figures(reported: Mapping[str, Any], scored: Evaluation) -> Iterator[
             yield f"outage_users: user {user} {cause}"
 
 
-def _wrong_claims(reported: Mapping[str, Any], scored: Evaluation) -> Iterator[str]:
-    status, objective = reported.get("status"), reported.get("objective", EFFICIENCY)
+def _wrong_claims(reported: Mapping[str, Any], objective: str, scored: Evaluation) -> Iterator[str]:
+    status = reported.get("status")
     own_bounds = ["objective_bound", *(["upper_bound_bpj"] if objective == EFFICIENCY else [])]
     if status == "no-solution":
         if len(reported["links"]):
@@ -83,6 +93,8 @@ def _wrong_claims(reported: Mapping[str, Any], scored: Evaluation) -> Iterator[s
         ("objective_bound", OBJECTIVES[objective], scored.objective_value),
     ):
         floor = bounded.signed(value) - TOLERANCE * value
-        if key in reported and not bounded.signed(reported[key]) >= floor:
+        if key in reported and math.isnan(value):
+            yield f"{key}: reported as {reported[key]:.8g}, but {_NO_POWERS}"
+        elif key in reported and not bounded.signed(reported[key]) >= floor:
             side = "above" if bounded.minimise else "below"
             yield f"{key}: {reported[key]:.8g} is {side} what the links give, {value:.8g}"

@@ -7,8 +7,8 @@ import scipy.io
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from file_helpers import SAMPLES, sample, written
-from rfvlc_opt import Allocation, InputError
+from file_helpers import SAMPLES, run, sample, written
+from rfvlc_opt import Allocation, InputError, ShareLink, save_instance
 from rfvlc_opt.files import (
     RESULT_SUFFIXES,
     load_links,
@@ -16,7 +16,6 @@ from rfvlc_opt.files import (
     result_to_document,
     save_result,
 )
-from rfvlc_opt.problem.allocation import ShareLink
 from shared_time import LINKS, NETWORK, result_of
 
 indices = st.integers(0, 99)
@@ -90,3 +89,60 @@ def test_other_tools_words_beside_subchannels_are_still_passed_over(tmp_path):
     document["links"][0]["share"] = 0.5
     loaded = load_result(written(tmp_path / "r.json", document))
     assert loaded == load_result(SAMPLES / "result.json")
+
+
+@pytest.fixture
+def check(tmp_path):
+    save_instance(NETWORK, tmp_path / "network.json")
+
+    def checked(content, *flags, name="r.json"):
+        return run("check", tmp_path / "network.json", written(tmp_path / name, content), *flags)
+
+    return checked
+
+
+def with_share(place, share):
+    links = [link._asdict() for link in LINKS]
+    links[place]["share"] = share
+    return {"links": links}
+
+
+@pytest.mark.parametrize(
+    ("change", "flags", "status", "words"),
+    [
+        ({}, [], 0, "Mean satisfaction: 0.5875\nNo fault."),
+        ({}, ["--access", "tdma"], 0, "a throughput of 1.18e+08 bit/s; 3 of 4 users served"),
+        ({}, ["--access", "tdma-equal"], 2, "its access is tdma, not tdma-equal"),
+        ({}, ["--hybrid"], 1, "hybrid: user 1"),
+        ({"access": "tdma-equal"}, [], 1, "equal: user 0 does not get an equal share"),
+        ({"access": None}, ["--access", "tdma-equal"], 1, "equal: user 0"),
+        ({"access": None}, ["--access", "ofdma"], 2, "a link has a subchannel"),
+        (with_share(1, 0.61), [], 1, "wifi AP 0 gives out 0.81 of its time, and has 0.8"),
+        (with_share(1, -0.1), [], 1, "negative share"),
+        ({"sum_rate_bps": 123e6}, [], 1, "sum_rate_bps: reported as 1.23e+08"),  # without the cap
+        ({"objective_value": 0.59}, [], 1, "objective_value"),
+        ({"total_power_w": 3}, [], 1, "the instance gives no powers"),
+        ({"upper_bound_bpj": 3}, [], 1, "the instance gives no powers"),
+        ({"total_power_w": math.nan}, [], 0, "No fault."),
+        ({"outage_users": []}, [], 1, "user 3 is in outage"),
+        ({"min_served": 4}, [], 0, "No fault."),
+        ({"min_served": 5}, [], 1, "4 users have a link"),
+        ({"objective_bound": 0.58}, [], 1, "objective_bound: 0.58 is below"),
+        ({"status": "optimal"}, [], 1, "no objective_bound"),
+        ({"proved_infeasible": True}, [], 1, "proved_infeasible"),
+        ({"objective": "power"}, [], 2, "the power drawn is constant"),
+    ],
+)
+def test_check_finds(check, change, flags, status, words):
+    done = check(sample("result-shares.json") | change, *flags)
+    assert done.exit_code == status and words in done.output
+
+
+def test_bare_links_are_scored_on_every_objective_and_equal_shares_may_be_left_out(check):
+    table = "tier,ap,user\nwifi,0,2\nwifi,0,3\nvlc,0,0\nvlc,0,1"  # 50, 40, 12 and 8 Mbit/s
+    done = check(table, "--access", "tdma-equal", name="r.csv")
+    assert done.exit_code == 0
+    assert "Weighted sum rate: 80000000 bit/s" in done.stdout
+    assert "Least rate: 8000000 bit/s\nMean satisfaction: 0.625\n" in done.stdout
+    done = check(table, name="r.csv")
+    assert done.exit_code == 2 and "use --access tdma-equal" in done.stderr

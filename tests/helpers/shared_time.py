@@ -1,8 +1,6 @@
 """A network of capacities whose figures can be worked out by hand, and links in it."""
 
-from rfvlc_opt import Allocation, Instance, Tier, solve
-from rfvlc_opt.problem.allocation import ShareLink
-from rfvlc_opt.running.hooks import aims_at, works_under
+from rfvlc_opt import Allocation, Instance, ShareLink, Tier, aims_at, solve, works_under
 
 WIFI = {"capacity_bps": [[50e6, 40e6, 30e6, 20e6]], "airtime": 0.8}
 LAMPS = {"capacity_bps": [[100e6, 80e6, 0, 0], [0, 10e6, 60e6, 0]]}
