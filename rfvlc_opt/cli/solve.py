@@ -54,10 +54,11 @@ def command(
     plot: Path | None,
     **request: Any,
 ) -> None:
-    """Allocate APs, subchannels and powers in one network.
+    """Allocate APs, and subchannels and powers or shares of time, in one network.
 
-    INPUT is an instance (gains given) or a scenario (gains drawn from --seed). Without it, the
-    paper's scenario is solved. The default strategy is `proposed`.
+    INPUT is an instance (gains or capacities given) or a scenario (gains drawn from --seed).
+    Without it, the paper's scenario is solved. The default strategy is `proposed`; `rfvlc-opt
+    strategies` shows those for time sharing.
     """
     if output:
         require_writable(output, RESULT_SUFFIXES)

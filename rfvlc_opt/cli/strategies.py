@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import click
 
 from rfvlc_opt.cli import options as shared
+from rfvlc_opt.problem.access import OFDMA
 from rfvlc_opt.problem.flags import HONOURABLE
 from rfvlc_opt.running.component import Component, Option
 from rfvlc_opt.running.hooks import PIPELINE_FORM
@@ -25,7 +26,7 @@ def command() -> None:
         for component in registry().components[kind].values():
             echo_entry(component, _description(component))
         click.echo()
-    click.echo(f"Join one stage of each kind as --strategy {PIPELINE_FORM}.")
+    click.echo(f"Join one stage of each kind as --strategy {PIPELINE_FORM}, under {OFDMA}.")
     click.echo("Set an option with --option KEY=VALUE.")
 
 
@@ -54,6 +55,7 @@ def _description(component: Component) -> Iterator[str]:
         yield f"cannot run: {error}"
         return
     yield "+".join(stage.name for stage in strategy.stages) or component.summary
+    yield "access: " + ", ".join(strategy.accesses)
     yield "aims at: " + ", ".join(strategy.aims)
     yield from _abilities(strategy.options, strategy.honours)
 

@@ -5,13 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rfvlc_opt.problem.allocation import TierLinks
-from rfvlc_opt.problem.evaluation import Evaluation, evaluate
+from rfvlc_opt.problem.access import OFDMA, TDMA, TDMA_EQUAL
+from rfvlc_opt.problem.allocation import Allocation, TierLinks, TierShares
+from rfvlc_opt.problem.evaluation import TOLERANCE, Evaluation, evaluate
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
+from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.pipeline import ROUND_LIMIT
 from rfvlc_opt.studies.output.text_table import aligned
+from rfvlc_opt.support.arrays import sum_by
 from rfvlc_opt.support.errors import number_of
 from rfvlc_opt.support.stopping import Stop
 
@@ -21,6 +24,7 @@ _STATUS = {
     "feasible": "feasible",
     "qos-violated": "qos-violated, so not a solution of the problem",
 }
+_SHARES = {TDMA: "any shares of time", TDMA_EQUAL: "equal shares of time"}
 
 
 def with_prefix(value: float, unit: str) -> str:
@@ -34,34 +38,39 @@ def with_prefix(value: float, unit: str) -> str:
     return f"{value / 1000.0**power:.4g} {_PREFIXES[power + 4]}{unit}"
 
 
-def network_shape(instance: Instance) -> str:
+def network_shape(instance: Instance, *, with_subchannels: bool = True) -> str:
     """Such as "6 users; vlc: 2 lamps, 4 subchannels", so that swapped axes are noticed."""
-    tiers = (
-        f"{name}: {number_of(tier.aps, 'lamp' if tier.is_vlc else 'AP')}, "
-        + number_of(tier.subchannels, "subchannel")
-        for name, tier in instance.tiers.items()
-    )
-    return "; ".join([number_of(instance.users, "user"), *tiers])
+    parts = [number_of(instance.users, "user")]
+    for name, tier in instance.tiers.items():
+        parts.append(f"{name}: {number_of(tier.aps, 'lamp' if tier.is_vlc else 'AP')}")
+        if with_subchannels and tier.has_gains:
+            parts[-1] += f", {number_of(tier.subchannels, 'subchannel')}"
+    return "; ".join(parts)
 
 
 def summary(instance: Instance, result: Result) -> str:
     """The figures of `result`, then a line for each tier."""
-    scored = evaluate(instance, result.links)
+    problem = Problem(instance, objective=result.objective, access=result.access)
+    scored = evaluate(problem, result.links)
     rows = [
-        ("Network", network_shape(instance)),
+        ("Network", network_shape(instance, with_subchannels=not problem.shares_time)),
         ("Strategy", result.strategy + _request(result)),
-        *_verdict(result),
-        *(() if result.status == "no-solution" else _figures(instance, result, scored)),
-        *_course(result),
     ]
-    lines = [f"{label:<12} {text}" for label, text in rows]
+    if problem.shares_time:
+        rows.append(("Access", f"{result.access}: {_SHARES[result.access]}"))
+    rows += _verdict(result)
+    table = []
     if result.status != "no-solution":
-        lines += ["", *_tier_table(instance, result, scored)]
-    return "\n".join(lines)
+        figures = _time_sharing_figures if problem.shares_time else _ofdma_figures
+        rows += [*figures(instance, result, scored), ("Users", _users(result, scored))]
+        table = ["", *_tier_table(problem, result.links, scored)]
+    rows += _course(result)
+    return "\n".join([*(f"{label:<12} {text}" for label, text in rows), *table])
 
 
 def _request(result: Result) -> str:
-    at_least = f", serving at least {result.min_served}" if result.min_served else ""
+    verb = "serving" if result.access == OFDMA else "linking"
+    at_least = f", {verb} at least {result.min_served}" if result.min_served else ""
     return (", hybrid" if result.hybrid else "") + at_least
 
 
@@ -90,7 +99,9 @@ def _verdict(result: Result) -> Iterator[tuple[str, str]]:
         yield label, with_prefix(result.objective_bound, objective.unit) + gap
 
 
-def _figures(instance: Instance, result: Result, scored: Evaluation) -> Iterator[tuple[str, str]]:
+def _ofdma_figures(
+    instance: Instance, result: Result, scored: Evaluation
+) -> Iterator[tuple[str, str]]:
     if result.objective != EFFICIENCY:
         yield "Efficiency", with_prefix(result.energy_efficiency_bpj, "bit/J")
     yield "Sum rate", with_prefix(result.sum_rate_bps, "bit/s")
@@ -98,13 +109,36 @@ def _figures(instance: Instance, result: Result, scored: Evaluation) -> Iterator
         "Power",
         f"{with_prefix(result.total_power_w, 'W')}, of which {_fixed_power(instance, result)}",
     )
-    outage = len(result.outage_users)
+
+
+def _time_sharing_figures(
+    instance: Instance, result: Result, scored: Evaluation
+) -> Iterator[tuple[str, str]]:
+    throughput, demand_bps = with_prefix(result.sum_rate_bps, "bit/s"), instance.demand_bps
+    if demand_bps is None:
+        yield "Throughput", throughput
+    else:
+        yield "Throughput", f"{throughput} of {with_prefix(demand_bps.sum(), 'bit/s')} demanded"
+        met = (scored.user_rate_bps >= demand_bps * (1 - TOLERANCE)).sum()
+        in_full = f"{met} of {instance.users} demands met in full"
+        yield "Satisfaction", f"{scored.satisfaction:.4g} on average, {in_full}"
+    if scored.sum_rate_bps > 0:
+        of = "rates" if demand_bps is None else "satisfactions"
+        yield "Jain's index", f"{scored.jain_index:.4g}, of the users' {of}"
+    if OBJECTIVES[result.objective].uses_power:
+        yield "Power", f"{with_prefix(result.total_power_w, 'W')}, whatever the shares"
+
+
+def _users(result: Result, scored: Evaluation) -> str:
+    users, outage = len(scored.served), len(result.outage_users)
     short = sum(fault.constraint == "C8" for fault in scored.violations)
-    linked = f" ({short} with links, but below the minimum rate)" if short else ""
-    yield (
-        "Users",
-        f"{instance.users - outage} of {instance.users} served, {outage} in outage{linked}",
-    )
+    causes = [f"{short} with links, but below the minimum rate"] if short else []
+    if result.links.has_shares:
+        linked = {link.user for link in result.links}
+        if idle := len(linked.intersection(result.outage_users)) - short:
+            causes.append(f"{idle} with links, but no rate")
+    why = f" ({'; '.join(causes)})" if causes else ""
+    return f"{users - outage} of {users} served, {outage} in outage{why}"
 
 
 def _fixed_power(instance: Instance, result: Result) -> str:
@@ -134,22 +168,42 @@ def _course(result: Result) -> Iterator[tuple[str, str]]:
         yield "Note", result.message
 
 
-def _tier_table(instance: Instance, result: Result, scored: Evaluation) -> list[str]:
-    rows = [
-        _tier_cells(tier, result.links.in_tier(name), scored)
-        for name, tier in instance.tiers.items()
-    ]
+def _tier_table(problem: Problem, links: Allocation, scored: Evaluation) -> list[str]:
+    cells = _time_sharing_cells if problem.shares_time else _ofdma_cells
+    rows = [cells(tier, links, scored) for tier in problem.instance.tiers.values()]
     header = list(rows[0])
     return aligned([header, *(list(row.values()) for row in rows)], "l" + "r" * (len(header) - 1))
 
 
-def _tier_cells(tier: Tier, links: TierLinks, scored: Evaluation) -> dict[str, str]:
+def _first_cells(tier: Tier, links: TierLinks | TierShares) -> dict[str, str]:
     """By the titles of their columns."""
     return {
         "Tier": tier.name,
         "APs in use": f"{len(np.unique(links.ap))} of {tier.aps}",
         "Users": str(len(np.unique(links.user))),
+    }
+
+
+def _ofdma_cells(tier: Tier, allocation: Allocation, scored: Evaluation) -> dict[str, str]:
+    links = allocation.in_tier(tier.name)
+    return _first_cells(tier, links) | {
         "Links": str(len(links.user)),
         "Rate": with_prefix(scored.link_rate_bps[tier.name].sum(), "bit/s"),
         "Transmit power": with_prefix(links.power_w.sum(), "W"),
+    }
+
+
+def _time_sharing_cells(tier: Tier, allocation: Allocation, scored: Evaluation) -> dict[str, str]:
+    links = allocation.shares_in_tier(tier.name)
+    offered_bps = sum(
+        sum_by(allocation.shares_in_tier(name).user, rate_bps, tier.users)
+        for name, rate_bps in scored.link_rate_bps.items()
+    )
+    # What a user gets beyond its demand is taken off its links in proportion.
+    carried = scored.user_rate_bps / np.where(offered_bps, offered_bps, 1)
+    carried_bps = scored.link_rate_bps[tier.name] * carried[links.user]
+    return _first_cells(tier, links) | {
+        "Most on one AP": str(np.bincount(links.ap, minlength=1).max()),
+        "Airtime used": f"{links.share.sum() / (tier.airtime.sum() or 1):.0%}",
+        "Throughput": with_prefix(carried_bps.sum(), "bit/s"),
     }

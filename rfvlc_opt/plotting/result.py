@@ -9,50 +9,58 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rfvlc_opt.files.paths import FilePath
-from rfvlc_opt.plotting import close_ups, links
+from rfvlc_opt.plotting import close_ups, links, shares
 from rfvlc_opt.plotting.lettering import typeset
 from rfvlc_opt.plotting.links import TIER_COLOUR, Scene
 from rfvlc_opt.plotting.style import COLOURS, PAGE_WIDTH_IN, save_figure, styled_figure
+from rfvlc_opt.problem.access import OFDMA
 from rfvlc_opt.problem.evaluation import Evaluation, evaluate
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.instance_fields import TIER_KINDS
 from rfvlc_opt.problem.objectives import find_objective
+from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.support.arrays import Floats
 
 _STAR: dict[str, Any] = {"marker": "*", "linestyle": "", "color": COLOURS[1], "markersize": 11}
 _FRONT_KEYS = ("lambda", "sum_rate_bps", "total_power_w", "energy_efficiency_bpj")
-_TOP_IN, _CLOSE_UP_IN, _RECORDS_IN = 3.8, 1.3, 2.3  # heights
+_TOP_IN, _CLOSE_UP_IN, _PANELS_IN = 3.8, 1.3, 2.3  # heights
 
 
 def plot_result(instance: Instance, result: Result, path: FilePath) -> None:
     """Save the figure. The front and the rounds get panels if the strategy recorded them."""
-    scored = evaluate(instance, result.links)
-    scene = Scene(
-        instance, instance.layout or links.two_rows(instance), result.links, scored.served
-    )
+    problem = Problem(instance, objective=result.objective, access=result.access)
+    scored = evaluate(problem, result.links)
+    layout = instance.layout or links.two_rows(instance)
+    scene = Scene(instance, layout, result.links, scored.served, problem.shares_time)
     rooms = close_ups.tiny_rooms(scene) if instance.layout and not scene.layout.room else []
-    records = _record_panels(result)
+    panels = _record_panels(result)
+    if problem.shares_time:
+        panels = [partial(shares.draw_shares, scene=scene)]
     heights = [_TOP_IN]
     if rooms:
         heights.append(0.25 + _CLOSE_UP_IN * close_ups.grid_of(rooms)[0])
-    if records:
-        heights.append(_RECORDS_IN)
+    if panels:
+        heights.append(_PANELS_IN)
     with styled_figure(PAGE_WIDTH_IN, sum(heights)) as figure:
         bands = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
         for_network, for_rates = bands[0].subplots(1, 2, width_ratios=(5, 3))
         _draw_network(for_network, scene, rooms)
-        _draw_rates(instance, result, scored, for_rates)
+        if problem.shares_time and not rooms:
+            shares.draw_indices(for_network, scene)
+        _draw_rates(for_rates, scene, result, scored)
         if rooms:
             close_ups.draw_close_ups(bands[1], scene, rooms)
-        for index, draw in enumerate(records):
-            draw(bands[-1].add_subplot(1, len(records), index + 1))
+        for index, draw in enumerate(panels):
+            draw(bands[-1].add_subplot(1, len(panels), index + 1))
         bands[0].suptitle(headline(result, scored))
         save_figure(figure, path, dpi=150)
 
 
 def headline(result: Result, scored: Evaluation) -> str:
     strategy = typeset(result.strategy)
+    if result.access != OFDMA:
+        strategy += f" under {result.access}"
     if result.status == "no-solution":
         return f"{strategy}: no solution"
     objective = find_objective(result.objective)
@@ -112,11 +120,13 @@ def _draw_network(axes: Axes, scene: Scene, rooms: list[close_ups.TinyRoom]) -> 
         axes.set_yticks([0, 1], ["Users", "APs"])
 
 
-def _draw_rates(instance: Instance, result: Result, scored: Evaluation, axes: Axes) -> None:
-    order = np.argsort(-scored.user_rate_bps, kind="stable")
+def _draw_rates(axes: Axes, scene: Scene, result: Result, scored: Evaluation) -> None:
+    """Each rate is drawn in full, also where it passes the demand."""
+    instance, demand_bps = scene.instance, scene.instance.demand_bps
+    order = np.lexsort([-scored.user_rate_bps, *([] if demand_bps is None else [-demand_bps])])
     edges, below = np.arange(instance.users + 1) + 0.5, np.zeros(instance.users)
     for name in instance.tiers:
-        users = result.links.in_tier(name).user
+        users = scene.links_of(name).user
         above = below + np.bincount(users, scored.link_rate_bps[name], instance.users)[order] / 1e6
         axes.stairs(
             above,
@@ -127,18 +137,28 @@ def _draw_rates(instance: Instance, result: Result, scored: Evaluation, axes: Ax
             label=TIER_KINDS[name].short_label,
         )
         below = above
-    min_rate = instance.min_rate_bps[order] / 1e6
-    axes.stairs(min_rate, edges, baseline=None, color="black", linestyle="--", label="Minimum")
+    line: dict[str, Any] = {"baseline": None, "color": "black"}
+    if demand_bps is not None:
+        axes.stairs(demand_bps[order] / 1e6, edges, linewidth=1.2, label="Demand", **line)
+    if instance.min_rate_bps.any() or not scene.shares_time:
+        min_rate = instance.min_rate_bps[order] / 1e6
+        axes.stairs(min_rate, edges, linestyle="--", label="Minimum", **line)
     objective = find_objective(result.objective)
     if objective.is_user_rate and result.status != "no-solution":
         label = objective.label
         axes.axhline(result.objective_value / 1e6, color="black", linewidth=0.7, label=label)
         if (bound := result.objective_bound) is not None:
             axes.axhline(bound / 1e6, color="black", linestyle=":", label="Its proved bound")
-    axes.set(xlabel="Users, by falling rate", ylabel="Rate (Mbit/s)", xlim=edges[[0, -1]])
+    by = "rate" if demand_bps is None else "demand"
+    axes.set(xlabel=f"Users, by falling {by}", ylabel="Rate (Mbit/s)", xlim=edges[[0, -1]])
     axes.set_ylim(bottom=0)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.legend(loc="upper right")
+    if not scene.shares_time:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    elif instance.users <= shares.MOST_USERS_NAMED:
+        axes.set_xticks(edges[1:] - 0.5, map(str, order), fontsize=7)
+    else:
+        axes.set_xticks([])  # ranks would be taken for the indices in the other panels
+    axes.legend(loc="best" if scene.shares_time else "upper right")
 
 
 def _draw_front(front: Floats, axes: Axes) -> None:

@@ -13,6 +13,7 @@ from rfvlc_opt.plotting.links import Scene
 from rfvlc_opt.support.errors import InputError
 
 _BODY_FACE, _BODY_EDGE = "#c9a47e", "#5c4328"
+_BODY = {"marker": "o", "markersize": 6, "color": _BODY_EDGE, "markerfacecolor": _BODY_FACE}
 _LOWEST_DB = -10.0  # a link is of no use below this
 # Light enough throughout for black marks and coloured lines to stand out.
 _SINR_COLOURS = LinearSegmentedColormap.from_list("sinr", ["#7f9dd0", "#cfe0ee", "#fffbd2"])
@@ -24,15 +25,16 @@ def draw_room(axes: Axes, scene: Scene, description: str) -> None:
     links.draw_everything(axes, scene)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.grid(False)
-    body = {"marker": "o", "markersize": 6, "color": _BODY_EDGE, "markerfacecolor": _BODY_FACE}
-    links.draw_legend(axes, scene, Body=body)
+    marks = {}
     try:
         room = DrawnRoom(description)
         _draw_people(axes, room)
+        marks = {"Body": _BODY} if len(room.bodies) else {}
         _draw_sinr(axes, scene, room)
         axes.set(xlim=(0, room.keys.size_m[0]), ylim=(0, room.keys.size_m[1]))
     except InputError as error:
         log.warning("The plot has no map of SINR, because layout.room: %s", error)
+    links.draw_legend(axes, scene, **marks)
     for mark in axes.lines:
         mark.set(clip_on=False, in_layout=False)  # a device or an AP may be at a wall
 
@@ -49,12 +51,17 @@ def _draw_people(axes: Axes, room: DrawnRoom) -> None:
 
 
 def _draw_sinr(axes: Axes, scene: Scene, room: DrawnRoom) -> None:
-    sent = scene.links.in_tier("vlc")
-    if "vlc" not in scene.instance.tiers or not len(sent.ap):
+    vlc = scene.instance.tiers.get("vlc")
+    if vlc is None or not vlc.has_gains:
         return
-    vlc = scene.instance.tiers["vlc"]
-    power_w = np.zeros((vlc.aps, vlc.subchannels))
-    power_w[sent.ap, sent.subchannel] = sent.power_w
+    if scene.shares_time:
+        power_w = (
+            vlc.sends_on * (vlc.max_power_w / np.maximum(vlc.sends_on.sum(axis=1), 1))[:, None]
+        )
+    else:
+        power_w = scene.links.to_grids(scene.instance)[1]["vlc"]
+    if not power_w.any():
+        return
     sinr_db = 10 * np.log10(np.maximum(room.sinr_map(vlc, power_w), 1e-30))
     lowest = max(float(np.percentile(sinr_db, 3)), _LOWEST_DB)
     image = axes.imshow(

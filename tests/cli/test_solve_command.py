@@ -10,11 +10,13 @@ import pytest
 from click.testing import CliRunner
 
 from plain_networks import plain_tier
-from rfvlc_opt import Allocation, Instance, Link, Outcome, solve
+from rfvlc_opt import Allocation, Instance, Link, Outcome, ShareLink, solve
 from rfvlc_opt.cli import cli
 from rfvlc_opt.cli.summary import summary, with_prefix
 from rfvlc_opt.files import load_result, save_instance
 from rfvlc_opt.plotting.result import plot_result
+from shared_time import LINKS, result_of
+from shared_time import NETWORK as CAPACITIES
 
 SMALL = ["--set", "users=6", "--set", "subchannels=3", "--set", "rooms=1"]
 NETWORK = Instance(plain_tier("macro", [[[15], [1]]]), min_rate_bps=1e6)
@@ -63,6 +65,26 @@ def test_the_summary_shows_a_broken_minimum_rate():
     text = summary_of(Outcome(Allocation([Link("macro", 0, 1, 0, 0.5)])))
     assert "qos-violated" in text
     assert "2 in outage (1 with links, but below the minimum rate)" in text
+
+
+def test_the_summary_of_time_sharing():
+    text = " ".join(summary(CAPACITIES, result_of(LINKS, CAPACITIES)).split())
+    jain = (1 + 0.85 + 0.5) ** 2 / (4 * (1 + 0.85**2 + 0.5**2))
+    assert text.startswith("Network 4 users; wifi: 1 AP; vlc: 2 lamps Strategy mine Access tdma")
+    assert (
+        "Throughput 118 Mbit/s of 170 Mbit/s demanded Satisfaction 0.5875 on average, 1 of 4 "
+        f"demands met in full Jain's index {jain:.4g}, of the users' satisfactions Users 3 of 4 "
+        "served, 1 in outage (1 with links, but no rate)"
+    ) in text
+    assert text.endswith("wifi 1 of 1 2 2 25% 8 Mbit/s vlc 2 of 2 3 2 75% 110 Mbit/s")
+
+
+@pytest.mark.parametrize("links", [[], [ShareLink("macro", 0, 0, 0.5)]])
+def test_time_sharing_on_gains_shows_no_subchannels_and_power_only_for_efficiency(links):
+    text = summary(NETWORK, result_of(links, NETWORK, "sum-rate", access="tdma"))
+    assert not any(word in text.lower() for word in ("subchannel", "power", "nan", "satisf"))
+    text = summary(NETWORK, result_of(links, NETWORK, "efficiency", access="tdma"))
+    assert "2 W, whatever the shares" in text
 
 
 @pytest.mark.parametrize(

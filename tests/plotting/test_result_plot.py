@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import shared_time
 from plain_networks import plain_tier
-from rfvlc_opt import Allocation, Instance, Link, Scenario, evaluate, generate, solve
+from rfvlc_opt import Allocation, Instance, Link, Scenario, evaluate, generate, solve, works_under
 from rfvlc_opt.plotting import result as plotting
 from rfvlc_opt.plotting.close_ups import tiny_rooms
 from rfvlc_opt.plotting.links import Scene
@@ -68,6 +69,31 @@ def test_a_layout_that_is_not_the_instances_gives_no_map(edit, figure_of, caplog
     figure, _ = figure_of(Instance(*drawn.tiers.values(), min_rate_bps=0, layout=layout))
     assert not figure.axes[0].images and len(segments(figure.axes[0])) == 3
     assert "no map of SINR" in caplog.text
+
+
+def test_time_sharing_shows_each_share_and_each_rate_against_its_demand(figure_of):
+    mine = works_under("tdma")(lambda problem: Allocation(shared_time.LINKS))
+    figure, _ = figure_of(shared_time.NETWORK, mine, objective="satisfaction")
+    network, rates, shares = figure.axes
+    assert len(segments(network)) == 5
+    assert "Share 0" in [text.get_text() for text in network.get_legend().texts]
+    drawn = {steps.get_label(): steps.get_data().values.tolist() for steps in rates.patches}
+    assert [label.get_text() for label in rates.get_xticklabels()] == ["1", "2", "0", "3"]
+    assert drawn == {"WiFi": [8, 0, 0, 0], "VLC": [68, 30, 25, 0], "Demand": [80, 60, 20, 10]}
+    boxes = [path.get_extents() for path in shares.collections[0].get_paths()]
+    blocks = [(round(box.intervalx.mean()), box.y0, box.y1) for box in boxes]
+    assert blocks == [(0, 0, 0.2), (1, 0, 0.25), (1, 0.25, 1), (2, 0, 0.5)]
+    assert [text.get_text() for text in shares.texts] == ["1", "0", "1", "2"]
+
+
+def test_under_time_sharing_the_map_has_every_lamp_sending(figure_of):
+    room = ROOM.replace(body_positions_m=[], reflections=0, vlc_subchannels=1)
+    idle = works_under("tdma")(lambda problem: Allocation())
+    figure, _ = figure_of(generate(room), idle, access="tdma")
+    probe = generate(room.replace(user_positions_m=[[100.5 / 30, 20.5 / 30, 1]], users=1))
+    received = probe.tiers["vlc"].snr_per_watt()[:, 0, 0] * probe.tiers["vlc"].max_power_w
+    sinr = received.max() / (1 + received.sum() - received.max())
+    assert figure.axes[0].images[0].get_array()[20, 100] == approx(10 * np.log10(sinr), abs=0.01)
 
 
 def test_each_vlc_link_of_the_papers_network_is_in_a_close_up(figure_of):
