@@ -32,4 +32,6 @@ def command(source: Path | None, seed: int, settings: dict[str, str], output: Pa
     require_not_input(output, source)
     instance = as_instance(source, seed, settings)
     save_instance(instance, output)
-    click.echo(f"Wrote {output}: {network_shape(instance)}")
+    demands = instance.demand_bps
+    asked = "" if demands is None else f"; mean demand {demands.mean() / 1e6:.4g} Mbit/s"
+    click.echo(f"Wrote {output}: {network_shape(instance)}{asked}")

@@ -9,25 +9,13 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
-from rfvlc_opt.files.fields import fields_of, tier_name
+from rfvlc_opt.files.fields import fields_of
 from rfvlc_opt.files.instances.document import (
     INSTANCE_SUFFIXES,
     holds_instance,
     instance_from_document,
 )
-from rfvlc_opt.files.instances.gain_array import ARRAY_KEYS, GainArray
-from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign, warn_if_swapped
-from rfvlc_opt.files.instances.settings import (
-    COUNT_TYPES,
-    instance_from,
-    overridden,
-    parse_settings,
-    require_effect,
-    tier_from,
-    with_settings,
-)
+from rfvlc_opt.files.instances.settings import overridden, parse_settings, with_settings
 from rfvlc_opt.files.instances.workspace import WORKSPACE_SUFFIXES, read_workspace
 from rfvlc_opt.files.paths import (
     FirstOfEachKind,
@@ -38,9 +26,8 @@ from rfvlc_opt.files.paths import (
     suffix_of,
 )
 from rfvlc_opt.files.syntax.documents import read_document
-from rfvlc_opt.problem.instance import Instance, Tier
+from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.errors import InputError
-from rfvlc_opt.support.limits import require_network_fits
 from rfvlc_opt.support.progress import Heartbeat
 
 
@@ -146,77 +133,3 @@ def _digest_of_files(files: list[Unchanged]) -> str:
             hashed.update(hashlib.file_digest(stream, "sha256").digest())
         heartbeat("read %d of %d instances", count, len(files))
     return hashed.hexdigest()[:16]
-
-
-class ArrayDraws(Draws):
-    """`gains` is the table of that name in the scenario file `path`. `settings` are parsed."""
-
-    def __init__(self, path: Path, gains: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
-        for key in fields_of(gains):
-            if key in ARRAY_KEYS:
-                raise InputError(
-                    f"gains: {key} belongs in the table of a tier, such as [gains.vlc]"
-                )
-        tables = {tier_name(name): table for name, table in fields_of(gains).items()}
-        if not tables:
-            raise InputError("gains: names no tier; add a table such as [gains.vlc]")
-        self.path, self.settings = path, settings
-        self.arrays = {name: GainArray(name, table, path) for name, table in tables.items()}
-        _require_alike("users", {name: array.shape[1] for name, array in self.arrays.items()})
-        counts = {name: array.draws for name, array in self.arrays.items() if array.draws}
-        _require_alike("draws", counts)
-        self.has_draws, self._count = bool(counts), max(counts.values(), default=1)
-        arrays = [self.arrays[name] for name in sorted(self.arrays)]
-        self._digests = cache(lambda: "".join(array.digest() for array in arrays))
-
-    def __len__(self) -> int:
-        return self._count
-
-    def changed(self, settings: Mapping[str, Any]) -> Self:
-        changed = copy.copy(self)
-        changed.settings = overridden(self.settings, parse_settings(settings, COUNT_TYPES))
-        require_effect(settings, self.arrays)
-        return changed
-
-    def digest(self) -> str:
-        return hashlib.sha256(self._digests().encode()).hexdigest()[:16]
-
-    def warn_of_swapped_axes(self) -> None:
-        for name, array in self.arrays.items():
-            aps, users, _ = array.shape
-            if not (array.is_confirmed or "users" in self.settings):
-                warn_if_swapped(name, aps, users, "swap ap and user in axes; if not, set users")
-
-    def _read(self, draw: int) -> Instance:
-        paths = (path for array in self.arrays.values() for path in array.paths)
-        from_matlab = any(suffix_of(path) == ".mat" for path in paths)
-        with naming(self.path):
-            tiers = [self._tier(array, draw) for array in self.arrays.values()]
-            return instance_from(tiers, self.settings, counts_from_one=from_matlab)
-
-    def _tier(self, array: GainArray, draw: int) -> Tier:
-        aps, users, stored = array.shape
-        if self.settings.get("users", users) != users:
-            raise InputError(
-                f"users: is {self.settings['users']}, but gains.{array.tier} has {users}; are its "
-                "axes in the right order?"
-            )
-        own_key = f"{array.tier}_subchannels"
-        subchannels = self.settings.get(own_key, self.settings.get("subchannels", stored))
-        if array.has_subchannels and subchannels != stored:
-            raise InputError(
-                f"gains.{array.tier}: has {stored} subchannels, but the scenario sets "
-                f"{subchannels}; a key such as {own_key} sets one tier alone"
-            )
-        require_network_fits(users, {array.tier: (aps, subchannels)})
-        gain = array.gain(draw)
-        on_each = np.broadcast_to(gain, (aps, users, subchannels))
-        tier = tier_from(array.tier, self.settings, gain=on_each, in_range=array.in_range)
-        refuse_wrong_sign(tier, gain, array.decibels_advice)
-        return tier
-
-
-def _require_alike(what: str, counts: Mapping[str, int]) -> None:
-    if len(set(counts.values())) > 1:
-        found = ", ".join(f"{name} has {count}" for name, count in counts.items())
-        raise InputError(f"gains: the tiers differ in their {what} ({found}); check their axes")

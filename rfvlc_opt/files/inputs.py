@@ -9,7 +9,12 @@ from typing import Any
 from rfvlc_opt.files.arrays import ARRAY_SUFFIXES, first_character, kind_of
 from rfvlc_opt.files.draws import Draws, FolderDraws
 from rfvlc_opt.files.fields import SCENARIO, fields_of, normal_name, without_header
-from rfvlc_opt.files.given_gains import GAIN_KEYS, files_of_gains, with_given_gains
+from rfvlc_opt.files.given_gains import (
+    GAIN_KEYS,
+    files_of_gains,
+    names_its_channel,
+    with_given_gains,
+)
 from rfvlc_opt.files.instances.document import (
     INSTANCE_KEYS,
     INSTANCE_SUFFIXES,
@@ -37,8 +42,8 @@ _SHEET_SUFFIXES = (".xls", ".xlsx", ".ods")
 def load(path: FilePath) -> Input:
     """Read an instance (.json, .npz, .mat) or a scenario (.toml, .yaml, .json).
 
-    A scenario file that names its `gains` gives an instance. If they have an axis of draws, it
-    gives a sequence of instances, each read when it is asked for. So does a folder of instances.
+    A scenario file that names its `gains` or `capacities` gives an instance. With an axis of draws
+    it gives a sequence of instances, each read when it is asked for. So does a folder of instances.
     """
     return as_input(path)
 
@@ -60,7 +65,7 @@ def as_input(source: Source, settings: Mapping[str, Any] | None = None) -> Input
     # Settings are applied outside `naming`, since a fault in them is not the file's.
     with naming(source):
         loaded: Input | dict[str, Any] = _read(Path(source))
-        if isinstance(loaded, dict) and loaded.keys().isdisjoint(GAIN_KEYS):
+        if isinstance(loaded, dict) and not names_its_channel(loaded, settings.get("network")):
             loaded = _scenario(loaded, settings.get("network"))
     if not isinstance(loaded, dict):
         return as_input(loaded, settings)
@@ -133,5 +138,7 @@ def _scenario(fields: Mapping[str, Any], network: Any) -> Scenario:
     chosen = {**fields, "network": network or fields.get("network", DEFAULT_NETWORK)}
     drawn = find_network(chosen["network"])
     if unknown := [key for key in chosen if key not in (*drawn.keys, "network")]:
+        if unknown[0] in GAIN_KEYS:
+            raise InputError(f"{unknown[0]}: cannot be given beside a network, which draws its own")
         raise unknown_key(drawn, unknown[0], *GAIN_KEYS)
     return Scenario(**chosen)

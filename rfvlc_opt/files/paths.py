@@ -78,10 +78,14 @@ class Unchanged:
 
 
 class FirstOfEachKind:
-    """Within it, a kind of warning is given once. It is for many files that are alike."""
+    """Within it, a kind of warning is given once. It is for many files that are alike.
 
-    def __init__(self) -> None:
+    With `by_wording`, warnings are of one kind only if they read the same, names and all.
+    """
+
+    def __init__(self, *, by_wording: bool = False) -> None:
         self._seen: set[str] = set()
+        self._by_wording = by_wording
 
     def __enter__(self) -> None:
         log.addFilter(self._is_news)
@@ -90,6 +94,7 @@ class FirstOfEachKind:
         log.removeFilter(self._is_news)
 
     def _is_news(self, record: logging.LogRecord) -> bool:
-        is_news = record.msg not in self._seen
-        self._seen.add(record.msg)
+        kind = record.getMessage() if self._by_wording else record.msg
+        is_news = kind not in self._seen
+        self._seen.add(kind)
         return is_news

@@ -17,6 +17,7 @@ from rfvlc_opt.networks.network import (
     find_network,
 )
 from rfvlc_opt.networks.plausibility import room_warnings, unit_warnings
+from rfvlc_opt.networks.rate_units import rate_warnings, require_rates_in_one_unit
 from rfvlc_opt.networks.room.keys import RoomKeys
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.errors import InputError, require_type, unknown_name
@@ -138,7 +139,13 @@ def generate(scenario: Scenario | None = None, seed: int = 0) -> Instance:
     require_type("scenario", scenario, Scenario)
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed: {seed!r} is not a whole number from 0 up")
-    return network_of(scenario).draw(given_keys(scenario), int(seed))
+    network = network_of(scenario)
+    instance = network.draw(given_keys(scenario), int(seed))
+    if not network.is_built_in:
+        require_rates_in_one_unit(instance)
+        for warning in rate_warnings(instance):
+            _warn_once(f"{network.component}: {warning}")
+    return instance
 
 
 def unknown_key(network: Network, key: str, *others: str) -> InputError:

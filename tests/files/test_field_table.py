@@ -2,7 +2,6 @@
 
 import inspect
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ from file_helpers import plain
 from rfvlc_opt import InputError, Instance, Tier, load, save_instance
 from rfvlc_opt.files import INSTANCE_SUFFIXES, as_input
 from rfvlc_opt.problem.changes import are_equal, changed_instance, changed_tier, digested_state
-from rfvlc_opt.problem.instance_fields import FIELDS, TIER_KEYS, USER_KEYS
+from rfvlc_opt.problem.instance_fields import CAPACITIES, FIELDS, TIER_KEYS, USER_KEYS
 
 PLAIN = Instance(
     Tier(
@@ -25,6 +24,7 @@ PLAIN = Instance(
     ),
     min_rate_bps=1,
 )
+BY_CAPACITIES = Instance(Tier("vlc", capacity_bps=np.ones((2, 3))), min_rate_bps=1)
 SIZES = {"ap": 2, "user": 3, "subchannel": 4}
 each_field = pytest.mark.parametrize("field", FIELDS.values(), ids=FIELDS)
 
@@ -36,10 +36,15 @@ def unusual(field):
     return values > 0.5 if field.is_boolean else values
 
 
+def plain_with(field):
+    return BY_CAPACITIES if field.part_of == CAPACITIES else PLAIN
+
+
 def changed(field, value):
+    before = plain_with(field)
     if field.name in USER_KEYS:
-        return changed_instance(PLAIN, **{field.name: value})
-    return changed_instance(PLAIN, changed_tier(PLAIN.tiers["vlc"], **{field.name: value}))
+        return changed_instance(before, **{field.name: value})
+    return changed_instance(before, changed_tier(before.tiers["vlc"], **{field.name: value}))
 
 
 def owner(instance, field):
@@ -52,8 +57,14 @@ def test_the_constructors_take_the_fields_with_their_defaults():
     for field in FIELDS.values():
         kind = Instance if field.name in USER_KEYS else Tier
         default = inspect.signature(kind).parameters[field.name].default
-        is_required = not (field.optional or field.only_in)
+        is_required = not (field.optional or field.part_of)
         assert default in ([inspect.Parameter.empty] if is_required else [None, field.default])
+
+
+@pytest.mark.parametrize("key", [key for key in TIER_KEYS if not FIELDS[key].optional])
+def test_a_tier_that_lacks_a_required_field_is_refused_by_name(key):
+    with pytest.raises(InputError, match=rf"^vlc\.\w+: missing.*{key}|^vlc\.{key}: missing"):
+        changed(FIELDS[key], None)
 
 
 @each_field
@@ -64,7 +75,7 @@ def test_a_field_survives_copies_and_files(tmp_path, field, suffix):
     again = load(tmp_path / f"a{suffix}")
     assert np.array_equal(getattr(owner(again, field), field.name), unusual(field))
     assert plain(again)["version"] == field.version
-    assert are_equal(again, instance) and not are_equal(again, PLAIN)
+    assert are_equal(again, instance) and not are_equal(again, plain_with(field))
 
 
 @each_field
@@ -88,17 +99,16 @@ def test_a_bad_value_is_refused_by_name(field):
 @each_field
 def test_a_field_counts_in_the_digest(field):
     before, after = (
-        digested_state(owner(i, field)) for i in (PLAIN, changed(field, unusual(field)))
+        digested_state(owner(i, field)) for i in (plain_with(field), changed(field, unusual(field)))
     )
     assert any(not np.array_equal(after[k], before.get(k)) for k in after.keys() - {"_tiers"})
 
 
-def test_a_later_field_at_its_default_leaves_the_digest_alone(monkeypatch):
-    later = replace(FIELDS["user_weight"], version=3)
+def test_a_later_field_at_its_default_leaves_the_digest_alone():
     assert "user_weight" in digested_state(PLAIN)
-    monkeypatch.setitem(FIELDS, "user_weight", later)
-    assert "user_weight" not in digested_state(PLAIN)
-    assert "user_weight" in digested_state(changed(later, 2))
+    for field in (FIELDS[key] for key in ("demand_bps", "airtime", "capacity_bps")):
+        assert field.name not in digested_state(owner(PLAIN, field))
+        assert field.name in digested_state(owner(changed(field, unusual(field)), field))
 
 
 def test_what_a_tier_caches_leaves_the_digest_alone():

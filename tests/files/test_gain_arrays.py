@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from file_helpers import SAMPLES, as_matlab_holds_it, open_v73, run, save_v73, written
 from rfvlc_opt import InputError, load
 from rfvlc_opt.files import as_input, as_instance
-from rfvlc_opt.files.instances import gain_array
+from rfvlc_opt.files.instances import given_array
 
 AXES = ["draw", "ap", "user", "subchannel"]
 H = np.random.default_rng(0).normal(size=(5, 2, 3, 4, 2)) @ [1e-5, 1e-5j]
@@ -78,7 +78,7 @@ def test_any_format_and_order_of_axes(tmp_path_factory, name, order, is_complex,
     holds = "amplitude" if is_complex else "gain"
     path = scenario(folder, name, [AXES[i] for i in order], holds, variable="run.H")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(gain_array, "_NUMBERS_PER_BLOCK", block)
+        patch.setattr(given_array, "_NUMBERS_PER_BLOCK", block)
         assert np.array_equal(gains(path), G)
 
 
@@ -115,7 +115,7 @@ def test_an_optical_amplitude_is_squared_once(tmp_path):
     ],
 )
 def test_other_layouts(tmp_path, monkeypatch, array, axes, sizes):
-    monkeypatch.setattr(gain_array, "_NUMBERS_PER_BLOCK", 100)
+    monkeypatch.setattr(given_array, "_NUMBERS_PER_BLOCK", 100)
     path = saved(tmp_path, array, axes=axes, holds="amplitude", sizes=sizes)
     assert np.array_equal(gains(path), G)
 

@@ -122,7 +122,7 @@ def test_nothing_is_unpickled(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("place", "change", "cause"),
     [
-        (None, {"version": 3}, "version: 3 is newer"),
+        (None, {"version": 4}, "version: 4 is newer"),
         (None, {"format": "rfvlc-result"}, "is a result"),
         (None, {"min_rate_bps": [1, 2]}, "min_rate_bps: has length 2"),
         (None, {"pcio": {}}, "did you mean 'pico'"),

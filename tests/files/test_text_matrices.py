@@ -46,7 +46,7 @@ def read(folder, text, tier="pico", **table):
         ("5.5,6\n7,8\n,\n,\n", {}, [[5.5, 6], [7, 8]], "line 3 is blank"),
         ("5.5\n\n7", ONE_AXIS, [[5.5], [7]], "line 2 is blank"),
         ("0\n6e-9\n4e-9\n8e-9", ONE_AXIS, [[6e-9], [4e-9], [8e-9]], "first_line = 1"),
-        ("gain\n0\n6e-9", ONE_AXIS, [[0], [6e-9]], "line 2 is read as a gain of 0"),
+        ("gain\n0\n6e-9", ONE_AXIS, [[0], [6e-9]], "line 2 is read as the number 0"),
         ("1,80\n2,85\n3,90", ONE_AXIS, [[80], [85], [90]], "column 0 just counts"),
         ("5.5,6\n#9.5,6\n7,8", {}, [[5.5, 6], [7, 8]], "line 2 is a comment"),
         ("WiFi,L1,L2\n5.5,6,7", {}, [[5.5, 6, 7]], "'WiFi' is read as gains"),

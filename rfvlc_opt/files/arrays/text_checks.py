@@ -19,7 +19,7 @@ _NOT_GAINS = re.compile(
     r"|unnamed_\d+|((user|ue|ap|lamp|cell|draw|drop|sample|frame|row|run|trial|subchannel"
     r"|subcarrier)s?_?)?(id|index|idx|no|nr|num|number)?|seed|step|slot|t|time(stamp)?(_m?s)?"
     r"|((pos|user|ue)_?)?[xyz](_pos)?(_c?m)?|(d|dist|distance|height)(_c?m)?|lat|lon|freq\w*"
-    r"|total|sum|mean|average|max|min|notes?|remarks?|comments?"
+    r"|total|sum|mean|average|max|min|notes?|remarks?|comments?|demand\w*"
 )
 _LARGEST_GAIN = 0.01  # of a real channel, linear or in dB
 _LEAST_LOSS_DB = 20
@@ -77,7 +77,7 @@ def heading_or_gains(sample: TextSample) -> InputError:
     line, cells, _ = sample.data[0]
     return TwoReadingsError(
         f"line {line}: {reprlib.repr(sample.delimiter.join(cells))} is either a heading (set "
-        f"first_line = {line + 1}) or the first row of gains (set first_line = {line})"
+        f"first_line = {line + 1}) or the first row of data (set first_line = {line})"
     )
 
 
@@ -94,7 +94,7 @@ def require_only_gains(sample: TextSample, columns: list[int], names: list[str] 
     name = reprlib.repr(names[first]) if names and names[first] else first
     found = f"column {name} holds {reprlib.repr(', '.join(sample.column(first)[:4]))}"
     raise TwoReadingsError(
-        f"{found}. Either these are no gains (set {_key(others, names)}), or all {len(columns)} "
+        f"{found}. Either these are no data (set {_key(others, names)}), or all {len(columns)} "
         f"columns are (set {_key(columns, names)})"
     )
 

@@ -18,7 +18,7 @@ log = logging.getLogger("rfvlc.files")
 
 
 class TextOptions(NamedTuple):
-    """The first five are keys of [gains.TIER]. The others follow from its `axes` and its tier."""
+    """The first five are keys of [gains.TIER]. The others follow from its other keys and tier."""
 
     first_line: int | None = None
     columns: Any = None
@@ -27,6 +27,7 @@ class TextOptions(NamedTuple):
     nan_is_no_link: bool = False
     has_one_axis: bool = False
     zero_is_likely: bool = False
+    has_several_tiers: bool = False
 
 
 class TextLayout(NamedTuple):
@@ -103,7 +104,7 @@ class _LayoutFinder:
         is_lone_zero = first.cells in (["0"], ["", "0"]) and "0" not in sample.column(corner)[1:]
         if is_lone_zero and any(any(row.cells) and not row.is_comment for row in sample.above):
             log.warning(
-                "%s: line %d is read as a gain of 0. If it is a heading, set first_line = %d.",
+                "%s: line %d is read as the number 0. If it is a heading, set first_line = %d.",
                 self._path,
                 first.line,
                 first.line + 1,
@@ -114,7 +115,7 @@ class _LayoutFinder:
         if is_lone_zero and self._settings.zero_is_likely and not corner:
             raise text_checks.heading_or_gains(sample)
         log.warning(
-            "%s: line %d just counts from 0 or 1, so it is taken for headings. If it holds gains, "
+            "%s: line %d just counts from 0 or 1, so it is taken for headings. If it holds data, "
             "set first_line = %d.",
             self._path,
             first.line,
@@ -154,7 +155,7 @@ class _LayoutFinder:
             and text_checks.counts_upwards(sample.column(first))
         ):
             log.warning(
-                "%s: column %d just counts upwards, so it is taken for labels. If it holds gains, "
+                "%s: column %d just counts upwards, so it is taken for labels. If it holds data, "
                 "list it in columns.",
                 self._path,
                 first,
@@ -162,7 +163,8 @@ class _LayoutFinder:
             columns = columns[1:]
         names = next((row for row in self._headings if all(row[c] for c in columns[1:])), None)
         text_checks.require_only_gains(sample, columns, names)
-        if names and (odd := text_checks.odd_headings(columns, names)):
+        is_one_tier = not self._settings.has_several_tiers
+        if names and is_one_tier and (odd := text_checks.odd_headings(columns, names)):
             log.warning(
                 "%s: %s is read as gains of this tier too. To leave it out, set columns.",
                 self._path,

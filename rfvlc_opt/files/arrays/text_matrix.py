@@ -80,8 +80,8 @@ class TextMatrix(StoredArray):
             if has_cells and is_inside != means_no_link:
                 raise TwoReadingsError(
                     f"line {line}: has only empty cells. It is either a gap (set skip_blank_rows = "
-                    "true) or a row without gain (set skip_blank_rows = false and nan_is_no_link = "
-                    "true)"
+                    "true) or a row without links (set skip_blank_rows = false and nan_is_no_link "
+                    "= true)"
                 )
             skip = not (has_cells and is_inside)
             if not self._has_warned:
@@ -90,7 +90,7 @@ class TextMatrix(StoredArray):
                     "%s: line %d is blank, and is %s. The key skip_blank_rows settles it.",
                     self._path,
                     line,
-                    "passed over" if skip else "read as a row without gain",
+                    "passed over" if skip else "read as a row without links",
                 )
         return [] if skip else [TextRow(row.line, [""] * self._layout.width) for row in blank_rows]
 
@@ -117,12 +117,12 @@ class TextMatrix(StoredArray):
     def _require_labels(self, row: TextRow) -> None:
         for label in row.cells[: min(self._layout.columns)]:
             if _SUMMARY.match(label):
-                raise InputError(f"is a row of '{label}', not of gains; delete it")
+                raise InputError(f"is a row of '{label}', not of data; delete it")
         for column in self._layout.passed_over:
             if column < self._layout.width and is_number(row.cells[column]):
                 raise InputError(
                     f"has the number {row.cells[column]} in column {column}, where the rows above "
-                    "have none; the key columns says which hold gains"
+                    "have none; the key columns says which hold data"
                 )
 
     def _number(self, cell: str, line: int) -> complex:

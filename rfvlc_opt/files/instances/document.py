@@ -19,12 +19,20 @@ from rfvlc_opt.files.fields import (
     require_present,
     without_header,
 )
-from rfvlc_opt.files.instances.plausibility import refuse_wrong_sign, warn_if_swapped
+from rfvlc_opt.files.instances.holds import SINR
+from rfvlc_opt.files.instances.plausibility import (
+    check_rates,
+    refuse_linear_sinr,
+    refuse_wrong_sign,
+    warn_if_swapped,
+)
+from rfvlc_opt.files.instances.settings import default_min_rate
 from rfvlc_opt.files.paths import FilePath
 from rfvlc_opt.problem.changes import changed_instance, keywords_of
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.instance_fields import (
     FIELDS,
+    PAIR_AXES,
     TIER_FIELDS,
     TIER_KEYS,
     TIER_KINDS,
@@ -37,17 +45,20 @@ from rfvlc_opt.problem.instance_fields import (
 from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Floats, frozen
 from rfvlc_opt.support.errors import InputError, move_above, require_type, unknown_name
+from rfvlc_opt.support.lists import read_numbers
 from rfvlc_opt.support.units import number
 
 INSTANCE_SUFFIXES = (".json", ".npz", ".mat")
 INSTANCE_KEYS = (*TIER_NAMES, "layout", *USER_KEYS)
+CHANNEL_KEYS = ("gain", "capacity_bps", SINR)  # a tier is given by one of them
+TIER_FILE_KEYS = (*TIER_KEYS, SINR)
 
 
 def holds_instance(fields: Mapping[str, Any]) -> bool:
     """Whether the fields of a JSON, TOML or YAML file are those of an instance."""
     refuse_result(fields)
     tables = [v for key, v in fields.items() if isinstance(v, Mapping) and key != "gains"]
-    has_tier = any({"gain", "capacity_bps"} & fields_of(table).keys() for table in tables)
+    has_tier = any(key in fields_of(table) for table in tables for key in CHANNEL_KEYS)
     return format_of(fields) == INSTANCE or has_tier
 
 
@@ -62,46 +73,59 @@ def instance_from_document(document: Mapping[str, Any], *, from_matlab: bool = F
     for key in fields:
         if key not in INSTANCE_KEYS:
             raise unknown_name("key", key, INSTANCE_KEYS)
-    tiers = [
-        _tier(name, fields[name], from_matlab)
-        for name in TIER_NAMES
-        if not is_absent(fields.get(name))
-    ]
-    per_user = _values(USER_FIELDS, fields, from_matlab)
+    fields = _present(fields)
+    given = {name: _present(fields_of(fields[name], name)) for name in TIER_NAMES if name in fields}
+    users = _users_in_matlab(given, fields) if from_matlab else 0
+    tiers = [_tier(name, own, from_matlab, users) for name, own in given.items()]
+    per_user = _values(USER_FIELDS, default_min_rate(tiers) | fields, from_matlab)
     instance = Instance(*tiers, **per_user)
-    if is_absent(fields.get("layout")):
-        _warn_if_axes_unconfirmed(instance, fields, per_user)
+    check_rates(instance)
+    if "layout" not in fields:
+        _warn_if_axes_unconfirmed(instance, given, per_user)
         return instance
     return changed_instance(instance, layout=_layout(fields["layout"], instance))
 
 
+def _present(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if not is_absent(value)}
+
+
+def _users_in_matlab(tiers: Mapping[str, Mapping[str, Any]], fields: Mapping[str, Any]) -> int:
+    """As the columns of the tiers and the length of the demands have it."""
+    channels = [tier.get(key) for tier in tiers.values() for key in CHANNEL_KEYS]
+    counts = [one.shape[1] for one in channels if isinstance(one, np.ndarray) and one.ndim > 1]
+    return max([*counts, getattr(fields.get("demand_bps"), "size", 1)])
+
+
 def _warn_if_axes_unconfirmed(
-    instance: Instance, fields: Mapping[str, Any], per_user: Mapping[str, Any]
+    instance: Instance, given: Mapping[str, Any], per_user: Mapping[str, Any]
 ) -> None:
-    """A list with a number for each user or AP shows which axis of the gains is which."""
+    """A list with a number for each user or AP shows which axis of the channel is which."""
     if any(np.ndim(value) for value in per_user.values()):
         return
     for name, tier in instance.tiers.items():
-        if tier.has_gains and not _has_list_for_aps(fields_of(fields[name])):
-            warn_if_swapped(
-                name,
-                tier.aps,
-                tier.users,
-                "reorder gain to AP × user × subchannel (in MATLAB, permute(gain, [2 1 3])); if "
-                "not, give max_power_w for each AP",
-            )
+        if _has_list_for_aps(given[name]):
+            continue
+        advice = (
+            "reorder gain to AP × user × subchannel (in MATLAB, permute(gain, [2 1 3])); if not, "
+            "give max_power_w for each AP"
+            if tier.has_gains
+            else "transpose the matrix to AP × user; if not, give airtime for each AP"
+        )
+        warn_if_swapped(name, tier.aps, tier.users, advice)
 
 
-def _tier(name: str, given: object, from_matlab: bool) -> Tier:
-    fields = {key: value for key, value in fields_of(given, name).items() if not is_absent(value)}
+def _tier(name: str, fields: Mapping[str, Any], from_matlab: bool, users: int) -> Tier:
     for key in fields:
         if key in USER_KEYS:
             raise InputError(move_above(key, name))
-        if key not in TIER_KEYS:
-            raise unknown_name(f"{name} key", key, TIER_KEYS)
+        if key not in TIER_FILE_KEYS:
+            raise unknown_name(f"{name} key", key, TIER_FILE_KEYS)
+    if len(channels := [key for key in CHANNEL_KEYS if key in fields]) > 1:
+        raise InputError(f"{name}: has both {channels[0]} and {channels[1]}; give one of them")
+    if channels in (["capacity_bps"], [SINR]):
+        return _tier_without_gains(name, fields, from_matlab, users)
     values = _values(TIER_FIELDS, fields, from_matlab, f"{name}.")
-    if "capacity_bps" in values:
-        return Tier(name, **values)
     if from_matlab:
         _refuse_squeezed(name, fields["gain"], values)
     tier = Tier(name, **values)
@@ -109,8 +133,29 @@ def _tier(name: str, given: object, from_matlab: bool) -> Tier:
     return tier
 
 
+def _tier_without_gains(
+    name: str, fields: Mapping[str, Any], from_matlab: bool, users: int
+) -> Tier:
+    if SINR in fields:
+        require_present(fields, ["bandwidth_hz"], f"{name}.")
+        sinr_db = _numbers(f"{name}.{SINR}", fields[SINR], from_matlab, len(PAIR_AXES))
+        # SINRs have the shape of capacities, and go with the same fields.
+        fields = {**fields, "capacity_bps": sinr_db}
+    values = _values(TIER_FIELDS, fields, from_matlab, f"{name}.")
+    for key, value in values.items():
+        is_array = FIELDS[key].axes == PAIR_AXES and isinstance(value, np.ndarray)
+        if is_array and (value.ndim == 1 or value.shape == (users, 1)):
+            values[key] = value.reshape(1, -1)  # a vector is the row of one AP
+    if SINR not in fields:
+        return Tier(name, **values)
+    sinr_db = values.pop("capacity_bps")
+    tier = Tier.from_sinr(name, sinr_db=sinr_db, **values)
+    refuse_linear_sinr(name, np.asarray(sinr_db))
+    return tier
+
+
 def _has_list_for_aps(values: Mapping[str, Any]) -> bool:
-    return any(np.ndim(values[key]) for key in ("max_power_w", "circuit_power_w"))
+    return any(np.ndim(values.get(key, 0)) for key in ("max_power_w", "circuit_power_w", "airtime"))
 
 
 def _values(
@@ -135,6 +180,11 @@ def _numbers(key: str, value: Any, from_matlab: bool, axes: int) -> Any:
         raise InputError(f"{key}: is a MATLAB object; use numbers, or text in single quotes")
     if axes == 1 and isinstance(value, np.ndarray) and value.dtype.kind == "U":
         value = value.tolist()
+    if (
+        key.endswith(("_bps", SINR)) and isinstance(value, str) and "[" in value
+    ):  # as in "[5 20] Mbps"
+        value = read_numbers(key, value)
+        return value.ravel() if axes == 1 and 1 in value.shape else value
     if axes == 1 and isinstance(value, list) and not any(isinstance(v, list) for v in value):
         return np.array([number(key, item) for item in value])
     if axes == 1 and not isinstance(value, list | np.ndarray):

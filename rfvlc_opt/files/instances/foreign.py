@@ -1,6 +1,7 @@
 """The message for a file that holds arrays but no network: what is in it, and what to do."""
 
 import json
+import re
 from pathlib import Path
 
 from rfvlc_opt.files.arrays import json_arrays, variables_of
@@ -8,8 +9,8 @@ from rfvlc_opt.files.arrays.stored import StoredArray
 from rfvlc_opt.files.arrays.text_sample import TwoReadingsError
 from rfvlc_opt.files.arrays.variables import Contents, contents_of, listing
 from rfvlc_opt.files.fields import normal_name
-from rfvlc_opt.files.instances.gain_array import HOLDS
-from rfvlc_opt.problem.instance_fields import LINK_AXES
+from rfvlc_opt.files.instances.holds import CAPACITIES, GAINS, HOLDS, SINR
+from rfvlc_opt.problem.instance_fields import LINK_AXES, PAIR_AXES, TIER_NAMES
 from rfvlc_opt.support.errors import InputError
 
 _MANY_DRAWS = 100  # an axis this long, among three, is taken for the draws
@@ -20,7 +21,12 @@ def resembles_instance(contents: Contents) -> bool:
     found = {normal_name(name): value for name, value in contents.items()}
     gains = [value for name, value in found.items() if name.endswith("gain")]
     has_draws = any(len(getattr(gain, "shape", ())) > len(LINK_AXES) for gain in gains)
-    return any(name.endswith("noise_psd") for name in found) and not has_draws
+    matrices = tuple(f"{tier}_{key}" for tier in TIER_NAMES for key in ("capacity_bps", SINR))
+    has_capacities = any(
+        name.endswith(matrices) and len(getattr(value, "shape", ())) <= len(PAIR_AXES)
+        for name, value in found.items()
+    )
+    return (has_capacities or any(name.endswith("noise_psd") for name in found)) and not has_draws
 
 
 def file_of_arrays(path: Path) -> InputError:
@@ -49,11 +55,23 @@ def foreign_file(path: Path, contents: Contents) -> InputError:
     name = max(arrays, key=lambda name: arrays[name].size)
     array, scenario = arrays[name], path.with_suffix(".toml").name
     lines = _scenario_lines(path, name, array.shape, array.is_complex, f"of {array}; ")
+    if _names_capacities(path, name):
+        return InputError(
+            f"is an array, not an instance. It holds:\n{listing(contents)}\nTo use it, save the "
+            f"lines below as {scenario} beside it, and give that as the input.\nThey are a guess: "
+            f"check each, and fill in holds.\n\n{lines}"
+        )
     return InputError(
         f"{found}\nTo use an array as gains, save the lines below as {scenario} beside it, and "
         f"give that as the input.\nThey are a guess: check each. Powers, bandwidths and noise are "
-        f"the paper's unless you set them.\n\n{lines}"
+        f"the paper's unless you set them.\nFor capacities or SINRs, docs/arrays.md describes the "
+        f"table [{CAPACITIES}].\n\n{lines}"
     )
+
+
+def _names_capacities(path: Path, name: str) -> bool:
+    words = normal_name(f"{path.stem} {name}")
+    return bool(re.search(r"capacit|(^|_)(si?nrs?|rates?|caps?)(_|\d|$)", words))
 
 
 def _scenario_lines(
@@ -62,15 +80,27 @@ def _scenario_lines(
     def quoted(value: object) -> str:
         return json.dumps(value, ensure_ascii=False)
 
+    source = [f"file = {quoted(path.name)}", *([f"variable = {quoted(name)}"] if name else [])]
+    if _names_capacities(path, name):
+        axes = [("draw" if axis == "subchannel" else axis) for axis in _guessed_axes(shape)]
+        lines = [
+            'demand_bps = "100 Mbps"  # one number, or one for each user',
+            f"[{CAPACITIES}]",
+            *source,
+            f"axes = {quoted(axes)}  # {found}ap, user or draw",
+            f'holds = ""  # {", ".join(HOLDS[CAPACITIES])}',
+            "wifi = 0  # which APs each tier has, counted from 0",
+            'vlc = "1:end"',
+        ]
+        return "\n".join(lines)
     words = normal_name(f"{path.stem} {name}")
     holds = "amplitude" if is_complex else _guessed_holds(words)
     lines = [
         'min_rate_bps = "10 Mbps"',
         f"[gains.{_guessed_tier(words)}]  # macro, pico, wifi or vlc",
-        f"file = {quoted(path.name)}",
-        *([f"variable = {quoted(name)}"] if name else []),
+        *source,
         f"axes = {quoted(_guessed_axes(shape))}  # {found}ap, user, subchannel or draw",
-        f"holds = {quoted(holds)}  # {', '.join(HOLDS)}",
+        f"holds = {quoted(holds)}  # {', '.join(HOLDS[GAINS])}",
     ]
     return "\n".join(lines)
 

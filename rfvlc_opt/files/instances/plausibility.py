@@ -1,10 +1,11 @@
-"""Catches gains that are valid numbers, yet surely or probably not what their owner meant."""
+"""Catches numbers that are valid, yet surely or probably not what their owner meant."""
 
 import logging
 
 import numpy as np
 
-from rfvlc_opt.problem.instance import Tier
+from rfvlc_opt.networks.rate_units import rate_warnings, require_rates_in_one_unit
+from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.support.arrays import Floats
 from rfvlc_opt.support.errors import InputError, number_of
 from rfvlc_opt.support.limits import MOST_REAL_NOISE_W
@@ -13,6 +14,7 @@ _UNREAL_SNR_PER_WATT = 1e10
 # Inverted path losses: hardly any is below 30 dB, and most networks have one above 70 dB.
 _INVERTED_TYPICAL, _INVERTED_GREATEST = 1e3, 1e7
 _LARGEST_DECIBELS, _WITHIN_1_DB = 1000, 0.79
+_UNREAL_SINR_DB = 120
 log = logging.getLogger("rfvlc.files")
 
 
@@ -49,8 +51,31 @@ def refuse_wrong_sign(tier: Tier, gains: Floats, decibels_advice: str = "") -> N
             log.warning("%s. Is the path loss missing, or its sign wrong?", found)
 
 
+def refuse_linear_sinr(tier: str, sinr_db: Floats) -> None:
+    """Linear ratios that were given as decibels. Those are never negative."""
+    if not sinr_db.min() >= 0:
+        return
+    if sinr_db.max() > _UNREAL_SINR_DB:
+        raise InputError(
+            f"{tier}.sinr_db: values from {sinr_db.min():g} to {sinr_db.max():g} look linear; give "
+            "10·log10(SINR)"
+        )
+    if (sinr_db == 0).sum() > 1:
+        log.warning(
+            "%s.sinr_db: several are 0 dB, an SINR of 1, and none is lower. If 0 means no link, "
+            "write -inf. If they are linear, give 10·log10(SINR).",
+            tier,
+        )
+
+
+def check_rates(instance: Instance) -> None:
+    require_rates_in_one_unit(instance)
+    for warning in rate_warnings(instance):
+        log.warning(warning)
+
+
 def warn_if_swapped(tier: str, aps: int, users: int, advice: str) -> None:
-    """For gains whose axes nothing else confirms. Few studies have more APs than users."""
+    """For an array whose axes nothing else confirms. Few studies have more APs than users."""
     if aps > users:
         log.warning(
             "%s: read as %d APs and only %s. If it is the other way round, %s.",

@@ -1,9 +1,11 @@
-"""The scenario keys that can be set where the gains are given: all but the channel itself."""
+"""The scenario keys that can be set where the channel is given: all but the channel itself."""
 
 from collections.abc import Collection, Mapping
 from typing import Annotated, Any
 
 from rfvlc_opt.files.instances.counting import CountedFromOne
+from rfvlc_opt.files.instances.holds import SINR
+from rfvlc_opt.files.instances.plausibility import check_rates
 from rfvlc_opt.networks.keys import (
     PositiveCount,
     for_each_entry,
@@ -14,7 +16,13 @@ from rfvlc_opt.networks.keys import (
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, find_network
 from rfvlc_opt.problem.changes import changed_instance, changed_tier
 from rfvlc_opt.problem.instance import Instance, Tier
-from rfvlc_opt.problem.instance_fields import TIER_NAMES, USER_FIELDS, USER_KEYS, InstanceField
+from rfvlc_opt.problem.instance_fields import (
+    GAINS,
+    TIER_NAMES,
+    USER_FIELDS,
+    USER_KEYS,
+    InstanceField,
+)
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.parameters import Parameter
 
@@ -53,7 +61,7 @@ def parse_settings(
         elif key == "network" or key in find_network(DEFAULT_NETWORK).keys:
             raise InputError(
                 f"{key}: cannot be set where the gains are given; powers, bandwidths, noise, "
-                "minimum rates and weights can"
+                "airtime, minimum rates, demands and weights can"
             )
         else:
             raise unknown_name("scenario key", key, [*SETTABLE_KEYS, *counts])
@@ -66,16 +74,41 @@ def overridden(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str
     return {**{key: value for key, value in earlier.items() if key not in replaced}, **later}
 
 
-def without_effect(settings: Collection[str], tiers: Collection[str]) -> list[str]:
-    """The keys that speak of none of these tiers."""
-    used = {*USER_KEYS, *(key for tier in tiers for key in keys_of_tier(tier))}
+def channels_of(instance: Instance) -> dict[str, str]:
+    """By tier, the field that gives it."""
+    return {n: "gain" if tier.has_gains else "capacity_bps" for n, tier in instance.tiers.items()}
+
+
+def _keys_with_effect(tier: str, channel: str) -> dict[str, InstanceField]:
+    """Capacities depend on no noise or bandwidth, and SINRs on a bandwidth alone."""
+    return {
+        key: field
+        for key, field in keys_of_tier(tier).items()
+        if channel == "gain"
+        or field.part_of != GAINS
+        or (channel == SINR and field.name == "bandwidth_hz")
+    }
+
+
+def _keywords(tier: str, channel: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    keys = _keys_with_effect(tier, channel)
+    return tier_keywords(tier, {key: value for key, value in settings.items() if key in keys})
+
+
+def without_effect(settings: Collection[str], channels: Mapping[str, str]) -> list[str]:
+    """The keys that change none of these tiers."""
+    used = {*USER_KEYS, *(key for item in channels.items() for key in _keys_with_effect(*item))}
     return [key for key in settings if key in SETTABLE_KEYS and key not in used]
 
 
-def require_effect(settings: Collection[str], tiers: Collection[str]) -> None:
-    if unused := without_effect(settings, tiers):
+def tiers_in_words(channels: Mapping[str, str]) -> str:
+    return ", ".join(tier if by == "gain" else f"{tier}.{by}" for tier, by in channels.items())
+
+
+def require_effect(settings: Collection[str], channels: Mapping[str, str]) -> None:
+    if unused := without_effect(settings, channels):
         raise InputError(
-            f"{unused[0]}: would change nothing; the network has only {', '.join(tiers)}"
+            f"{unused[0]}: would change nothing; the network has only {tiers_in_words(channels)}"
         )
 
 
@@ -85,7 +118,14 @@ def _with_papers_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def tier_from(name: str, settings: Mapping[str, Any], **channel: Any) -> Tier:
-    """What is not set is as in the paper."""
+    """For gains, what is not set is as in the paper."""
+    if "capacity_bps" in channel:
+        return Tier(name, **_keywords(name, "capacity_bps", settings), **channel)
+    if SINR in channel:
+        keywords = _keywords(name, SINR, settings)
+        if "bandwidth_hz" not in keywords:
+            raise InputError(f"{name}_bandwidth_hz: missing; an SINR needs it to give a capacity")
+        return Tier.from_sinr(name, **keywords, **channel)
     keywords = tier_keywords(name, _with_papers_defaults(settings))
     for key, field in keys_of_tier(name).items():
         if not (field.optional or field.name in keywords):
@@ -97,15 +137,23 @@ def instance_from(
     tiers: list[Tier], settings: Mapping[str, Any], *, counts_from_one: bool
 ) -> Instance:
     kind = CountedFromOne if counts_from_one else Instance
-    return kind(*tiers, **user_keywords(_with_papers_defaults(settings)))
+    defaults = default_min_rate(tiers) or user_keywords(_with_papers_defaults({}))
+    return kind(*tiers, **(defaults | user_keywords(settings)))
+
+
+def default_min_rate(tiers: list[Tier]) -> dict[str, Any]:
+    """Those who give capacities have demands, and seldom a minimum rate."""
+    return {} if all(tier.has_gains for tier in tiers) else {"min_rate_bps": 0.0}
 
 
 def with_settings(instance: Instance, settings: Mapping[str, Any]) -> Instance:
     """A copy of `instance` with parsed `settings` applied."""
     if not settings:
         return instance
-    require_effect(settings, instance.tiers)
-    changes = {name: tier_keywords(name, settings) for name in instance.tiers}
+    require_effect(settings, channels := channels_of(instance))
+    changes = {name: _keywords(name, channel, settings) for name, channel in channels.items()}
     tiers = [changed_tier(instance.tiers[name], **own) for name, own in changes.items() if own]
     changed = changed_instance(instance, *tiers, **user_keywords(settings))
+    if "demand_bps" in settings:
+        check_rates(changed)
     return CountedFromOne.of(changed) if isinstance(instance, CountedFromOne) else changed
