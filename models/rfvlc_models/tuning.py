@@ -299,6 +299,46 @@ class WorkCosts:
 
 
 @dataclass(frozen=True, kw_only=True)
+class DescentTuning:
+    """Subgradient steps on the prices of time sharing. They are taken a window at a time."""
+
+    window: int
+    most_windows: int
+    patience: int  # steps without a lower bound, after which the steps get shorter
+    least_progress: float  # in a window, as a share of the way still to go
+    memory: float = 0.3  # the weight of earlier windows in the mean of the relaxed choices
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimeSharingTuning:
+    """See `time_sharing.policy`. A unit of work is one open link in one step, with equal shares."""
+
+    quick_gap: float = 2e-3  # of `joint`
+    quick_work: float = 4e7
+    bound_work: float = 1.2e8  # of `--certify` without a time limit
+    free_cost: int = 5  # of a link with free shares
+    any_allocation_gap: float = 0.5
+
+    target_step: float = 0.5  # from the bound, as a share of the way to the incumbent
+    good_round: float = 0.7  # if a round leaves more of the gap than this, the next gets more nodes
+    first_nodes: float = 2.0  # for each user
+    growth: float = 3.0
+
+    at_root: DescentTuning = DescentTuning(
+        window=60, most_windows=16, patience=20, least_progress=0.02
+    )
+    at_node: DescentTuning = DescentTuning(
+        window=20, most_windows=15, patience=8, least_progress=0.15
+    )
+    overshoot: float = 0.5  # steps aim so many gaps below the target
+    host_precision: float = 0.1  # of all hosts' bounds together, in gaps
+    most_narrowings: int = 4  # of one region
+    worthwhile_narrowing: float = 0.1  # the share of links closed after which it is tried again
+    most_users_to_narrow: int = 300  # it costs about as much as a step for each user
+    least_doubt: float = 0.05  # a load that is more certain than this is not split on
+
+
+@dataclass(frozen=True, kw_only=True)
 class Tuning:
     policy: Policy = Policy()
     local_search: LocalSearchTuning = LocalSearchTuning()
@@ -308,6 +348,7 @@ class Tuning:
     pricing: PricingTuning = PricingTuning()
     lattice: LatticeTuning = LatticeTuning()
     costs: WorkCosts = WorkCosts()
+    time_sharing: TimeSharingTuning = TimeSharingTuning()
 
 
 TUNING = Tuning()

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from rfvlc_models.branch_and_price.branching import any_split, splits
 from rfvlc_models.branch_and_price.column_generation import ColumnGeneration, Precision
 from rfvlc_models.branch_and_price.primal import round_lp, stretch
-from rfvlc_models.branch_and_price.search import SMALLEST_GAP, Search
+from rfvlc_models.branch_and_price.search import Search
+from rfvlc_models.endings import SMALLEST_GAP
 from rfvlc_models.proof.lagrangian import Multipliers
 from rfvlc_models.proof.region import Decision
 from rfvlc_models.proof.tree import Node, Tree

@@ -8,7 +8,8 @@ import math
 
 from rfvlc_models.branch_and_price import primal, root
 from rfvlc_models.branch_and_price.branch_and_bound import close_gap, dive
-from rfvlc_models.branch_and_price.search import SMALLEST_GAP, Search
+from rfvlc_models.branch_and_price.search import Search
+from rfvlc_models.endings import SMALLEST_GAP
 from rfvlc_models.heuristics.objectives import is_water_filled
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.request import DEFAULT_GAP

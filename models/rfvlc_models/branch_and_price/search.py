@@ -17,6 +17,7 @@ from rfvlc_models.branch_and_price.formulation import (
 )
 from rfvlc_models.branch_and_price.master.master import Master
 from rfvlc_models.branch_and_price.pricing.pricer import Pricer
+from rfvlc_models.endings import cutoff_for
 from rfvlc_models.flat import FlatProblem
 from rfvlc_models.heuristics.objectives import is_water_filled
 from rfvlc_models.heuristics.plan import (
@@ -31,10 +32,6 @@ from rfvlc_models.heuristics.polishing import rates, scored
 from rfvlc_models.proof.tree import Node, Tree
 from rfvlc_models.tuning import Tuning
 from rfvlc_opt.support.progress import Heartbeat
-
-# The bound covers the evaluator's tolerance, so it cannot come much closer than this.
-SMALLEST_GAP = 1e-5
-_WITHIN_GAP = 0.999  # so that the gap still holds once the evaluator has scored the allocation
 
 
 class Search:
@@ -75,7 +72,7 @@ class Search:
         """A region whose bound is at most this holds nothing that is still wanted."""
         if self.incumbent is None:
             return -math.inf
-        return self.incumbent.value / (1 - _WITHIN_GAP * max(self.gap, SMALLEST_GAP))
+        return cutoff_for(self.incumbent.value, self.gap)
 
     @property
     def target(self) -> float:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -13,7 +12,8 @@ from rfvlc_models.branch_and_price.effort import Effort
 from rfvlc_models.branch_and_price.formulation import Formulation, no_multipliers, relaxation_of
 from rfvlc_models.branch_and_price.pricing.pricer import Pricer
 from rfvlc_models.branch_and_price.primal import Reference
-from rfvlc_models.branch_and_price.search import SMALLEST_GAP, Search
+from rfvlc_models.branch_and_price.search import Search
+from rfvlc_models.endings import or_with_users_left_out, outcome_of_search, without_bound
 from rfvlc_models.flat import FlatProblem, flatten
 from rfvlc_models.heuristics.local_search import local_search
 from rfvlc_models.heuristics.plan import allocation_of, in_own_unit
@@ -24,19 +24,14 @@ from rfvlc_models.proof.region import region_of
 from rfvlc_models.tuning import TUNING, Tuning
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.instance import Instance, Tier
-from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
+from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem
 from rfvlc_opt.support.errors import StrategyError
-from rfvlc_opt.support.stopping import Stop, was_interrupted
+from rfvlc_opt.support.stopping import Stop
 
 Steps = Callable[[Search], None]
 
-_NO_TIME = 1e-9  # seconds; a time limit must be above 0
 _ROUNDING = 1e-9  # relative: an allocation's value and its bound are worked out in different ways
-_CUT_SHORT = {
-    Stop.TIME_LIMIT: "stopped at the time limit",
-    Stop.PRECISION_LIMIT: "stopped at the limit of floating-point precision",
-}
 
 
 def search_locally(problem: Problem, tuning: Tuning = TUNING) -> Allocation:
@@ -47,12 +42,9 @@ def search_locally(problem: Problem, tuning: Tuning = TUNING) -> Allocation:
 
 
 def search_quickly(problem: Problem, reference: Reference, tuning: Tuning = TUNING) -> Outcome:
-    """A good allocation. It comes by a bound only on some problems, so it gives none."""
-    outcome = _solve(problem, DEFAULT_GAP, partial(policy.find, reference=reference), tuning)
-    details = dict(outcome.details)
-    if details.get("stopped") in (Stop.GAP_MET, Stop.EFFORT_LIMIT):
-        del details["stopped"]
-    return replace(outcome, objective_bound=None, details=details)
+    """A good allocation."""
+    steps = partial(policy.find, reference=reference)
+    return without_bound(_solve(problem, DEFAULT_GAP, steps, tuning))
 
 
 def prove_bound(problem: Problem, known: Allocation | None, tuning: Tuning = TUNING) -> Outcome:
@@ -66,30 +58,9 @@ def search_globally(problem: Problem, reference: Reference, tuning: Tuning = TUN
 
 
 def _solve(problem: Problem, gap: float, steps: Steps, tuning: Tuning) -> Outcome:
-    outcome = _search(problem, gap, steps, tuning)
-    may_leave_out = problem.min_served != problem.instance.users
-    if outcome.allocation is None and OBJECTIVES[problem.objective].needs_all_served:
-        return _with_users_left_out(problem, outcome, steps, tuning) if may_leave_out else outcome
-    return outcome
-
-
-def _with_users_left_out(
-    problem: Problem, failed: Outcome, steps: Steps, tuning: Tuning
-) -> Outcome:
-    """Nothing was found that serves everyone. The value is then 0, so any allocation will do."""
-    seconds = max(problem.seconds_left(), _NO_TIME) if problem.time_limit_s else None
-    if was_interrupted(failed.details):
-        seconds = _NO_TIME
-    easier = replace(problem, objective=EFFICIENCY, time_limit_s=seconds)
-    other = _search(easier, tuning.policy.any_allocation_gap, steps, tuning)
-    if other.proved_infeasible:
-        return other
-    return Outcome(
-        other.allocation,
-        objective_bound=0.0 if failed.proved_infeasible else failed.objective_bound,
-        message=f"{failed.message}; with a user left out, the value is 0",
-        details=other.details if was_interrupted(other.details) else failed.details,
-    )
+    search = partial(_search, steps=steps, tuning=tuning)
+    search_for_any = partial(search, gap=tuning.policy.any_allocation_gap)
+    return or_with_users_left_out(problem, search(problem, gap=gap), EFFICIENCY, search_for_any)
 
 
 def _search(problem: Problem, gap: float, steps: Steps, tuning: Tuning) -> Outcome:
@@ -124,18 +95,15 @@ def _outcome(search: Search, stopped: Stop, gap: float) -> Outcome:
     flat, incumbent = search.flat, search.incumbent
     if incumbent and incumbent.value > max(search.bound, 0.0) * (1 + _ROUNDING):
         raise StrategyError("its bound excludes its own allocation; please report this fault")
-    details = {"stopped": stopped.value, "nodes": search.nodes}
-    bound = in_own_unit(flat, max(search.bound, 0.0)) if search.bound < math.inf else None
-    if incumbent:
-        too_fine = f"gaps below {SMALLEST_GAP:g} are not proved" if gap < SMALLEST_GAP else ""
-        message = _CUT_SHORT.get(stopped, too_fine)
-        allocation = allocation_of(flat, incumbent.plan)
-        return Outcome(allocation, objective_bound=bound, message=message, details=details)
-    wish = f"allocation that serves {flat.min_served} users"
-    if search.bound == -math.inf:
-        return Outcome(None, proved_infeasible=True, message=f"there is no {wish}", details=details)
-    message = f"no {wish} was found, but one may exist"
-    return Outcome(None, objective_bound=bound, message=message, details=details)
+    return outcome_of_search(
+        allocation_of(flat, incumbent.plan) if incumbent else None,
+        in_own_unit(flat, max(search.bound, 0.0)) if search.bound < math.inf else None,
+        stopped,
+        nodes=search.nodes,
+        is_impossible=search.bound == -math.inf,
+        users_to_serve=flat.min_served,
+        gap=gap,
+    )
 
 
 @cache

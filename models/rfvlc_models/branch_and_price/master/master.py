@@ -18,11 +18,11 @@ from rfvlc_models.branch_and_price.columns import (
 )
 from rfvlc_models.branch_and_price.effort import Effort
 from rfvlc_models.branch_and_price.master.fractional import FractionalSolution
-from rfvlc_models.branch_and_price.master.linear_program import Entries, LinearProgram, LpSolution
 from rfvlc_models.branch_and_price.master.objectives import MASTER_OBJECTIVES
 from rfvlc_models.flat import OFF
 from rfvlc_models.heuristics.plan import Solution, power_drawn
 from rfvlc_models.heuristics.polishing import rates
+from rfvlc_models.linear_program import Entries, LinearProgram, LpSolution
 from rfvlc_models.proof.lagrangian import Multipliers, Relaxation
 from rfvlc_models.proof.region import Region
 from rfvlc_models.tuning import Tuning

@@ -16,7 +16,7 @@ from rfvlc_opt.problem.objectives import EFFICIENCY, MAX_MIN, POWER, PROPORTIONA
 from rfvlc_opt.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:  # every command reads the table below, and few need HiGHS
-    from rfvlc_models.branch_and_price.master.linear_program import LinearProgram, LpSolution
+    from rfvlc_models.linear_program import LinearProgram, LpSolution
     from rfvlc_models.proof.lagrangian import Relaxation
 
 

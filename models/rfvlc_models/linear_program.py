@@ -1,5 +1,6 @@
 """An LP on HiGHS that grows by rows and variables, with a penalty on chosen ones."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import highspy
@@ -29,9 +30,9 @@ class LpSolution(NamedTuple):
 class LinearProgram:
     """Each variable is at least 0, and has a `gain`, a `draw` of power and perhaps a penalty."""
 
-    def __init__(self) -> None:
+    def __init__(self, options: Mapping[str, float] | None = None) -> None:
         self._highs = highspy.Highs()
-        for option, value in _OPTIONS.items():
+        for option, value in {**_OPTIONS, **(options or {})}.items():
             self._highs.setOptionValue(option, value)
         self.gain, self.draw, self.penalised = np.zeros(0), np.zeros(0), np.zeros(0)
 

@@ -1,0 +1,5 @@
+"""`joint`, `global`, `--certify` and the best shares under time sharing.
+
+A bound rests on `network`, `objectives`, `purchases`, `hosts`, `lagrangian` and `tree`: see
+docs/time-sharing.md. The other modules only choose prices, splits and associations.
+"""

@@ -1,0 +1,177 @@
+"""Each objective as a sum of the users' utilities, for the question: is the value above a target?
+
+Importing this loads no solver.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from rfvlc_models.time_sharing.network import USER, Network
+from rfvlc_opt.problem.objectives import (
+    EFFICIENCY,
+    MAX_MIN,
+    PROPORTIONAL_FAIR,
+    SATISFACTION,
+    SUM_RATE,
+)
+from rfvlc_opt.problem.tier_figures import power_of_time_sharing_w
+from rfvlc_opt.support.arrays import Floats
+from rfvlc_opt.support.errors import InputError
+
+_LEAST_RATE = 1e-200  # in the network's unit; anything less is taken for no rate at all
+_NEGLIGIBLE = 1e-12  # of the most that a weighted sum could be, where rounding takes over
+
+
+class Goal(ABC):
+    is_scale_free = False  # all utilities are 0, so only the sign of a bound matters
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._users = np.zeros(network.users, USER)
+        self._users["demand"], self._users["least_rate"] = network.demand, network.min_rate
+
+    @abstractmethod
+    def value(self, carried: Floats) -> float:
+        """In the objective's unit, from the users' rates up to their demands."""
+
+    @cached_property
+    def most_value(self) -> float:
+        """With each user alone in the network."""
+        rate = self.network.most_rate()
+        return self.value(np.minimum(rate, self.network.demand) * (rate >= self.network.min_rate))
+
+    @property
+    def least_value(self) -> float:
+        """Any allocation that is looked for has a value above this."""
+        return _LEAST_RATE * self.network.unit_bps
+
+    def users(self, target: float) -> np.ndarray:
+        """Their utilities, as records of the type USER."""
+        return self._users
+
+    @abstractmethod
+    def sum_for(self, target: float) -> float:
+        """An allocation with a value above `target` has a sum of utilities above this."""
+
+    @abstractmethod
+    def bound_from(self, total: float, target: float) -> float:
+        """A bound on the value, from one on the sum of `users(target)`."""
+
+    # These two only guide the search.
+
+    def sum_worth_gap(self, gap: float, target: float) -> float:
+        """By about how much the sum changes when the value changes by the share `gap`."""
+        return gap * self.network.users
+
+    @abstractmethod
+    def first_prices(self) -> Floats: ...
+
+    def _prices(self, of_users: Floats | float) -> Floats:
+        rows, users = self.network.capacity.shape
+        return np.concatenate([of_users + np.zeros(users), np.zeros(rows)])
+
+
+class WeightedSum(Goal):
+    def __init__(self, network: Network, weight: Floats) -> None:
+        super().__init__(network)
+        self._users["weight"] = self._weight = weight
+
+    def value(self, carried: Floats) -> float:
+        return float(self._weight @ carried)
+
+    @property
+    def least_value(self) -> float:
+        return -_NEGLIGIBLE * (self.most_value or 1.0)
+
+    def sum_for(self, target: float) -> float:
+        return target
+
+    def bound_from(self, total: float, target: float) -> float:
+        return total
+
+    def sum_worth_gap(self, gap: float, target: float) -> float:
+        return gap * (target if target > 0 else self.most_value or 1.0)
+
+    def first_prices(self) -> Floats:
+        return self._prices(self.most_value / self.network.users / 2)
+
+
+class GeometricMean(Goal):
+    def __init__(self, network: Network) -> None:
+        super().__init__(network)
+        self._users["is_logarithmic"] = True
+
+    def value(self, carried: Floats) -> float:
+        return self.bound_from(np.log(carried).sum(), 0.0) if carried.min() > 0 else 0.0
+
+    def sum_for(self, target: float) -> float:
+        return self.network.users * math.log(target / self.network.unit_bps)
+
+    def bound_from(self, total: float, target: float) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.exp(total / self.network.users) * self.network.unit_bps)
+
+    def first_prices(self) -> Floats:
+        network = self.network
+        share = min(1.0, len(network.capacity) / network.users)
+        rate = np.minimum(share * network.most_rate(), network.demand)
+        return self._prices(np.log(np.maximum(rate, _LEAST_RATE)) - 1.5)
+
+
+class LeastRate(Goal):
+    """The target becomes each user's least rate, so a bound below 0 shows that it is too high."""
+
+    is_scale_free = True
+
+    def value(self, carried: Floats) -> float:
+        return float(carried.min() * self.network.unit_bps)
+
+    def users(self, target: float) -> np.ndarray:
+        users = self._users.copy()
+        users["least_rate"] = np.maximum(self.network.min_rate, target / self.network.unit_bps)
+        return users
+
+    def sum_for(self, target: float) -> float:
+        return -math.ulp(0.0)
+
+    def bound_from(self, total: float, target: float) -> float:
+        return target if total < 0 else math.inf
+
+    def first_prices(self) -> Floats:
+        return self._prices(-1.0)
+
+
+def _efficiency(network: Network) -> Goal:
+    power_w = sum(map(power_of_time_sharing_w, network.problem.instance.tiers.values()))
+    return WeightedSum(network, np.full(network.users, network.unit_bps / power_w))
+
+
+def _sum_rate(network: Network) -> Goal:
+    return WeightedSum(network, network.problem.instance.user_weight * network.unit_bps)
+
+
+def _satisfaction(network: Network) -> Goal:
+    return WeightedSum(network, 1 / (network.users * network.demand))
+
+
+GOALS: dict[str, Callable[[Network], Goal]] = {
+    EFFICIENCY: _efficiency,
+    SUM_RATE: _sum_rate,
+    PROPORTIONAL_FAIR: GeometricMean,
+    MAX_MIN: LeastRate,
+    SATISFACTION: _satisfaction,
+}
+
+
+def goal_of(network: Network) -> Goal:
+    objective = network.problem.objective
+    if objective not in GOALS:
+        raise InputError(
+            f"under time sharing it cannot optimise --objective {objective}, only "
+            + ", ".join(GOALS)
+        )
+    return GOALS[objective](network)

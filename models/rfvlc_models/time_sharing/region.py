@@ -1,0 +1,69 @@
+"""Sets of associations, and splits of one into two that leave nothing out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rfvlc_models.time_sharing.network import Network
+from rfvlc_opt.support.arrays import Bools, Ints
+
+
+class Region(NamedTuple):
+    """Those in which each user has open rows and, under equal shares, each AP a load in range."""
+
+    is_open: Bools  # [row, user]
+    least_load: Ints  # [row]
+    most_load: Ints
+
+    def copy(self) -> "Region":
+        return Region(self.is_open.copy(), self.least_load.copy(), self.most_load.copy())
+
+
+def whole_region(network: Network) -> Region:
+    """All associations, less some that another one is always as good as."""
+    rows, users = network.capacity.shape
+    is_ap = network.is_ap[:, None]
+    carries = network.may_choose & (network.capacity > 0)
+    # A link that carries nothing is of use only to be counted. With free shares, any link can do
+    # that at no cost, so it is then kept only for a user who has no other.
+    is_counted = (network.min_rate == 0) & (network.users_to_link > 0) & ~network.needs_all_served
+    is_counted &= network.is_equal | ~carries.any(axis=0)
+    is_open = np.where(is_ap, carries | (network.may_choose & is_counted), True)
+    if network.users_to_link == users and not network.has_top_ups:
+        is_open[network.no_host] = False
+    if not network.is_equal:  # a share of 0 of a top-up costs a user who has a host nothing
+        is_open[network.no_top_up] &= ~_may_always_top_up(network, is_open)
+    return Region(is_open, np.zeros(rows, np.int64), np.full(rows, users))
+
+
+def _may_always_top_up(network: Network, is_open: Bools) -> Bools:
+    """[user]: it has a top-up AP, and is never better off idle."""
+    has_one = is_open[network.no_host + 1 : network.no_top_up].any(axis=0)
+    return has_one & ((network.min_rate == 0) | (network.users_to_link == network.users))
+
+
+def undecided(network: Network, region: Region) -> Bools:
+    """[row, user]: open, and not the user's only host or only top-up."""
+    sides = np.split(region.is_open, [network.no_host + 1])
+    return np.vstack([side & (side.sum(axis=0) > 1) for side in sides])
+
+
+def is_empty(network: Network, region: Region) -> bool:
+    return not region.is_open[: network.no_host + 1].any(axis=0).all()
+
+
+def split_on_link(network: Network, region: Region, row: int, user: int) -> list[Region]:
+    """The user chooses the row, or it does not."""
+    chosen, other = region.copy(), region.copy()
+    after_hosts = network.no_host + 1
+    side = slice(after_hosts) if row < after_hosts else slice(after_hosts, None)
+    chosen.is_open[side, user] = False
+    chosen.is_open[row, user], other.is_open[row, user] = True, False
+    return [chosen, other]
+
+
+def split_on_load(region: Region, row: int, load: int) -> list[Region]:
+    """The AP has at most this load, or it has more."""
+    fewer, more = region.copy(), region.copy()
+    fewer.most_load[row], more.least_load[row] = load, load + 1
+    return [fewer, more]

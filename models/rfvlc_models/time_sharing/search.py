@@ -1,0 +1,85 @@
+"""What all steps of a search share: the incumbent, a proved bound, and the effort spent."""
+
+import math
+
+import numpy as np
+
+from rfvlc_models.endings import cutoff_for
+from rfvlc_models.time_sharing.best_shares import Solution, solution_of
+from rfvlc_models.time_sharing.network import Association
+from rfvlc_models.time_sharing.objectives import Goal
+from rfvlc_models.tuning import TimeSharingTuning
+from rfvlc_opt.problem.objectives import OBJECTIVES
+from rfvlc_opt.support.arrays import Floats
+from rfvlc_opt.support.progress import Heartbeat
+
+SMALLEST_GAP = 1e-7  # the best shares for a logarithm are found to a tenth of this
+_MOST_REMEMBERED = 100_000  # associations that need not be scored again
+
+
+class Search:
+    """`incumbent` and `bound` are valid at every moment, so the search may be interrupted.
+
+    Values are in the objective's own unit. An incumbent's is above `goal.least_value`.
+    """
+
+    def __init__(self, goal: Goal, gap: float, most_work: float, tuning: TimeSharingTuning) -> None:
+        self.goal, self.network, self.tuning = goal, goal.network, tuning
+        self.gap = max(gap, SMALLEST_GAP)
+        self.incumbent: Solution | None = None
+        self.bound = goal.most_value
+        self.nodes, self.work_left = 0, most_work
+        self._scored: set[bytes] = set()
+        self._heartbeat = Heartbeat()
+
+    @property
+    def value(self) -> float:
+        return self.incumbent.value if self.incumbent else self.goal.least_value
+
+    @property
+    def cutoff(self) -> float:
+        """A region whose bound is at most this holds nothing that is still wanted."""
+        if self.incumbent is None:
+            return self.goal.least_value
+        return max(cutoff_for(self.value, self.gap, SMALLEST_GAP), abs(self.goal.least_value))
+
+    @property
+    def is_spent(self) -> bool:
+        return self.work_left <= 0 or self.network.problem.seconds_left() == 0
+
+    @property
+    def finished(self) -> bool:
+        return self.bound <= self.cutoff or self.is_spent
+
+    def prove(self, bound: float) -> None:
+        self.bound = min(self.bound, max(bound, self.value))
+
+    def offer(self, association: Association) -> None:
+        key = association.host.tobytes() + association.top_up.tobytes()
+        if key in self._scored:
+            return
+        if len(self._scored) == _MOST_REMEMBERED:
+            self._scored.clear()
+        self._scored.add(key)
+        if (solution := solution_of(self.goal, association)) and solution.value > self.value:
+            self.incumbent = solution
+
+    def spend(self, work: float) -> None:
+        self.work_left -= work
+        best = self.value if self.incumbent else math.nan
+        gap = 100 * (1 - max(self.value, 0) / self.bound) if self.bound > 0 else 0.0
+        unit = OBJECTIVES[self.network.problem.objective].unit
+        self._heartbeat(
+            "best %.6g, bound %.6g %s, gap %.2f%%, %d nodes",
+            best,
+            self.bound,
+            unit,
+            gap,
+            self.nodes,
+        )
+
+    def offer_rounded(self, preference: Floats) -> None:
+        """Each user takes the host and the top-up that it prefers most."""
+        after = self.network.no_host + 1
+        host, top_up = (side.argmax(axis=0) for side in np.split(preference, [after]))
+        self.offer(Association(host, after + top_up))
