@@ -16,6 +16,7 @@ from rfvlc_opt.studies.plan.cells import StudyPlan, make_plan
 from rfvlc_opt.studies.plan.requested_outputs import with_outputs
 from rfvlc_opt.studies.request.study_file import StudyRequest
 from rfvlc_opt.studies.workers import dispatch
+from rfvlc_opt.studies.workers.first_drops import drawing
 from rfvlc_opt.studies.workers.pools import Pool, open_pool
 from rfvlc_opt.support.errors import InputError
 
@@ -42,7 +43,8 @@ def run_study(
     report: bool = True,
     quiet: bool = False,
 ) -> Results:
-    plan = make_plan(request, read_design(out) if assume_unchanged else None)
+    with drawing(scheduler, request.timeout_s) as draw:
+        plan = make_plan(request, read_design(out) if assume_unchanged else None, draw)
     with open_pool(jobs, scheduler, plan.code.values()) as pool, locked(out):
         results = fill_folder(plan, out, pool, replace=replace, quiet=quiet, kept=report)
         pool.close()

@@ -253,7 +253,7 @@ def test_strange_and_newer_folders_are_left_alone(toys, tmp_path):
     assert (tmp_path / "results.csv").read_text() == "mine"
     newer = shutil.copytree(TOYS.parents[1] / "data" / "study-v1", tmp_path / "newer")
     record = json.loads((newer / "study.json").read_text())
-    (newer / "study.json").write_text(json.dumps({**record, "version": 4}))
+    (newer / "study.json").write_text(json.dumps({**record, "version": 5}))
     with pytest.raises(InputError, match="needs a newer rfvlc-opt"):
         run(out=newer)
 

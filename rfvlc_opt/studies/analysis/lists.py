@@ -65,7 +65,7 @@ def _rounded_up(batch: list[float]) -> list[float]:
 
 def best_so_far(row: Row) -> list[float]:
     """The efficiency up to each round. A strategy without rounds has its result from the first."""
-    return np.fmax.accumulate(row.get(HISTORY) or [row[EFFICIENCY_BPJ]]).tolist()
+    return np.fmax.accumulate(row.get(HISTORY) or [row.get(EFFICIENCY_BPJ, np.nan)]).tolist()
 
 
 def detail(name: str) -> Callable[[Row], list[float]]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rfvlc_opt.problem.access import OFDMA, TDMA, TDMA_EQUAL
 from rfvlc_opt.problem.flags import constraints_in
 from rfvlc_opt.studies.analysis.estimates import covering_interval
 from rfvlc_opt.studies.analysis.gaps import REFUTED
@@ -75,19 +76,25 @@ class _Side(NamedTuple):
 
     cell: CellResults
     rest: object
+    access: str
     hybrid: bool
     to_serve: Floats
+
+    def _is_comparable(self, other: "_Side") -> bool:
+        """Equal shares are one choice among any shares. Subchannels and shares never compare."""
+        is_wider = (self.access, other.access) == (TDMA, TDMA_EQUAL)
+        return self.rest == other.rest and (self.access == other.access or is_wider)
 
     def admits(self, other: "_Side") -> Bools:
         """The allocation found for `other` is feasible in this side's problem too."""
         # C6 and C7 allow one AP of each kind, so only a user on both kinds breaks `hybrid`.
         one_ap_each = other.cell.number("users_on_both") == 0
         enough = other.cell.number("served") >= self.to_serve
-        return (self.rest == other.rest) & enough & (one_ap_each | (not self.hybrid))
+        return self._is_comparable(other) & enough & (one_ap_each | (not self.hybrid))
 
     def contains(self, other: "_Side") -> Bools:
         """Every allocation that is feasible for `other` is feasible here."""
-        no_tighter = self.rest == other.rest and self.hybrid <= other.hybrid
+        no_tighter = self._is_comparable(other) and self.hybrid <= other.hybrid
         return no_tighter & (self.to_serve <= other.to_serve)
 
 
@@ -131,12 +138,13 @@ def _side(results: Results, key: str) -> _Side:
     cell, definition = results.cells[key], results.design.definitions[key]
     constraints = constraints_in(definition["flags"])
     hybrid, asked = constraints.pop("hybrid", False), constraints.pop("min_served", 0)
+    access = constraints.pop("access", OFDMA)
     if asked == "all" or not (asked or cell.objective.uses_rates):
         to_serve = cell.number("served") + cell.number("outage")  # NaN: no comparison holds
     else:
         to_serve = np.full(len(cell.status), float(asked))
     code = {name: v for name, v in definition["versions"].items() if name.startswith("network ")}
-    return _Side(cell, (definition["network"], code, constraints), bool(hybrid), to_serve)
+    return _Side(cell, (definition["network"], code, constraints), access, bool(hybrid), to_serve)
 
 
 def _optimum(own: _Side, other: _Side) -> OptimumRange:

@@ -164,6 +164,10 @@ class Results:
     def point_numbers(self) -> dict[GridPoint, int]:
         return {point: number for number, point in enumerate(self.design.points)}
 
+    def has(self, measure: str) -> bool:
+        """Some row holds it."""
+        return any(np.isfinite(cell.number(measure)).any() for cell in self.cells.values())
+
     def cell(self, curve: Curve, point: int) -> CellResults:
         return self.cells[curve.cells[point]]
 

@@ -4,7 +4,8 @@ Rows are only appended, a line each. A kill can cut the last line short, and not
 holds where each row starts, not the row.
 
 Older folders are read as they are, and never rewritten. The keys that version 2 added to
-`study.json` have defaults that mean what version 1 meant, and version 3 only added keys.
+`study.json` have defaults that mean what version 1 meant, and version 3 only added keys. Version 4
+added time sharing, which earlier releases would take for OFDMA.
 """
 
 import json
@@ -26,7 +27,7 @@ from rfvlc_opt.studies.request.study_file import MAX_DROPS
 from rfvlc_opt.studies.rows.job import FAILED, Row
 from rfvlc_opt.support.errors import InputError
 
-FORMAT, VERSION = "rfvlc-study-folder", 3
+FORMAT, VERSION = "rfvlc-study-folder", 4
 MANIFEST, JOURNAL, RESULTS = "study.json", "rows.jsonl", "results.csv"
 _ABSENT = -1
 _SYNC_INTERVAL_S = 1.0

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from rfvlc_opt.problem.objectives import SATISFACTION
 from rfvlc_opt.running.registry import DISTRIBUTION
 from rfvlc_opt.studies.analysis.results import MISSING, Results
 from rfvlc_opt.studies.output.figures import figures_of
@@ -43,7 +44,7 @@ def write_report(results: Results) -> list[Picture]:
     pictures = [Picture(p.caption, path / FIGURE_FOLDER / f"{p.name}.png") for p in drawn]
     asked = [c.y for c in design.charts if c.y in MEASURES or c.y in results.details]
     behind = (name for y in asked or [OBJECTIVE_VALUE] for name in design.measures_behind(y))
-    charted = list(dict.fromkeys(behind))
+    charted = [name for name in dict.fromkeys(behind) if name != SATISFACTION or results.has(name)]
     main = main_tables(results)
     printed = main
     if not design.measures_gap:

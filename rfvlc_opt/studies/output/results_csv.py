@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.studies.analysis.estimates import Estimate, estimate
 from rfvlc_opt.studies.analysis.gaps import gaps_of
 from rfvlc_opt.studies.analysis.lists import sinr_distributions
@@ -25,7 +24,6 @@ from rfvlc_opt.studies.rows.measures import (
     FIRST_GAP_COLUMNS,
     GAP_COLUMNS,
     LEADING_COLUMNS,
-    MAIN_MEASURES,
     MEASURES,
     OBJECTIVE_VALUE,
     TRAILING_COLUMNS,
@@ -38,7 +36,7 @@ _FIRST_MEASURES = 8  # those of release 0.1.0, whose columns keep their places
 
 
 def _header(design: Design, *names: str) -> list[str]:
-    """Each name once, in its first place. A varied `objective` is that column already."""
+    """Each name once, in its first place. A varied `objective` or `access` is that column."""
     return list(dict.fromkeys([*(axis.key for axis in design.axes), *names]))
 
 
@@ -50,7 +48,7 @@ def columns(results: Results) -> list[str]:
     return _header(
         results.design,
         *(*LEADING_COLUMNS, *first, *TRAILING_COLUMNS),
-        *("objective", "aimed_at", *later, *sorted(results.details)),
+        *("objective", "aimed_at", *later, "access", *sorted(results.details)),
     )
 
 
@@ -62,6 +60,7 @@ def records(results: Results) -> Iterator[Row]:
             key = curve.cells[number]
             gaps = gaps_of(results, curve, number).columns if design.measures_gap else {}
             fixed = {"objective": design.objective(key), "aimed_at": design.aimed_at(key)}
+            fixed |= {"access": design.access(key)}
             fixed |= {**design.coordinates(point), "strategy": curve.label}
             for drop, row in enumerate(results.folder.rows(key, design.drops)):
                 if row is not None:
@@ -122,18 +121,18 @@ def _means(results: Results) -> Iterator[Row]:
                 gaps = gaps_of(results, curve, number).columns
                 means |= {name: estimate(values) for name, values in gaps.items()}
             for name, mean in means.items():
-                if mean.drops or name in MAIN_MEASURES:
+                if mean.drops or name in design.main_measures:
                     yield {**fixed, "measure": name, **_interval(mean, design)}
 
 
 def _differences(results: Results) -> Iterator[Row]:
     design = results.design
-    others = [value_of(name) for name in design.objectives if name != EFFICIENCY]
-    for name in (*MAIN_MEASURES, *others):
+    main = design.main_measures
+    for name in dict.fromkeys([*main, *map(value_of, design.objectives)]):
         for point, first, second, difference in differences(results, name):
-            if name in MAIN_MEASURES or difference.estimate.drops:
+            if name in main or difference.estimate.drops:
                 pair = {**design.coordinates(point), "strategy": first.label, "minus": second.label}
-                measure = name if name in MAIN_MEASURES else OBJECTIVE_VALUE
+                measure = name if name in main else OBJECTIVE_VALUE
                 yield {**pair, "measure": measure, **_interval(difference.estimate, design)}
 
 

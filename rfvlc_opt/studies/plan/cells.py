@@ -9,6 +9,7 @@ from typing import Any
 from rfvlc_opt.files import Draws, Input
 from rfvlc_opt.networks.network import built_in_keys
 from rfvlc_opt.networks.scenario import Scenario, generate
+from rfvlc_opt.problem.access import OFDMA, default_access
 from rfvlc_opt.problem.flags import FLAGS, parse_flag
 from rfvlc_opt.studies.plan import sources
 from rfvlc_opt.studies.plan.axes import Overrides, parse_axes
@@ -33,9 +34,11 @@ from rfvlc_opt.studies.request.study_file import MAX_CELLS, MAX_ROWS, StudyReque
 from rfvlc_opt.studies.rows.job import Job, drop_seed
 from rfvlc_opt.studies.rows.stage_losses import can_split
 from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.support.progress import Heartbeat
 
 DEFAULT_DROPS = 20
 REFERENCE_TIME_LIMIT_S = 10.0
+_LEFT_OUT = {name: flag.default for name, flag in FLAGS.items()} | {"access": OFDMA}
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,9 @@ class StudyPlan:
         return drop if is_stored else drop_seed(self.design.seed, drop)
 
 
-def make_plan(request: StudyRequest, vouched_for: Design | None = None) -> StudyPlan:
+def make_plan(
+    request: StudyRequest, vouched_for: Design | None = None, draw: sources.Draw = generate
+) -> StudyPlan:
     """Check the whole request, so that no fault in it shows only hours into the run."""
     entries = parse_entries(request.strategies)
     _require_within_limits(request, len(entries))
@@ -64,26 +69,30 @@ def make_plan(request: StudyRequest, vouched_for: Design | None = None) -> Study
         _require_within_limits(request, len(entries))
     axes, cases = parse_axes(request, entries, base if isinstance(base, Scenario) else None)
     common = _common_overrides(request, entries)
-    cells = CellDefinitions(request.seed, generate(sources.SMALL_DROPS), vouched_for)
+    cells = CellDefinitions(request.seed, vouched_for)
     reference = None if request.reference is None else parse_entry(request.reference)
     curves = [Curve(label=entry.label, cells=[]) for entry in entries]
-    for point in points_of(axes):
+    points, heartbeat = points_of(axes), Heartbeat()
+    for number, point in enumerate(points):
+        heartbeat("checked %d of %d points", number, len(points))
         here = (cases[axis.key][index] for axis, index in zip(axes, point, strict=True))
         overrides = reduce(Overrides.then, here, common)
         source = sources.source_at(request, base, overrides.scenario)
+        probe = sources.first_drop(source, request.seed, draw)
+        overrides = overrides._replace(flags={"access": default_access(probe), **overrides.flags})
         for entry, curve in zip(entries, curves, strict=True):
             name = cell_name(entry.label, coordinates_of(axes, point))
             job = _job(source, entry, overrides, in_gap_study=reference is not None)
             reference_cell = None
             if reference:
                 exact = _reference_job(job, reference, overrides)
-                reference_cell = cells.add(reference_name(name), exact, reference)
+                reference_cell = cells.add(reference_name(name), exact, reference, probe)
                 curve.references.append(reference_cell)
                 if request.split and can_split(entry.resolved, reference.resolved):
                     job = replace(job, split_with=exact)
-            curve.cells.append(cells.add(name, job, entry, reference_cell))
-    if stored := [job.source for job in cells.jobs.values() if isinstance(job.source, Draws)]:
-        sources.require_readable(stored, request.drops or 1)
+            curve.cells.append(cells.add(name, job, entry, probe, reference_cell))
+        if isinstance(source, Draws) and not number:
+            sources.require_all_suit(source, request.drops or 1, cells.jobs.values())
     if unknown := request.axis_labels.keys() - request.vary.keys() - built_in_keys():
         error = unknown_in_table("axis_labels", "varied key", min(unknown), request.vary)
         raise InputError(f"axis_labels: {error}")
@@ -121,7 +130,7 @@ def _job(source: Input, entry: StrategyEntry, overrides: Overrides, *, in_gap_st
     flags = _limits_it_takes(entry, overrides.flags) if in_gap_study else overrides.flags
     flags = flags | entry.flags
     # Defaults are left out, so that equal cells look equal.
-    flags = {name: value for name, value in flags.items() if value != FLAGS[name].default}
+    flags = {name: value for name, value in flags.items() if value != _LEFT_OUT[name]}
     shared = [(key, value) for key, value in overrides.options.items() if key in entry.option_keys]
     options = {entry.resolved.option_name(k): v for k, v in (*shared, *entry.options.items())}
     return Job(source, entry.strategy, options, flags)

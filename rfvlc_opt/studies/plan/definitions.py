@@ -30,16 +30,14 @@ UNCONFIRMED = "unconfirmed"
 class CellDefinitions:
     """Collects each cell's job, definition and code, under the cell's key.
 
-    `probe` is any instance, on which to try the flags. `vouched_for` is an earlier study, of whose
-    code the user says that it has not changed.
+    `vouched_for` is an earlier study, of whose code the user says that it has not changed.
     """
 
-    def __init__(self, seed: int, probe: Instance, vouched_for: Design | None) -> None:
+    def __init__(self, seed: int, vouched_for: Design | None) -> None:
         self.jobs: dict[str, Job] = {}
         self.definitions: dict[str, Definition] = {}
         self.code: dict[str, JobCode] = {}
         self._shared = {"seed": seed, DISTRIBUTION: built_in_version()}
-        self._probe = probe
         self._earlier: dict[str, Definition] = {}
         if vouched_for:
             named = vouched_for.named_cells().items()
@@ -48,10 +46,17 @@ class CellDefinitions:
         self._known_code: dict[tuple[int, Network | None], JobCode] = {}
         self._known_defaults: dict[Network, str] = {}
 
-    def add(self, name: str, job: Job, entry: StrategyEntry, reference: str | None = None) -> str:
-        """`reference` is the key of the cell whose job is `job.split_with`."""
+    def add(
+        self,
+        name: str,
+        job: Job,
+        entry: StrategyEntry,
+        probe: Instance,
+        reference: str | None = None,
+    ) -> str:
+        """The flags are tried on the drop `probe`. `reference` is the cell of `job.split_with`."""
         strategy, certify = entry.resolved, job.flags.get("certify", False)
-        problem = job.problem(self._probe, 0)
+        problem = job.problem(probe, 0)
         require_honoured(strategy, problem, certify, gap_given="gap" in job.flags)
         if certify:
             registry().find("bound", BOUND)

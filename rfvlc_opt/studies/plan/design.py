@@ -3,19 +3,26 @@
 import itertools
 import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 from pydantic import BaseModel, Field
 
+from rfvlc_opt.problem.access import OFDMA
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.studies.request.study_file import Chart, FigureFormat
 from rfvlc_opt.studies.rows.measures import (
     GAP,
     OBJECTIVE_BOUND,
     OBJECTIVE_VALUE,
+    OFDMA_MEASURES,
     OPTIMUM_GAIN,
+    SUM_RATE_BPS,
+    THROUGHPUT,
+    TIME_SHARING_MEASURES,
     Measure,
     bound_of,
+    measure_of,
     measure_of_key,
     value_of,
 )
@@ -115,6 +122,24 @@ class Design(BaseModel):
 
     def objective(self, cell: str) -> str:
         return self.definitions[cell]["flags"].get("objective", EFFICIENCY)
+
+    def access(self, cell: str) -> str:
+        return self.definitions[cell]["flags"].get("access", OFDMA)
+
+    @cached_property
+    def accesses(self) -> set[str]:
+        return set(map(self.access, self.definitions))
+
+    @property
+    def main_measures(self) -> list[str]:
+        """Those that it averages, compares and by default draws."""
+        of_ofdma = OFDMA_MEASURES if OFDMA in self.accesses else ()
+        of_time_sharing = TIME_SHARING_MEASURES if self.accesses - {OFDMA} else ()
+        return list(dict.fromkeys([*of_ofdma, *of_time_sharing]))
+
+    def measure(self, name: str) -> Measure:
+        is_throughput = name == SUM_RATE_BPS and OFDMA not in self.accesses
+        return THROUGHPUT if is_throughput else measure_of(name)
 
     def aimed_at(self, cell: str) -> str:
         return self.definitions[cell].get("aimed_at", self.objective(cell))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from rfvlc_opt.problem.access import OFDMA
 from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.studies.plan.design import Axis, Curve, Design, OptimumGain
 from rfvlc_opt.studies.request.strategy_entries import require_distinct
@@ -13,7 +14,6 @@ from rfvlc_opt.studies.rows.measures import (
     GAP,
     HISTORY,
     LINK_SINR,
-    MAIN_MEASURES,
     MEASURES,
     OBJECTIVE_BOUND,
     OBJECTIVE_VALUE,
@@ -43,9 +43,12 @@ def with_outputs(design: Design, request: StudyRequest) -> Design:
 def _default_charts(design: Design) -> list[Chart]:
     if design.measures_gap:
         return []
-    names = [*MAIN_MEASURES, USER_RATES, LINK_SINR]
-    if design.objectives != [EFFICIENCY]:
-        names.insert(0, OBJECTIVE_VALUE)
+    names = [*design.main_measures, USER_RATES]
+    if OFDMA in design.accesses:
+        names.append(LINK_SINR)
+    if design.objectives != [EFFICIENCY] or OFDMA not in design.accesses:
+        drawn = design.measures_behind(OBJECTIVE_VALUE)
+        names = [OBJECTIVE_VALUE, *(name for name in names if name not in drawn)]
     return [Chart(y=name) for name in names]
 
 
@@ -54,6 +57,8 @@ def _check(design: Design, chart: Chart) -> None:
     if not chart.y.startswith(DETAIL) and chart.y not in (*MEASURES, *special):
         known = [*MEASURES, *special, f"{DETAIL}NAME"]
         raise InputError(f"y: {unknown_name('measure', chart.y, known)}")
+    if OFDMA not in design.accesses and chart.y in (HISTORY, *CDFS.keys() - {USER_RATES}):
+        raise InputError(f"y: time sharing has no {chart.y}; it needs --access {OFDMA}")
     axes = {axis.key: axis for axis in design.axes}
     if chart.x is not None and chart.x not in axes:
         across = [name for name in MEASURES if name not in (OBJECTIVE_VALUE, OBJECTIVE_BOUND)]

@@ -5,7 +5,8 @@ of a folder.
 """
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from typing import Any
 
 from rfvlc_opt.files import Draws, Input, as_input
@@ -15,12 +16,15 @@ from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.studies.plan.axes import varied_networks
 from rfvlc_opt.studies.plan.description import fingerprint, storable
 from rfvlc_opt.studies.request.study_file import STUDY_KEYS, StudyRequest, unknown_in_table
-from rfvlc_opt.support.errors import InputError, UnknownNameError
+from rfvlc_opt.studies.rows.job import Job, drop_seed
+from rfvlc_opt.support.errors import InputError, RfvlcError, UnknownNameError
 from rfvlc_opt.support.progress import Heartbeat
 
+Draw = Callable[[Scenario, int], Instance]
 STORED_DROPS = "stored_drops"
 SMALL_DROPS = Scenario(users=6, picos=1, rooms=1, subchannels=3)  # within reach of exact search
 _SIZE_KEYS = {"users", "picos", "rooms", "subchannels"}
+_DROPS_TRIED = 5  # a network that fails on some drops costs only their rows
 log = logging.getLogger("rfvlc.studies")
 
 
@@ -56,13 +60,27 @@ def drops_to_run(request: StudyRequest, draws: Draws) -> int:
     return request.drops or len(draws)
 
 
-def require_readable(at_each_point: Sequence[Draws], drops: int) -> None:
-    """Read the first drop at every point, and every drop at the first point."""
+def first_drop(source: Input, study_seed: int, draw: Draw) -> Instance:
+    """The instance on which a request is tried, and whose default access is the study's."""
+    if not isinstance(source, Scenario):
+        return source.instance(0) if isinstance(source, Draws) else source
+    *seeds, last = (drop_seed(study_seed, drop) for drop in range(_DROPS_TRIED))
+    for seed in seeds:
+        with suppress(RfvlcError):
+            return draw(source, seed)
+    return draw(source, last)
+
+
+def require_all_suit(draws: Draws, drops: int, jobs: Collection[Job]) -> None:
+    """Every stored drop can be read, and poses the problems of these jobs."""
     heartbeat = Heartbeat()
-    for draws in at_each_point:
-        draws.instance(0)
     for drop in range(1, drops):
-        at_each_point[0].instance(drop)
+        instance = draws.instance(drop)
+        try:
+            for job in jobs:
+                job.problem(instance, drop)
+        except InputError as error:
+            raise InputError(f"{draws.path}: drop {drop} is unlike drop 0: {error}") from None
         heartbeat("checked %d of %d drops", drop, drops)
 
 

@@ -33,9 +33,9 @@ class StrategyEntry:
 
 
 def flag_names(entries: Sequence[StrategyEntry]) -> list[str]:
-    """A strategy with an option called `objective` keeps that name for it."""
-    taken = "objective" in option_keys_of(entries)
-    return [name for name in FLAGS if not (taken and name == "objective")]
+    """A strategy with an option called `objective` or `access` keeps that name for it."""
+    taken = {"objective", "access"} & option_keys_of(entries)
+    return [name for name in FLAGS if name not in taken]
 
 
 def option_keys_of(entries: Sequence[StrategyEntry]) -> set[str]:

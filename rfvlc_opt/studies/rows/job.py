@@ -10,6 +10,7 @@ import numpy as np
 from rfvlc_opt.api import pose
 from rfvlc_opt.files import Input, as_instance
 from rfvlc_opt.networks.scenario import Scenario, generate, network_of
+from rfvlc_opt.problem.access import OFDMA
 from rfvlc_opt.problem.changes import are_equal
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.request import Outcome, Problem, State
@@ -53,8 +54,14 @@ class Job:
     is_reference: bool = False
     split_with: "Job | None" = None
 
+    @property
+    def access(self) -> str:
+        """Never left to a drop's own default, so that all rows of a cell have the same."""
+        return self.flags.get("access", OFDMA)
+
     def problem(self, instance: Instance, seed: int) -> Problem:
         fields = {name: value for name, value in self.flags.items() if name != "certify"}
+        fields["access"] = self.access
         return pose(instance, seed, **fields)
 
     def on_instance(self, instance: Instance) -> "Job":
@@ -64,9 +71,9 @@ class Job:
 
     def prepare(self) -> None:
         """Import and compile, so that this does not count towards the time-out."""
-        resolve(self.strategy).prepare()
+        resolve(self.strategy).prepare(self.access)
         if self.flags.get("certify"):
-            registry().find("bound", BOUND).warm_up()
+            registry().find("bound", BOUND).warm_up(self.access)
         if self.split_with:
             self.split_with.prepare()
 
@@ -85,7 +92,7 @@ class Job:
         _require_finished(result)
         if self.is_reference and result.status != "optimal" and not result.proved_infeasible:
             result = _with_bound(problem, result)
-        row = row_of(instance, result)
+        row = row_of(problem, result)
         if self.split_with and state and result.status in FEASIBLE:
             row |= _split(self.split_with, problem, result, state)
         return row

@@ -1,5 +1,6 @@
 """The measures in a row: their names, the units in which they are shown, and their values."""
 
+import math
 from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any, NamedTuple
@@ -7,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfvlc_opt.problem.evaluation import evaluate
-from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.instance_fields import TIER_KINDS, TIER_NAMES
-from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
+from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES, SATISFACTION
+from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.problem.result import Result
+from rfvlc_opt.support.arrays import Floats, sum_by
 from rfvlc_opt.support.units import ending_of
 
 
@@ -36,6 +38,7 @@ def sinr_of(tier: str) -> str:
 
 EFFICIENCY_BPJ, UPPER_BOUND_BPJ = "energy_efficiency_bpj", "upper_bound_bpj"
 OBJECTIVE_VALUE, OBJECTIVE_BOUND = "objective_value", "objective_bound"
+SUM_RATE_BPS = "sum_rate_bps"
 HISTORY, USER_RATES = "history_bpj", "user_rate_bps"  # lists in a row
 LINK_SINR = "link_sinr_db"  # in a row, a list for each tier
 GAP, OPTIMUM_GAIN = "gap", "gain"  # figures that come from several rows
@@ -45,7 +48,7 @@ TRAFFIC_SHARES = {
 }
 MEASURES = {
     EFFICIENCY_BPJ: Measure("Energy efficiency", "Mbit/J", 1e6),
-    "sum_rate_bps": Measure("Sum rate", "Gbit/s", 1e9),
+    SUM_RATE_BPS: Measure("Sum rate", "Gbit/s", 1e9),
     "total_power_w": Measure("Total power", "W"),
     "served": Measure("Users served"),
     "outage": Measure("Users in outage"),
@@ -58,9 +61,12 @@ MEASURES = {
     "rate_5th_percentile_bps": Measure("5th percentile rate", "Mbit/s", 1e6),
     "users_on_both": Measure("Users on both RF and VLC"),
     **TRAFFIC_SHARES,
+    SATISFACTION: Measure("Mean satisfaction", "%", 0.01),
 }
-# Every study averages, compares and by default draws these, whatever its objective.
-MAIN_MEASURES = (EFFICIENCY_BPJ, "sum_rate_bps", "outage")
+THROUGHPUT = Measure("Throughput", "Mbit/s", 1e6)  # the sum rate, under time sharing
+# A study averages, compares and by default draws those of its access, whatever its objective.
+OFDMA_MEASURES = (EFFICIENCY_BPJ, SUM_RATE_BPS, "outage")
+TIME_SHARING_MEASURES = (SUM_RATE_BPS, SATISFACTION, "jain_index", "outage")
 CDFS = {
     USER_RATES: Measure("User rate", "Mbit/s", 1e6),
     LINK_SINR: Measure("Link SINR", "dB"),
@@ -81,7 +87,8 @@ COLUMNS = (*LEADING_COLUMNS, *MEASURES, *GAP_COLUMNS, *TRAILING_COLUMNS, "aimed_
 
 # Each objective's figures have names of their own, so two are never averaged or drawn together.
 def value_of(objective: str) -> str:
-    return EFFICIENCY_BPJ if objective == EFFICIENCY else f"{OBJECTIVE_VALUE}:{objective}"
+    columns = {EFFICIENCY: EFFICIENCY_BPJ, SATISFACTION: SATISFACTION}
+    return columns.get(objective, f"{OBJECTIVE_VALUE}:{objective}")
 
 
 def bound_of(objective: str) -> str:
@@ -97,6 +104,8 @@ def measure_of(name: str) -> Measure:
     kind, _, objective = name.partition(":")
     label, unit = OBJECTIVES[objective].label, OBJECTIVES[objective].unit
     shown = Measure(label if kind == OBJECTIVE_VALUE else f"Bound on the {label.lower()}", unit)
+    if value_of(objective) in MEASURES:
+        return MEASURES[value_of(objective)]._replace(name=shown.name)
     return shown._replace(unit="Mbit/s", scale=1e6) if unit == "bit/s" else shown
 
 
@@ -130,7 +139,8 @@ _LEAST_SINR_DB, _SINR_DECIMALS = -300, 2  # JSON has no infinity, and a row has 
 _KEPT_ELSEWHERE = (HISTORY, "certificate")
 
 
-def row_of(instance: Instance, result: Result) -> dict[str, Any]:
+def row_of(problem: Problem, result: Result) -> dict[str, Any]:
+    """It lacks the figures that have no meaning, such as the efficiency without powers."""
     row: dict[str, Any] = {"status": result.status}
     if result.status != "no-solution":  # zeros would slip into a user's own averages
         row |= {
@@ -138,9 +148,9 @@ def row_of(instance: Instance, result: Result) -> dict[str, Any]:
             "energy_efficiency_bpj": result.energy_efficiency_bpj,
             "sum_rate_bps": result.sum_rate_bps,
             "total_power_w": result.total_power_w,
-            "served": instance.users - len(result.outage_users),
+            "served": problem.instance.users - len(result.outage_users),
             "outage": len(result.outage_users),
-            **_user_figures(instance, result),
+            **_user_figures(problem, result),
         }
     own = {name: value for name, value in result.details.items() if name not in _KEPT_ELSEWHERE}
     row |= {
@@ -154,30 +164,53 @@ def row_of(instance: Instance, result: Result) -> dict[str, Any]:
     history = result.details.get(HISTORY)
     if isinstance(history, list) and history and all(isinstance(v, float) for v in history):
         row |= {"rounds": len(history), HISTORY: history}
-    return {key: value for key, value in row.items() if value is not None}
+    return {key: value for key, value in row.items() if not _is_absent(value)}
 
 
-def _user_figures(instance: Instance, result: Result) -> dict[str, Any]:
+def _is_absent(value: object) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _user_figures(problem: Problem, result: Result) -> dict[str, Any]:
     """Every user counts, so one without a link counts with a rate of zero."""
-    scored = evaluate(instance, result.links)
+    instance, scored = problem.instance, evaluate(problem, result.links)
     rate = scored.user_rate_bps
     on_vlc, on_rf = set[int](), set[int]()
     for link in result.links:
-        (on_vlc if instance.tiers[link.tier].is_vlc else on_rf).add(link.user)
+        if not problem.shares_time or link.share > 0:
+            (on_vlc if instance.tiers[link.tier].is_vlc else on_rf).add(link.user)
     figures: dict[str, Any] = {
         USER_RATES: rate.tolist(),
-        LINK_SINR: {
-            tier: np.maximum(sinr_db, _LEAST_SINR_DB).round(_SINR_DECIMALS).tolist()
-            for tier, sinr_db in scored.link_sinr_db.items()
-        },
         "rate_5th_percentile_bps": float(np.percentile(rate, 5)),
         "users_on_both": len(on_vlc & on_rf),
+        SATISFACTION: scored.satisfaction,
+        "jain_index": scored.jain_index,
     }
+    if problem.shares_time:
+        tier_rate = _carried_by_tier(result, scored.link_rate_bps, rate)
+    else:
+        tier_rate = scored.link_rate_bps
+        figures[LINK_SINR] = {
+            tier: np.maximum(sinr_db, _LEAST_SINR_DB).round(_SINR_DECIMALS).tolist()
+            for tier, sinr_db in scored.link_sinr_db.items()
+        }
     if (total := rate.sum()) > 0:
-        figures["jain_index"] = float(1 / (len(rate) * np.square(rate / total).sum()))
-        for tier, rates in scored.link_rate_bps.items():
-            figures[share_of(tier)] = float(rates.sum() / total)
+        figures |= {share_of(tier): float(own.sum() / total) for tier, own in tier_rate.items()}
     return figures
+
+
+def _carried_by_tier(
+    result: Result, link_rate_bps: Mapping[str, Floats], carried_bps: Floats
+) -> dict[str, Floats]:
+    """[user]. A user's links share what it carries in proportion to their rates."""
+    offered = {
+        tier: sum_by(result.links.shares_in_tier(tier).user, rates, len(carried_bps))
+        for tier, rates in link_rate_bps.items()
+    }
+    total = sum(offered.values())
+    return {
+        tier: carried_bps * own / np.where(total > 0, total, 1) for tier, own in offered.items()
+    }
 
 
 def _numbers_in(details: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

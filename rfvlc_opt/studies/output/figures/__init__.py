@@ -69,7 +69,7 @@ def short_labels(design: Design) -> dict[str, str]:
 def _in_words(setting: str) -> str:
     key, _, value = setting.partition("=")
     value = re.sub(r"^(\d+)\.0$", r"\1", value)
-    wording = {"time_limit_s": "{} s", "min_served": "{} served", "objective": "{}"}
+    wording = {"time_limit_s": "{} s", "min_served": "{} served", "objective": "{}", "access": "{}"}
     return wording.get(key, key.replace("_", " ") + " {}").replace("{}", value).strip()
 
 

@@ -34,7 +34,6 @@ from rfvlc_opt.studies.rows.measures import (
     OBJECTIVE_VALUE,
     USER_RATES,
     Measure,
-    measure_of,
     value_of,
 )
 from rfvlc_opt.support.arrays import Floats
@@ -54,9 +53,9 @@ def mean_figures(results: Results, chart: Chart) -> Iterator[FigureData]:
     across = chart.x if chart.x and not (axis and axis.key == chart.x) else None
     x_measure = axis.measure if axis else None
     if across:
-        x_measure = measure_of(across)
+        x_measure = design.measure(across)
     for name in design.measures_behind(chart.y):
-        y = measure_of(name)
+        y = design.measure(name)
         for points, held in slices(design, axis):
             figure = new_figure(design, chart, y, x_measure, held)
             of_strategies = [
@@ -68,7 +67,7 @@ def mean_figures(results: Results, chart: Chart) -> Iterator[FigureData]:
             for sampled in of_strategies + _bound_samples(results, chart, points, name):
                 if across:
                     samples = _samples(results, sampled.curve, points, across)
-                    x = np.array([estimate(v).mean for v in samples]) / measure_of(across).scale
+                    x = np.array([estimate(v).mean for v in samples]) / design.measure(across).scale
                 else:
                     x = lay_along(figure, axis)
                 scaled = [values / y.scale for values in sampled.samples]
@@ -155,7 +154,7 @@ def cdf_figures(results: Results, chart: Chart) -> Iterator[FigureData]:
 
 def sequence_figures(results: Results, chart: Chart) -> Iterator[FigureData]:
     design, is_history = results.design, chart.y == HISTORY
-    y = measure_of(EFFICIENCY_BPJ if is_history else chart.y)
+    y = design.measure(EFFICIENCY_BPJ if is_history else chart.y)
     read = lists.best_so_far if is_history else lists.detail(chart.y)
     for (point,), held in slices(design, None):
         figure = new_figure(design, chart, y, Measure("Round" if is_history else "Step"), held)

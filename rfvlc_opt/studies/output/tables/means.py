@@ -4,7 +4,8 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
+from rfvlc_opt.problem.access import OFDMA
+from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES, SATISFACTION
 from rfvlc_opt.studies.analysis.estimates import (
     Difference,
     Estimate,
@@ -24,14 +25,12 @@ from rfvlc_opt.studies.output.tables.wording import (
     zero_notes,
 )
 from rfvlc_opt.studies.output.text_table import NOTHING, TextTable
-from rfvlc_opt.studies.plan.design import Curve, GridPoint
+from rfvlc_opt.studies.plan.design import Curve, Design, GridPoint
 from rfvlc_opt.studies.rows.job import FEASIBLE
 from rfvlc_opt.studies.rows.measures import (
-    MAIN_MEASURES,
     OBJECTIVE_VALUE,
     TRAFFIC_SHARES,
     bound_of,
-    measure_of,
     value_of,
 )
 
@@ -42,21 +41,25 @@ _MEANS = "Means over the drops, ± half of the 95% confidence interval."
 def means_table(results: Results) -> TextTable:
     design = results.design
     # The objectives, then the main measures, each with its bound where a result can have one.
-    bounded = dict.fromkeys([*design.objectives, EFFICIENCY])
+    bounded = [*design.objectives, *([EFFICIENCY] if OFDMA in design.accesses else [])]
     pairs = [name for objective in bounded for name in (value_of(objective), bound_of(objective))]
-    shown = list(dict.fromkeys([*pairs, *MAIN_MEASURES]))
-    header = ["Strategy", *(measure_of(name).label for name in (*shown, "runtime_s")), "Drops"]
+    shown = list(dict.fromkeys([*pairs, *design.main_measures]))
+    header = ["Strategy", *(design.measure(name).label for name in (*shown, "runtime_s")), "Drops"]
     align = "l" + "r" * len(header) + "ll"
     table = new_table(design, "Averages", [*header, "At 0", "Left out", "Flagged"], align)
     for number, curve, place in each_cell(design):
         cell = results.cell(curve, number)
         drops = int(cell.has_status(*ANSWERED).sum())
-        texts = [_mean_text(cell, name) for name in shown]
+        texts = [_mean_text(design, cell, name) for name in shown]
         texts.append(f"{estimate(cell.values('runtime_s')).mean:.3g}" if drops else NOTHING)
         flagged = counted(cell.tally(cell.has_status(QOS_VIOLATED)))
         counts = [str(drops), str(cell.drops_at_zero or ""), counted(cell.left_out), flagged]
         table.rows.append([*place, *texts, *counts])
     table.notes += [_MEANS, *other_objective_notes(design), *zero_notes(results)]
+    if results.has(SATISFACTION):
+        table.notes.append(
+            "A rate counts up to its demand. Jain's index is that of the users' satisfactions."
+        )
     if results.tally[QOS_VIOLATED]:
         table.notes.append(
             "A qos-violated row gives some user less than the minimum rate, or serves fewer users "
@@ -65,17 +68,17 @@ def means_table(results: Results) -> TextTable:
     return table.without_empty_columns()
 
 
-def _mean_text(cell: CellResults, name: str) -> str:
+def _mean_text(design: Design, cell: CellResults, name: str) -> str:
     """It says so where some rows with an allocation lack this measure."""
     mean = estimate(cell.values(name))
-    text = with_margin(mean, measure_of(name).scale)
+    text = with_margin(mean, design.measure(name).scale)
     is_partial = 0 < mean.drops < cell.has_status(*ANSWERED).sum()
     return f"{text} ({mean.drops} drops)" if is_partial else text
 
 
 def users_table(results: Results) -> TextTable:
     shown = ("jain_index", "rate_5th_percentile_bps", "users_on_both", *TRAFFIC_SHARES)
-    header = [measure_of(name).label for name in shown]
+    header = [results.design.measure(name).label for name in shown]
     header.insert(2, "5th percentile, pooled (Mbit/s)")
     table = new_table(
         results.design, "Users and tiers", ["Strategy", *header], "l" + "r" * len(header)
@@ -83,7 +86,7 @@ def users_table(results: Results) -> TextTable:
     if not results.most_users:
         return table
     for number, curve, place in each_cell(results.design):
-        texts = [_mean_text(results.cell(curve, number), name) for name in shown]
+        texts = [_mean_text(results.design, results.cell(curve, number), name) for name in shown]
         pooled = rate_distribution(results, curve.cells[number]).percentile(5)
         texts.insert(2, NOTHING if math.isnan(pooled) else f"{pooled / 1e6:.4g}")
         table.rows.append([*place, *texts])
@@ -96,19 +99,21 @@ def users_table(results: Results) -> TextTable:
 
 def details_table(results: Results) -> TextTable:
     shown = sorted(results.details)
-    header = ["Strategy", *(measure_of(name).label for name in shown)]
+    header = ["Strategy", *(results.design.measure(name).label for name in shown)]
     table = new_table(results.design, "What the strategies report", header, "l" + "r" * len(shown))
     if not shown:
         return table
     for number, curve, place in each_cell(results.design):
-        table.rows.append([*place, *(_mean_text(results.cell(curve, number), n) for n in shown)])
+        table.rows.append(
+            [*place, *(_mean_text(results.design, results.cell(curve, number), n) for n in shown)]
+        )
     table.notes.append(_MEANS)
     return table
 
 
 def wide_table(results: Results, name: str) -> TextTable:
     """One measure, with a column for each strategy: the form that papers print."""
-    design, measure = results.design, measure_of(name)
+    design, measure = results.design, results.design.measure(name)
     labels = [curve.label for curve in design.curves]
     caption = f"{measure.label}: mean of {design.drops} drops ± half of the 95% confidence interval"
     table = new_table(design, caption, labels, "r" * len(labels))
@@ -167,7 +172,7 @@ def _winner(difference: Estimate, first: str, second: str, minimised: bool) -> s
 
 
 def differences_table(results: Results, name: str) -> TextTable:
-    design, measure = results.design, measure_of(name)
+    design, measure = results.design, results.design.measure(name)
     unit = f" ({measure.unit})" if measure.unit else ""
     minimised = any(one.minimise and name == value_of(one.name) for one in OBJECTIVES.values())
     better = "Lower" if minimised else "Higher"
@@ -175,8 +180,8 @@ def differences_table(results: Results, name: str) -> TextTable:
     table = new_table(design, f"Paired differences: {measure.name.lower()}", header, "llrrlrr")
     for point, first, second, difference in differences(results, name):
         mean = difference.estimate
-        if not mean.drops and name.startswith(OBJECTIVE_VALUE):
-            continue  # one of the two has another objective
+        if not mean.drops and name.startswith((OBJECTIVE_VALUE, SATISFACTION)):
+            continue  # one of the two has another objective, or there are no demands
         winner = _winner(mean, first.label, second.label, minimised)
         if not design.measures_gap and _is_infeasible(results, point, winner):
             winner += ", but infeasible"

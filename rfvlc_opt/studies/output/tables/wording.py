@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rfvlc_opt.problem.access import OFDMA
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.studies.analysis.estimates import Estimate
 from rfvlc_opt.studies.analysis.results import Results
@@ -73,9 +74,9 @@ def zero_notes(results: Results) -> list[str]:
     if any(objective.needs_all_served for objective in objectives):
         note += (
             " The cause: a fair objective is 0 as soon as one user has no rate, and these schemes "
-            "leave users out. Beating them shows little; compare with the strategies fair and "
-            "joint."
+            "leave users out. Beating them shows little; compare with "
         )
+        note += "the strategies fair and joint." if design.accesses == {OFDMA} else "joint."
     elif all(objective.monotone for objective in objectives):
         note += " The cause: nobody is served."
     return [note]
