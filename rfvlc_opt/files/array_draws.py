@@ -105,6 +105,9 @@ class ArrayDraws(Draws):
             )
         if array.holds.gives == "gain":
             return self._tier_with_gains(array, draw)
+        for_all = [] if "gain" in self.channels.values() else ["subchannels"]
+        if counts := self.settings.keys() & {f"{array.tier}_subchannels", *for_all}:
+            raise InputError(f"{min(counts)}: would change nothing; {array.name} has none")
         values = array.values(draw)[:, :, 0]
         if array.holds.word == SINR:
             refuse_linear_sinr(array.tier, values)

@@ -130,6 +130,7 @@ def test_the_digest_follows_the_unit_the_split_and_the_demands(tmp_path):
         (C[0].T, {"demands": DEMANDS}, {}, "differ in their users.*demands has 4"),
         (C[0].T, {"demand_bps": [1e6] * 4}, {}, "demand_bps: has length 4"),
         (C[0], {}, {"axes": ["subchannel", "user"]}, "subchannel: has no meaning"),
+        (C[0], {"subchannels": 4}, {}, "subchannels: would change nothing"),
         (C[0], {}, {"wifi": 1, "vlc": "2:end"}, "none takes AP 0"),
         (C[0], {}, {"vlc": "0:end"}, "AP 0 of the array is taken twice"),
         (C[0], {}, {"vlc": "1:3"}, "aps: 3 is outside 0 to 2"),
