@@ -7,7 +7,8 @@ import click
 
 from rfvlc_opt.cli import EXIT_FAULT
 from rfvlc_opt.cli import options as shared
-from rfvlc_opt.conformance.checks import DEFAULT_MAX_GAP, DEFAULT_TIMEOUT_S, examine, subjects
+from rfvlc_opt.conformance.checks import DEFAULT_MAX_GAP, DEFAULT_TIMEOUT_S, examine_all
+from rfvlc_opt.problem.access import OFDMA
 from rfvlc_opt.scaffold import write_package
 from rfvlc_opt.support.parameters import number
 
@@ -19,9 +20,14 @@ def command() -> None:
 
 @command.command("new")
 @click.argument("name")
-def new(name: str) -> None:
+@shared.flag_option(
+    "access",
+    default=OFDMA,
+    help=f"With time sharing, write a scheme that returns each user's AP [{OFDMA}].",
+)
+def new(name: str, access: str) -> None:
     """Write a package to ./NAME that registers a strategy NAME."""
-    for path in write_package(name, Path()):
+    for path in write_package(name, Path(), access):
         click.echo(f"Wrote {path}")
     click.echo(f"\nNext:\n  pip install -e ./{name}\n  rfvlc-opt plugin test {name}")
 
@@ -41,6 +47,7 @@ def new(name: str) -> None:
 @shared.flag_option(
     "objective", default=None, help="What to judge it by [the objective that it aims at]."
 )
+@shared.flag_option("access", help="Try it under this access alone [each that it works under].")
 @click.option(
     "--timeout",
     "timeout_s",
@@ -55,7 +62,9 @@ def test(strategy: str, options: dict[str, str], **limits: Any) -> None:
     Reports feasibility, repeatability, independence of units and the gap to the proved optimum.
     Exits 1 on a fault.
     """
-    reports = [examine(subject, options, **limits) for subject in subjects(strategy)]
-    click.echo("\n\n".join(map(str, reports)))
-    if not all(report.passed for report in reports):
+    passed = True
+    for index, report in enumerate(examine_all(strategy, options, **limits)):
+        click.echo(f"\n{report}" if index else report)
+        passed &= report.passed
+    if not passed:
         raise SystemExit(EXIT_FAULT)

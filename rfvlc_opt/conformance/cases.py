@@ -1,18 +1,22 @@
 """The problems on which a plugin is tried, and the same problems in other units."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rfvlc_opt.conformance import share_cases
 from rfvlc_opt.networks.samples import TINY, TINY_KINDS, tiny_problem
 from rfvlc_opt.networks.scenario import generate
+from rfvlc_opt.problem.access import OFDMA
 from rfvlc_opt.problem.allocation import Allocation
-from rfvlc_opt.problem.changes import changed_instance, changed_tier
+from rfvlc_opt.problem.changes import changed_instance, changed_tier, keywords_of
 from rfvlc_opt.problem.evaluation import evaluate
 from rfvlc_opt.problem.instance import Instance
-from rfvlc_opt.problem.objectives import Objective
+from rfvlc_opt.problem.objectives import OBJECTIVES, SUM_RATE, Objective
 from rfvlc_opt.problem.request import Problem, flags_to_honour
 
 _EDGES: dict[str, dict[str, Any]] = {
@@ -29,12 +33,16 @@ _SLOPE, _SLEEP_SHARE = 4.0, 0.5
 
 
 class PluginCase(NamedTuple):
-    """`ranked` cases count towards the gap. Only `tiny` ones are within reach of exact search."""
+    """`ranked` cases count towards the gap. Only `tiny` ones are within reach of exact search.
+
+    A strategy may decline an `optional` one, by raising InputError.
+    """
 
     name: str
     problem: Problem
     ranked: bool = False
     tiny: bool = True
+    optional: bool = False
 
 
 class Units(NamedTuple):
@@ -48,8 +56,18 @@ class Units(NamedTuple):
     def value(self, objective: Objective, instance: Instance, links: Allocation) -> float:
         """Of an instance and its links in these units, converted back to the plain ones."""
         scored = evaluate(instance, links)
+        if objective.uses_demands:  # a pure number
+            return objective.value_in(instance, scored.user_rate_bps, scored.total_power_w)
         rate_bps, power_w = scored.user_rate_bps / self.frequency, scored.total_power_w / self.power
         return objective.value(rate_bps, instance.user_weight, power_w)
+
+    def rates_in(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of `values` whose names say that they are in bit/s, in these units."""
+        return {
+            key: value * self.frequency
+            for key, value in values.items()
+            if key.endswith("_bps") and isinstance(value, Real | np.ndarray)
+        }
 
 
 PLAIN_UNITS = Units("W and Hz")
@@ -58,19 +76,47 @@ OTHER_UNITS = (
     Units("gains and noise scaled down", gain=2.0**-20),
     Units("about mW and MHz for W and Hz", power=2.0**10, frequency=2.0**-20),
 )
+OTHER_RATE_UNITS = (  # for time sharing
+    Units("rates scaled up", gain=2.0**30, frequency=2.0**20),
+    Units("about Mbit/s for bit/s", power=2.0**10, frequency=2.0**-20),
+)
 
 
-def cases(honours: frozenset[str], objective: str) -> Iterator[PluginCase]:
+def cases(honours: frozenset[str], objective: str, access: str = OFDMA) -> Iterator[PluginCase]:
     """Ordinary, edge and larger cases, but none with a flag that is not honoured."""
-    for case in _cases(honours):
-        yield case._replace(problem=replace(case.problem, objective=objective))
+    limit = _LARGER_TIME_LIMIT_S if "time_limit" in honours else None
+    every: Iterator[PluginCase]
+    if access == OFDMA:
+        every = (
+            case._replace(problem=replace(case.problem, objective=objective))
+            for case in _ofdma_cases(limit)
+        )
+    else:
+        every = _time_sharing_cases(limit, objective, access)
+    return (case for case in every if flags_to_honour(case.problem) <= honours)
 
 
-def _cases(honours: frozenset[str]) -> Iterator[PluginCase]:
+def _time_sharing_cases(limit: float | None, objective: str, access: str) -> Iterator[PluginCase]:
+    pose = partial(Problem, objective=objective, access=access)
+    with_powers = OBJECTIVES[objective].uses_power
+    for name, instance, flags in share_cases.ordinary(with_powers):
+        yield PluginCase(name, pose(instance, **flags), ranked=True)
+    for name, instance in share_cases.awkward(with_powers):
+        yield PluginCase(name, pose(instance))
+    uncapped = changed_instance(share_cases.drawn(0, with_powers), demand_bps=None)
+    stand_in = SUM_RATE if OBJECTIVES[objective].uses_demands else objective
+    yield PluginCase("no demands", pose(uncapped, objective=stand_in), optional=True)
+    larger = share_cases.drawn(0, with_powers, {"wifi": 1, "vlc": 4}, _LARGER["users"])
+    yield _larger_case(pose(larger, time_limit_s=limit))
+
+
+def _larger_case(problem: Problem) -> PluginCase:
+    return PluginCase(f"{problem.instance.users} users", problem, tiny=False, optional=True)
+
+
+def _ofdma_cases(limit: float | None) -> Iterator[PluginCase]:
     for seed, kind in enumerate(TINY_KINDS):
-        problem = tiny_problem(kind, seed)
-        if flags_to_honour(problem) <= honours:
-            yield PluginCase(kind, problem, ranked=True)
+        yield PluginCase(kind, tiny_problem(kind, seed), ranked=True)
     for name, settings in _EDGES.items():
         yield PluginCase(name, Problem(generate(TINY.replace(**settings))))
     plain = generate(TINY)
@@ -85,27 +131,22 @@ def _cases(honours: frozenset[str]) -> Iterator[PluginCase]:
     weights = np.arange(1, plain.users + 1)
     weighted = changed_instance(plain, *sleepers, user_weight=weights)
     yield PluginCase("sleep, slopes and weights", Problem(weighted))
-    limit = _LARGER_TIME_LIMIT_S if "time_limit" in honours else None
-    larger = Problem(generate(TINY.replace(**_LARGER)), time_limit_s=limit)
-    yield PluginCase(f"{_LARGER['users']} users", larger, tiny=False)
+    yield _larger_case(Problem(generate(TINY.replace(**_LARGER)), time_limit_s=limit))
 
 
 def in_units(problem: Problem, units: Units) -> Problem:
     """The same problem. Every field of an instance that has a unit must be converted here."""
     tiers = []
     for tier in problem.instance.tiers.values():
+        given = keywords_of(tier)
         received = units.power * units.gain ** (2 if tier.is_vlc else 1)
-        tiers.append(
-            changed_tier(
-                tier,
-                gain=tier.gain * units.gain,
-                bandwidth_hz=tier.bandwidth_hz * units.frequency,
-                noise_psd=tier.noise_psd * received / units.frequency,
-                max_power_w=tier.max_power_w * units.power,
-                circuit_power_w=tier.circuit_power_w * units.power,
-                sleep_power_w=tier.sleep_power_w * units.power,
-            )
-        )
-    rates = problem.instance.min_rate_bps * units.frequency
-    instance = changed_instance(problem.instance, *tiers, min_rate_bps=rates)
-    return replace(problem, instance=instance)
+        factors = {
+            "gain": units.gain,
+            "bandwidth_hz": units.frequency,
+            "noise_psd": received / units.frequency,
+            **dict.fromkeys(("max_power_w", "circuit_power_w", "sleep_power_w"), units.power),
+        }
+        scaled = {key: given[key] * factor for key, factor in factors.items() if key in given}
+        tiers.append(changed_tier(tier, **scaled, **units.rates_in(given)))
+    rates = units.rates_in(keywords_of(problem.instance))
+    return replace(problem, instance=changed_instance(problem.instance, *tiers, **rates))

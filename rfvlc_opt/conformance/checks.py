@@ -2,32 +2,43 @@
 
 import math
 import statistics
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from rfvlc_opt.conformance.cases import OTHER_UNITS, PLAIN_UNITS, PluginCase, cases, in_units
+from rfvlc_opt.conformance.cases import (
+    OTHER_RATE_UNITS,
+    OTHER_UNITS,
+    PLAIN_UNITS,
+    PluginCase,
+    cases,
+    in_units,
+)
 from rfvlc_opt.conformance.report import ConformanceReport, WorkerEndedError
+from rfvlc_opt.problem.access import OFDMA, find_access, objectives_under
 from rfvlc_opt.problem.evaluation import evaluate
 from rfvlc_opt.problem.objectives import (
     EFFICIENCY,
     OBJECTIVES,
-    Objective,
+    SATISFACTION,
     find_objective,
     relative_gap,
 )
-from rfvlc_opt.problem.request import DEFAULT_GAP, Problem
+from rfvlc_opt.problem.request import DEFAULT_GAP
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.hooks import FLAGS, STAGES
 from rfvlc_opt.running.pipeline import STAGE_KINDS, Pipeline
 from rfvlc_opt.running.registry import registry
 from rfvlc_opt.running.scoring import bounded_values, is_refuted, tightest_bound
 from rfvlc_opt.running.solving import REFERENCE, solve_problem
-from rfvlc_opt.running.strategy import StrategyLike, resolve
-from rfvlc_opt.support.errors import InputError, RfvlcError, unknown_name
+from rfvlc_opt.running.strategy import Strategy, StrategyLike, resolve
+from rfvlc_opt.support.errors import InputError, RfvlcError, number_of, unknown_name
 from rfvlc_opt.support.progress import Heartbeat
+
+if TYPE_CHECKING:
+    from rfvlc_opt.conformance.isolation import Solver
 
 DEFAULT_MAX_GAP = 0.5
 DEFAULT_TIMEOUT_S = 60.0  # of the command, for one case
@@ -62,6 +73,41 @@ def subjects(strategy: StrategyLike) -> list[Subject]:
     return found
 
 
+def examine_all(
+    strategy: StrategyLike,
+    options: Mapping[str, Any] | None,
+    *,
+    objective: str | None,
+    access: str | None,
+    **limits: Any,
+) -> Iterator[ConformanceReport]:
+    """A report for each subject of that name, under each access that is to be tried."""
+    for subject in subjects(strategy):
+        for one in _accesses(resolve(subject.strategy), objective, access):
+            yield examine(subject, options, objective=objective, access=one, **limits)
+
+
+def _accesses(strategy: Strategy, objective: str | None, access: str | None) -> list[str]:
+    known = " or ".join(strategy.accesses)
+    if access is not None and find_access(access) not in strategy.accesses:
+        raise InputError(f"strategy '{strategy.name}' works only under --access {known}")
+    asked = [access] if access else list(strategy.accesses)
+    if objective is None:
+        return asked
+    if fitting := [one for one in asked if find_objective(objective).name in objectives_under(one)]:
+        return fitting
+    raise InputError(
+        f"--objective {objective} does not apply under --access {access or known}. "
+        f"There it may be: {', '.join(objectives_under(asked[0]))}"
+    )
+
+
+def _usual_objective(strategy: Strategy, access: str) -> str:
+    usual = EFFICIENCY if access == OFDMA else SATISFACTION
+    aims = [aim for aim in strategy.aims if aim in objectives_under(access)]
+    return aims[0] if aims and usual not in aims else usual
+
+
 def examine(
     subject: Subject,
     options: Mapping[str, Any] | None = None,
@@ -69,6 +115,7 @@ def examine(
     max_gap: float = DEFAULT_MAX_GAP,
     allow_qos_violated: bool = False,
     objective: str | None = None,
+    access: str = OFDMA,
     timeout_s: float | None = None,
 ) -> ConformanceReport:
     from rfvlc_opt.conformance.isolation import solver_for
@@ -76,23 +123,30 @@ def examine(
     if not 0 <= max_gap <= 1:
         raise InputError(f"max gap: {max_gap} must be between 0 and 1 (0.1 is 10%)")
     resolved = resolve(subject.strategy)
-    resolved.parse_options(options or {})  # a wrong option is the caller's fault, not the plugin's
-    if objective is None:
-        objective = EFFICIENCY if EFFICIENCY in resolved.aims else resolved.aims[0]
-    judged_by = find_objective(objective)
+    # A wrong option is the caller's fault, not the plugin's.
+    values = resolved.parse_options(options or {})
+    objective = find_objective(objective or _usual_objective(resolved, access)).name
     report = ConformanceReport(subject.title)
+    if resolved.accesses != (OFDMA,):
+        report.title += f", under {access}"
     if objective != EFFICIENCY:
         report.title += f", on the objective {objective}"
     if objective not in resolved.aims:
         report.notes.append(f"it aims at {resolved.aims[0]}, so its gap on {objective} is no fault")
         max_gap = 1
     with solver_for(subject.strategy, options or {}, timeout_s) as solver, suppress(_GivenUpError):
-        trial = _Trial(solver, judged_by, report)
-        all_cases = list(cases(resolved.honours, objective))
-        trial.check_feasibility(all_cases, allow_qos_violated, "min_served" in resolved.honours)
+        trial = _Trial(solver, report)
+        all_cases = list(cases(resolved.honours, objective, access))
+        # Schemes that only choose APs know no minimum rates, as a rule.
+        is_lenient = allow_qos_violated or resolved.component.associates
+        trial.check_feasibility(all_cases, is_lenient, "min_served" in resolved.honours)
+        missed = sum(result.status == "qos-violated" for _, result in trial.answers)
+        if missed and resolved.component.associates:
+            cases_missed = number_of(missed, "case")
+            report.notes.append(f"it misses minimum rates in {cases_missed}, marked qos-violated")
         if trial.answers:
             trial.check_repeatability()
-            trial.check_units()
+            trial.check_units(access, values)
             trial.check_optimum(max_gap)
     return report
 
@@ -102,25 +156,23 @@ class _GivenUpError(Exception):
 
 
 class _Trial:
-    def __init__(
-        self, solver: Callable[[Problem], Result], objective: Objective, report: ConformanceReport
-    ) -> None:
-        self._solver, self._objective = solver, objective
+    def __init__(self, solver: "Solver", report: ConformanceReport) -> None:
+        self._solver = solver
         self._heartbeat = Heartbeat()
         self.report = report
         self.answers: list[tuple[PluginCase, Result]] = []
 
-    def _solve(self, check: str, case: PluginCase, problem: Problem | None = None) -> Result | None:
+    def _solve(self, check: str, case: PluginCase, **changed_options: Any) -> Result | None:
         """The result, or None once the error is in the report."""
         self._heartbeat("%s: %s", check, case.name)
         try:
-            return self._solver(problem or case.problem)
+            return self._solver(case.problem, changed_options)
         except WorkerEndedError as error:
             self._fault(check, case, str(error))
             self.report.notes.append("the checks stopped there; --timeout allows a case more time")
             raise _GivenUpError from None
         except RfvlcError as error:
-            if isinstance(error, InputError) and not case.tiny and self.answers:
+            if isinstance(error, InputError) and case.optional and self.answers:
                 self.report.notes.append(f"it declines the case of {case.name}: {error}")
             else:
                 self._fault(check, case, str(error))
@@ -155,29 +207,32 @@ class _Trial:
         for case, first in reversed(answers):  # another order shows state kept between calls
             second = self._solve("repeatability", case)
             if second and not _same_links(first, second):
-                unit = self._objective.unit
-                values = f"{first.objective_value:.9g}, {second.objective_value:.9g} {unit}"
+                again = _amount(second.objective_value, second.objective, 9)
+                values = f"{first.objective_value:.9g}, {again}"
                 cause = f"two runs differ ({values}); seed any randomness from problem.seed"
                 self._fault("repeatability", case, cause)
         self.report.summaries["repeatability"] = f"{len(answers)} cases run twice"
 
-    def check_units(self) -> None:
+    def check_units(self, access: str, options: Mapping[str, Any]) -> None:
+        others = OTHER_UNITS if access == OFDMA else OTHER_RATE_UNITS
         answers = self._repeatable_answers()
         for case, first in answers:
-            for units in OTHER_UNITS:
-                renamed = case._replace(name=f"{case.name}; {units.name}")
+            for units in others:
                 converted = in_units(case.problem, units)
-                if second := self._solve("units", renamed, converted):
+                renamed = case._replace(name=f"{case.name}; {units.name}", problem=converted)
+                # Under time sharing, a scheme may well have a threshold in bit/s as an option.
+                changes = {} if access == OFDMA else units.rates_in(options)
+                if second := self._solve("units", renamed, **changes):
                     # Equally good answers may differ in anything but what it aims at.
                     optimised = OBJECTIVES[first.aimed_at]
                     before = PLAIN_UNITS.value(optimised, case.problem.instance, first.links)
                     after = units.value(optimised, converted.instance, second.links)
                     if not math.isclose(before, after, rel_tol=_SAME_UNITS):
-                        change = f"{before:.6g} {optimised.unit} becomes {after:.6g}"
+                        change = f"{_amount(before, optimised.name, 6)} becomes {after:.6g}"
                         self._fault("units", renamed, change)
                     elif first.status != second.status == "qos-violated":
                         self._fault("units", renamed, "a minimum rate no longer holds")
-        self.report.summaries["units"] = f"{len(answers)} cases in {len(OTHER_UNITS)} other units"
+        self.report.summaries["units"] = f"{len(answers)} cases in {len(others)} other units"
 
     def check_optimum(self, max_gap: float) -> None:
         gaps = {}
@@ -185,7 +240,7 @@ class _Trial:
             if not case.tiny:
                 continue
             self._heartbeat("optimum: %s", case.name)
-            optimum = _optimum(case.name, self._objective.name)
+            optimum = _optimum(case.name, case.problem.objective, case.problem.access)
             if optimum.status not in ("optimal", "feasible"):
                 continue
             for refuted in _refuted_claims(result, optimum):
@@ -203,10 +258,15 @@ class _Trial:
 
 
 @cache
-def _optimum(case_name: str, objective: str) -> Result:
+def _optimum(case_name: str, objective: str, access: str) -> Result:
     """With a proved bound, so that a gap is never understated."""
-    case = next(case for case in cases(frozenset(FLAGS), objective) if case.name == case_name)
+    every = cases(frozenset(FLAGS), objective, access)
+    case = next(case for case in every if case.name == case_name)
     return solve_problem(replace(case.problem, time_limit_s=_REFERENCE_TIME_LIMIT_S), REFERENCE)
+
+
+def _amount(value: float, objective: str, digits: int) -> str:
+    return f"{value:.{digits}g} {OBJECTIVES[objective].unit}".rstrip()
 
 
 def _gap(result: Result, bound: float) -> float:
@@ -217,7 +277,7 @@ def _refuted_claims(result: Result, feasible: Result) -> Iterator[str]:
     """What `result` claims to have proved, though `feasible` does better."""
     for name, reached in bounded_values(feasible, result.objective).items():
         objective, bound = OBJECTIVES[name], tightest_bound(name, [(result, result.objective)])
-        witness = f"but {reached:.7g} {objective.unit} is feasible"
+        witness = f"but {_amount(reached, name, 7)} is feasible"
         if result.proved_infeasible and name == result.objective:
             yield f"claims that none exists, {witness}"
         elif bound is not None and is_refuted(objective, bound, reached):

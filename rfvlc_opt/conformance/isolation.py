@@ -4,7 +4,7 @@ import pickle
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from rfvlc_opt.conformance.report import WorkerEndedError
@@ -22,14 +22,17 @@ from rfvlc_opt.studies.workers.messages import PackedJob, pack
 from rfvlc_opt.studies.workers.pools import open_pool
 from rfvlc_opt.support.errors import InputError, RfvlcError
 
+# It takes a problem, and options that replace those given.
+Solver = Callable[[Problem, Mapping[str, Any]], Result]
+
 
 @contextmanager
 def solver_for(
     strategy: StrategyLike, options: Mapping[str, Any], timeout_s: float | None
-) -> Iterator[Callable[[Problem], Result]]:
+) -> Iterator[Solver]:
     """Without a time-out, it solves in this process."""
     if timeout_s is None:
-        yield partial(solve_problem, strategy=strategy, options=options)
+        yield lambda problem, changes: solve_problem(problem, strategy, {**options, **changes})
         return
     if not 0 < timeout_s <= LONGEST_S:
         raise InputError(f"timeout: {timeout_s} is not a number of seconds above 0")
@@ -38,9 +41,9 @@ def solver_for(
     subject = pack((strategy, options), strategy)
     with open_pool(1, None, [code]) as pool:
 
-        def solve(problem: Problem) -> Result:
+        def solve(problem: Problem, changes: Mapping[str, Any]) -> Result:
             allowed_s = timeout_s + (problem.time_limit_s or 0)
-            pickled = pack(_IsolatedSolve(subject, problem), strategy)
+            pickled = pack(_IsolatedSolve(subject, problem, changes), strategy)
             row = pool.row(pool.submit(PackedJob(pickled, versions, problem.seed, allowed_s)))
             if "result" in row:
                 return row["result"]
@@ -59,6 +62,7 @@ class _IsolatedSolve:
 
     subject: bytes
     problem: Problem
+    changed_options: Mapping[str, Any]
 
     @property
     def strategy(self) -> StrategyLike:
@@ -70,11 +74,12 @@ class _IsolatedSolve:
         return self.problem.instance
 
     def prepare(self) -> None:
-        resolve(self.strategy).prepare()
+        resolve(self.strategy).prepare(self.problem.access)
 
     def run(self, seed: int) -> Row:
         try:
             strategy, options = _unpacked(self.subject)
+            options = {**options, **self.changed_options}
             return {"result": solve_problem(self.problem, strategy, options)}
         except RfvlcError as error:
             return {"error": error}

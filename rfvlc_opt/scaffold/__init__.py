@@ -7,23 +7,31 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+from rfvlc_opt.problem.access import OFDMA
 from rfvlc_opt.running.registry import gives_way, registry
 from rfvlc_opt.support.errors import InputError
 
 _NAME = re.compile(r"[A-Za-z0-9]([A-Za-z0-9_-]{0,62}[A-Za-z0-9])?")
 
 
-def write_package(name: str, parent: Path) -> list[Path]:
+def write_package(name: str, parent: Path, access: str = OFDMA) -> list[Path]:
     """Write the folder `name`, whole or not at all, and return its files."""
     folder = parent / name
     _require_free(name, folder)
     # The prefix keeps a strategy called "random" or "numpy" from hiding that package.
     module = "rfvlc_plugin_" + re.sub(r"[-_]+", "_", name.lower())
     words = {"name": name, "module": module, "distribution": module.replace("_", "-")}
+    if access == OFDMA:
+        code = "stages.py.in"
+        words |= {"peer": "proposed", "request": ""}
+    else:
+        code = "association.py.in"
+        request = f" --network tdma-room --access {access} --objective satisfaction"
+        words |= {"peer": "strongest", "request": request}
     targets = {
         "pyproject.toml.in": "pyproject.toml",
         "README.md.in": "README.md",
-        "module.py.in": f"{module}/__init__.py",
+        code: f"{module}/__init__.py",
         "test.py.in": f"tests/test_{module}.py",
     }
     try:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from file_helpers import run
+from rfvlc_opt import assert_conforms
 
 ROOT = Path(__file__).parents[2]
 
@@ -58,3 +60,12 @@ def test_the_guide_builds_the_example():
         line for line in source.splitlines() if line
     ]
     assert f"```toml\n{(example / 'pyproject.toml').read_text()}```" in guide
+
+
+@pytest.mark.slow
+def test_a_new_scheme_for_time_sharing_passes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run("plugin", "new", "turns", "--access", "tdma-equal").exit_code == 0
+    assert "--access tdma-equal" in Path("turns/README.md").read_text()
+    scheme = runpy.run_path("turns/rfvlc_plugin_turns/__init__.py")["prefer_light"]
+    assert_conforms(scheme, access="tdma-equal")
