@@ -2,8 +2,9 @@
 
     python benchmarks/objective_agreement.py [STRATEGY]... [--draws 300] [--first-seed 5000]
 
-The draws take turns with the ten combinations. Exits 1 unless each strategy proves its answer and
-that lies within 0.1% of the enumeration's, on either side.
+The draws take turns with the ten combinations; with --time-sharing, those of objective and access.
+Exits 1 unless each strategy proves its answer and that lies within 0.1% of the enumeration's, on
+either side.
 """
 
 import argparse
@@ -12,10 +13,11 @@ import sys
 from collections import defaultdict
 from dataclasses import replace
 
+from cases import share_draws, share_enumeration
 from cases.enumeration import enumerated_optimum
 from cases.objective_draws import objective_problem
 from measure import print_table
-from rfvlc_opt import InputError, Result
+from rfvlc_opt import InputError, Problem, Result
 from rfvlc_opt.problem.access import OFDMA, objectives_under
 from rfvlc_opt.problem.evaluation import BOUND_SLACK
 from rfvlc_opt.problem.objectives import OBJECTIVES, relative_gap
@@ -23,6 +25,7 @@ from rfvlc_opt.running.solving import solve_problem
 
 AGREEMENT = 1e-3
 COMBINATIONS = list(itertools.product(objectives_under(OFDMA), (False, True)))
+SHARE_COMBINATIONS = list(itertools.product(share_draws.ACCESSES, share_draws.OBJECTIVES))
 
 
 def disagreement(result: Result, optimum: float | None) -> str:
@@ -39,18 +42,31 @@ def disagreement(result: Result, optimum: float | None) -> str:
     return ""
 
 
+def draw(number: int, seed: int, shares_time: bool) -> tuple[Problem, float | None, str]:
+    """The problem, its enumerated optimum, and its combination in words."""
+    if shares_time:
+        access, objective = SHARE_COMBINATIONS[number % len(SHARE_COMBINATIONS)]
+        problem, variant = share_draws.tiny_problem(seed, access, objective), access
+        best = share_enumeration.enumerated_optimum(problem)
+    else:
+        objective, sleep = COMBINATIONS[number % len(COMBINATIONS)]
+        problem, variant = objective_problem(seed, objective, sleep), f"sleep {sleep}"
+        best = enumerated_optimum(problem)
+    return problem, best and best[0], f"{objective}, {variant}"
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("strategies", nargs="*", default=["minlp", "global"])
     parser.add_argument("--draws", type=int, default=300)
     parser.add_argument("--first-seed", type=int, default=5000)
     parser.add_argument("--time-limit", type=float, default=120.0)
+    parser.add_argument("--time-sharing", action="store_true")
     args = parser.parse_args()
     records = defaultdict(list)  # a fault, whether impossible, whether 0, and the difference
-    for number, (objective, sleep) in zip(range(args.draws), itertools.cycle(COMBINATIONS)):
+    for number in range(args.draws):
         seed = args.first_seed + number
-        problem = objective_problem(seed, objective, sleep)
-        optimum, _ = enumerated_optimum(problem) or (None, None)
+        problem, optimum, combination = draw(number, seed, args.time_sharing)
         for name in args.strategies:
             try:
                 result = solve_problem(replace(problem, time_limit_s=args.time_limit), name)
@@ -59,9 +75,9 @@ def main() -> int:
                     continue
                 raise
             if fault := disagreement(result, optimum):
-                print(f"seed {seed}, {objective}, sleep {sleep}: {name} {fault}", flush=True)
+                print(f"seed {seed}, {combination}: {name} {fault}", flush=True)
             difference = 0.0 if optimum is None else relative_gap(result.objective_value, optimum)
-            records[name, objective].append(
+            records[name, problem.objective].append(
                 (bool(fault), optimum is None, optimum == 0, difference)
             )
         print(f"{number + 1} draws", end="\r", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""Models of problem (13), solver access, bounds and exact search.
+"""Models of problem (13) and of time sharing, solver access, bounds and exact search.
 
 The names in `__all__` are the public API. Pyomo is imported when one is first used.
 """

@@ -107,7 +107,7 @@ def test_a_missing_wheel_says_how_to_get_it(monkeypatch, package, strategy):
     [
         ("scpi", InputError, "did you mean 'scip'"),
         ("baron", InputError, "'baron' is missing"),
-        ("highs", StrategyError, "highs failed"),
+        ("highs", InputError, "only linear models"),
         ("gdpopt", InputError, "disjunctions"),
         ("gdpopt.loa", InputError, "disjunctions"),
         ("mindtpy", InputError, "needs an Ipopt binary"),

@@ -10,7 +10,6 @@ from plain_networks import plain_tier
 from planted_claims import draw, wrong_claims
 from rfvlc_models import build_model, external_solvers, solve_model
 from rfvlc_models.external_solvers.exchange import SolverReport
-from rfvlc_models.minlp import optimising
 from rfvlc_opt import Instance, Scenario, solve
 from rfvlc_opt.running.solving import solve_problem
 from rfvlc_opt.support.stopping import Stop
@@ -49,7 +48,7 @@ def test_links_90_db_below_the_noise():
 
 
 def test_a_budget_far_above_the_circuit_power(monkeypatch):
-    monkeypatch.setattr(optimising, "_OUT_OF_RANGE_S", 0.5)
+    monkeypatch.setattr("rfvlc_models.minlp.run._OUT_OF_RANGE_S", 0.5)
     tier = plain_tier("pico", [[[1e9]]], max_power_w=1e5, circuit_power_w=1e-8)
     instance = Instance(tier, min_rate_bps=0)
     ours, reference = (solve(instance, name) for name in ("minlp", "exhaustive"))

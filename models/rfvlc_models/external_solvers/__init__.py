@@ -4,11 +4,11 @@ from typing import Any
 
 from pyomo.common.errors import InfeasibleConstraintException
 
-from rfvlc_models.external_solvers import ipopt, pyomo_routes, scip
+from rfvlc_models.external_solvers import highs, ipopt, pyomo_routes, scip
 from rfvlc_models.external_solvers.exchange import SolverLimits, SolverReport
 from rfvlc_opt.support.stopping import Stop
 
-_OWN_ROUTES = {"scip": scip, "ipopt": ipopt}
+_OWN_ROUTES = {"scip": scip, "ipopt": ipopt, "highs": highs}
 
 
 def require(name: str) -> None:
@@ -20,8 +20,8 @@ def require(name: str) -> None:
 
 
 def is_global(name: str) -> bool:
-    """Only these search a nonconvex model globally. Another solver's "bound" may be a local one."""
-    return name == "scip" or name in pyomo_routes.GLOBAL
+    """Only these search globally, if they take the model. Another's "bound" may be a local one."""
+    return name in ("scip", "highs") or name in pyomo_routes.GLOBAL
 
 
 def run(name: str, model: Any, limits: SolverLimits) -> SolverReport:

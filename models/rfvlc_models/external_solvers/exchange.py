@@ -16,7 +16,7 @@ LEAST_SECONDS = 1e-3  # some solvers refuse a time limit of 0, or take it for no
 
 class SolverLimits(NamedTuple):
     """`gap` is relative to the incumbent; `tolerance` is on the constraints; below `zero`, SCIP
-    takes a number for 0."""
+    and HiGHS take a number for 0."""
 
     gap: float = 0.0
     seconds: float = math.inf
@@ -36,8 +36,8 @@ class SolverReport(NamedTuple):
     message: str = ""
 
 
-class NlColumns(NamedTuple):
-    """The variables in the order of the file, which holds each multiplied by its scale."""
+class Columns(NamedTuple):
+    """The variables in the order of the solver, which holds each multiplied by its scale."""
 
     variables: list[Any]
     scales: list[float]
@@ -52,7 +52,7 @@ class NlColumns(NamedTuple):
 
 
 @contextmanager
-def nl_file(model: Any) -> Iterator[tuple[Path, NlColumns]]:
+def nl_file(model: Any) -> Iterator[tuple[Path, Columns]]:
     """A temporary .nl file of the model, scaled by its `scaling_factor` suffix."""
     with scratch_folder() as folder:
         path = folder / "model.nl"
@@ -65,4 +65,4 @@ def nl_file(model: Any) -> Iterator[tuple[Path, NlColumns]]:
                 skip_trivial_constraints=True,
             )
         scales = info.scaling.variables if info.scaling else [1.0] * len(info.variables)
-        yield path, NlColumns(info.variables, scales)
+        yield path, Columns(info.variables, scales)

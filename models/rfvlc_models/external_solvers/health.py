@@ -1,6 +1,5 @@
 """Tries each solver on a tiny model whose optimum is known."""
 
-import importlib.metadata
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 
 from rfvlc_models import external_solvers
-from rfvlc_models.external_solvers import ipopt, pyomo_routes, scip
+from rfvlc_models.external_solvers import highs, ipopt, pyomo_routes, scip
 from rfvlc_models.external_solvers.exchange import SolverLimits
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.stopping import Stop
@@ -28,7 +27,7 @@ class Check(NamedTuple):
 def check_solvers() -> Iterator[Check]:
     yield _check("scip", "strategy minlp", scip.origin, "pyscipopt", _curved(pyo.Integers))
     yield _check("ipopt", "stage ipopt", ipopt.origin, "casadi", _curved(pyo.Reals))
-    yield _check("highs", "stage milp", _highs_origin, "highspy", _straight())
+    yield _check("highs", "minlp and milp", highs.origin, "highspy", _straight())
 
 
 def remarks() -> Iterator[str]:
@@ -36,11 +35,6 @@ def remarks() -> Iterator[str]:
     if not ipopt.working_binary():
         names = " and ".join(pyomo_routes.NEED_IPOPT_BINARY)
         yield f"The solvers {names} need {pyomo_routes.IPOPT_BINARY}. Nothing else does."
-
-
-def _highs_origin() -> str:
-    pyomo_routes.find("highs")
-    return f"the wheel highspy {importlib.metadata.version('highspy')}"
 
 
 def _curved(domain: Any) -> tuple[Any, float]:

@@ -6,13 +6,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from rfvlc_models import external_solvers
 from rfvlc_models.minlp.coefficients import Model, channels, origin_of
 from rfvlc_models.minlp.model import formulate
-from rfvlc_models.minlp.optimising import optimise
+from rfvlc_models.minlp.optimising import choose_solver, nonlinear_part, optimise
+from rfvlc_models.minlp.share_model import formulate_shares
 from rfvlc_opt.api import pose
 from rfvlc_opt.files import Source
 from rfvlc_opt.files.atomic import replacing
@@ -20,11 +21,12 @@ from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem
 from rfvlc_opt.problem.result import Result
-from rfvlc_opt.running.hooks import aims_at, honours
+from rfvlc_opt.running.hooks import aims_at, honours, works_under
 from rfvlc_opt.running.solving import solve_problem
 from rfvlc_opt.support.errors import InputError
 
 _WRITERS = {".gms": "gams", ".bar": "bar"}
+_LINEAR_WRITERS = {".lp": "lp", ".mps": "mps"}
 
 
 def build_model(
@@ -36,23 +38,28 @@ def build_model(
     fix: Allocation | str | PathLike[str] | None = None,
     all_links: bool = False,
     objective: str = EFFICIENCY,
+    access: str | None = None,
 ) -> Model:
-    """Problem (13) as a Pyomo ConcreteModel. The arguments are those of `rfvlc_opt.solve`.
+    """Problem (13), or time sharing, as a ConcreteModel. The arguments are those of `solve`.
 
-    `source` may also be a Problem. Links that are out of range, not in `fix` or without gain get
-    variables only with `all_links`.
+    `source` may also be a Problem. Links that are out of range, not in `fix` or (under ofdma)
+    without gain get variables only with `all_links`.
     """
     if not isinstance(source, Problem):
-        source = pose(source, seed, hybrid, min_served, fix, objective)
+        source = pose(source, seed, hybrid, min_served, fix, objective, access=access)
     elif hybrid or min_served or fix is not None or objective not in (EFFICIENCY, source.objective):
         raise InputError("a Problem has its own hybrid, min_served, fix and objective")
+    elif access not in (None, source.access):
+        raise InputError("a Problem has its own access")
+    if source.shares_time:
+        return formulate_shares(source, np.logical_or(source.may_link, all_links))
     return formulate(source, channels(source, all_links=all_links))
 
 
 def solve_model(
     model: Model,
     *,
-    solver: str = "scip",
+    solver: str = "auto",
     gap: float = DEFAULT_GAP,
     time_limit_s: float | None = None,
 ) -> Result:
@@ -63,8 +70,9 @@ def solve_model(
     """
     posed = origin_of(model).problem
     _require_own_objective(model)
-    external_solvers.require(solver)
+    solver = choose_solver(solver, posed, model)
 
+    @works_under(posed.access)
     @aims_at(posed.objective)
     @honours("hybrid", "min_served", "fix", "gap", "time_limit")
     def minlp(request: Problem) -> Outcome:
@@ -88,8 +96,13 @@ def _require_own_objective(model: Model) -> None:
 
 
 def write_model(model: Model, path: Path) -> list[Path]:
-    """Write .nl, .gms or .bar, and list the files: the names of an .nl go in .row and .col."""
-    if writer := _WRITERS.get(path.suffix.lower()):
+    """Write the format of the suffix, and list the files: an .nl has its names in .row and .col."""
+    suffix = path.suffix.lower()
+    if suffix in _LINEAR_WRITERS and (cause := nonlinear_part(model)):
+        raise InputError(
+            f"{path}: {suffix} holds only linear models, so not {cause}; write .nl, .gms or .bar"
+        )
+    if writer := (_WRITERS | _LINEAR_WRITERS).get(suffix):
         with replacing(path) as scratch:
             model.write(str(scratch), writer, io_options={"symbolic_solver_labels": True})
         return [path]

@@ -21,6 +21,7 @@ MAX_LINKS = 200_000
 
 Model = Any  # a Pyomo ConcreteModel, whose components are dynamic
 Key = TypeVar("Key", bound=Hashable)
+AnyLink = TypeVar("AnyLink")
 Ap = tuple[str, int]
 Slot = tuple[str, int, int]  # tier, AP, subchannel
 
@@ -44,6 +45,18 @@ class Index(NamedTuple):
     @property
     def slot(self) -> Slot:
         return self.tier, self.ap, self.subchannel
+
+    @property
+    def sender(self) -> Ap:
+        return self.tier, self.ap
+
+
+class Pair(NamedTuple):
+    """A link of time sharing, as the index of a variable."""
+
+    tier: str
+    ap: int
+    user: int
 
     @property
     def sender(self) -> Ap:
@@ -93,7 +106,7 @@ class Origin:
     """What a model remembers of the problem that it was built from. Its clones share this."""
 
     problem: Problem
-    channel: dict[Index, Channel]
+    channel: dict[Index, Channel]  # empty under time sharing
     power: PowerModel
     reach_bps: Floats  # [user]: the most that it can get, and 0 if that is below its minimum
     ceiling: float  # no allocation has a better objective value
@@ -110,8 +123,8 @@ def origin_of(model: Model) -> Origin:
     return origin
 
 
-def grouped(links: Iterable[Index], key: Callable[[Index], Key]) -> dict[Key, list[Index]]:
-    groups: dict[Key, list[Index]] = defaultdict(list)
+def grouped(links: Iterable[AnyLink], key: Callable[[AnyLink], Key]) -> dict[Key, list[AnyLink]]:
+    groups: dict[Key, list[AnyLink]] = defaultdict(list)
     for link in links:
         groups[key(link)].append(link)
     return dict(groups)

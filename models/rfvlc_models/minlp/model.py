@@ -38,7 +38,7 @@ def formulate(problem: Problem, channel: dict[Index, Channel], *, cuts: bool = T
     _add_variables(m)
     add_rates(m)
     _add_power_drawn(m)
-    _add_objective(m)
+    add_objective(m, m.a)
     _add_constraints(m)
     m.cuts = pyo.ConstraintList()
     if cuts:
@@ -76,7 +76,8 @@ def _add_power_drawn(m: Model) -> None:
     )
 
 
-def _add_objective(m: Model) -> None:
+def add_objective(m: Model, served: Any) -> None:
+    """`served` [user] are variables that can be 1 wherever the user has a rate."""
     origin = m._origin
     objective, formulation = OBJECTIVES[origin.problem.objective], formulation_of(origin.problem)
     best = SCORE_AT_CEILING if origin.ceiling > 0 else 0.0
@@ -89,25 +90,25 @@ def _add_objective(m: Model) -> None:
         rows(limit) if isinstance(limit, dict) else pyo.Constraint(expr=limit),
     )
     if objective.needs_all_served and not objective.minimise:
-        m.score_needs = rows({j: m.score / SCORE_AT_CEILING <= m.a[j] for j in m.users})
-        _add_worthwhile(m, list(m.users), len(m.users))
+        m.score_needs = rows({j: m.score / SCORE_AT_CEILING <= served[j] for j in m.users})
+        _add_worthwhile(m, [served[j] for j in m.users], len(m.users))
     elif users := formulation.zero_without(origin):
-        _add_worthwhile(m, users, 1)
+        _add_worthwhile(m, [served[j] for j in users], 1)
     if objective.name == EFFICIENCY:
         m.energy_efficiency_bpj = pyo.Expression(expr=origin.unit * m.score)
-    else:
+    elif origin.problem.instance.has_powers:
         power_w = m.total_power_w + _NEXT_TO_NO_POWER_W
         m.energy_efficiency_bpj = pyo.Expression(expr=m.sum_rate_bps / power_w)
     sense = pyo.minimize if objective.minimise else pyo.maximize
     m.objective = pyo.Objective(expr=m.objective_value, sense=sense)
 
 
-def _add_worthwhile(m: Model, users: list[int], count: int) -> None:
-    """The objective is above 0 only where `count` of `users` are served.
+def _add_worthwhile(m: Model, served: list[Any], count: int) -> None:
+    """The objective is above 0 only where `count` of these users are served.
 
     No tolerance tells a bound of 0 from a small one. A proof that this row cannot hold does.
     """
-    m.worthwhile = pyo.Constraint(expr=sum(m.a[user] for user in users) >= count)
+    m.worthwhile = pyo.Constraint(expr=sum(served) >= count)
     m.worthwhile.deactivate()
 
 

@@ -1,4 +1,5 @@
-"""The objectives that the Pyomo model implements: one entry of `FORMULATIONS` for each.
+"""The objectives that the Pyomo model implements: one entry of `FORMULATIONS` for each,
+and under time sharing of `SHARE_FORMULATIONS`.
 
 The model optimises the variable `score`, which is the objective in a unit of its own: its value
 is `origin.unit * m.score`. No objective may be negative. The margin on a solver's bound
@@ -12,7 +13,14 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from rfvlc_opt.problem.objectives import EFFICIENCY, MAX_MIN, POWER, PROPORTIONAL_FAIR, SUM_RATE
+from rfvlc_opt.problem.objectives import (
+    EFFICIENCY,
+    MAX_MIN,
+    POWER,
+    PROPORTIONAL_FAIR,
+    SATISFACTION,
+    SUM_RATE,
+)
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.support.errors import InputError
 
@@ -45,12 +53,13 @@ class MinlpFormulation(NamedTuple):
 
 
 def formulation_of(problem: Problem) -> MinlpFormulation:
-    if problem.objective not in FORMULATIONS:
+    table = SHARE_FORMULATIONS if problem.shares_time else FORMULATIONS
+    if problem.objective not in table:
         raise InputError(
             f"the Pyomo model does not implement the objective {problem.objective}, only "
-            + ", ".join(FORMULATIONS)
+            + ", ".join(table)
         )
-    return FORMULATIONS[problem.objective]
+    return table[problem.objective]
 
 
 def _efficiency(m: Any, origin: "Origin") -> Any:
@@ -84,31 +93,37 @@ def _reaches(origin: "Origin") -> dict[int, float]:
     return dict(enumerate(origin.reach_bps.tolist())) if origin.ceiling > 0 else {}
 
 
-def _proportional_fair(m: Any, origin: "Origin") -> Any:
-    """The geometric mean of the rates is that of the reaches, the ceiling, times exp(mean_log)."""
-    import pyomo.environ as pyo
+def _proportional_fair(part_name: str, rate_name: str) -> MinlpFormulation:
+    """The geometric mean of the rates is that of the reaches, the ceiling, times exp(mean_log).
 
-    from rfvlc_models.minlp.rates import rows
+    The arguments name the variables for each user's part of its reach, and the model's rates.
+    """
 
-    reach = _reaches(origin)
-    m.share = pyo.Var(list(reach), bounds=(_LEAST_SHARE, 1), initialize=_LEAST_SHARE)
-    m.share_at_most = rows(
-        {j: m.share[j] <= m.rate_bps[j] / reach[j] + _LEAST_SHARE for j in reach}
-    )
-    least = math.log(_LEAST_SHARE)
-    m.mean_log = pyo.Var(bounds=(least, 0), initialize=least)
-    m.mean_log_at_most = pyo.Constraint(
-        expr=m.mean_log <= sum(pyo.log(m.share[j]) for j in reach) / len(m.users)
-    )
-    return m.score <= SCORE_AT_CEILING * pyo.exp(m.mean_log)
+    def limit_score(m: Any, origin: "Origin") -> Any:
+        import pyomo.environ as pyo
 
+        from rfvlc_models.minlp.rates import rows
 
-def _load_proportional_fair(m: Any, origin: "Origin") -> None:
-    for user, reach_bps in _reaches(origin).items():
-        share = max(m.rate_bps[user]() / reach_bps, _LEAST_SHARE)
-        m.share[user].set_value(share, skip_validation=True)
-    logs = [math.log(share.value) for share in m.share.values()]
-    m.mean_log.set_value(sum(logs) / len(m.users), skip_validation=True)
+        reach, rate = _reaches(origin), m.component(rate_name)
+        part = pyo.Var(list(reach), bounds=(_LEAST_SHARE, 1), initialize=_LEAST_SHARE)
+        m.add_component(part_name, part)
+        at_most = {j: part[j] <= rate[j] / reach[j] + _LEAST_SHARE for j in reach}
+        m.add_component(f"{part_name}_at_most", rows(at_most))
+        least = math.log(_LEAST_SHARE)
+        m.mean_log = pyo.Var(bounds=(least, 0), initialize=least)
+        m.mean_log_at_most = pyo.Constraint(
+            expr=m.mean_log <= sum(pyo.log(part[j]) for j in reach) / len(m.users)
+        )
+        return m.score <= SCORE_AT_CEILING * pyo.exp(m.mean_log)
+
+    def load(m: Any, origin: "Origin") -> None:
+        part, rate = m.component(part_name), m.component(rate_name)
+        for user, reach_bps in _reaches(origin).items():
+            part[user].set_value(max(rate[user]() / reach_bps, _LEAST_SHARE), skip_validation=True)
+        logs = [math.log(variable.value) for variable in part.values()]
+        m.mean_log.set_value(sum(logs) / len(m.users), skip_validation=True)
+
+    return MinlpFormulation(limit_score, load=load)
 
 
 def _max_min(m: Any, origin: "Origin") -> Any:
@@ -143,7 +158,46 @@ FORMULATIONS = {
         ceiling=lambda ceilings: ceilings.weighted_sum_rate(),
         zero_without=lambda origin: [j for j, weight in enumerate(_weights(origin)) if weight > 0],
     ),
-    PROPORTIONAL_FAIR: MinlpFormulation(_proportional_fair, load=_load_proportional_fair),
+    PROPORTIONAL_FAIR: _proportional_fair("share", "rate_bps"),
     MAX_MIN: MinlpFormulation(_max_min, load=_load_max_min, link_variables=("fair_credit",)),
     POWER: MinlpFormulation(_power, most_drawn_w=lambda power_w, sum_rate_bps: power_w),
+}
+
+
+def _carried_sum(weights: Callable[["Origin"], Any]) -> MinlpFormulation:
+    """Σ weight · carried rate. A user that cannot reach its minimum rate counts for nothing."""
+
+    def by_user(origin: "Origin") -> dict[int, float]:
+        each = (weights(origin) * (origin.reach_bps > 0)).tolist()
+        return {user: weight for user, weight in enumerate(each) if weight > 0}
+
+    def limit_score(m: Any, origin: "Origin") -> Any:
+        return m.score <= sum(
+            w / origin.unit * m.carried_bps[j] for j, w in by_user(origin).items()
+        )
+
+    return MinlpFormulation(limit_score, zero_without=lambda origin: list(by_user(origin)))
+
+
+def _satisfaction_weights(origin: "Origin") -> Any:
+    instance = origin.problem.instance
+    assert instance.demand_bps is not None
+    return 1 / (instance.users * instance.demand_bps)
+
+
+def _least_carried(m: Any, origin: "Origin") -> Any:
+    """The ceiling is at most the least demand, so the demands need no rows here."""
+    from rfvlc_models.minlp.share_model import add_share_coverage
+
+    part = add_share_coverage(m, "fair_credit", dict.fromkeys(_reaches(origin), origin.ceiling))
+    return {j: m.score / SCORE_AT_CEILING <= part[j] for j in part}
+
+
+# The ceiling is always the value at each user's reach, so all of these must be monotone.
+SHARE_FORMULATIONS = {
+    EFFICIENCY: _carried_sum(lambda origin: 1 / origin.power.least_w),
+    SUM_RATE: _carried_sum(lambda origin: origin.problem.instance.user_weight),
+    PROPORTIONAL_FAIR: _proportional_fair("part", "carried_bps"),
+    MAX_MIN: MinlpFormulation(_least_carried),
+    SATISFACTION: _carried_sum(_satisfaction_weights),
 }

@@ -10,6 +10,7 @@ from pyomo.repn import generate_standard_repn
 from rfvlc_models import external_solvers
 from rfvlc_models.external_solvers.exchange import SolverLimits, SolverReport
 from rfvlc_models.minlp.coefficients import Model, origin_of
+from rfvlc_models.minlp.share_model import airtime, links_of
 from rfvlc_opt.problem.objectives import OBJECTIVES
 
 # A user's row is scaled to this largest coefficient, so that Ipopt's tolerance is well within ours.
@@ -43,7 +44,7 @@ def run_scaled(
 
 @contextmanager
 def _scaling_factors(model: Model) -> Iterator[None]:
-    """Powers run from 0 to 1, and the user's linear rows are scaled like the model's own."""
+    """Powers and shares run from 0 to 1, and the user's linear rows are scaled like ours."""
     origin = origin_of(model)
     if (users_factors := model.component("scaling_factor")) is not None:
         model.del_component(users_factors)
@@ -52,6 +53,9 @@ def _scaling_factors(model: Model) -> Iterator[None]:
         for link, c in origin.channel.items():
             for variable in (model.p[link], model.sent[link.slot]):
                 factors[variable] = 1 / (c.budget_w or 1)
+        if origin.problem.shares_time:
+            for pair in links_of(model):
+                factors[model.share[pair]] = 1 / (airtime(model, pair) or 1)
         for component in model.component_objects(pyo.Constraint, active=True):
             if component.name not in origin.built:
                 for row in component.values():

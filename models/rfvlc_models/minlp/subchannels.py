@@ -12,6 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from rfvlc_models import external_solvers
+from rfvlc_models.external_solvers import pyomo_routes
 from rfvlc_models.external_solvers.exchange import SolverLimits
 from rfvlc_models.minlp.coefficients import MAX_LINKS, Index, PowerModel, power_model
 from rfvlc_models.minlp.rates import rows
@@ -138,7 +139,8 @@ def _dinkelbach(
         m.objective.set_value(net_rate - efficiency / unit_bps * waking_w)
         seconds = max(deadline - time.monotonic(), _LEAST_STEP_S)
         limits = SolverLimits(gap / 2 if incumbent else max(gap, _FIRST_GAP), seconds)
-        report = external_solvers.run("highs", m, limits)
+        # In this process, since a worker would take longer to start than most steps take.
+        report = pyomo_routes.solve("highs", m, limits)
         if report.stopped == Stop.INTERRUPTED:
             raise KeyboardInterrupt
         if report.stopped in (Stop.FAILED, Stop.INFEASIBLE):

@@ -6,12 +6,13 @@ It comes from a strategy found by name, since the routes to the optimum share no
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from rfvlc_models.minlp import coefficients
-from rfvlc_models.minlp.coefficients import Channel, Index, Origin, grouped
-from rfvlc_opt.problem.allocation import Allocation, Link
+from rfvlc_models.minlp.coefficients import Channel, Index, Origin, Pair, grouped
+from rfvlc_opt.problem.allocation import Allocation, Link, ShareLink
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.problem.request import DEFAULT_GAP, Problem
@@ -95,7 +96,7 @@ def with_margin(origin: Origin, bound: float) -> float:
 
 
 def witnesses(
-    problem: Problem, seconds_left: float, vary: list[Index] | None = None
+    problem: Problem, seconds_left: float, vary: Sequence[Index | Pair] | None = None
 ) -> Iterator[Allocation]:
     """The best allocation that the strategy finds for `problem`.
 
@@ -105,7 +106,7 @@ def witnesses(
     """
     strategy = resolve(WITNESS)
     with clock.paused():
-        strategy.prepare()
+        strategy.prepare(problem.access)
     deadline = clock.now() + min(max(seconds_left, _LEAST_S), _MOST_S)
     seen: list[Allocation] = []
     variants = [problem, *_narrower(problem, vary)] if vary else [problem]
@@ -122,7 +123,7 @@ def witnesses(
             yield result.links
 
 
-def _narrower(problem: Problem, links: list[Index]) -> Iterator[Problem]:
+def _narrower(problem: Problem, links: Sequence[Index | Pair]) -> Iterator[Problem]:
     """All users served; hybrid mode; one AP or one user left out."""
     yield replace(problem, min_served=problem.instance.users)
     yield replace(problem, hybrid=True)
@@ -130,5 +131,6 @@ def _narrower(problem: Problem, links: list[Index]) -> Iterator[Problem]:
         *grouped(links, lambda k: k.sender).values(),
         *grouped(links, lambda k: k.user).values(),
     ]
+    kind: Any = ShareLink if problem.shares_time else Link
     for left_out in map(set, groups[:_MOST_VARIANTS]):
-        yield replace(problem, fix=Allocation(Link(*k) for k in links if k not in left_out))
+        yield replace(problem, fix=Allocation(kind(*k) for k in links if k not in left_out))

@@ -11,7 +11,13 @@ from pyomo.repn import generate_standard_repn
 from rfvlc_models.minlp.coefficients import Index, Model, Slot, origin_of
 from rfvlc_models.minlp.objectives import formulation_of
 from rfvlc_models.minlp.rates import load_coverage, minimum_rates
-from rfvlc_opt.problem.allocation import Allocation, require_links_exist, without_idle_links
+from rfvlc_models.minlp.share_values import load_shares
+from rfvlc_opt.problem.allocation import (
+    Allocation,
+    require_links_exist,
+    require_links_suit,
+    without_idle_links,
+)
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.support.errors import InputError
@@ -28,7 +34,11 @@ def load_allocation(model: Model, allocation: Allocation) -> None:
     """
     origin = origin_of(model)
     instance = origin.problem.instance
+    require_links_suit(origin.problem.access, allocation)
     require_links_exist(instance, allocation)
+    if origin.problem.shares_time:
+        load_shares(model, allocation)
+        return
     power: dict[Index, float] = {}
     for link in without_idle_links(allocation):
         index = Index.of(link)

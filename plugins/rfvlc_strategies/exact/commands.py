@@ -16,21 +16,26 @@ from rfvlc_opt.files import as_instance, require_writable
 @shared.settings
 @shared.plugins
 @shared.objective
+@shared.access
 @shared.hybrid
 @shared.min_served
 @shared.fix
 @click.option(
-    "-o", "--output", type=shared.FILE, required=True, help="The model: .nl, .gms or .bar."
+    "-o",
+    "--output",
+    type=shared.FILE,
+    required=True,
+    help="The model: .nl, .gms or .bar; if it is linear, also .lp or .mps.",
 )
 def export(
     source: Path | None, seed: int, settings: dict[str, str], output: Path, **request: Any
 ) -> None:
-    """Write problem (13) for other solvers.
+    """Write the Pyomo model for other solvers.
 
-    The objective is in its own unit: bit/J, bit/s or W. An .nl file comes with a .row and a .col
-    file of names.
+    The objective is in its own unit: bit/J, bit/s, W or none. An .nl file comes with a .row and a
+    .col file of names.
     """
-    require_writable(output, (".nl", ".gms", ".bar"))
+    require_writable(output, (".nl", ".gms", ".bar", ".lp", ".mps"))
     instance = as_instance(source, seed, settings)
 
     from rfvlc_models.minlp.api import build_model, write_model

@@ -11,8 +11,9 @@ from typing import Annotated
 from annotated_types import Interval
 
 from rfvlc_models.exhaustive.objectives import LINEAR_FORMS
-from rfvlc_models.minlp.objectives import FORMULATIONS
-from rfvlc_opt import Outcome, Problem, aims_at, honours
+from rfvlc_models.minlp.objectives import FORMULATIONS, SHARE_FORMULATIONS
+from rfvlc_opt import Outcome, Problem, aims_at, honours, works_under
+from rfvlc_opt.problem.access import ACCESSES
 
 
 @aims_at(*LINEAR_FORMS, only=True)
@@ -32,14 +33,13 @@ def load_exhaustive() -> None:
     importlib.import_module("numpy.ma")  # or the first np.unique imports it, on the clock
 
 
-@aims_at(*FORMULATIONS, only=True)
+@works_under(*ACCESSES)
+@aims_at(*(FORMULATIONS | SHARE_FORMULATIONS), only=True)
 @honours("hybrid", "min_served", "fix", "gap", "time_limit")
-def minlp(problem: Problem, *, solver: str = "scip") -> Outcome:
-    """Problem (13) in Pyomo, solved globally by SCIP or by another solver. Small networks."""
-    from rfvlc_models import external_solvers
+def minlp(problem: Problem, *, solver: str = "auto") -> Outcome:
+    """The Pyomo model, solved globally by SCIP, HiGHS or another solver. Small networks."""
     from rfvlc_models.minlp.optimising import solve_minlp
 
-    external_solvers.require(solver)
     return solve_minlp(problem, solver)
 
 
