@@ -58,11 +58,13 @@ def draw_indices(axes: Axes, scene: Scene) -> None:
 
 
 def _number(axes: Axes, places: Floats, colour: str, weight: str) -> None:
+    bottom, top = axes.get_ylim()
     for index, (x, y) in enumerate(places):
+        is_near_legend = top - y < 0.05 * (top - bottom)
         axes.annotate(
             str(index),
             (x, y),
-            (3, 3),
+            (4, -7) if is_near_legend else (3, 3),
             textcoords="offset points",
             color=colour,
             fontsize=7,
