@@ -186,10 +186,18 @@ def test_aggregation_compares_three_objectives_and_runs_only_when_named():
         design = plan.design
         assert design.network.get("picos", 1) == 1 and design.network.get("lamps", 2) == 2
         aims = [design.objective(gain.cells[0]) for gain in design.optimum_gains]
-        assert aims == ["efficiency", "sum-rate", "proportional-fair"]
+        first = "efficiency" if design.accesses == {"ofdma"} else "satisfaction"
+        assert aims == [first, "sum-rate", "proportional-fair"]
         for gain in design.optimum_gains:
             free, hybrid = (design.definitions[c[0]]["flags"] for c in (gain.cells, gain.over))
             assert "hybrid" not in free and hybrid == {**free, "hybrid": True}
+
+
+def test_the_names_of_the_office_studies_keep_their_meaning():
+    name = "aggregation/office-users"
+    assert name not in AGGREGATION_STUDIES
+    design = plans_of([name], {"reflections": 0}, {})[name].design
+    assert (design.network["network"], design.accesses) == ("office", {"ofdma"})
 
 
 def test_an_unknown_figure_is_refused(tmp_path):

@@ -20,10 +20,12 @@ AGGREGATION_STUDIES = tuple(
     for name in (
         "paper-indoor",
         *("room-users", "room-blockage", "room-wifi"),
-        *("office-users", "office-blockage", "office-wifi"),
+        *("tdma-office-users", "tdma-office-blockage", "tdma-office-wifi"),
     )
 )
-NAMES = (*FIGURES, AGGREGATION, *AGGREGATION_STUDIES, ROBUSTNESS)
+# The office under OFDMA. Its intervals are too wide for `aggregation`, so each must be named.
+OFFICE_STUDIES = tuple(f"{AGGREGATION}/office-{name}" for name in ("users", "blockage", "wifi"))
+NAMES = (*FIGURES, AGGREGATION, *AGGREGATION_STUDIES, *OFFICE_STUDIES, ROBUSTNESS)
 
 # The labels of the paper's schemes in the study files
 PROPOSED = "Proposed"

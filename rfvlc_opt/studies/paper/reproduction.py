@@ -18,6 +18,7 @@ from rfvlc_opt.studies.paper import (
     AGGREGATION_STUDIES,
     FIGURES,
     NAMES,
+    OFFICE_STUDIES,
     ROBUSTNESS,
     robustness,
     study_file,
@@ -29,7 +30,7 @@ from rfvlc_opt.studies.start_to_end import fill_folder
 from rfvlc_opt.studies.workers.pools import open_pool
 from rfvlc_opt.support.errors import InputError, unknown_name
 
-_STUDY_FILES = (*FIGURES, *AGGREGATION_STUDIES)
+_STUDY_FILES = (*FIGURES, *AGGREGATION_STUDIES, *OFFICE_STUDIES)
 
 
 def reproduce(
