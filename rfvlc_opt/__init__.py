@@ -19,7 +19,7 @@ from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.hooks import Register, aims_at, associates, honours, hookimpl, works_under
 from rfvlc_opt.running.pipeline import Pipeline
 from rfvlc_opt.running.registry import load_plugin
-from rfvlc_opt.studies.python_api import study
+from rfvlc_opt.studies.python_api import dataset, score, study
 from rfvlc_opt.support.errors import InputError, RfvlcError, StrategyError
 
 register_old_module_names()
@@ -45,6 +45,7 @@ __all__ = [
     "aims_at",
     "assert_conforms",
     "associates",
+    "dataset",
     "evaluate",
     "generate",
     "honours",
@@ -55,6 +56,7 @@ __all__ = [
     "load_result",
     "save_instance",
     "save_result",
+    "score",
     "solve",
     "study",
     "works_under",

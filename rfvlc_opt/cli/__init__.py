@@ -22,6 +22,8 @@ COMMANDS = (
     "gap",
     "study",
     "reproduce",
+    "dataset",
+    "score",
     "plugin",
 )
 EXIT_FAULT, EXIT_BAD_INPUT, EXIT_NO_SOLUTION, EXIT_INTERRUPTED = 1, 2, 3, 130

@@ -13,9 +13,7 @@ from rfvlc_opt.running.solving import REFERENCE
 @click.command("gap")
 @shared.source
 @study_options.what_to_run
-@click.option(
-    "--reference", metavar="NAME", help=f"The strategy that proves the optimum [{REFERENCE}]."
-)
+@study_options.reference
 @shared.flag_option(
     "time_limit_s",
     type=shared.SECONDS,

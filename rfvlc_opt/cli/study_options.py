@@ -1,4 +1,4 @@
-"""Flags that `study`, `gap` and `reproduce` share, and how these commands end."""
+"""Flags that `study`, `gap`, `reproduce` and `dataset` share, and how the first two end."""
 
 import sys
 from pathlib import Path
@@ -8,6 +8,7 @@ import click
 
 from rfvlc_opt.cli import options as shared
 from rfvlc_opt.problem.flags import FLAGS
+from rfvlc_opt.running.solving import REFERENCE
 from rfvlc_opt.support.errors import StrategyError
 
 if TYPE_CHECKING:
@@ -28,6 +29,9 @@ drops = click.option(
     "--drops", type=shared.COUNT, metavar="N", help="Networks drawn at each point."
 )
 seed = click.option("--seed", type=shared.SEED, metavar="N", help="Seed of the whole study [0].")
+reference = click.option(
+    "--reference", metavar="NAME", help=f"The strategy that proves the optimum [{REFERENCE}]."
+)
 
 what_to_run = shared.together(
     click.option(
@@ -82,11 +86,14 @@ what_to_show = shared.together(
     figure_style,
 )
 OUTPUT_KEYS = ("figures", "gains", "bands", "figure_formats")
-how_to_run = shared.together(
+workers = shared.together(
     click.option(
         "--jobs", type=shared.COUNT, metavar="N", help="Local worker processes [all cores]."
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+)
+how_to_run = shared.together(
+    workers,
     click.option(
         "--timeout",
         "timeout_s",

@@ -1,11 +1,17 @@
-"""`study`: the commands `study` and `gap`, for Python."""
+"""The commands `study`, `gap`, `dataset` and `score`, for Python."""
 
 import logging
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from numpy.typing import ArrayLike
+
 from rfvlc_opt.files import Source
+from rfvlc_opt.problem.access import TDMA
+from rfvlc_opt.problem.objectives import SATISFACTION
 from rfvlc_opt.running.strategy import StrategyLike
 from rfvlc_opt.studies.rows.measures import MEASURES, USER_RATES
 from rfvlc_opt.support.errors import InputError, require_switch, require_type
@@ -14,6 +20,7 @@ if TYPE_CHECKING:
     import pandas
 
 Entry = StrategyLike | Mapping[str, Any]
+LABEL_TIME_LIMIT_S = 60.0
 log = logging.getLogger("rfvlc.studies")
 
 
@@ -112,3 +119,68 @@ def study(
         rows = pandas.DataFrame(([*map(row.get, names)] for row in records(results)), columns=names)
     numbers = (*MEASURES, *results.details)
     return rows.astype({name: float for name in numbers if rows[name].dtype == object})
+
+
+def dataset(
+    source: Source,
+    out: str | PathLike[str],
+    *,
+    drops: int | None = None,
+    seed: int = 0,
+    objective: str = SATISFACTION,
+    access: str = TDMA,
+    hybrid: bool = False,
+    min_served: int | Literal["all"] = 0,
+    gap: float | None = None,
+    time_limit_s: float = LABEL_TIME_LIMIT_S,
+    reference: StrategyLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> dict[str, Any]:
+    """Write drops with their optimal associations to a .npz or .mat file; return its variables.
+
+    The APs that are returned count from 0, whatever the file. `optimal` tells which drops are
+    proved. The same call resumes after an interruption.
+    """
+    from rfvlc_opt.studies.output.dataset import dataset_text
+    from rfvlc_opt.studies.start_to_end import run_dataset
+
+    require_type("out", out, str | PathLike, "the name of a file")
+    require_type("time_limit_s", time_limit_s, Real | str, "a number of seconds")
+    require_type("scheduler", scheduler, str | None, "an address")
+    require_switch("progress", progress)
+    keys: dict[str, Any] = {"drops": drops, "seed": seed, "objective": objective, "access": access}
+    keys |= {"hybrid": hybrid, "min_served": min_served, "gap": gap, "time_limit_s": time_limit_s}
+    keys |= {"reference": reference, "jobs": jobs, "scheduler": scheduler}
+    variables = run_dataset(source, Path(out), keys, quiet=not progress)
+    if not variables["optimal"].all():
+        log.warning("%s: %s", out, dataset_text(variables))
+    return variables
+
+
+def score(
+    dataset: str | PathLike[str],
+    predictions: ArrayLike | PathLike[str],
+    *,
+    drops: ArrayLike | PathLike[str] | None = None,
+    index_base: int | None = None,
+    axes: str | Iterable[str] | None = None,
+    variable: str | None = None,
+) -> "pandas.DataFrame":
+    """Score predicted associations against a data set's file; return a row for each drop.
+
+    `predictions` is an array or a file. An infeasible one has a gap of 1.
+    """
+    import pandas
+
+    from rfvlc_opt.files.datasets import load_dataset
+    from rfvlc_opt.files.predictions import load_predictions
+    from rfvlc_opt.studies.analysis.predictions import SCORE_COLUMNS, score_rows
+
+    require_type("variable", variable, str | None, "a name")
+    loaded = load_dataset(dataset)
+    predicted = load_predictions(
+        predictions, loaded, drops=drops, index_base=index_base, axes=axes, variable=variable
+    )
+    return pandas.DataFrame(score_rows(loaded, predicted), columns=SCORE_COLUMNS)

@@ -14,7 +14,7 @@ import os
 import time
 from array import array
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -29,6 +29,7 @@ from rfvlc_opt.support.errors import InputError
 
 FORMAT, VERSION = "rfvlc-study-folder", 4
 MANIFEST, JOURNAL, RESULTS = "study.json", "rows.jsonl", "results.csv"
+_LOCK = ".lock"
 _ABSENT = -1
 _SYNC_INTERVAL_S = 1.0
 log = logging.getLogger("rfvlc.studies")
@@ -47,12 +48,20 @@ def locked(path: Path) -> Iterator[None]:
     with ExitStack() as stack:
         try:
             path.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(path / ".lock", timeout=0))
+            stack.enter_context(FileLock(path / _LOCK, timeout=0))
         except Timeout:
             raise InputError(f"{path}: is busy: another study is running in it") from None
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from None
         yield
+
+
+def remove_folder(path: Path) -> None:
+    """Of a study without outputs. Any file of the user's stays, and the folder with it."""
+    with suppress(OSError):
+        for name in (JOURNAL, MANIFEST, _LOCK):
+            (path / name).unlink(missing_ok=True)
+        path.rmdir()
 
 
 class Folder:

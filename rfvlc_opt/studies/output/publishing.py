@@ -83,14 +83,15 @@ def publish_text(path: Path, text: str) -> None:
 def publish_csv(path: Path, rows: Callable[[], Iterable[Iterable[object]]]) -> None:
     """`rows` makes them as they are written, header first, since they may not fit in memory."""
 
-    def write(target: Path) -> None:
-        with (
-            replacing(target) as scratch,
-            scratch.open("w", encoding="utf-8", errors="replace", newline="") as file,
-        ):
-            csv.writer(file).writerows(map(as_cell, row) for row in rows())
+    publish(path, lambda target: write_csv(target, rows()))
 
-    publish(path, write)
+
+def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    with (
+        replacing(path) as scratch,
+        scratch.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
+        csv.writer(file).writerows(map(as_cell, row) for row in rows)
 
 
 def newest(path: Path) -> Path:

@@ -1,7 +1,7 @@
 """One row's work: draw a network, run a strategy, keep the figures."""
 
 import random
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -44,7 +44,8 @@ class Job:
     """A strategy on a scenario, for any drop.
 
     `is_reference`: add the proved bound if the strategy ends without a proof. `split_with`: the
-    exact job that re-solves a pipeline's answer, to find in which stage it loses.
+    exact job that re-solves a pipeline's answer, to find in which stage it loses. `to_row`:
+    what is kept of a solve.
     """
 
     source: Input
@@ -53,6 +54,7 @@ class Job:
     flags: Mapping[str, Any] = field(default_factory=dict)
     is_reference: bool = False
     split_with: "Job | None" = None
+    to_row: Callable[[Problem, Result], Row] = row_of
 
     @property
     def access(self) -> str:
@@ -92,7 +94,7 @@ class Job:
         _require_finished(result)
         if self.is_reference and result.status != "optimal" and not result.proved_infeasible:
             result = _with_bound(problem, result)
-        row = row_of(problem, result)
+        row = self.to_row(problem, result)
         if self.split_with and state and result.status in FEASIBLE:
             row |= _split(self.split_with, problem, result, state)
         return row
