@@ -172,9 +172,9 @@ EXPORTED = lamps([[9e6, 4e6, 2e6], [1e6, 5e6, 3e6]], 1e6, 6e6, objective="sum-ra
 
 
 @pytest.mark.parametrize(("suffix", "access"), [(".lp", "tdma"), (".mps", "tdma-equal")])
-def test_an_exported_linear_model_has_the_same_optimum(tmp_path, suffix, access):
+def test_an_exported_linear_model_has_the_same_optimum(tmp_path, caplog, suffix, access):
     problem = replace(EXPORTED, access=access)
-    assert export(tmp_path, problem, suffix).exit_code == 0
+    assert export(tmp_path, problem, suffix).exit_code == 0 and not caplog.text
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.readModel(str(tmp_path / f"model{suffix}"))

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.opt import ProblemFormat
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from rfvlc_models.minlp.coefficients import Model, channels, origin_of
@@ -26,7 +27,7 @@ from rfvlc_opt.running.solving import solve_problem
 from rfvlc_opt.support.errors import InputError
 
 _WRITERS = {".gms": "gams", ".bar": "bar"}
-_LINEAR_WRITERS = {".lp": "lp", ".mps": "mps"}
+_LINEAR_WRITERS = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps}
 
 
 def build_model(
