@@ -300,13 +300,32 @@ class WorkCosts:
 
 @dataclass(frozen=True, kw_only=True)
 class DescentTuning:
-    """Subgradient steps on the prices of time sharing. They are taken a window at a time."""
+    """The r-algorithm on the prices of time sharing. Its steps are taken a window at a time."""
 
     window: int
     most_windows: int
-    patience: int  # steps without a lower bound, after which the steps get shorter
     least_progress: float  # in a window, as a share of the way still to go
-    memory: float = 0.3  # the weight of earlier windows in the mean of the relaxed choices
+    first_step: float = 1.0  # of one that would reach the aim if the bound were linear
+    dilation: float = 2.5
+    step_rise: float = 1.3  # on a long line
+    step_fall: float = 0.95  # after a line of one step
+    mixed_steps: int = 40  # the last ones, whose relaxed choices guide the search
+
+
+@dataclass(frozen=True, kw_only=True)
+class AssociationAnnealingTuning:
+    """Temperatures and penalties are in units of about one user's utility."""
+
+    temperatures: tuple[float, float] = (0.1, 0.01)
+    epochs: int = 100
+    share: float = 0.5
+    move_cost: float = 4.0
+    spread: float = 0.5
+    first_level: float = 0.5
+    first_penalty: float = 1.0
+    least_penalty: float = 0.3
+    penalty_rise: float = 1.2
+    penalty_decay: float = 0.97
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -317,6 +336,7 @@ class TimeSharingTuning:
     quick_work: float = 4e7
     bound_work: float = 1.2e8  # of `--certify` without a time limit
     free_cost: int = 5  # of a link with free shares
+    window_cost: int = 3000  # what Python takes
     any_allocation_gap: float = 0.5
 
     target_step: float = 0.5  # from the bound, as a share of the way to the incumbent
@@ -324,14 +344,12 @@ class TimeSharingTuning:
     first_nodes: float = 2.0  # for each user
     growth: float = 3.0
 
-    at_root: DescentTuning = DescentTuning(
-        window=60, most_windows=16, patience=20, least_progress=0.02
-    )
-    at_node: DescentTuning = DescentTuning(
-        window=20, most_windows=15, patience=8, least_progress=0.15
-    )
+    annealing: AssociationAnnealingTuning = AssociationAnnealingTuning()
+    at_root: DescentTuning = DescentTuning(window=60, most_windows=16, least_progress=0.02)
+    at_node: DescentTuning = DescentTuning(window=25, most_windows=15, least_progress=0.15)
     overshoot: float = 0.5  # steps aim so many gaps below the target
     host_precision: float = 0.1  # of all hosts' bounds together, in gaps
+    most_roots: int = 300
     most_narrowings: int = 4  # of one region
     worthwhile_narrowing: float = 0.1  # the share of links closed after which it is tried again
     most_users_to_narrow: int = 300  # it costs about as much as a step for each user

@@ -49,37 +49,43 @@ def with_equal_shares(
     most_load: int,
     floor: float,
     choices: Records,
-    ranking: np.ndarray,
+    indices: np.ndarray,
 ) -> float:
     """The best over the loads n of the n highest profits, or `floor` if that is more.
 
-    If it is above `floor`, `choices[BEST]` says who gets what.
+    If it is above `floor`, `choices[BEST]` says who gets what. No profit rises with the load.
     """
-    best, forced = floor, 0
+    best, forced, left = floor, 0, 0
+    listed, ranking = indices[:count], indices[count:]
     for i in range(count):
+        choices[_TRIAL, i].taken = 0.0
         forced += candidates[i].state == IN
-    for load in range(max(least_load, forced), min(most_load, count) + 1):
-        share = 1.0 / max(load, 1)
-        earned, at_most, places, ranked = 0.0, 0.0, load - forced, 0
-        for i in range(count):
+        if candidates[i].state != OUT:
+            listed[left] = i
+            left += 1
+    lowest_load = max(least_load, forced)
+    for load in range(lowest_load, min(most_load, count) + 1):
+        earned, at_most, places, ranked, kept = 0.0, 0.0, load - forced, 0, 0
+        for i in listed[: left if load > 0 else 0]:
             candidate, choice = candidates[i], choices[_TRIAL, i]
-            choice.taken = 0.0
-            if candidate.state == OUT or load == 0:
-                continue
-            offer = Offer(candidate.capacity, 0.0, share, share)
+            offer = Offer(candidate.capacity, 0.0, 1 / load, 1 / load)
             profit = _choose(candidate, offer, top_ups, choice)
+            choice.taken = 1.0 if candidate.state == IN else 0.0
             if candidate.state == IN:
-                choice.taken = 1.0
                 earned += profit
-                continue
-            at_most += max(profit, 0.0)
-            place = ranked  # insert it among the best so far
-            while place > 0 and choices[_TRIAL, ranking[place - 1]].profit < profit:
-                ranking[place] = ranking[place - 1]
-                place -= 1
-            ranking[place] = i
-            ranked = min(ranked + 1, places)
-        # No profit rises with the load, so no higher load can do better than this.
+            elif profit <= 0 and load > lowest_load:
+                continue  # here and at any higher load, the host does as well without this user
+            else:
+                at_most += max(profit, 0.0)
+                place = ranked  # insert it among the best so far
+                while place > 0 and choices[_TRIAL, ranking[place - 1]].profit < profit:
+                    ranking[place] = ranking[place - 1]
+                    place -= 1
+                ranking[place] = i
+                ranked = min(ranked + 1, places)
+            listed[kept] = i
+            kept += 1
+        left = kept if load > 0 else left
         if ranked < places or (load > 0 and earned + at_most <= best):
             break
         for place in range(places):

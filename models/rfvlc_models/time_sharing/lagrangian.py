@@ -22,6 +22,7 @@ from rfvlc_models.time_sharing.hosts import (
     with_equal_shares,
     with_free_shares,
 )
+from rfvlc_models.time_sharing.knapsack import MOST_PACKINGS, PACKING, with_fixed_shares
 from rfvlc_models.time_sharing.network import Network
 from rfvlc_models.time_sharing.purchases import TOP_UP, Offer, best_purchase
 from rfvlc_opt.support.arrays import Bools, Floats, Ints
@@ -41,6 +42,7 @@ class Relaxation(NamedTuple):
     no_host: int  # the row after the hosts
     most_idle: int
     is_equal: bool
+    is_knapsack: bool  # shares are free, no user has a top-up, and all utilities are 0
     precision: float  # of each host's bound, under free shares
     is_open: Bools
     least_load: Ints
@@ -54,6 +56,7 @@ class Workspace(NamedTuple):
     candidates: Records
     choices: Records
     indices: Ints
+    packings: Records
 
 
 def workspace_for(network: Network) -> Workspace:
@@ -64,7 +67,8 @@ def workspace_for(network: Network) -> Workspace:
         np.zeros(users, np.int64),
         np.zeros(users, CANDIDATE),
         np.zeros((CHOICE_ROWS, users), CHOICE),
-        np.zeros(users + DEEPEST, np.int64),
+        np.zeros(2 * users + DEEPEST, np.int64),
+        np.zeros((2, MOST_PACKINGS), PACKING),
     )
 
 
@@ -163,6 +167,12 @@ def _earnings(
             candidates, count, top_ups, least, most, floor, choices, work.indices
         )
     precision = relaxation.precision
+    if relaxation.is_knapsack:
+        for i in range(count):
+            choices[BEST, i].top_up, choices[BEST, i].top_up_share = relaxation.no_host + 1, 0.0
+        return with_fixed_shares(
+            candidates, count, precision, floor, choices, work.indices, work.packings
+        )
     return with_free_shares(candidates, count, top_ups, precision, floor, choices, work.indices)
 
 

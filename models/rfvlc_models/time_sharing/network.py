@@ -104,9 +104,12 @@ class Network:
 
     def association_of(self, linked: Bools) -> Association:
         """From [ap, user], which gives no user two hosts or two top-ups."""
-        chosen = linked[self.ap_of_row] | ~self.is_ap[:, None]
+        return self.association_of_most(linked[self.ap_of_row] | ~self.is_ap[:, None])
+
+    def association_of_most(self, weight: np.ndarray) -> Association:
+        """Each user has the first host and the first top-up of its highest `weight` [row, user]."""
         after = self.no_host + 1
-        return Association(chosen[:after].argmax(axis=0), after + chosen[after:].argmax(axis=0))
+        return Association(weight[:after].argmax(axis=0), after + weight[after:].argmax(axis=0))
 
 
 def network_of(problem: Problem) -> Network:

@@ -34,6 +34,11 @@ class Goal(ABC):
         self._users = np.zeros(network.users, USER)
         self._users["demand"], self._users["least_rate"] = network.demand, network.min_rate
 
+    @property
+    def is_knapsack(self) -> bool:
+        """Whether each user needs a fixed share of one host, and gains nothing from more."""
+        return self.is_scale_free and not (self.network.is_equal or self.network.has_top_ups)
+
     @abstractmethod
     def value(self, carried: Floats) -> float:
         """In the objective's unit, from the users' rates up to their demands."""
@@ -61,7 +66,7 @@ class Goal(ABC):
     def bound_from(self, total: float, target: float) -> float:
         """A bound on the value, from one on the sum of `users(target)`."""
 
-    # These two only guide the search.
+    # These three only guide the search.
 
     def sum_worth_gap(self, gap: float, target: float) -> float:
         """By about how much the sum changes when the value changes by the share `gap`."""
@@ -69,6 +74,10 @@ class Goal(ABC):
 
     @abstractmethod
     def first_prices(self) -> Floats: ...
+
+    @abstractmethod
+    def stakes(self, prices: Floats) -> Floats:
+        """[row, user] or [user]: about how much the sum depends on a link."""
 
     def _prices(self, of_users: Floats | float) -> Floats:
         rows, users = self.network.capacity.shape
@@ -99,6 +108,9 @@ class WeightedSum(Goal):
     def first_prices(self) -> Floats:
         return self._prices(self.most_value / self.network.users / 2)
 
+    def stakes(self, prices: Floats) -> Floats:
+        return self._weight * np.minimum(self.network.capacity, self.network.demand)
+
 
 class GeometricMean(Goal):
     def __init__(self, network: Network) -> None:
@@ -116,10 +128,18 @@ class GeometricMean(Goal):
             return float(np.exp(total / self.network.users) * self.network.unit_bps)
 
     def first_prices(self) -> Floats:
+        return self._prices(np.log(np.minimum(self._even_rate, self.network.demand)) - 1.5)
+
+    def stakes(self, prices: Floats) -> Floats:
+        carried = np.minimum(self.network.capacity, self.network.demand)
+        return np.minimum(carried / self._even_rate, 1)
+
+    @cached_property
+    def _even_rate(self) -> Floats:
+        """[user]: if the users were spread evenly over the APs."""
         network = self.network
         share = min(1.0, len(network.capacity) / network.users)
-        rate = np.minimum(share * network.most_rate(), network.demand)
-        return self._prices(np.log(np.maximum(rate, _LEAST_RATE)) - 1.5)
+        return np.maximum(share * network.most_rate(), _LEAST_RATE)
 
 
 class LeastRate(Goal):
@@ -143,6 +163,9 @@ class LeastRate(Goal):
 
     def first_prices(self) -> Floats:
         return self._prices(-1.0)
+
+    def stakes(self, prices: Floats) -> Floats:
+        return np.abs(prices[: self.network.users])
 
 
 def _efficiency(network: Network) -> Goal:

@@ -4,6 +4,7 @@ A target near the bound rules out most links at once, and its search leads strai
 associations. So the targets come down from the bound, and each proof lowers it.
 """
 
+from rfvlc_models.time_sharing.annealing import anneal, can_anneal
 from rfvlc_models.time_sharing.fair_assignment import is_assignment, solve_as_assignment
 from rfvlc_models.time_sharing.region import whole_region
 from rfvlc_models.time_sharing.search import Search
@@ -22,6 +23,11 @@ def close_gap(search: Search) -> None:
         if tree.explore(target, most_nodes) and search.bound > tree.target:
             return
         if search.bound - search.value > tuning.good_round * before:
+            if can_anneal(search) and not search.finished:
+                root = max(tree.roots, key=lambda root: root.bound)
+                anneal(
+                    search, root.region, root.relaxed.taken, tuning.annealing.share * search.work
+                )
             most_nodes = max(tuning.growth * most_nodes, tuning.first_nodes * network.users)
 
 

@@ -28,7 +28,8 @@ class Search:
         self.gap = max(gap, SMALLEST_GAP)
         self.incumbent: Solution | None = None
         self.bound = goal.most_value
-        self.nodes, self.work_left = 0, most_work
+        self.nodes, self.work, self._most_work = 0, 0.0, most_work
+        self.rng = np.random.default_rng(goal.network.problem.seed)
         self._scored: set[bytes] = set()
         self._heartbeat = Heartbeat()
 
@@ -45,7 +46,7 @@ class Search:
 
     @property
     def is_spent(self) -> bool:
-        return self.work_left <= 0 or self.network.problem.seconds_left() == 0
+        return self.work >= self._most_work or self.network.problem.seconds_left() == 0
 
     @property
     def finished(self) -> bool:
@@ -65,7 +66,7 @@ class Search:
             self.incumbent = solution
 
     def spend(self, work: float) -> None:
-        self.work_left -= work
+        self.work += work
         best = self.value if self.incumbent else math.nan
         gap = 100 * (1 - max(self.value, 0) / self.bound) if self.bound > 0 else 0.0
         unit = OBJECTIVES[self.network.problem.objective].unit
@@ -80,6 +81,4 @@ class Search:
 
     def offer_rounded(self, preference: Floats) -> None:
         """Each user takes the host and the top-up that it prefers most."""
-        after = self.network.no_host + 1
-        host, top_up = (side.argmax(axis=0) for side in np.split(preference, [after]))
-        self.offer(Association(host, after + top_up))
+        self.offer(self.network.association_of_most(preference))

@@ -1,70 +1,113 @@
-"""Branch and bound, depth first, on one question: has any allocation a value above a target?"""
+"""Branch and bound on one question: has any allocation a value above a target?
+
+What is ruled out for one target may be needed for a lower one, so each target is searched afresh,
+depth first. Only the *roots* are kept, which between them hold every association.
+"""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from rfvlc_models.time_sharing.best_shares import shares_of
-from rfvlc_models.time_sharing.branching import parts_of
+from rfvlc_models.time_sharing.branching import on_top_up_load, parts_of
 from rfvlc_models.time_sharing.lagrangian import Relaxation, narrow, workspace_for
 from rfvlc_models.time_sharing.network import Association
+from rfvlc_models.time_sharing.prices import Question, Relaxed, descend
 from rfvlc_models.time_sharing.region import Region, is_empty, whole_region
 from rfvlc_models.time_sharing.search import Search
-from rfvlc_models.time_sharing.subgradient import Question, Relaxed, descend
 from rfvlc_models.tuning import DescentTuning
 from rfvlc_opt.support.arrays import Floats
+
+
+@dataclass(eq=False)
+class Root:
+    """All associations, or those with the top-ups' loads in given ranges. It is never narrowed."""
+
+    region: Region
+    bound: float  # on the value
+    relaxed: Relaxed  # the last relaxation, of this region or of one that holds it
 
 
 class Tree:
     def __init__(self, search: Search) -> None:
         self.search, self.goal, self.network = search, search.goal, search.network
         self.tuning = search.tuning
-        self._whole = whole_region(self.network)
-        self._root_prices = self.goal.first_prices()
+        whole = whole_region(self.network)
+        unrelaxed = Relaxed(math.inf, self.goal.first_prices(), 0.0 * whole.is_open, np.zeros(0))
+        self.roots = [Root(whole, search.bound, unrelaxed)]
         self._work = workspace_for(self.network)
-        self._target = math.nan
-
-    def explore(self, target: float, most_nodes: float) -> bool:
-        """Whether the whole tree was searched. If so, the search has heard the bound.
-
-        The target rises with the incumbent. A region that was dropped stays rightly dropped.
-        """
-        search, last_node = self.search, self.search.nodes + most_nodes
-        self._target, left_open = target, -math.inf
-        waiting = [(self._whole.copy(), self._root_prices)]
-        is_root = True
-        while waiting:
-            if search.finished or search.nodes >= last_node or search.bound <= self.target:
-                return False
-            search.nodes += 1
-            region, prices = waiting.pop()
-            relaxed = self._tighten(region, prices, is_root)
-            is_root = False
-            if relaxed is None:
-                continue
-            search.offer_rounded(np.where(region.is_open, relaxed.taken, -1))
-            if parts := parts_of(self.network, region, relaxed, self.tuning):
-                waiting += [(part, relaxed.prices) for part in reversed(parts)]
-            else:
-                left_open = max(left_open, self._bound_of_leaf(region, relaxed.prices))
-        search.prove(max(self.target, left_open))
-        return True
+        self._target = self._last_node = math.nan
 
     @property
     def target(self) -> float:
+        """It rises with the incumbent. A region that was dropped stays rightly dropped."""
         return max(self._target, self.search.cutoff)
 
-    def _tighten(self, region: Region, prices: Floats, is_root: bool) -> Relaxed | None:
+    def explore(self, target: float, most_nodes: float) -> bool:
+        """Whether the whole tree was searched. The search hears of each lower bound."""
+        self._target, self._last_node = target, self.search.nodes + most_nodes
+        waiting = dict.fromkeys(self.roots, False)  # with whether it has been relaxed
+        while waiting:
+            root = max(reversed(waiting), key=lambda root: root.bound)
+            if root.bound <= self.target:
+                break
+            if not self._may_go_on():
+                return False
+            if not waiting.pop(root):
+                waiting |= self._relax_root(root)
+            elif (bound := self._depth_first(root)) is None:
+                return False
+            else:
+                root.bound = min(root.bound, bound)
+            self.search.prove(max(root.bound for root in self.roots))
+        return True
+
+    def _may_go_on(self) -> bool:
+        return not self.search.finished and self.search.nodes < self._last_node
+
+    def _relax_root(self, root: Root) -> dict[Root, bool]:
+        """Lower its bound, and split it if that is not enough. Says what is left to search."""
+        self.search.nodes += 1
+        target = self.target
+        root.relaxed = self._descend(root.region, root.relaxed.prices, self.tuning.at_root)
+        root.bound = min(root.bound, self.goal.bound_from(root.relaxed.bound, target))
+        if root.bound <= target:
+            return {}
+        self.search.offer_rounded(np.where(root.region.is_open, root.relaxed.taken, -1))
+        parts = on_top_up_load(self.network, root.region, root.relaxed)
+        if not parts or len(self.roots) >= self.tuning.most_roots:
+            return {root: True}
+        new = [Root(part, root.bound, root.relaxed) for part in reversed(parts)]
+        self.roots = [other for other in self.roots if other is not root] + new
+        return dict.fromkeys(new, False)
+
+    def _depth_first(self, root: Root) -> float | None:
+        """A bound on the root, or None if the search had to stop."""
+        search, left_open = self.search, -math.inf
+        waiting = [(root.region.copy(), root.relaxed.prices)]
+        while waiting:
+            if not self._may_go_on():
+                return None
+            search.nodes += 1
+            region, prices = waiting.pop()
+            if (relaxed := self._tighten(region, prices)) is None:
+                continue
+            search.offer_rounded(np.where(region.is_open, relaxed.taken, -1))
+            stakes = self.goal.stakes(relaxed.prices)
+            if parts := parts_of(self.network, region, relaxed, stakes, self.tuning):
+                waiting += [(part, relaxed.prices) for part in reversed(parts)]
+            else:
+                left_open = max(left_open, self._bound_of_leaf(region, relaxed.prices))
+        return max(self.target, left_open)
+
+    def _tighten(self, region: Region, prices: Floats) -> Relaxed | None:
         """Narrow `region` in place. None if it holds nothing above the target."""
         for _ in range(self.tuning.most_narrowings):
             if is_empty(self.network, region):
                 return None
+            relaxed = self._descend(region, prices, self.tuning.at_node)
             relaxation, question = self._posed(region)
-            descent = self.tuning.at_root if is_root else self.tuning.at_node
-            relaxed = self._descend(relaxation, prices, question, descent)
-            if is_root:  # nothing is ruled out yet
-                self._root_prices, is_root = relaxed.prices, False
-                self.search.prove(self.goal.bound_from(relaxed.bound, self.target))
             if relaxed.bound <= question.threshold:
                 return None
             prices, choices = relaxed.prices, region.is_open.sum() - 2 * self.network.users
@@ -82,8 +125,7 @@ class Tree:
         if exact is not None:
             prices, top_ups = prices.copy(), slice(self.network.no_host + 1 - len(exact), -1)
             prices[top_ups] = exact[top_ups]
-        relaxation, question = self._posed(region)
-        relaxed = self._descend(relaxation, prices, question, self.tuning.at_root)
+        relaxed = self._descend(region, prices, self.tuning.at_root)
         return self.goal.bound_from(relaxed.bound, self.target)
 
     def _posed(self, region: Region) -> tuple[Relaxation, Question]:
@@ -95,6 +137,7 @@ class Tree:
             network.no_host,
             network.users - network.users_to_link,
             network.is_equal,
+            goal.is_knapsack,
             self.tuning.host_precision * margin / len(network.capacity),
             *region,
         )
@@ -103,13 +146,12 @@ class Tree:
         )
         return relaxation, question
 
-    def _descend(
-        self, relaxation: Relaxation, prices: Floats, question: Question, tuning: DescentTuning
-    ) -> Relaxed:
-        cost = int(relaxation.is_open.sum()) * (1 if relaxation.is_equal else self.tuning.free_cost)
+    def _descend(self, region: Region, prices: Floats, tuning: DescentTuning) -> Relaxed:
+        cost = int(region.is_open.sum()) * (1 if self.network.is_equal else self.tuning.free_cost)
 
         def may_go_on(steps: int) -> bool:
-            self.search.spend(steps * cost)
+            self.search.spend(steps * cost + self.tuning.window_cost)
             return not self.search.is_spent
 
+        relaxation, question = self._posed(region)
         return descend(relaxation, prices, self._work, question, tuning, may_go_on)
