@@ -318,10 +318,11 @@ class AssociationAnnealingTuning:
 
     temperatures: tuple[float, float] = (0.1, 0.01)
     epochs: int = 100
-    share: float = 0.5
+    most_moves_an_epoch: int = 100_000
+    work_share: float = 0.5  # for one run, of all the work so far
     move_cost: float = 4.0
-    spread: float = 0.5
-    first_level: float = 0.5
+    spread: float = 0.5  # the odds of a user's best link, beside those of its relaxed choice
+    first_level: float = 0.5  # of the bound: the value to beat while there is no incumbent
     first_penalty: float = 1.0
     least_penalty: float = 0.3
     penalty_rise: float = 1.2
@@ -332,11 +333,11 @@ class AssociationAnnealingTuning:
 class TimeSharingTuning:
     """See `time_sharing.policy`. A unit of work is one open link in one step, with equal shares."""
 
-    quick_gap: float = 2e-3  # of `joint`
-    quick_work: float = 4e7
+    quick_gap: float = 3e-3  # of `joint`
+    quick_work: float = 6e7
     bound_work: float = 1.2e8  # of `--certify` without a time limit
     free_cost: int = 5  # of a link with free shares
-    window_cost: int = 3000  # what Python takes
+    window_cost: int = 3000  # of the Python around a kernel
     any_allocation_gap: float = 0.5
 
     target_step: float = 0.5  # from the bound, as a share of the way to the incumbent
@@ -349,7 +350,7 @@ class TimeSharingTuning:
     at_node: DescentTuning = DescentTuning(window=25, most_windows=15, least_progress=0.15)
     overshoot: float = 0.5  # steps aim so many gaps below the target
     host_precision: float = 0.1  # of all hosts' bounds together, in gaps
-    most_roots: int = 300
+    most_roots: int = 300  # past this, top-ups' loads are split depth first
     most_narrowings: int = 4  # of one region
     worthwhile_narrowing: float = 0.1  # the share of links closed after which it is tried again
     most_users_to_narrow: int = 300  # it costs about as much as a step for each user

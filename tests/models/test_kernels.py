@@ -147,8 +147,13 @@ from rfvlc_opt.running.strategy import resolve
 crowded = Scenario(users=14, picos=8, rooms=0, subchannels=1, macro_radius_m=150)
 solve(crowded.replace(pico_radius_m=400), "joint", certify=True, gap=0.05)
 for strategy in ("proposed", "global", "exhaustive"):
-    for objective in resolve(strategy).aims:
+    for objective in set(resolve(strategy).aims) - {"satisfaction"}:
         solve(tiny_problem("plain", 0).instance, strategy, objective=objective)
+for access in ("tdma", "tdma-equal"):
+    for objective in ("satisfaction", "proportional-fair", "max-min"):
+        for hybrid in (False, True):
+            request = dict(access=access, objective=objective, hybrid=hybrid)
+            solve(Scenario(network="tdma-room"), "global", **request)
 called = [k for k in gc.get_objects() if type(k) is Kernel and k.compiled]
 print(json.dumps({k.__name__: len(k.compiled.signatures) for k in called}))
 """
@@ -158,5 +163,12 @@ print(json.dumps({k.__name__: len(k.compiled.signatures) for k in called}))
 def test_each_built_in_kernel_is_called_with_one_set_of_types():
     """A second set would cost a first run as much again. Other tests pass types of their own."""
     counts = json.loads(subprocess.check_output([sys.executable, "-c", COUNT_SIGNATURES]))
-    assert {"exchange", "search_boxes", "solve_dual", "walk"} <= counts.keys()
+    assert {
+        "exchange",
+        "search_boxes",
+        "solve_dual",
+        "walk",
+        "narrow",
+        "walk_associations",
+    } <= counts.keys()
     assert set(counts.values()) == {1}, counts

@@ -76,8 +76,8 @@ class Goal(ABC):
     def first_prices(self) -> Floats: ...
 
     @abstractmethod
-    def stakes(self, prices: Floats) -> Floats:
-        """[row, user] or [user]: about how much the sum depends on a link."""
+    def stakes(self, target: float) -> Floats:
+        """[row, user]: about how much the sum depends on a link."""
 
     def _prices(self, of_users: Floats | float) -> Floats:
         rows, users = self.network.capacity.shape
@@ -108,7 +108,7 @@ class WeightedSum(Goal):
     def first_prices(self) -> Floats:
         return self._prices(self.most_value / self.network.users / 2)
 
-    def stakes(self, prices: Floats) -> Floats:
+    def stakes(self, target: float) -> Floats:
         return self._weight * np.minimum(self.network.capacity, self.network.demand)
 
 
@@ -130,7 +130,7 @@ class GeometricMean(Goal):
     def first_prices(self) -> Floats:
         return self._prices(np.log(np.minimum(self._even_rate, self.network.demand)) - 1.5)
 
-    def stakes(self, prices: Floats) -> Floats:
+    def stakes(self, target: float) -> Floats:
         carried = np.minimum(self.network.capacity, self.network.demand)
         return np.minimum(carried / self._even_rate, 1)
 
@@ -164,8 +164,10 @@ class LeastRate(Goal):
     def first_prices(self) -> Floats:
         return self._prices(-1.0)
 
-    def stakes(self, prices: Floats) -> Floats:
-        return np.abs(prices[: self.network.users])
+    def stakes(self, target: float) -> Floats:
+        """The share that a link needs: large users are the hard ones to pack."""
+        capacity, least_rate = self.network.capacity, self.users(target)["least_rate"]
+        return least_rate / np.maximum(capacity, least_rate)
 
 
 def _efficiency(network: Network) -> Goal:

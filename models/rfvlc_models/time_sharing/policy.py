@@ -1,7 +1,8 @@
 """Which targets the tree is asked about, and in which order.
 
 A target near the bound rules out most links at once, and its search leads straight to the best
-associations. So the targets come down from the bound, and each proof lowers it.
+associations. So the targets come down from the bound, and each proof lowers it. A target
+that resists gets more nodes, after annealing has tried to raise the incumbent.
 """
 
 from rfvlc_models.time_sharing.annealing import anneal, can_anneal
@@ -20,15 +21,15 @@ def close_gap(search: Search) -> None:
     tree, most_nodes = Tree(search), 1.0
     while not search.finished:
         target, before = _next_target(search), search.bound - search.value
-        if tree.explore(target, most_nodes) and search.bound > tree.target:
-            return
-        if search.bound - search.value > tuning.good_round * before:
+        if tree.explore(target, most_nodes):
+            if search.bound > tree.target:
+                return
+        elif search.bound - search.value > tuning.good_round * before:
+            most_nodes = max(tuning.growth * most_nodes, tuning.first_nodes * network.users)
             if can_anneal(search) and not search.finished:
                 root = max(tree.roots, key=lambda root: root.bound)
-                anneal(
-                    search, root.region, root.relaxed.taken, tuning.annealing.share * search.work
-                )
-            most_nodes = max(tuning.growth * most_nodes, tuning.first_nodes * network.users)
+                work = tuning.annealing.work_share * search.work
+                anneal(search, root.region, root.relaxed.taken, work)
 
 
 def _next_target(search: Search) -> float:

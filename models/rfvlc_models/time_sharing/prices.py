@@ -7,6 +7,7 @@ because one user's price may matter a thousand times as much as another's.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,10 @@ from scipy.optimize import nnls
 from rfvlc_models.jit import Record, Records, fast_math_kernel, kernel, record_type
 from rfvlc_models.time_sharing.lagrangian import Relaxation, Workspace, bound_at
 from rfvlc_models.tuning import DescentTuning
-from rfvlc_opt.support.arrays import Floats
+from rfvlc_opt.support.arrays import Bools, Floats
 
 _SETTLED = 1e-8  # of the first slope, in the shrunken space; below it, rounding takes over
+_LEAST_PUSH = 1e-3
 _COURSE = record_type(
     [
         ("threshold", np.float64),  # a bound at or below it ends the descent
@@ -91,9 +93,15 @@ def descend(
         is_slow = earlier - best < tuning.least_progress * (best - threshold)
         if not may_go_on(steps) or steps < tuning.window or best <= threshold or is_slow:
             break
-    if best <= threshold:
-        return Relaxed(best, descent.best, descent.taken[0], np.zeros(0))
+    if best <= threshold:  # nothing will be split
+        return unmixed(best, descent.best, relaxation.is_open)
     return _mixed(best, descent, basis, int(course["steps"][0]))
+
+
+def unmixed(bound: float, prices: Floats, is_open: Bools) -> Relaxed:
+    """With no user's choice known."""
+    rows, users = is_open.shape
+    return Relaxed(bound, prices, np.zeros((rows, users)), np.zeros((rows, users + 1)))
 
 
 def _start(relaxation: Relaxation, prices: Floats, is_scale_free: bool) -> tuple[Floats, Floats]:
@@ -115,19 +123,16 @@ def _mixed(bound: float, descent: _Descent, basis: Floats, steps: int) -> Relaxe
     """The mix of the last choices whose slopes come nearest to cancelling."""
     slopes, taken = descent.slopes[:steps], descent.taken[:steps]
     rows, users = taken.shape[1:]
-    has_slack = (descent.best == 0) & (np.arange(len(basis)) >= users)
-    broken = basis @ np.where(has_slack, np.minimum(slopes, 0), slopes).T
-    try:
-        weight = nnls(
-            np.vstack([broken, np.ones(len(slopes))]), np.eye(1, len(basis) + 1, len(basis))[0]
-        )[0]
-    except RuntimeError:
-        weight = np.ones(len(slopes))
+    may_be_slack = (descent.best == 0) & (np.arange(len(basis)) >= users)
+    broken = basis @ np.where(may_be_slack, np.minimum(slopes, 0), slopes).T
+    weight = np.ones(len(slopes))
+    with suppress(RuntimeError):  # it has not converged, and the plain mean will do
+        weight, _ = nnls(np.vstack([broken, weight]), np.append(np.zeros(len(broken)), 1.0))
     taken, weight = taken[weight > 0], weight[weight > 0] / weight.sum()
     load = np.zeros((rows, users + 1))
     loads = np.minimum(np.rint(taken.sum(axis=2)).astype(np.int64), users)
     np.add.at(load, (np.arange(rows), loads), weight[:, None])
-    return Relaxed(bound, descent.best, np.tensordot(weight, taken, 1), load)
+    return Relaxed(bound, descent.best, np.einsum("s,sru->ru", weight, taken), load)
 
 
 @kernel
@@ -136,7 +141,7 @@ def _take_steps(
 ) -> int:
     """Says how many it took."""
     course, point, users = courses[0], descent.point, len(relaxation.users)
-    prices = np.zeros(len(point))
+    prices, mirrored = np.zeros(len(point)), np.zeros(len(point))
     for step in range(1, steps + 1):
         for i in range(len(point)):  # only a user's price may be negative
             prices[i] = point[i] if i < users else max(point[i], 0.0)
@@ -150,9 +155,9 @@ def _take_steps(
                 descent.best[i] = prices[i]
         if bound <= course.threshold:
             return step
-        for i in range(len(point)):  # a mirror, which sends a price back to 0
-            prices[i] = slope[i] if prices[i] == point[i] else -max(abs(slope[i]), 1e-3)
-        if not _move(course, descent, prices, bound):
+        for i in range(len(point)):  # below 0 stands a mirror, which sends a price back
+            mirrored[i] = slope[i] if prices[i] == point[i] else -max(abs(slope[i]), _LEAST_PUSH)
+        if not _move(course, descent, mirrored, bound):
             return step
     return steps
 

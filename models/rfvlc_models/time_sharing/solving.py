@@ -26,6 +26,7 @@ from rfvlc_opt.problem.objectives import SUM_RATE
 from rfvlc_opt.problem.request import Outcome, Problem
 from rfvlc_opt.support.arrays import Bools, Floats
 from rfvlc_opt.support.limits import require_at_most
+from rfvlc_opt.support.progress import muted
 from rfvlc_opt.support.stopping import Stop
 
 MOST_USERS = 2_000  # a single step then takes seconds
@@ -116,7 +117,9 @@ def best_shares(problem: Problem, linked: Bools) -> Floats:
 
 @cache
 def load_kernels() -> None:
-    warm_up(bound_two_users, share_between_two_users)
+    """Those that every search needs. The others wait until they are used."""
+    with muted():
+        warm_up(bound_two_users, share_between_two_users)
 
 
 def bound_two_users() -> None:

@@ -13,7 +13,7 @@ from rfvlc_models.time_sharing.best_shares import shares_of
 from rfvlc_models.time_sharing.branching import on_top_up_load, parts_of
 from rfvlc_models.time_sharing.lagrangian import Relaxation, narrow, workspace_for
 from rfvlc_models.time_sharing.network import Association
-from rfvlc_models.time_sharing.prices import Question, Relaxed, descend
+from rfvlc_models.time_sharing.prices import Question, Relaxed, descend, unmixed
 from rfvlc_models.time_sharing.region import Region, is_empty, whole_region
 from rfvlc_models.time_sharing.search import Search
 from rfvlc_models.tuning import DescentTuning
@@ -34,7 +34,7 @@ class Tree:
         self.search, self.goal, self.network = search, search.goal, search.network
         self.tuning = search.tuning
         whole = whole_region(self.network)
-        unrelaxed = Relaxed(math.inf, self.goal.first_prices(), 0.0 * whole.is_open, np.zeros(0))
+        unrelaxed = unmixed(math.inf, self.goal.first_prices(), whole.is_open)
         self.roots = [Root(whole, search.bound, unrelaxed)]
         self._work = workspace_for(self.network)
         self._target = self._last_node = math.nan
@@ -94,7 +94,7 @@ class Tree:
             if (relaxed := self._tighten(region, prices)) is None:
                 continue
             search.offer_rounded(np.where(region.is_open, relaxed.taken, -1))
-            stakes = self.goal.stakes(relaxed.prices)
+            stakes = self.goal.stakes(self.target)
             if parts := parts_of(self.network, region, relaxed, stakes, self.tuning):
                 waiting += [(part, relaxed.prices) for part in reversed(parts)]
             else:
