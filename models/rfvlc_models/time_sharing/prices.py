@@ -113,8 +113,11 @@ def _start(relaxation: Relaxation, prices: Floats, is_scale_free: bool) -> tuple
     scale[users + hosts :], scale[-1] = users / 2, (relaxation.most_idle > 0) / users
     point, basis = prices.copy(), np.diag(np.sqrt(scale))
     if is_scale_free:  # prices of 0 would be lowest, so their total is held
-        point *= (scale > 0) * users / (np.abs(point[scale > 0]).sum() or 1.0)
-        total = basis @ np.where(np.arange(len(point)) < users, -1.0, 1.0)
+        sign = np.where(np.arange(len(point)) < users, -1.0, 1.0) * (scale > 0)
+        point = np.maximum(sign * point, 0)
+        point = sign * (point if point.any() else 1.0)
+        point *= users / (sign @ point or 1.0)
+        total = basis @ sign
         basis -= np.outer(total, total @ basis) / (total @ total or 1.0)
     return point, basis
 

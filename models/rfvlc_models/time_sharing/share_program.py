@@ -24,10 +24,13 @@ def shares_by_lp(goal: Goal, association: Association, min_rate: Floats) -> Shar
     row = np.stack(association, axis=1)
     capacity = network.capacity[row, np.arange(network.users)[:, None]]
     users = np.flatnonzero(capacity.any(axis=1))
+    shares = np.zeros((network.users, 2))
+    if not len(users):
+        return Shares(shares[:, 0], shares[:, 1])
     row, capacity, min_rate = row[users], capacity[users], min_rate[users]
     most = np.minimum(capacity.sum(axis=1), network.demand[users])
     # Each rate is counted in the most that it can matter, so that tolerances are relative.
-    unit = np.full(len(users), most.min(initial=math.inf)) if isinstance(goal, LeastRate) else most
+    unit = np.full(len(users), most.min()) if isinstance(goal, LeastRate) else most
 
     program, each = LinearProgram(_OPTIONS), np.arange(len(users))
     time = program.add_rows(len(network.capacity), upper=1.0)
@@ -49,12 +52,12 @@ def shares_by_lp(goal: Goal, association: Association, min_rate: Floats) -> Shar
         axis=1,
     )
     gain = goal.users(0.0)["weight"][users] * unit
-    gain_unit = gain.max(initial=0.0) or 1.0
+    gain_unit = gain.max() or 1.0
     rate = program.add_variables(len(users), [(each, carried, 1.0)], gain / gain_unit)
     program.limit_variables(rate, 0 * most, most / unit)
     if isinstance(goal, LeastRate):
         above_level = program.add_rows(len(users), entries=[(each, rate, -1.0)])
-        program.add_variables(1, [(0 * each, above_level, 1.0)], gain=float(len(users) > 0))
+        program.add_variables(1, [(0 * each, above_level, 1.0)], gain=1.0)
     if isinstance(goal, GeometricMean):
         even = (capacity / np.bincount(row.ravel())[row]).sum(axis=1)
         solved = _with_logarithms(program, rate, np.minimum(even / unit, 1))
@@ -66,7 +69,6 @@ def shares_by_lp(goal: Goal, association: Association, min_rate: Floats) -> Shar
     given = sum_by(row.ravel(), found.ravel())[row]
     # The least rate leaves time unused wherever it is not decided.
     given = np.where(given > 0, given, 1) if isinstance(goal, LeastRate) else np.maximum(given, 1)
-    shares = np.zeros((network.users, 2))
     shares[users] = found / given
     return Shares(shares[:, 0], shares[:, 1], np.maximum(solved.dual[time], 0) * gain_unit)
 
