@@ -1,6 +1,6 @@
 """`global` and `joint` under time sharing, on rooms of the field's sizes.
 
-    python benchmarks/load_balancing.py [proofs] [minlp] [assignment] [memory] [--first-seed 1000]
+    python benchmarks/load_balancing.py [proofs] [minlp] [assignment] [memory] [--first-seed 5000]
 
 Times are `runtime_s`, wall time, because HiGHS runs in a child process. Use an idle machine.
 """
@@ -124,7 +124,7 @@ TABLES = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=list(TABLES))
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=5000)
     args = parser.parse_args()
     for name in args.tables:
         rows, titles = TABLES[name]

@@ -109,7 +109,11 @@ class WeightedSum(Goal):
         return self._prices(self.most_value / self.network.users / 2)
 
     def stakes(self, target: float) -> Floats:
-        return self._weight * np.minimum(self.network.capacity, self.network.demand)
+        """With free shares it also grows with the share wanted: large users are hard to pack."""
+        capacity, demand = self.network.capacity, self.network.demand
+        carried = np.minimum(capacity, demand)
+        wanted = 1.0 if self.network.is_equal else carried / np.maximum(capacity, _LEAST_RATE)
+        return self._weight * carried * wanted
 
 
 class GeometricMean(Goal):

@@ -78,7 +78,8 @@ def descend(
         point,
         point.copy(),
         basis.copy(),
-        *np.zeros((2, len(point))),
+        np.zeros(len(point)),
+        np.zeros(len(point)),
         np.zeros((tuning.mixed_steps, len(point))),
         np.zeros((tuning.mixed_steps, *relaxation.capacity.shape)),
     )

@@ -48,6 +48,7 @@ class Tree:
         """Whether the whole tree was searched. The search hears of each lower bound."""
         self._target, self._last_node = target, self.search.nodes + most_nodes
         waiting = dict.fromkeys(self.roots, False)  # with whether it has been relaxed
+        descent = self.tuning.before_branching if most_nodes > 1 else self.tuning.at_root
         while waiting:
             root = max(reversed(waiting), key=lambda root: root.bound)
             if root.bound <= self.target:
@@ -55,7 +56,8 @@ class Tree:
             if not self._may_go_on():
                 return False
             if not waiting.pop(root):
-                waiting |= self._relax_root(root)
+                waiting |= self._relax_root(root, descent)
+                descent = self.tuning.at_root
             elif (bound := self._depth_first(root)) is None:
                 return False
             else:
@@ -66,11 +68,11 @@ class Tree:
     def _may_go_on(self) -> bool:
         return not self.search.finished and self.search.nodes < self._last_node
 
-    def _relax_root(self, root: Root) -> dict[Root, bool]:
+    def _relax_root(self, root: Root, descent: DescentTuning) -> dict[Root, bool]:
         """Lower its bound, and split it if that is not enough. Says what is left to search."""
         self.search.nodes += 1
         target = self.target
-        root.relaxed = self._descend(root.region, root.relaxed.prices, self.tuning.at_root)
+        root.relaxed = self._descend(root.region, root.relaxed.prices, descent)
         root.bound = min(root.bound, self.goal.bound_from(root.relaxed.bound, target))
         if root.bound <= target:
             return {}
