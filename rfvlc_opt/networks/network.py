@@ -13,7 +13,13 @@ import numpy as np
 
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.running.component import Component
-from rfvlc_opt.running.registry import DISTRIBUTION, core_registry, registry
+from rfvlc_opt.running.registry import (
+    DISTRIBUTION,
+    can_load_plugins,
+    core_registry,
+    gives_way,
+    registry,
+)
 from rfvlc_opt.support.errors import InputError, StrategyError
 from rfvlc_opt.support.parameters import Parameter, has_unit
 
@@ -93,6 +99,8 @@ def find_network(source: NetworkLike) -> Network:
     # Ours are found without loading any plugin, so a plugin can make scenarios as it is imported.
     built_in = core_registry().components["network"].get(source.strip().lower())
     component = built_in or registry().find("network", source.strip())
+    if gives_way(component) and can_load_plugins():
+        component = registry().find("network", component.name)
     known = _registered.get(component.name)
     if known is None or known.component is not component:
         known = _registered[component.name] = Network(component)

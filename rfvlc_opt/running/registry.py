@@ -36,6 +36,8 @@ KIND_OF_HOOK = {
 _ONCE_FREE = {
     *(("strategy", name) for name in ("fair", "strongest", "threshold", "game", "local-search")),
     ("subchannel stage", "proportional-fair"),
+    ("network", "tdma-room"),
+    ("network", "tdma-office"),
 }
 log = logging.getLogger("rfvlc.plugins")
 
@@ -118,6 +120,10 @@ def gives_way(holder: Component) -> bool:
     return holder.origin == DISTRIBUTION and (holder.kind, holder.name) in _ONCE_FREE
 
 
+def _has_hooks(plugin: object) -> bool:
+    return any(hasattr(plugin, hook) for hook in KIND_OF_HOOK)
+
+
 def _components_of(plugin: object, origin: str, version: str) -> list[Component]:
     manager = pluggy.PluginManager(hooks.PROJECT)
     manager.add_hookspecs(hooks)
@@ -127,7 +133,7 @@ def _components_of(plugin: object, origin: str, version: str) -> list[Component]
             raise unknown_name("hook", name, KIND_OF_HOOK)
         if name in KIND_OF_HOOK and not marked:
             raise InputError(f"{name} lacks the @hookimpl decorator")
-    if not any(hasattr(plugin, hook) for hook in KIND_OF_HOOK):
+    if not _has_hooks(plugin):
         raise InputError("it has no function marked @hookimpl, such as register_strategies")
     try:
         manager.register(plugin)
@@ -179,6 +185,15 @@ def registry() -> Registry:
             loaded.faults.append(str(error))
             log.warning("%s", error)
     return loaded
+
+
+def can_load_plugins() -> bool:
+    """Not while one of them is being imported, and does not show its hooks yet."""
+    if registry.cache_info().currsize:
+        return True
+    points = importlib.metadata.entry_points(group=hooks.PROJECT)
+    imported = [sys.modules[point.module] for point in points if point.module in sys.modules]
+    return all(map(_has_hooks, imported))
 
 
 def load_plugin(path: str | PathLike[str]) -> None:

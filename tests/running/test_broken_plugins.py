@@ -1,12 +1,23 @@
 """A broken plugin gets a message that names it, and takes nothing else down."""
 
+import importlib
 import sys
 
 import numpy as np
 import pytest
 
 from file_helpers import run, written
-from rfvlc_opt import Allocation, Outcome, Pipeline, RfvlcError, StrategyError, load_plugin, solve
+from rfvlc_opt import (
+    Allocation,
+    Outcome,
+    Pipeline,
+    RfvlcError,
+    Scenario,
+    StrategyError,
+    generate,
+    load_plugin,
+    solve,
+)
 from rfvlc_opt.networks.samples import TINY
 from rfvlc_opt.running.registry import registry
 
@@ -144,3 +155,18 @@ def test_a_stage_that_returns_the_wrong_thing(place, stage, cause):
 def test_a_strategy_that_returns_the_wrong_thing(answer):
     with pytest.raises(StrategyError, match=r"'<lambda>'.* returned"):
         solve(TINY, lambda problem: answer)
+
+
+def test_an_installed_plugin_keeps_the_name_of_a_later_network(tmp_path, monkeypatch):
+    own = "r.generate(r.Scenario(users=3))"
+    hook = f"def register_networks(register): register('tdma-room', lambda rng: {own})"
+    install(tmp_path, "older", f"import rfvlc_opt as r\n@r.hookimpl\n{hook}")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert generate(Scenario(network="tdma-room")).users == 3
+
+
+def test_a_plugin_can_make_a_scenario_as_it_is_imported(tmp_path, monkeypatch):
+    install(tmp_path, "early", f"import rfvlc_opt\nrfvlc_opt.Scenario('tdma-room')\n{SOUND}")
+    monkeypatch.syspath_prepend(tmp_path)
+    importlib.import_module("early")
+    assert solve(TINY, "idle").sum_rate_bps == 0
