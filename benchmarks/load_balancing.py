@@ -20,6 +20,7 @@ from rfvlc_opt.running.solving import solve_problem
 LIMIT_S, MINLP_LIMIT_S = 30, 20
 SIZES = ((4, 15, 1e-3), (4, 50, 1e-3), (9, 30, 1e-3), (16, 50, 1e-3), (25, 100, 5e-3))
 DROPS = 10  # of each kind
+WORTH_A_FINER_PROOF = 4e-3
 
 
 def is_proved(result: Result) -> bool:
@@ -36,6 +37,14 @@ def require_agreement(*results: Result) -> None:
             raise AssertionError(f"{result.strategy} proves {bound}, but {found} is feasible")
 
 
+def shortfall(problem: Problem, value: float, bound: float) -> float:
+    """From a proved bound. Where it looks large, a finer proof shows how much is the bound's."""
+    if 1 - value / bound > WORTH_A_FINER_PROOF:
+        finer = solve_problem(replace(problem, time_limit_s=LIMIT_S), "global")
+        bound = min(bound, finer.objective_bound)
+    return 1 - value / bound
+
+
 def proofs(first_seed: int) -> Iterator[list[object]]:
     for lamps, users, gap in SIZES:
         exact, quick, shortfalls = [], [], []
@@ -48,7 +57,7 @@ def proofs(first_seed: int) -> Iterator[list[object]]:
                 quick.append(solve_problem(problem, "joint"))
                 require_agreement(exact[-1], quick[-1])
                 if bound := exact[-1].objective_bound:
-                    shortfalls.append(100 * (1 - quick[-1].objective_value / bound))
+                    shortfalls.append(100 * shortfall(problem, quick[-1].objective_value, bound))
                 if not is_proved(exact[-1]):
                     print(f"seed {seed}, {kind}: {exact[-1].proved_gap:.2%} is left open")
         yield [
