@@ -347,8 +347,9 @@ class TimeSharingTuning:
 
     annealing: AssociationAnnealingTuning = AssociationAnnealingTuning()
     at_root: DescentTuning = DescentTuning(window=60, most_windows=16, least_progress=0.02)
+    least_root_window: int = 20  # with fewer users than `at_root.window`, it has a step for each
     # A descent may wander for hundreds of steps before it falls. Branching is no cure for that.
-    before_branching: DescentTuning = DescentTuning(window=60, most_windows=16, least_progress=0)
+    patiently: DescentTuning = DescentTuning(window=60, most_windows=16, least_progress=0)
     at_node: DescentTuning = DescentTuning(window=25, most_windows=15, least_progress=0.15)
     overshoot: float = 0.5  # steps aim so many gaps below the target
     host_precision: float = 0.1  # of all hosts' bounds together, in gaps

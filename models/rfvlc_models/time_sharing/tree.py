@@ -5,7 +5,7 @@ depth first. Only the *roots* are kept, which between them hold every associatio
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class Tree:
         self.roots = [Root(whole, search.bound, unrelaxed)]
         self._work = workspace_for(self.network)
         self._target = self._last_node = math.nan
+        window = max(self.network.users, self.tuning.least_root_window)
+        self._at_root = replace(self.tuning.at_root, window=min(window, self.tuning.at_root.window))
 
     @property
     def target(self) -> float:
@@ -48,7 +50,8 @@ class Tree:
         """Whether the whole tree was searched. The search hears of each lower bound."""
         self._target, self._last_node = target, self.search.nodes + most_nodes
         waiting = dict.fromkeys(self.roots, False)  # with whether it has been relaxed
-        descent = self.tuning.before_branching if most_nodes > 1 else self.tuning.at_root
+        has_struggled = self.search.nodes > self.network.users
+        descent = self.tuning.patiently if has_struggled else self._at_root
         while waiting:
             root = max(reversed(waiting), key=lambda root: root.bound)
             if root.bound <= self.target:
@@ -57,7 +60,7 @@ class Tree:
                 return False
             if not waiting.pop(root):
                 waiting |= self._relax_root(root, descent)
-                descent = self.tuning.at_root
+                descent = self._at_root
             elif (bound := self._depth_first(root)) is None:
                 return False
             else:
