@@ -125,6 +125,7 @@ def test_minimum_rates_that_leave_a_user_out(access):
     [
         ((1028, 16, 50), ("tdma", "satisfaction", True), 1e-3, 400),  # a tight packing
         ((1043, 25, 100), ("tdma", "sum-rate", False), 5e-3, 400),  # the descent wanders at first
+        ((1030, 25, 100), ("tdma", "max-min", True), 5e-3, 200),  # one crowded corner decides
     ],
 )
 def test_drops_that_invite_a_fruitless_search_are_proved(drop, kind, gap, most_nodes):

@@ -38,6 +38,9 @@ class Tree:
         self.roots = [Root(whole, search.bound, unrelaxed)]
         self._work = workspace_for(self.network)
         self._target = self._last_node = math.nan
+        # Of each user, plus 1. Splitting on those with many finds a crowded corner soon, where
+        # otherwise it would be ruled out again under every choice made elsewhere in the room.
+        self._dead_ends = np.ones(self.network.users)
         window = max(self.network.users, self.tuning.least_root_window)
         self._at_root = replace(self.tuning.at_root, window=min(window, self.tuning.at_root.window))
 
@@ -90,18 +93,20 @@ class Tree:
     def _depth_first(self, root: Root) -> float | None:
         """A bound on the root, or None if the search had to stop."""
         search, left_open = self.search, -math.inf
-        waiting = [(root.region.copy(), root.relaxed.prices)]
+        waiting = [(root.region.copy(), root.relaxed.prices, np.zeros(self.network.users, bool))]
         while waiting:
             if not self._may_go_on():
                 return None
             search.nodes += 1
-            region, prices = waiting.pop()
+            region, prices, was_split_on = waiting.pop()
             if (relaxed := self._tighten(region, prices)) is None:
+                self._dead_ends += was_split_on
                 continue
             search.offer_rounded(np.where(region.is_open, relaxed.taken, -1))
-            stakes = self.goal.stakes(self.target)
+            stakes = self.goal.stakes(self.target) * self._dead_ends
             if parts := parts_of(self.network, region, relaxed, stakes, self.tuning):
-                waiting += [(part, relaxed.prices) for part in reversed(parts)]
+                is_split_on = (parts[0].is_open != region.is_open).any(axis=0)
+                waiting += [(part, relaxed.prices, is_split_on) for part in reversed(parts)]
             else:
                 left_open = max(left_open, self._bound_of_leaf(region, relaxed.prices))
         return max(self.target, left_open)
