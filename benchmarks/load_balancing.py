@@ -19,7 +19,7 @@ from rfvlc_opt.running.solving import solve_problem
 
 LIMIT_S, MINLP_LIMIT_S = 30, 20
 SIZES = ((4, 15, 1e-3), (4, 50, 1e-3), (9, 30, 1e-3), (16, 50, 1e-3), (25, 100, 5e-3))
-DROPS = 10  # of each kind
+DROPS = 25  # of each kind
 WORTH_A_FINER_PROOF = 4e-3
 
 

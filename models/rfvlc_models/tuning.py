@@ -336,6 +336,9 @@ class TimeSharingTuning:
     quick_gap: float = 3e-3  # of `joint`
     quick_work: float = 6e7
     bound_work: float = 1.2e8  # of `--certify` without a time limit
+    # Max-min can rise by a tenth in one late step, so a search that is still far off goes on.
+    wide_gap: float = 5e-3
+    overtime: float = 3.0  # of either effort, while the gap is wide
     free_cost: int = 5  # of a link with free shares
     window_cost: int = 3000  # of the Python around a kernel
     any_allocation_gap: float = 0.5

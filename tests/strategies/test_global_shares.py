@@ -14,10 +14,10 @@ from cases.share_enumeration import enumerated_optimum
 from cases.share_rooms import KINDS, room_problem
 from rfvlc_models.minlp import trust
 from rfvlc_models.time_sharing import policy
-from rfvlc_models.time_sharing.solving import MOST_USERS, prove_bound
+from rfvlc_models.time_sharing.solving import MOST_USERS, prove_bound, search_quickly
 from rfvlc_models.time_sharing.tree import Tree
 from rfvlc_models.tuning import TUNING
-from rfvlc_opt import InputError, Instance, Problem, Tier
+from rfvlc_opt import InputError, Instance, Problem, Tier, evaluate
 from rfvlc_opt.running.solving import solve_problem
 
 
@@ -75,6 +75,17 @@ def test_no_effort_or_gap_gives_a_bound_below_a_value_that_is_reached(kind):
         tuning = replace(TUNING.time_sharing, bound_work=work)
         bound = prove_bound(replace(problem, gap=gap), None, tuning).objective_bound
         assert bound >= best.objective_value * (1 - 1e-11)
+
+
+def test_a_quick_search_goes_on_past_its_effort_while_it_is_far_from_its_bound():
+    problem = room_problem(7, 4, 14, ("tdma-equal", "max-min", False))
+    bound = solve_problem(problem, "global").objective_bound
+
+    def value(overtime):
+        tuning = replace(TUNING.time_sharing, quick_work=1, overtime=overtime)
+        return evaluate(problem, search_quickly(problem, tuning).allocation).objective_value
+
+    assert value(overtime=1) < 0.995 * bound < value(overtime=math.inf)
 
 
 @pytest.mark.slow

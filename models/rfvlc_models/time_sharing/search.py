@@ -46,7 +46,9 @@ class Search:
 
     @property
     def is_spent(self) -> bool:
-        return self.work >= self._most_work or self.network.problem.seconds_left() == 0
+        is_far = self.value < (1 - self.tuning.wide_gap) * self.bound
+        most_work = self._most_work * (self.tuning.overtime if is_far else 1)
+        return self.work >= most_work or self.network.problem.seconds_left() == 0
 
     @property
     def finished(self) -> bool:
