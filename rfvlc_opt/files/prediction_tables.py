@@ -5,6 +5,7 @@ The sizes of the data set tell headings and labels from the rest.
 """
 
 import re
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,8 @@ from rfvlc_opt.support.arrays import Floats
 from rfvlc_opt.support.errors import InputError
 from rfvlc_opt.support.limits import MAX_GAINS, MAX_TEXT_BYTES, require_at_most
 
+_NUMBERED = re.compile(r"(\D*)(\d{1,9})")
+
 
 def is_table(path: Path) -> bool:
     return kind_of(path) == "text" and first_character(path) not in ("{", "[")
@@ -30,9 +33,12 @@ def read_table(
     path: Path, sizes: dict[str, int], chosen: int | None
 ) -> tuple[Floats, Floats | None]:
     """The predictions, and the column `drop` if there is one. `chosen` counts those of a split."""
-    values, names_drops = numbers_in(path)
-    if names_drops:
-        return values[:, 1:], values[:, 0]
+    values, headings = numbers_in(path)
+    order = _order_by_number(headings)
+    values, headings = values[:, order], [headings[column] for column in order]
+    if "drop" in headings:
+        column = headings.index("drop")
+        return np.delete(values, column, axis=1), values[:, column]
     rows, columns = values.shape
     drops, widths = {sizes["drop"], chosen}, {sizes["user"] * n for n in (1, 2, sizes["ap"])}
     # With --axes, the drops may run along the rows.
@@ -44,12 +50,26 @@ def read_table(
     return values, None
 
 
+def _order_by_number(headings: list[str]) -> list[int]:
+    """Columns that were sorted as text, as in user1, user10, user2, go back to their places."""
+    order = list(range(len(headings)))
+    by_stem = defaultdict(list)
+    for column, heading in enumerate(headings):
+        if match := _NUMBERED.fullmatch(heading):
+            by_stem[match[1]].append((int(match[2]), column))
+    for numbered in by_stem.values():
+        if _only_counts(np.sort([number for number, _ in numbered])):
+            for (_, place), (_, column) in zip(numbered, sorted(numbered), strict=True):
+                order[place] = column
+    return order
+
+
 def _only_counts(numbers: Floats) -> bool:
     return numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
 
 
-def numbers_in(path: Path) -> tuple[Floats, bool]:
-    """Every column of numbers, and whether the first is headed `drop`."""
+def numbers_in(path: Path) -> tuple[Floats, list[str]]:
+    """Every column of numbers, and its heading, which may be empty."""
     require_at_most("size in bytes", path.stat().st_size, MAX_TEXT_BYTES)
     try:
         sample = TextSample(path, None, None)
@@ -70,5 +90,6 @@ def numbers_in(path: Path) -> tuple[Floats, bool]:
     if matrix.is_complex:
         raise InputError("holds complex numbers")
     require_at_most("numbers", matrix.size, MAX_GAINS)
-    headings = sample.headings(columns[-1] + 1)
-    return matrix.whole(), any(normal_name(row[columns[0]]) == "drop" for row in headings)
+    rows = sample.headings(columns[-1] + 1)
+    names = ([normal_name(row[column]) for row in rows if row[column]] for column in columns)
+    return matrix.whole(), ["drop" if "drop" in own else "".join(own[-1:]) for own in names]

@@ -210,7 +210,7 @@ def _arranged(
         expected = "; ".join(f"{shape} for [{', '.join(axes)}]" for axes, shape in shapes)
         raise InputError(
             f"has shape {array.shape}; expected {expected}. For some of the drops, give --drops, "
-            "or a variable or first column called drop. For another order, or for a table with "
+            "or a variable or column called drop. For another order, or for a table with "
             "two axes in each row, give --axes"
         )
     ((axes, shape),) = fitting

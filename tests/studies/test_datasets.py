@@ -168,6 +168,7 @@ FROM_ONE = np.where(PREDICTED < 0, -1, PREDICTED + 1)
 SOFT = ONE_HOT * 0.7 + 0.1 * ONE_HOT.any(axis=1, keepdims=True)
 LINES = [",".join(map(str, row)) for row in PREDICTED]
 NUMBERED = [f"{drop},{line}" for drop, line in enumerate(LINES)]
+MIRRORED = [",".join(map(str, row[::-1])) for row in PREDICTED]
 
 
 def saved(folder, name, content):
@@ -197,6 +198,13 @@ def saved(folder, name, content):
         ("p.csv", ["0,1,2,3", *LINES], {}),
         ("p.csv", [",0,1,2,3", *NUMBERED], {}),
         ("p.csv", ["drop,0,1,2,3", *NUMBERED[::-1]], {}),
+        (
+            "p.csv",
+            ["user3,user2,user1,user0,drop", *map("{},{}".format, MIRRORED, range(DROPS))],
+            {},
+        ),
+        ("p.csv", ["User 4,User 3,User 2,User 1", *MIRRORED], {}),
+        ("p.csv", ["Unnamed: 0,u3,u2,u1,u0", *map("{},{}".format, range(DROPS), MIRRORED)], {}),
         ("p.csv", ["My run", "Drop;a;b;c;d", *(n.replace(",", ";") for n in NUMBERED[::-1])], {}),
     ],
 )
