@@ -15,6 +15,7 @@ from cases.share_rooms import KINDS, room_problem
 from measure import print_table, run_python
 from rfvlc_opt import Problem, Result, Scenario, generate
 from rfvlc_opt.problem.evaluation import BOUND_SLACK
+from rfvlc_opt.problem.objectives import relative_gap
 from rfvlc_opt.running.solving import solve_problem
 
 LIMIT_S, MINLP_LIMIT_S = 30, 20
@@ -39,10 +40,10 @@ def require_agreement(*results: Result) -> None:
 
 def shortfall(problem: Problem, value: float, bound: float) -> float:
     """From a proved bound. Where it looks large, a finer proof shows how much is the bound's."""
-    if 1 - value / bound > WORTH_A_FINER_PROOF:
+    if relative_gap(value, bound) > WORTH_A_FINER_PROOF:
         finer = solve_problem(replace(problem, time_limit_s=LIMIT_S), "global")
         bound = min(bound, finer.objective_bound)
-    return 1 - value / bound
+    return relative_gap(value, bound)
 
 
 def proofs(first_seed: int) -> Iterator[list[object]]:

@@ -34,8 +34,7 @@ def read_table(
 ) -> tuple[Floats, Floats | None]:
     """The predictions, and the column `drop` if there is one. `chosen` counts those of a split."""
     values, headings = numbers_in(path)
-    order = _order_by_number(headings)
-    values, headings = values[:, order], [headings[column] for column in order]
+    values = values[:, _order_by_number(headings)]
     if "drop" in headings:
         column = headings.index("drop")
         return np.delete(values, column, axis=1), values[:, column]

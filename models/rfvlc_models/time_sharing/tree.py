@@ -13,6 +13,7 @@ from rfvlc_models.time_sharing.best_shares import shares_of
 from rfvlc_models.time_sharing.branching import on_top_up_load, parts_of
 from rfvlc_models.time_sharing.lagrangian import Relaxation, narrow, workspace_for
 from rfvlc_models.time_sharing.network import Association
+from rfvlc_models.time_sharing.objectives import Goal
 from rfvlc_models.time_sharing.prices import Question, Relaxed, descend, unmixed
 from rfvlc_models.time_sharing.region import Region, is_empty, whole_region
 from rfvlc_models.time_sharing.search import Search
@@ -27,6 +28,20 @@ class Root:
     region: Region
     bound: float  # on the value
     relaxed: Relaxed  # the last relaxation, of this region or of one that holds it
+
+
+def relaxation_of(goal: Goal, region: Region, target: float, precision: float) -> Relaxation:
+    network = goal.network
+    return Relaxation(
+        goal.users(target),
+        network.capacity,
+        network.no_host,
+        network.users - network.users_to_link,
+        network.is_equal,
+        goal.is_knapsack,
+        precision,
+        *region,
+    )
 
 
 class Tree:
@@ -141,20 +156,11 @@ class Tree:
     def _posed(self, region: Region) -> tuple[Relaxation, Question]:
         goal, network, target = self.goal, self.network, self.target
         margin = goal.sum_worth_gap(self.search.gap, target)
-        relaxation = Relaxation(
-            goal.users(target),
-            network.capacity,
-            network.no_host,
-            network.users - network.users_to_link,
-            network.is_equal,
-            goal.is_knapsack,
-            self.tuning.host_precision * margin / len(network.capacity),
-            *region,
-        )
+        precision = self.tuning.host_precision * margin / len(network.capacity)
         question = Question(
             goal.sum_for(target), self.tuning.overshoot * margin, goal.is_scale_free
         )
-        return relaxation, question
+        return relaxation_of(goal, region, target, precision), question
 
     def _descend(self, region: Region, prices: Floats, tuning: DescentTuning) -> Relaxed:
         cost = int(region.is_open.sum()) * (1 if self.network.is_equal else self.tuning.free_cost)

@@ -11,11 +11,12 @@ from hypothesis import strategies as st
 from cases.share_draws import tiny_problem
 from cases.share_enumeration import best_shares
 from rfvlc_models.time_sharing import hosts, knapsack
-from rfvlc_models.time_sharing.lagrangian import Relaxation, bound_at, narrow, workspace_for
+from rfvlc_models.time_sharing.lagrangian import bound_at, narrow, workspace_for
 from rfvlc_models.time_sharing.network import Association, network_of
 from rfvlc_models.time_sharing.objectives import goal_of
 from rfvlc_models.time_sharing.purchases import TOP_UP
 from rfvlc_models.time_sharing.region import split_on_link, split_on_load, undecided, whole_region
+from rfvlc_models.time_sharing.tree import relaxation_of
 from rfvlc_opt import Allocation, evaluate
 
 SEEDS = st.integers(0, 10_000)
@@ -125,16 +126,7 @@ def test_no_prices_cut_off_an_association_above_the_target(access, objective):
             region, prices = whole.copy(), goal.first_prices()
             prices[: network.users] *= rng.uniform(0.5, 1.5, network.users)
             prices[network.users :] = rng.random(len(network.capacity)) * abs(prices).max()
-            relaxation = Relaxation(
-                goal.users(target),
-                network.capacity,
-                network.no_host,
-                network.users - network.users_to_link,
-                network.is_equal,
-                goal.is_knapsack,
-                0.0,
-                *region,
-            )
+            relaxation = relaxation_of(goal, region, target, precision=0.0)
             taken, slope = np.zeros(network.capacity.shape), np.zeros(len(prices))
             bound = bound_at(relaxation, prices, work, taken, slope)
             assert goal.bound_from(bound, target) >= best * (1 - 1e-11), seed
