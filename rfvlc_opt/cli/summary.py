@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rfvlc_opt.problem.access import OFDMA, TDMA, TDMA_EQUAL
-from rfvlc_opt.problem.allocation import Allocation, TierLinks, TierShares
+from rfvlc_opt.problem.allocation import Allocation, TierLinks, TierShares, TierSteps
 from rfvlc_opt.problem.evaluation import TOLERANCE, Evaluation, evaluate
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
@@ -175,7 +175,7 @@ def _tier_table(problem: Problem, links: Allocation, scored: Evaluation) -> list
     return aligned([header, *(list(row.values()) for row in rows)], "l" + "r" * (len(header) - 1))
 
 
-def _first_cells(tier: Tier, links: TierLinks | TierShares) -> dict[str, str]:
+def _first_cells(tier: Tier, links: TierLinks | TierShares | TierSteps) -> dict[str, str]:
     """By the titles of their columns."""
     return {
         "Tier": tier.name,

@@ -9,7 +9,7 @@ import numpy as np
 
 from rfvlc_opt.files.fields import fields_of, refuse_misspelt, require_present, tier_name
 from rfvlc_opt.problem.access import TDMA_EQUAL
-from rfvlc_opt.problem.allocation import Allocation, Link, ShareLink
+from rfvlc_opt.problem.allocation import Allocation, Link, LinkKind, ShareLink, StepLink
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.instance_fields import TIER_NAMES
 from rfvlc_opt.support.errors import InputError
@@ -20,12 +20,12 @@ PAIR_KEYS = ("tier", "ap", "user")  # what every link has
 SINR_KEY = "sinr_db"
 
 
-def kind_of_link(keys: Collection[str], what: str = "key") -> type[Link | ShareLink]:
+def kind_of_link(keys: Collection[str], what: str = "key") -> LinkKind:
     """From the keys that a file gives its links. A file for `--fix` has no powers or shares."""
     if "subchannel" in keys or ("power_w" in keys and "share" not in keys):
         return Link
     refuse_misspelt(what, keys, ["subchannel", "share"])
-    return ShareLink
+    return StepLink if "step" in keys else ShareLink
 
 
 def link_entries(given: object, base: int) -> list[dict[str, Any]]:
@@ -47,7 +47,7 @@ def links_from(entries: list[dict[str, Any]], base: int, with_amounts: bool) -> 
     keys = sorted({key for entry in entries for key in entry})
     kind = kind_of_link(keys)
     _, *axes, amount = kind._fields
-    if entries and with_amounts and kind is ShareLink and amount not in keys:
+    if entries and with_amounts and kind is not Link and amount not in keys:
         raise InputError(
             "links: have neither share, nor subchannel and power_w. "
             f"To check them with equal shares, use --access {TDMA_EQUAL}"
@@ -64,9 +64,12 @@ def links_from(entries: list[dict[str, Any]], base: int, with_amounts: bool) -> 
 
 
 def with_equal_shares(instance: Instance, links: Allocation) -> Allocation:
-    loads = Counter((link.tier, link.ap) for link in links)
+    def sender(link: ShareLink | StepLink) -> tuple[str, int, int]:
+        return link.tier, link.ap, getattr(link, "step", 0)
+
+    loads = Counter(map(sender, links))
     return Allocation(
-        link._replace(share=instance.tiers[link.tier].airtime[link.ap] / loads[link.tier, link.ap])
+        link._replace(share=instance.tiers[link.tier].airtime[link.ap] / loads[sender(link)])
         for link in links
     )
 

@@ -16,7 +16,7 @@ from rfvlc_opt.files.fields import RESULT, TIME_SHARING_RESULT_VERSION, VERSION
 from rfvlc_opt.files.paths import FilePath
 from rfvlc_opt.files.result_links import SINR_KEY
 from rfvlc_opt.problem.access import OFDMA
-from rfvlc_opt.problem.allocation import Link, ShareLink
+from rfvlc_opt.problem.allocation import Link, ShareLink, StepLink
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.support.errors import require_type
 
@@ -30,6 +30,8 @@ def result_to_document(result: Result) -> dict[str, Any]:
     if len(sinrs := document.pop("link_sinr_db")) == len(result.links):
         for link, sinr_db in zip(document["links"], sinrs, strict=True):
             link[SINR_KEY] = sinr_db if math.isfinite(sinr_db) else None  # JSON has no infinity
+    if not (result.links.has_steps or result.looks_ahead):
+        del document["looks_ahead"]  # it has a meaning only on a trace
     if result.access == OFDMA:
         return {"format": RESULT, "version": VERSION, **document}
     # Without powers, the power and the efficiency are NaN, which JSON does not have either.
@@ -48,7 +50,9 @@ def save_result(result: Result, path: FilePath) -> None:
 
 def _link_keys(document: dict[str, Any]) -> tuple[str, ...]:
     """The tier, the indices, and the power or share."""
-    return Link._fields if document["access"] == OFDMA else ShareLink._fields
+    if document["access"] == OFDMA:
+        return Link._fields
+    return StepLink._fields if "looks_ahead" in document else ShareLink._fields
 
 
 def _write_json(path: Path, document: dict[str, Any]) -> None:

@@ -35,7 +35,13 @@ from rfvlc_opt.files.result_links import (
 from rfvlc_opt.files.syntax.documents import read_document
 from rfvlc_opt.files.syntax.tables import TABLE_SUFFIXES, ColumnTable
 from rfvlc_opt.problem.access import ACCESSES, OFDMA, TDMA, TDMA_EQUAL
-from rfvlc_opt.problem.allocation import Allocation, Link, require_links_exist, require_links_suit
+from rfvlc_opt.problem.allocation import (
+    Allocation,
+    Link,
+    require_links_exist,
+    require_links_suit,
+    require_steps,
+)
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.result import Result, Status
@@ -115,6 +121,8 @@ def read_result_fields(
             if not (base or "index_base" in given or "format" in document):
                 require_counted_from_zero(path, links, instance)
             require_links_exist(instance, links)
+            if with_amounts:
+                require_steps(instance, links)
             if implied and entries:
                 log.info("%s: has no shares, so each AP's airtime is shared equally.", path)
                 links = with_equal_shares(instance, links)
@@ -166,7 +174,10 @@ def _name_among(names: Collection[str], value: object) -> str | None:
 def _read_csv(path: FilePath) -> dict[str, Any]:
     summary_keys = ["format", "version", *_SUMMARY_KEYS]
     table = ColumnTable(
-        path, PAIR_KEYS, [*Link._fields, *summary_keys], (*_OBJECTIVE_KEYS, SINR_KEY, "share")
+        path,
+        PAIR_KEYS,
+        [*Link._fields, *summary_keys],
+        (*_OBJECTIVE_KEYS, SINR_KEY, "share", "step"),
     )
     link_keys = kind_of_link([*table.columns, *table.others], "column")._fields
     require_present(table.columns, link_keys[:-1], "column ")
@@ -224,6 +235,7 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "hybrid": truth,
     "min_served": whole_number,
     "proved_infeasible": truth,
+    "looks_ahead": truth,
     "message": _text,
     "details": _details,
 }

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from rfvlc_opt.plotting.style import COLOURS
-from rfvlc_opt.problem.allocation import Allocation, TierLinks, TierShares
+from rfvlc_opt.problem.allocation import Allocation, TierLinks, TierShares, TierSteps
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.instance_fields import TIER_KINDS
 from rfvlc_opt.problem.layout import Layout
@@ -33,7 +33,7 @@ class Scene:
     served: Bools
     shares_time: bool = False
 
-    def links_of(self, tier: str) -> TierLinks | TierShares:
+    def links_of(self, tier: str) -> TierLinks | TierShares | TierSteps:
         return self.links.shares_in_tier(tier) if self.shares_time else self.links.in_tier(tier)
 
     def in_use(self, tier: str) -> Bools:

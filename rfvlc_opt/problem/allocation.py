@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rfvlc_opt.problem.access import TIME_SHARING
-from rfvlc_opt.problem.instance import Instance
+from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.instance_fields import TIER_NAMES
 from rfvlc_opt.support.arrays import Bools, Floats, Ints, frozen
 from rfvlc_opt.support.errors import InputError, require_type, unknown_name
@@ -35,6 +35,28 @@ class ShareLink(NamedTuple):
     share: float = 0.0
 
 
+class StepLink(NamedTuple):
+    """A `ShareLink` in one step of a trace."""
+
+    tier: str
+    ap: int
+    user: int
+    step: int
+    share: float = 0.0
+
+
+LinkKind = type[Link | ShareLink | StepLink]
+
+
+class TierSteps(NamedTuple):
+    """The time shares of one tier in a trace, as parallel arrays."""
+
+    ap: Ints
+    user: Ints
+    step: Ints
+    share: Floats
+
+
 class TierShares(NamedTuple):
     """The time shares of one tier, as parallel arrays."""
 
@@ -53,24 +75,28 @@ class TierLinks(NamedTuple):
 
 
 class Allocation:
-    """A read-only collection of links, all `Link` or all `ShareLink`.
+    """A read-only collection of links, all `Link`, all `ShareLink` or all `StepLink`.
 
     It may break constraints: `evaluate` says which.
     """
 
-    _shares: Mapping[str, TierShares] = MappingProxyType({})  # only tiers that have some
+    _shares: Mapping[str, TierShares | TierSteps] = MappingProxyType({})  # of tiers that have some
 
-    def __init__(self, links: Iterable[Link | ShareLink] = ()) -> None:
+    def __init__(self, links: Iterable[Link | ShareLink | StepLink] = ()) -> None:
         require_type("links", links, Iterable, "a list of Link")
         given = list(links)
-        shares = [link for link in given if isinstance(link, ShareLink)]
+        shares = [link for link in given if isinstance(link, ShareLink | StepLink)]
         if 0 < len(shares) < len(given):
             raise InputError("links: some have a share of time and some a subchannel")
+        with_step = sum(isinstance(link, StepLink) for link in shares)
+        if 0 < with_step < len(shares):
+            raise InputError("links: some have a step and some do not")
         self._tiers: dict[str, TierLinks] = {}
         for name, table in _tables(Link, () if shares else given).items():
             self._store(name, *table.T)
         if shares:
-            self._store_shares({name: t.T for name, t in _tables(ShareLink, shares).items()})
+            tables = _tables(StepLink if with_step else ShareLink, shares)
+            self._store_shares({name: table.T for name, table in tables.items()})
 
     def _store_shares(self, columns: Mapping[str, Any]) -> None:
         self._shares = {name: _frozen_shares(*of) for name, of in columns.items() if len(of[0])}
@@ -104,24 +130,36 @@ class Allocation:
     def from_shares(
         cls, instance: Instance, shares: ArrayLike, linked: ArrayLike | None = None
     ) -> "Allocation":
-        """From `shares` [ap, user] of all APs. The links are `linked`, or else the shares not 0."""
-        shape = len(instance.aps), instance.users
+        """From `shares` [ap, user] of all APs. The links are `linked`, or else the shares not 0.
+
+        For a trace both are [step, ap, user].
+        """
+        shape = *instance.step_axis, len(instance.aps), instance.users
+        axes = "[step, ap, user]" if instance.is_trace else "[ap, user]"
         shares = np.asarray(shares, float)
         linked = shares != 0 if linked is None else np.asarray(linked, bool)
         for label, array in (("shares", shares), ("linked", linked)):
             if array.shape != shape:
-                raise InputError(f"{label}: has shape {array.shape}; expected {shape}, [ap, user]")
-        return cls(
-            ShareLink(*instance.aps[ap], user, shares[ap, user])
-            for ap, user in np.argwhere(linked).tolist()
-        )
+                raise InputError(f"{label}: has shape {array.shape}; expected {shape}, {axes}")
+        allocation, columns = cls(), {}
+        for name, tier in instance.tiers.items():
+            first = instance.aps.index((name, 0))
+            of_tier = np.s_[..., first : first + tier.aps, :]
+            *step, ap, user = where = np.nonzero(linked[of_tier])
+            columns[name] = ap, user, *step, shares[of_tier][where]
+        allocation._store_shares(columns)
+        return allocation
 
     def to_shares(self, instance: Instance) -> tuple[Floats, Bools]:
-        """The inverse of `from_shares`: the shares, and where there is a link."""
-        shares = np.zeros((len(instance.aps), instance.users))
+        """The inverse of `from_shares`: the shares, and where there is a link.
+
+        In a trace, links without a step stand in every step.
+        """
+        shares = np.zeros((*instance.step_axis, len(instance.aps), instance.users))
         linked = np.zeros(shares.shape, bool)
         for name, links in self._shares.items():
-            where = instance.aps.index((name, 0)) + links.ap, links.user
+            step: Any = links.step if isinstance(links, TierSteps) else ...
+            where = step, instance.aps.index((name, 0)) + links.ap, links.user
             shares[where], linked[where] = links.share, True
         return shares, linked
 
@@ -140,13 +178,32 @@ class Allocation:
         """The links of one tier, as arrays `ap`, `user`, `subchannel` and `power_w`."""
         return self._tiers[name]
 
-    def shares_in_tier(self, name: str) -> TierShares:
-        """The time shares of one tier, as arrays `ap`, `user` and `share`."""
-        return self._shares.get(name, _NO_SHARES)
+    def shares_in_tier(self, name: str) -> TierShares | TierSteps:
+        """The time shares of one tier, as arrays `ap`, `user` and `share`, and perhaps `step`."""
+        return self._shares.get(name, _NO_STEPS if self.has_steps else _NO_SHARES)
+
+    def by_step(self, steps: int) -> list["Allocation"]:
+        """For each step of a trace, its links as `ShareLink`. Those without a step are in all."""
+        if not self.has_steps:
+            return [self] * steps
+        columns: list[dict[str, Any]] = [{} for _ in range(steps)]
+        for name, (ap, user, step, share) in cast(Mapping[str, TierSteps], self._shares).items():
+            order = np.argsort(step, kind="stable")
+            ends = np.searchsorted(step[order], np.arange(1, steps))
+            for own, of_step in zip(np.split(order, ends), columns, strict=True):
+                of_step[name] = ap[own], user[own], share[own]
+        parts = [Allocation() for _ in range(steps)]
+        for part, of_step in zip(parts, columns, strict=True):
+            part._store_shares(of_step)
+        return parts
 
     @property
     def has_shares(self) -> bool:
         return bool(self._shares)
+
+    @property
+    def has_steps(self) -> bool:
+        return any(isinstance(links, TierSteps) for links in self._shares.values())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._tiers = {}
@@ -156,8 +213,8 @@ class Allocation:
             self._store_shares(state["_shares"])
 
     def __iter__(self) -> Iterator[Any]:
-        """Each `Link`, or each `ShareLink`."""
-        kind = ShareLink if self._shares else Link
+        """Each `Link`, `ShareLink` or `StepLink`."""
+        kind = StepLink if self.has_steps else ShareLink if self._shares else Link
         for name, links in (self._shares or self._tiers).items():
             for row in zip(*(column.tolist() for column in links), strict=True):
                 yield kind(name, *row)
@@ -172,7 +229,7 @@ class Allocation:
         return f"<Allocation: {len(self)} links>"
 
 
-def _tables(kind: type[Link | ShareLink], links: Iterable[Any]) -> dict[str, Floats]:
+def _tables(kind: LinkKind, links: Iterable[Any]) -> dict[str, Floats]:
     """For each tier, a row for each link: its indices, then its power or share."""
     rows: dict[str, list[tuple[float, ...]]] = {name: [] for name in TIER_NAMES}
     for link in links:
@@ -194,12 +251,14 @@ def _tables(kind: type[Link | ShareLink], links: Iterable[Any]) -> dict[str, Flo
     return tables
 
 
-def _frozen_shares(ap: ArrayLike, user: ArrayLike, share: ArrayLike) -> TierShares:
-    ap, user = (frozen(np.array(indices, np.int64)) for indices in (ap, user))
-    return TierShares(ap, user, frozen(np.array(share, float)))
+def _frozen_shares(*columns: ArrayLike) -> TierShares | TierSteps:
+    *indices, share = columns
+    arrays: list[Any] = [frozen(np.array(index, np.int64)) for index in indices]
+    kind = TierSteps if len(columns) == len(TierSteps._fields) else TierShares
+    return kind._make([*arrays, frozen(np.array(share, float))])
 
 
-_NO_SHARES = _frozen_shares((), (), ())
+_NO_SHARES, _NO_STEPS = _frozen_shares((), (), ()), _frozen_shares((), (), (), ())
 
 
 def without_idle_links(allocation: Allocation) -> Allocation:
@@ -214,7 +273,9 @@ def without_idle_links(allocation: Allocation) -> Allocation:
 
 
 def require_links_exist(instance: Instance, allocation: Allocation) -> None:
-    """Raise unless every link names a tier, AP, user and subchannel of `instance`."""
+    """Raise unless every link names a tier, AP, user, and subchannel or step of `instance`."""
+    if allocation.has_steps and not instance.is_trace:
+        raise InputError("links: each has a step, but the instance is no trace")
     for name in TIER_NAMES:
         links = (allocation.shares_in_tier if allocation.has_shares else allocation.in_tier)(name)
         if len(links.ap) == 0:
@@ -226,7 +287,7 @@ def require_links_exist(instance: Instance, allocation: Allocation) -> None:
             raise InputError(f"links: {name} has capacities, so its links have a share of time")
         *axes, amount = links._fields
         for axis in axes:
-            indices, size = getattr(links, axis), getattr(tier, f"{axis}s")
+            indices, size = getattr(links, axis), length_of(axis, instance, tier)
             outside = indices[(indices < 0) | (indices >= size)]
             if len(outside):
                 raise InputError(
@@ -234,6 +295,16 @@ def require_links_exist(instance: Instance, allocation: Allocation) -> None:
                 )
         if not np.isfinite(getattr(links, amount)).all():
             raise InputError(f"links: a {name} link has a {amount} that is not a finite number")
+
+
+def length_of(axis: str, instance: Instance, tier: Tier) -> int:
+    """Of the axis that this index of a link counts along."""
+    return instance.steps if axis == "step" else getattr(tier, f"{axis}s")
+
+
+def require_steps(instance: Instance, allocation: Allocation) -> None:
+    if instance.is_trace and len(allocation) and not allocation.has_steps:
+        raise InputError("links: the instance is a trace, so each link needs a step")
 
 
 def require_links_suit(access: str, allocation: Allocation) -> None:

@@ -42,14 +42,17 @@ def capacities_from_sinr(
         raise InputError(f"{label}: rows differ in length; expected [ap][user]") from None
     if decibels.dtype.kind not in "iuf":
         raise InputError(f"{label}: holds something that is no real number; expected [ap][user]")
-    if decibels.ndim != 2:
-        raise InputError(f"{label}: has shape {decibels.shape}; expected [ap][user]")
+    if decibels.ndim not in (2, 3):
+        raise InputError(
+            f"{label}: has shape {decibels.shape}; expected [ap][user] or [step][ap][user]"
+        )
     for is_bad, cause in (
         (np.isnan(decibels), "is not a number; write -inf where there is no signal"),
         (decibels > _MOST_SINR_DB, f"dB is above {_MOST_SINR_DB:g} dB; are these linear values?"),
     ):
         if is_bad.any():
-            ap, user = first_index(is_bad)
-            raise InputError(f"{label}[{ap}][{user}]: {decibels[ap, user]:g} {cause}")
+            index = first_index(is_bad)
+            place = "".join(f"[{i}]" for i in index)
+            raise InputError(f"{label}{place}: {decibels[index]:g} {cause}")
     sinr = 10 ** (decibels.astype(np.float64) / 10)
     return bandwidth * np.log1p(sinr_factor * sinr) / math.log(2)

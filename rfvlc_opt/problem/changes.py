@@ -9,8 +9,8 @@ import numpy as np
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.instance_fields import (
     FIELDS,
-    USER_FIELDS,
-    USER_KEYS,
+    NETWORK_FIELDS,
+    NETWORK_KEYS,
     InstanceField,
     fields_of_tier,
 )
@@ -25,7 +25,7 @@ def keywords_of(part: Tier | Instance) -> dict[str, Any]:
 
 
 def _fields_of(part: Tier | Instance) -> Sequence[InstanceField]:
-    return fields_of_tier(part.name, part.parts) if isinstance(part, Tier) else USER_FIELDS
+    return fields_of_tier(part.name, part.parts) if isinstance(part, Tier) else NETWORK_FIELDS
 
 
 def _is_set(part: Tier | Instance, field: InstanceField) -> bool:
@@ -53,7 +53,7 @@ def are_equal(one: Instance, other: Instance) -> bool:
     """In every field. The layout does not count."""
     if one.tiers.keys() != other.tiers.keys():
         return False
-    pairs = [(getattr(one, key), getattr(other, key)) for key in USER_KEYS]
+    pairs = [(getattr(one, key), getattr(other, key)) for key in NETWORK_KEYS]
     for name, tier in one.tiers.items():
         if tier.parts != other.tiers[name].parts:
             return False

@@ -3,19 +3,23 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
 from rfvlc_opt.problem.access import OFDMA, TDMA, TDMA_EQUAL, default_access, objectives_under
 from rfvlc_opt.problem.allocation import (
     Allocation,
+    TierSteps,
     require_links_exist,
     require_links_suit,
+    require_steps,
     without_idle_links,
 )
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES, SATISFACTION
 from rfvlc_opt.problem.request import Problem
+from rfvlc_opt.problem.steps import Handovers, handovers_in, problem_of_step
 from rfvlc_opt.problem.tier_figures import (
     TOLERANCE,
     TierFigures,
@@ -35,6 +39,9 @@ class Evaluation:
 
     Where there are demands, a user's rate and the sum rate count only up to them; a link's rate
     counts in full. A figure for which the instance lacks the powers or demands is NaN.
+
+    For a trace, rates and Jain's index are means over `by_step`, which has the figures of each
+    step. A user counts as served if it is served in every step.
     """
 
     energy_efficiency_bpj: float
@@ -48,11 +55,23 @@ class Evaluation:
     link_sinr_db: dict[str, Floats] = field(default_factory=dict)
     satisfaction: float = math.nan
     jain_index: float = math.nan  # of the users' satisfactions, or without demands of their rates
+    by_step: tuple["Evaluation", ...] = field(default=(), repr=False)
+    handovers: Handovers | None = None  # of a trace
 
     @property
     def sinr_db_of_all_links(self) -> list[float]:
         """In the order in which an allocation gives its links. Time shares have none."""
         return [value for values in self.link_sinr_db.values() for value in values.tolist()]
+
+    @property
+    def step_rate_bps(self) -> Floats:
+        """[step, user]. A single drop is one step."""
+        return np.array([step.user_rate_bps for step in self.by_step or [self]])
+
+    @property
+    def mean_outage(self) -> float:
+        """The number of users in outage, as a mean over the steps."""
+        return float(np.mean([len(step.outage_users) for step in self.by_step or [self]]))
 
     @property
     def feasible(self) -> bool:
@@ -73,10 +92,52 @@ def evaluate(problem: Problem | Instance, allocation: Allocation) -> Evaluation:
     require_type("allocation", allocation, Allocation)
     if isinstance(problem, Instance):
         problem = _loosest_problem(problem, allocation)
-    instance = problem.instance
     require_links_suit(problem.access, allocation)
-    require_links_exist(instance, allocation)
-    allocation = without_idle_links(allocation)
+    require_links_exist(problem.instance, allocation)
+    require_steps(problem.instance, allocation)
+    score = _evaluate_trace if problem.instance.is_trace else _evaluate_drop
+    return score(problem, without_idle_links(allocation))
+
+
+def _evaluate_trace(problem: Problem, allocation: Allocation) -> Evaluation:
+    """Each step is a drop, whose capacities depend on the links of the step before."""
+    trace, linked = problem.instance, allocation.to_shares(problem.instance)[1]
+    steps = [
+        _evaluate_drop(problem_of_step(problem, step, linked[step - 1] if step else None), links)
+        for step, links in enumerate(allocation.by_step(trace.steps))
+    ]
+    rate_bps, power_w = np.array([one.user_rate_bps for one in steps]), steps[0].total_power_w
+    link_rate_bps = {}
+    for name in trace.tiers:
+        link_rate_bps[name] = np.concatenate([one.link_rate_bps[name] for one in steps])
+        if len(link_rate_bps[name]):  # back into the order of the allocation
+            order = np.argsort(cast(TierSteps, allocation.shares_in_tier(name)).step, kind="stable")
+            link_rate_bps[name][order] = link_rate_bps[name].copy()
+    indices = [one.jain_index for one in steps if not math.isnan(one.jain_index)]
+    figures = trace, rate_bps, power_w
+    return Evaluation(
+        energy_efficiency_bpj=OBJECTIVES[EFFICIENCY].value_in(*figures),
+        objective_value=OBJECTIVES[problem.objective].value_in(*figures),
+        satisfaction=OBJECTIVES[SATISFACTION].value_in(*figures),
+        jain_index=float(np.mean(indices)) if indices else math.nan,
+        sum_rate_bps=float(rate_bps.mean(axis=0).sum()),
+        total_power_w=power_w,
+        user_rate_bps=frozen(rate_bps.mean(axis=0)),
+        link_rate_bps={name: frozen(rates) for name, rates in link_rate_bps.items()},
+        link_sinr_db=steps[0].link_sinr_db,
+        served=frozen(np.logical_and.reduce([one.served for one in steps])),
+        violations=tuple(
+            Violation(constraint, f"in step {step}, {message}")
+            for step, one in enumerate(steps)
+            for constraint, message in one.violations
+        ),
+        by_step=tuple(steps),
+        handovers=handovers_in(trace, linked),
+    )
+
+
+def _evaluate_drop(problem: Problem, allocation: Allocation) -> Evaluation:
+    instance = problem.instance
     tiers = _tier_figures(problem, allocation)
     user_rate = np.zeros(instance.users)
     linked = np.zeros(instance.users, bool)

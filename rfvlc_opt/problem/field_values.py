@@ -5,7 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from rfvlc_opt.problem.instance_fields import FIELDS, LINK_AXES, InstanceField
+from rfvlc_opt.problem.instance_fields import (
+    FIELDS,
+    LINK_AXES,
+    PAIR_AXES,
+    TRACE_AXES,
+    InstanceField,
+)
 from rfvlc_opt.support.arrays import checked, frozen
 from rfvlc_opt.support.errors import InputError
 
@@ -23,8 +29,16 @@ class Immutable:
             self.__dict__[name] = frozen(value) if isinstance(value, np.ndarray) else value
 
 
-def axes_in_words(field: str) -> str:
-    return "".join(f"[{axis}]" for axis in FIELDS[field].axes)
+def axes_in_words(field: str, *, has_steps: bool = False) -> str:
+    return "".join(f"[{axis}]" for axis in (TRACE_AXES if has_steps else FIELDS[field].axes))
+
+
+def capacity_axes(capacities: Any) -> tuple[str, ...]:
+    """Those of a trace, if these nested lists or this array are deeper than a matrix."""
+    depth = 0
+    while isinstance(capacities, list | tuple) and capacities:
+        capacities, depth = capacities[0], depth + 1
+    return TRACE_AXES if depth + np.ndim(capacities) > len(PAIR_AXES) else PAIR_AXES
 
 
 def checked_fields(
@@ -55,9 +69,10 @@ def _checked(label: str, field: InstanceField, value: Any, sizes: Mapping[str, i
         array = checked(label, value, field.axes, field.interval)
         if array.shape != shape:
             channel = "gain" if sizes.get("subchannel") else "capacity_bps"
+            axes = axes_in_words(channel, has_steps="step" in sizes)
             raise InputError(
                 f"{label}: has length {len(array)}, but the {field.axes[0]} axis of {channel} has "
-                f"length {shape[0]}; the axes of {channel} are {axes_in_words(channel)}"
+                f"length {shape[0]}; the axes of {channel} are {axes}"
             )
     if field.is_boolean:
         if not np.isin(array, (0, 1)).all():

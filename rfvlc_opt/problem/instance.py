@@ -13,6 +13,7 @@ from rfvlc_opt.problem.capacities import capacities_from_gains, capacities_from_
 from rfvlc_opt.problem.field_values import (
     Immutable,
     axes_in_words,
+    capacity_axes,
     checked_fields,
     with_later_fields,
 )
@@ -21,18 +22,18 @@ from rfvlc_opt.problem.instance_fields import (
     FIELDS,
     GAINS,
     LINK_AXES,
+    NETWORK_FIELDS,
+    NETWORK_KEYS,
     POWERS,
     TIER_FIELDS,
     TIER_NAMES,
-    USER_FIELDS,
-    USER_KEYS,
     fields_of_tier,
     parts_given,
 )
 from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Bools, Floats, Ints, checked, first_index, frozen
 from rfvlc_opt.support.errors import InputError, require_type, unknown_name
-from rfvlc_opt.support.limits import MAX_MAGNITUDE, require_network_fits
+from rfvlc_opt.support.limits import MAX_MAGNITUDE, require_network_fits, require_trace_fits
 
 _MAX_SNR = 1e30  # 300 dB
 
@@ -69,7 +70,8 @@ class Tier(Immutable):
 
     For time sharing a tier may be given by `capacity_bps` [ap, user] in place of its gains. It
     then has no subchannels, needs no powers, and the fields that it lacks are None. `airtime` [ap]
-    is the share of its time that an AP can give out.
+    is the share of its time that an AP can give out. In a trace, `capacity_bps` is
+    [step, ap, user].
     """
 
     name: str
@@ -135,12 +137,13 @@ class Tier(Immutable):
         if given[channel.name] is None:
             raise InputError(f"{name}.gain: missing; give it, or capacity_bps for time sharing")
         label = f"{name}.{channel.name}"
-        array = checked(label, given[channel.name], channel.axes, channel.interval)
+        axes = channel.axes if GAINS in parts else capacity_axes(given[channel.name])
+        array = checked(label, given[channel.name], axes, channel.interval)
         if array.size == 0:
             raise InputError(f"{label}: empty; leave out a tier that has no APs")
-        aps, users, subchannels = (*array.shape, 0)[:3]
+        sizes = {"subchannel": 0} | dict(zip(axes, array.shape, strict=True))
+        aps, users, subchannels = (sizes[axis] for axis in LINK_AXES)
         require_network_fits(users, {name: (aps, subchannels)})
-        sizes = dict(zip(LINK_AXES, (aps, users, subchannels), strict=True))
         others = [field for field in fields if field is not channel]
         values = dict.fromkeys(given) | checked_fields(others, given, sizes, f"{name}.")
         if GAINS in parts:
@@ -157,7 +160,8 @@ class Tier(Immutable):
     ) -> "Tier":
         """The tier whose capacities are B · log2(1 + sinr_factor · SINR), for time sharing.
 
-        `sinr_db` is [ap, user], with -inf for no signal. `others` are keywords of `Tier`.
+        `sinr_db` is [ap, user] or [step, ap, user], with -inf for no signal. `others` are keywords
+        of `Tier`.
         """
         capacity_bps = capacities_from_sinr(name, sinr_db, bandwidth_hz, _sinr_factor(name))
         return cls(name, capacity_bps=capacity_bps, **others)
@@ -191,6 +195,11 @@ class Tier(Immutable):
     @property
     def has_powers(self) -> bool:
         return self.max_power_w is not None
+
+    @property
+    def step_axis(self) -> tuple[int, ...]:
+        """The part of the capacities' shape before [ap, user]: (steps,) in a trace, else ()."""
+        return () if self.has_gains else self.capacity_bps.shape[:-2]
 
     @property
     def parts(self) -> tuple[str, ...]:
@@ -251,7 +260,10 @@ class Tier(Immutable):
 
     @cached_property
     def reaches(self) -> Bools:
-        """[ap, user]: the AP has some gain, or capacity, to the user, in range or not."""
+        """[ap, user]: the AP has some gain, or capacity, to the user, in range or not.
+
+        In a trace it is [step, ap, user].
+        """
         return frozen((self._row if self.has_gains else self.capacity_bps) > 0)
 
     def power_drawn_w(self, sent_w: Floats) -> Floats:
@@ -269,11 +281,18 @@ class Instance(Immutable):
 
     The weights count only in the objective `sum-rate`. Under time sharing, a user's rate counts
     only up to its `demand_bps`, if there are demands.
+
+    If the capacities have an axis of steps, it is a *trace* of moving users. A link that is new in
+    a step then has only a share of its capacity: `handover_factor_within` if the user comes from
+    an AP of the same kind, RF or VLC, and else `handover_factor_between`. A step lasts `period_s`.
     """
 
     min_rate_bps: Floats
     user_weight: Floats
     demand_bps: Floats | None
+    handover_factor_within: float
+    handover_factor_between: float
+    period_s: float | None
     layout: Layout | None
     users: int
     _tiers: dict[str, Tier]
@@ -285,6 +304,9 @@ class Instance(Immutable):
         layout: Layout | None = None,
         user_weight: ArrayLike = 1.0,
         demand_bps: ArrayLike | None = None,
+        handover_factor_within: float = 1.0,
+        handover_factor_between: float = 1.0,
+        period_s: float | None = None,
     ) -> None:
         for tier in tiers:
             require_type("tiers", tier, Tier, "each tier as an argument of its own")
@@ -295,17 +317,22 @@ class Instance(Immutable):
             raise InputError("a tier is given twice")
         users = tiers[0].users
         for tier in tiers:
-            if tier.users != users:
-                own, first = ("gain" if t.has_gains else "capacity_bps" for t in (tier, tiers[0]))
-                raise InputError(
-                    f"{tier.name}.{own}: has {tier.users} users, but {tiers[0].name}.{first} has "
-                    f"{users}; the axes are {axes_in_words(own)}"
-                )
+            _require_same_sizes(tier, tiers[0])
         require_network_fits(users, {tier.name: (tier.aps, tier.subchannels) for tier in tiers})
-        given = {"min_rate_bps": min_rate_bps, "user_weight": user_weight, "demand_bps": demand_bps}
+        given = {
+            "min_rate_bps": min_rate_bps,
+            "user_weight": user_weight,
+            "demand_bps": demand_bps,
+            "handover_factor_within": handover_factor_within,
+            "handover_factor_between": handover_factor_between,
+            "period_s": period_s,
+        }
         sizes = {"user": users, "subchannel": tiers[0].subchannels}
+        for steps in tiers[0].step_axis:
+            require_trace_fits(steps, sum(tier.aps for tier in tiers), users)
+            sizes["step"] = steps
         self.__dict__.update(
-            checked_fields(USER_FIELDS, given, sizes, ""),
+            checked_fields(NETWORK_FIELDS, given, sizes, ""),
             _tiers={name: by_name[name] for name in TIER_NAMES if name in by_name},
             layout=layout,
             users=users,
@@ -327,7 +354,7 @@ class Instance(Immutable):
             )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(with_later_fields(state, USER_FIELDS, {"user": state["users"]}))
+        super().__setstate__(with_later_fields(state, NETWORK_FIELDS, {"user": state["users"]}))
 
     @property
     def tiers(self) -> Mapping[str, Tier]:
@@ -345,6 +372,20 @@ class Instance(Immutable):
     def has_powers(self) -> bool:
         return all(tier.has_powers for tier in self._tiers.values())
 
+    @property
+    def step_axis(self) -> tuple[int, ...]:
+        """That of every tier."""
+        return next(iter(self._tiers.values())).step_axis
+
+    @property
+    def is_trace(self) -> bool:
+        return bool(self.step_axis)
+
+    @property
+    def steps(self) -> int:
+        """1, unless it is a trace."""
+        return math.prod(self.step_axis)
+
     # Time sharing numbers all APs in one row, tier after tier.
 
     @cached_property
@@ -354,8 +395,12 @@ class Instance(Immutable):
 
     @cached_property
     def capacity_bps(self) -> Floats:
-        """C [ap, user] of all APs; 0 where the user is out of range."""
-        return frozen(np.vstack([t.capacity_bps * t.in_range for t in self._tiers.values()]))
+        """C [ap, user] of all APs; 0 where the user is out of range.
+
+        In a trace it is [step, ap, user], without the handover factors.
+        """
+        in_range = [tier.capacity_bps * tier.in_range for tier in self._tiers.values()]
+        return frozen(np.concatenate(in_range, axis=-2))
 
     @cached_property
     def airtime(self) -> Floats:
@@ -369,9 +414,25 @@ class Instance(Immutable):
 
     def with_min_rate(self, min_rate_bps: ArrayLike) -> "Instance":
         """The same network with other minimum rates."""
-        fields = {key: getattr(self, key) for key in USER_KEYS} | {"min_rate_bps": min_rate_bps}
+        fields = {key: getattr(self, key) for key in NETWORK_KEYS}
+        fields["min_rate_bps"] = min_rate_bps
         return Instance(*self._tiers.values(), layout=self.layout, **fields)
 
     def __repr__(self) -> str:
         aps = ", ".join(f"{tier.aps} {name}" for name, tier in self._tiers.items())
-        return f"<Instance: {self.users} users; APs: {aps}>"
+        steps = f"; {self.steps} steps" if self.is_trace else ""
+        return f"<Instance: {self.users} users; APs: {aps}{steps}>"
+
+
+def _require_same_sizes(tier: Tier, first: Tier) -> None:
+    own, other = ("gain" if one.has_gains else "capacity_bps" for one in (tier, first))
+    axes = axes_in_words(own, has_steps=bool(tier.step_axis or first.step_axis))
+    # A matrix beside a trace may be [ap][user] for all steps, or [step][user] for one AP.
+    steps = ((*one.step_axis, "no")[0] for one in (tier, first))
+    for what, (count, expected) in (("steps", steps), ("users", (tier.users, first.users))):
+        if count != expected:
+            hint = "a trace has capacities [step][ap][user] in every tier"
+            raise InputError(
+                f"{tier.name}.{own}: has {count} {what}, but {first.name}.{other} has {expected}; "
+                + (hint if what == "steps" else f"the axes are {axes}")
+            )

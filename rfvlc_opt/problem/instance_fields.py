@@ -29,12 +29,14 @@ TIER_KINDS = {
 TIER_NAMES = tuple(TIER_KINDS)
 PAIR_AXES = ("ap", "user")
 LINK_AXES = (*PAIR_AXES, "subchannel")
+TRACE_AXES = ("step", *PAIR_AXES)  # of the capacities of moving users
 
 POSITIVE = Interval(gt=0, le=MAX_MAGNITUDE)
 NON_NEGATIVE = Interval(ge=0, le=MAX_MAGNITUDE)
 SHARE = Interval(ge=0, le=1)
 SLOPE = Interval(ge=1 / MAX_MAGNITUDE, le=MAX_MAGNITUDE)
 DEMAND = Interval(ge=1 / MAX_MAGNITUDE, le=MAX_MAGNITUDE)  # rates are divided by it
+PERIOD = Interval(ge=1e-9, le=1e6)
 
 # A tier is given either by its gains, which need powers, or by its capacities, which may have them.
 GAINS, CAPACITIES, POWERS = "gains", "capacities", "powers"
@@ -105,9 +107,18 @@ USER_FIELDS = (
     ),
     InstanceField("demand_bps", ("user",), DEMAND, optional=True, version=3, written_as_one=True),
 )
+# They matter only from one step of a trace to the next.
+TRACE_FIELDS = (
+    InstanceField("handover_factor_within", (), SHARE, optional=True, default=1, version=3),
+    InstanceField("handover_factor_between", (), SHARE, optional=True, default=1, version=3),
+    InstanceField("period_s", (), PERIOD, optional=True, version=3),
+)
+NETWORK_FIELDS = (*USER_FIELDS, *TRACE_FIELDS)  # those of an `Instance` itself
 TIER_KEYS = tuple(field.name for field in TIER_FIELDS)
 USER_KEYS = tuple(field.name for field in USER_FIELDS)
-FIELDS = {field.name: field for field in (*TIER_FIELDS, *USER_FIELDS)}
+TRACE_KEYS = tuple(field.name for field in TRACE_FIELDS)
+NETWORK_KEYS = (*USER_KEYS, *TRACE_KEYS)
+FIELDS = {field.name: field for field in (*TIER_FIELDS, *NETWORK_FIELDS)}
 NEWEST_VERSION = max(field.version for field in FIELDS.values())
 
 

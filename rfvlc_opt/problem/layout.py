@@ -12,8 +12,10 @@ class Layout:
 
     `room` is for a drop of `room` or `office`: the JSON text of a scenario that has all of its
     positions given. From it, the light at any other place in the room can be computed.
+    In a trace, `paths_m` [step, user, 2] are the users' places, and `users_m` the first of them.
     """
 
     users_m: Floats
     aps_m: Mapping[str, Floats]
     room: str | None = None
+    paths_m: Floats | None = None

@@ -46,14 +46,22 @@ class Objective:
         return -value if self.minimise else value
 
     def value_in(self, instance: Instance, rate_bps: Floats, power_w: float) -> float:
-        """`value` with the weights of `instance`. NaN if that lacks what it needs."""
+        """`value` with the weights of `instance`. NaN if that lacks what it needs.
+
+        With rates [step, user], each pair of step and user counts as a user. What adds up rates is
+        then divided by the steps.
+        """
         if self.uses_power and not instance.has_powers:
             return math.nan
-        if not self.uses_demands:
-            return self.value(rate_bps, instance.user_weight, power_w)
-        if instance.demand_bps is None:
-            return math.nan
-        return self.value(rate_bps, 1 / instance.demand_bps, power_w)
+        weight = instance.user_weight
+        if self.uses_demands:
+            if instance.demand_bps is None:
+                return math.nan
+            weight = 1 / instance.demand_bps
+        by_step = np.atleast_2d(rate_bps)
+        if self.is_user_rate:
+            return self.value(by_step.ravel(), np.tile(weight, len(by_step)), power_w)
+        return self.value(by_step.mean(axis=0), weight, power_w)
 
 
 def relative_gap(value: float, bound: float) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,14 @@ from rfvlc_opt.support.arrays import Bools, Floats, Ints, frozen
 from rfvlc_opt.support.errors import InputError, require_switch, require_type
 
 
+class Past(NamedTuple):
+    """What a step of a trace knows beyond its own instance. `Problem` describes the fields."""
+
+    step: int
+    previous: Bools
+    raw_capacity_bps: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Problem (13), or time sharing, on one instance, with the constraints and limits of a request.
@@ -33,6 +41,7 @@ class Problem:
     links may be used. `gap`: the relative distance from a bound at which a search may stop.
     `seed`: for strategies that draw random numbers. `objective`: the name of what is optimised.
     `access`: "ofdma", "tdma" or "tdma-equal"; left out, it becomes the instance's default.
+    `memory`: a strategy's own notes, which last from one step of a trace to the next.
     """
 
     instance: Instance
@@ -44,6 +53,8 @@ class Problem:
     seed: int = field(default=0, kw_only=True)
     objective: str = field(default=EFFICIENCY, kw_only=True)
     access: str = field(default=None, kw_only=True)  # type: ignore[assignment]
+    memory: dict[Any, Any] = field(default_factory=dict, kw_only=True, repr=False)
+    _past: Past | None = field(default=None, kw_only=True, repr=False)
     _started: float = field(default_factory=clock.now, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -67,7 +78,24 @@ class Problem:
             require_links_exist(self.instance, self.fix)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"access": OFDMA, **state})  # earlier releases knew no other
+        self.__dict__.update({"access": OFDMA, "memory": {}, **state})  # for earlier releases
+
+    @property
+    def step(self) -> int:
+        """Which step of a trace this is. A single drop is step 0."""
+        return self._past.step if self._past else 0
+
+    @property
+    def previous(self) -> Bools:
+        """[ap, user]: the links of the step before. Step 0 has none."""
+        if self._past:
+            return self._past.previous
+        return frozen(np.zeros((len(self.instance.aps), self.instance.users), bool))
+
+    @property
+    def raw_capacity_bps(self) -> Floats:
+        """`instance.capacity_bps` without the handover factors."""
+        return self._past.raw_capacity_bps if self._past else self.instance.capacity_bps
 
     @property
     def shares_time(self) -> bool:
@@ -77,12 +105,19 @@ class Problem:
     def may_link(self) -> Bools:
         """[ap, user] of all APs, under time sharing: in range, and allowed by `fix`.
 
-        Such a link may have no capacity. It still counts for `min_served`.
+        Such a link may have no capacity. It still counts for `min_served`. For a whole trace it is
+        [step, ap, user].
         """
-        allowed = np.vstack([tier.in_range for tier in self.instance.tiers.values()])
+        in_range = np.vstack([tier.in_range for tier in self.instance.tiers.values()])
+        allowed = np.tile(in_range, (*self.instance.step_axis, 1, 1))
         if self.fix is not None:
             allowed &= self.fix.to_shares(self.instance)[1]
         return frozen(allowed)
+
+    @cached_property
+    def fix_by_step(self) -> list[Allocation | None]:
+        steps = self.instance.steps
+        return [None] * steps if self.fix is None else [*self.fix.by_step(steps)]
 
     @property
     def users_to_serve(self) -> int:
@@ -122,7 +157,7 @@ class Problem:
             instance = self.instance
             carries = self.may_link & (instance.airtime[:, None] * instance.capacity_bps > 0)
             tier_of_ap = np.array([name for name, _ in instance.aps])
-            return {name: frozen(carries[tier_of_ap == name]) for name in instance.tiers}
+            return {name: frozen(carries[..., tier_of_ap == name, :]) for name in instance.tiers}
         return {
             name: frozen(np.array([self.usable(name, ap).any(axis=1) for ap in range(tier.aps)]))
             for name, tier in self.instance.tiers.items()

@@ -25,6 +25,9 @@ class Result:
 
     Under time sharing, `sum_rate_bps` is the throughput: each rate counts up to its demand. The
     power and the efficiency are NaN if the instance gives no powers.
+
+    For a trace, `sum_rate_bps` is a mean over the steps, and `outage_users` are those in outage in
+    any step. `looks_ahead` says that the strategy saw the whole trace, as no real policy can.
     """
 
     strategy: str
@@ -47,6 +50,7 @@ class Result:
     aimed_at: str = EFFICIENCY
     link_sinr_db: list[float] = field(default_factory=list, repr=False, compare=False)
     access: str = OFDMA
+    looks_ahead: bool = False
 
     def __post_init__(self) -> None:
         if self.objective == EFFICIENCY:  # two names for each figure, which must not part

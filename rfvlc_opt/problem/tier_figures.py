@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.problem.allocation import TierLinks, TierShares
+from rfvlc_opt.problem.allocation import TierLinks, TierShares, TierSteps
 from rfvlc_opt.problem.instance import Tier
 from rfvlc_opt.support.arrays import Floats, Ints, sum_by
 
@@ -83,7 +83,7 @@ def _subchannel_violations(tier: Tier, links: TierLinks) -> Iterator[Violation]:
         yield Violation("C4", f"{tier.name} AP {ap} gives subchannel {subchannel} more than once")
 
 
-def with_time_shares(tier: Tier, links: TierShares, equal: bool) -> TierFigures:
+def with_time_shares(tier: Tier, links: TierShares | TierSteps, equal: bool) -> TierFigures:
     rate_bps = np.maximum(links.share, 0) * tier.capacity_bps[links.ap, links.user]
     power_w, violations = power_of_time_sharing_w(tier), list(_share_violations(tier, links, equal))
     return TierFigures(links.ap, links.user, rate_bps, np.zeros(0), power_w, violations)
@@ -97,7 +97,9 @@ def power_of_time_sharing_w(tier: Tier) -> float:
     return float(tier.power_drawn_w(tier.max_power_w * sends).sum())
 
 
-def _share_violations(tier: Tier, links: TierShares, equal: bool) -> Iterator[Violation]:
+def _share_violations(
+    tier: Tier, links: TierShares | TierSteps, equal: bool
+) -> Iterator[Violation]:
     pair = links.ap * tier.users + links.user
     is_repeat = np.ones(len(pair), bool)
     is_repeat[np.unique(pair, return_index=True)[1]] = False

@@ -1,12 +1,14 @@
 """Turns each user's AP into links with equal or best shares of time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from rfvlc_opt.problem.allocation import NOBODY, Allocation
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.request import Outcome, Problem
+from rfvlc_opt.problem.steps import problem_of_step
 from rfvlc_opt.running import returns
 from rfvlc_opt.running.component import Component
 from rfvlc_opt.running.registry import registry
@@ -18,7 +20,20 @@ def links_of(instance: Instance, association: object) -> Bools:
     """[ap, user] from each user's AP, which is an index into `instance.aps`, or -1 for none.
 
     `association` is [user]; or [2, user], if users may have two APs; or booleans [ap, user].
+    For a trace, both have an axis of steps in front.
     """
+    if instance.is_trace:
+        return _links_of_trace(instance, association)
+    return _links_of_drop(instance, association)
+
+
+def _links_of_trace(trace: Instance, association: Any) -> Bools:
+    if not (isinstance(association, Sequence | np.ndarray) and len(association) == trace.steps):
+        raise InputError(f"no association for each of the {trace.steps} steps")
+    return np.array([_links_of_drop(trace, of_step) for of_step in association])
+
+
+def _links_of_drop(instance: Instance, association: object) -> Bools:
     aps, users = len(instance.aps), instance.users
     expected = (
         f"expected each user's AP as {users} integers, or two such rows, or booleans of shape "
@@ -51,7 +66,12 @@ def share_rule(access: str) -> Component:
 
 def with_shares(problem: Problem, linked: Bools) -> Allocation:
     """These links with equal shares, or under `tdma` with the best for the problem's objective."""
-    shares = share_rule(problem.access).call(problem, linked)
+    rule = share_rule(problem.access)
+    if problem.instance.is_trace:
+        pairs = enumerate(zip([None, *linked], linked, strict=False))
+        shares = [rule.call(problem_of_step(problem, t, before), now) for t, (before, now) in pairs]
+    else:
+        shares = rule.call(problem, linked)
     return Allocation.from_shares(problem.instance, shares, linked)
 
 
@@ -63,6 +83,6 @@ def outcome_of_scheme(source: Component, problem: Problem, value: object) -> Out
         linked = links_of(problem.instance, value)
     except InputError as error:
         raise StrategyError(f"{source} returned {error}") from None
-    if (count := linked.any(axis=0).sum()) < problem.min_served:
+    if (count := linked.any(axis=-2).sum(axis=-1).min()) < problem.min_served:
         return Outcome(None, message=f"it gives only {count} users an AP")
     return Outcome(with_shares(problem, linked))

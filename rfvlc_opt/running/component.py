@@ -80,6 +80,10 @@ class Component:
         return getattr(self.implementation, "rfvlc_associates", False)
 
     @property
+    def looks_ahead(self) -> bool:
+        return getattr(self.implementation, "rfvlc_looks_ahead", False)
+
+    @property
     def optimises(self) -> bool:
         return not getattr(self.implementation, "rfvlc_without_aim", False)
 

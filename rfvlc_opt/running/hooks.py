@@ -100,6 +100,12 @@ def associates(function: Function) -> Function:
     return function
 
 
+def looks_ahead(function: Function) -> Function:
+    """Declare a strategy that is handed a whole trace, and not one step at a time."""
+    function.rfvlc_looks_ahead = True  # type: ignore[attr-defined]
+    return function
+
+
 def without_aim(power_stage: Function) -> Function:
     """Internal. It optimises nothing, so its pipeline aims at what the subchannel stage does."""
     power_stage.rfvlc_without_aim = True  # type: ignore[attr-defined]

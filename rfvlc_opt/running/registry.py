@@ -35,6 +35,7 @@ KIND_OF_HOOK = {
 # Built-in names that were free in an earlier release. A plugin that has taken one keeps it.
 _ONCE_FREE = {
     *(("strategy", name) for name in ("fair", "strongest", "threshold", "game", "local-search")),
+    *(("strategy", name) for name in ("hysteresis", "step-optimum")),
     ("subchannel stage", "proportional-fair"),
     ("network", "tdma-room"),
     ("network", "tdma-office"),

@@ -14,6 +14,7 @@ from rfvlc_opt.problem.allocation import (
     Link,
     require_links_exist,
     require_links_suit,
+    require_steps,
 )
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.problem.request import Outcome, Problem, State
@@ -104,6 +105,7 @@ def outcome(source: Component, problem: Problem, value: object) -> Outcome:
         try:
             require_links_suit(problem.access, value.allocation)
             require_links_exist(problem.instance, value.allocation)
+            require_steps(problem.instance, value.allocation)
         except InputError as error:
             raise StrategyError(f"{source} returned bad {error}") from None
         value = replace(value, allocation=_without_rounding_errors(problem, value.allocation))

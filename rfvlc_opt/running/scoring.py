@@ -73,6 +73,7 @@ def score(
         aimed_at=handed.objective,
         link_sinr_db=scored.sinr_db_of_all_links,
         access=problem.access,
+        looks_ahead=source.looks_ahead and problem.instance.is_trace,
     )
 
 

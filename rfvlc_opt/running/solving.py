@@ -54,9 +54,10 @@ def solve_with_state(
     if bound:
         bound.warm_up(problem.access)
     started = clock.now()
-    problem = replace(problem)  # restarts its clock
+    problem = replace(problem, memory={})  # restarts its clock too
     handed = resolved.handed(problem)
-    if certify and problem.time_limit_s and "gap" not in resolved.honours:
+    proves = "gap" in resolved.honours and not resolved.steps_through(problem)
+    if certify and problem.time_limit_s and not proves:
         handed = replace(handed, time_limit_s=problem.time_limit_s / 2)  # the rest is the bound's
     if too_many := problem.min_served > problem.instance.users:
         message = f"the instance has only {problem.instance.users} users"

@@ -11,6 +11,7 @@ from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.running import returns
 from rfvlc_opt.running.associations import outcome_of_scheme, share_rule
 from rfvlc_opt.running.component import Component, Option
+from rfvlc_opt.running.episode import step_by_step
 from rfvlc_opt.running.hooks import PIPELINE_EXAMPLE
 from rfvlc_opt.running.pipeline import (
     STAGE_KINDS,
@@ -25,6 +26,7 @@ from rfvlc_opt.support.errors import InputError, require_type, unknown_name
 
 StrategyLike = str | Pipeline | Callable[..., Any]
 _ADMISSION = "paper"  # the registered admission control
+_DECIDE_EVERY = "decide_every"
 _SETTLED = 1e-4  # a relative change between rounds that four printed digits hardly show
 
 
@@ -57,6 +59,10 @@ class Strategy:
         """Stages decide subchannels and powers, so a pipeline knows no time sharing."""
         return (OFDMA,) if self.stages else self.component.accesses
 
+    def steps_through(self, problem: Problem) -> bool:
+        """Whether it gets this problem a step at a time."""
+        return problem.instance.is_trace and not self.component.looks_ahead
+
     def handed(self, problem: Problem) -> Problem:
         """`problem` in terms that the strategy knows. Its constraints are never the tighter."""
         applicable = objectives_under(problem.access, problem.instance)
@@ -69,7 +75,7 @@ class Strategy:
     def options(self) -> dict[str, Option]:
         """By full name: a stage's options are called `stage.option`."""
         if not self.stages:
-            return self.component.options
+            return self.component.options | self._options_of_stepping
         pipeline = self.component.implementation
         own = {
             "max_rounds": Option("max_rounds", Annotated[int, Interval(ge=1)], pipeline.max_rounds),
@@ -79,6 +85,14 @@ class Strategy:
         if not any("admission" in stage.options for stage in self.stages):
             own["admission"] = Option("admission", bool, pipeline.admission)
         return own | {f"{s.name}.{k}": v for s in self.stages for k, v in s.options.items()}
+
+    @property
+    def _options_of_stepping(self) -> dict[str, Option]:
+        """The core's own, for a strategy that takes a trace a step at a time."""
+        takes_steps = self.accesses != (OFDMA,) and not self.component.looks_ahead
+        if not takes_steps or _DECIDE_EVERY in self.component.options:
+            return {}
+        return {_DECIDE_EVERY: Option(_DECIDE_EVERY, Annotated[int, Interval(ge=1)], 1)}
 
     def option_name(self, key: str) -> str:
         """The full name of an option. The stage may be left out where only one has it."""
@@ -114,9 +128,7 @@ class Strategy:
     def run(self, problem: Problem, values: Mapping[str, Any]) -> tuple[Outcome, State | None]:
         """The outcome for parsed options and, for a pipeline, the decisions of its best round."""
         if not self.stages:
-            answer = self.component.call(problem, options=values)
-            read = outcome_of_scheme if self.component.associates else returns.outcome
-            return read(self.component, problem, answer), None
+            return self._run_whole(problem, values), None
         stages = [
             StageWithOptions(stage, {key: values[f"{stage.name}.{key}"] for key in stage.options})
             for stage in self.stages
@@ -125,6 +137,18 @@ class Strategy:
         if self.admits(values):
             admission = registry().find("admission control", _ADMISSION).implementation
         return run_pipeline(problem, stages, values["max_rounds"], values["settled"], admission)
+
+    def _run_whole(self, problem: Problem, values: Mapping[str, Any]) -> Outcome:
+        component, own = self.component, dict(values)
+        decide_every = own.pop(_DECIDE_EVERY) if self._options_of_stepping else 1
+        read = outcome_of_scheme if component.associates else returns.outcome
+
+        def decide(posed: Problem) -> Outcome:
+            return read(component, posed, component.call(posed, options=own))
+
+        if not self.steps_through(problem):
+            return decide(problem)
+        return step_by_step(problem, decide, decide_every, component.associates)
 
 
 def resolve(strategy: StrategyLike) -> Strategy:

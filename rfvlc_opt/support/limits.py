@@ -9,6 +9,8 @@ MAX_APS = 10_000  # in one tier
 MAX_SUBCHANNELS = 10_000
 MAX_PAIRS = 10_000_000  # APs × users, over all tiers
 MAX_GAINS = 100_000_000  # APs × users × subchannels, over all tiers
+MAX_STEPS = 10_000  # of a trace
+MAX_TRACE_CAPACITIES = 10_000_000  # steps × APs × users, over all tiers
 MAX_MAGNITUDE = 1e30  # of powers, bandwidths and rates, so that their products stay finite
 # No channel amplifies, so a gain above 1 makes sense only if the noise was scaled with it. Real
 # receivers have far less noise than this, and normalised models far more.
@@ -43,6 +45,11 @@ def require_network_fits(users: int, tiers: Mapping[str, tuple[int, int]]) -> No
     require_at_most("APs × users", users * sum(aps for aps, _ in tiers.values()), MAX_PAIRS)
     gains = users * sum(aps * subchannels for aps, subchannels in tiers.values())
     require_at_most("APs × users × subchannels", gains, MAX_GAINS)
+
+
+def require_trace_fits(steps: int, aps: int, users: int) -> None:
+    require_at_most("steps", steps, MAX_STEPS)
+    require_at_most("steps × APs × users", steps * aps * users, MAX_TRACE_CAPACITIES)
 
 
 class Unpacking:

@@ -22,7 +22,7 @@ from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import DEFAULT_GAP, Outcome, Problem
 from rfvlc_opt.problem.result import Result
-from rfvlc_opt.running.hooks import aims_at, honours, works_under
+from rfvlc_opt.running.hooks import aims_at, honours, looks_ahead, works_under
 from rfvlc_opt.running.solving import solve_problem
 from rfvlc_opt.support.errors import InputError
 
@@ -73,6 +73,7 @@ def solve_model(
     _require_own_objective(model)
     solver = choose_solver(solver, posed, model)
 
+    @looks_ahead
     @works_under(posed.access)
     @aims_at(posed.objective)
     @honours("hybrid", "min_served", "fix", "gap", "time_limit")

@@ -24,5 +24,6 @@ def register_strategies(register: Register) -> None:
     register("fair", Pipeline("scg", proportional_fair, "epa"), prepare=load_scipy)
     register("strongest", load_balancing.strongest)
     register("threshold", load_balancing.threshold)
+    register("hysteresis", load_balancing.hysteresis)
     register("game", load_balancing.game)
     register("local-search", load_balancing.local_search, prepare=load_balancing.load_best_shares)

@@ -1,6 +1,7 @@
 """The baselines of load balancing. Each gives every user one AP; the core fills in the shares."""
 
 import importlib
+import logging
 from collections.abc import Callable
 from typing import Annotated
 
@@ -14,12 +15,15 @@ from rfvlc_opt.support.progress import Heartbeat
 
 _FLAGS = ("hybrid", "min_served", "fix")
 _ROUNDING = 1e-12  # relative; a smaller gain is no reason to move
+_USUAL_PERIOD_S = 0.5
+log = logging.getLogger("rfvlc.strategies")
 
 
-def _best_among(problem: Problem, aps: Bools | bool = True) -> Ints:
+def _best_among(problem: Problem, among: Bools | bool = True, *, raw: bool = False) -> Ints:
     """Each user's AP of the highest capacity, or NOBODY if it may link to none of them."""
-    allowed = problem.may_link & np.reshape(aps, (-1, 1))
-    best = np.where(allowed, problem.instance.capacity_bps, -1).argmax(axis=0)
+    allowed = problem.may_link & among
+    capacity_bps = problem.raw_capacity_bps if raw else problem.instance.capacity_bps
+    best = np.where(allowed, capacity_bps, -1).argmax(axis=0)
     return np.where(allowed.any(axis=0), best, NOBODY)
 
 
@@ -40,10 +44,35 @@ def strongest(problem: Problem) -> Ints:
 @honours(*_FLAGS)
 def threshold(problem: Problem, *, threshold_bps: Annotated[float, Interval(ge=0)] = 9e6) -> Ints:
     """Each user takes its best lamp. Those whose equal share is below the threshold move to RF."""
-    is_vlc = problem.instance.is_vlc
+    is_vlc = problem.instance.is_vlc[:, None]
     lamp, radio = _best_among(problem, is_vlc), _best_among(problem, ~is_vlc)
     moves = (_equal_rates(problem, lamp) < threshold_bps) | (lamp == NOBODY)
     return np.where(moves & (radio != NOBODY), radio, lamp)
+
+
+@associates
+@honours(*_FLAGS)
+def hysteresis(
+    problem: Problem,
+    *,
+    margin_db: Annotated[float, Interval(ge=0, le=300)] = 1.0,
+    wait_s: Annotated[float, Interval(ge=0)] = 0.16,
+) -> Ints:
+    """From SSS, a user hands over once another AP has been better by a margin for some time."""
+    capacity_bps, own = problem.raw_capacity_bps, problem.previous & problem.may_link
+    period_s = problem.instance.period_s or _USUAL_PERIOD_S
+    if problem.step == 1 and problem.instance.period_s is None:
+        log.warning("hysteresis: the trace has no period_s, so a step counts as %g s.", period_s)
+    is_better = capacity_bps > 10 ** (margin_db / 10) * (capacity_bps * own).max(axis=0)
+    # [ap, user]: the step since which the AP has been the better one.
+    since = np.where(
+        is_better, np.minimum(problem.memory.get("since", np.inf), problem.step), np.inf
+    )
+    is_due = (problem.step + 1 - since) * period_s >= wait_s * (1 - _ROUNDING)
+    target = _best_among(problem, is_due | ~own.any(axis=0), raw=True)
+    stays = (target == NOBODY) & own.any(axis=0)
+    problem.memory["since"] = np.where(stays, since, np.inf)
+    return np.where(stays, own.argmax(axis=0), target)
 
 
 @associates

@@ -12,7 +12,7 @@ from annotated_types import Interval
 
 from rfvlc_models.exhaustive.objectives import LINEAR_FORMS
 from rfvlc_models.minlp.objectives import FORMULATIONS, SHARE_FORMULATIONS
-from rfvlc_opt import Outcome, Problem, aims_at, honours, works_under
+from rfvlc_opt import Outcome, Problem, aims_at, honours, looks_ahead, works_under
 from rfvlc_opt.problem.access import ACCESSES
 
 
@@ -33,6 +33,7 @@ def load_exhaustive() -> None:
     importlib.import_module("numpy.ma")  # or the first np.unique imports it, on the clock
 
 
+@looks_ahead
 @works_under(*ACCESSES)
 @aims_at(*(FORMULATIONS | SHARE_FORMULATIONS), only=True)
 @honours("hybrid", "min_served", "fix", "gap", "time_limit")

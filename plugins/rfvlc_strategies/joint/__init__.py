@@ -18,6 +18,7 @@ from rfvlc_opt import (
     aims_at,
     honours,
     hookimpl,
+    looks_ahead,
     works_under,
 )
 from rfvlc_opt.problem.access import ACCESSES, OFDMA, TDMA, TDMA_EQUAL, TIME_SHARING
@@ -70,6 +71,7 @@ def _papers_answer(problem: Problem) -> Allocation | None:
     return outcome.allocation
 
 
+@looks_ahead
 @works_under(*ACCESSES)
 @aims_at(*_objectives())
 @honours("hybrid", "min_served", "fix", "time_limit")
@@ -80,6 +82,7 @@ def joint(problem: Problem) -> Outcome:
     return _solving().search_quickly(problem, _papers_answer)
 
 
+@looks_ahead
 @works_under(*ACCESSES)
 @aims_at(*_objectives(), only=True)
 @honours("hybrid", "min_served", "fix", "gap", "time_limit")
@@ -88,6 +91,14 @@ def global_optimum(problem: Problem) -> Outcome:
     if problem.shares_time:
         return _time_sharing().search_globally(problem)
     return _solving().search_globally(problem, _papers_answer)
+
+
+@works_under(*TIME_SHARING)
+@aims_at(*GOALS, only=True)
+@honours("hybrid", "min_served", "fix", "time_limit")
+def step_optimum(problem: Problem) -> Outcome:
+    """On a trace, `joint` on each step alone: the best for now, with no thought of the next."""
+    return _time_sharing().search_quickly(problem)
 
 
 @aims_at(EFFICIENCY, SUM_RATE)
@@ -119,6 +130,7 @@ def best_shares(problem: Problem, linked: Bools) -> Floats:
 def register_strategies(register: Register) -> None:
     register("joint", joint, prepare=_by_access(_solving))
     register("global", global_optimum, prepare=_by_access(_prepare_bound))
+    register("step-optimum", step_optimum, prepare=_prepare_time_sharing)
 
 
 @hookimpl

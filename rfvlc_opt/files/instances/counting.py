@@ -3,7 +3,7 @@
 import logging
 
 from rfvlc_opt.files.paths import FilePath, suffix_of
-from rfvlc_opt.problem.allocation import Allocation
+from rfvlc_opt.problem.allocation import Allocation, length_of
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.support.errors import InputError
 
@@ -29,7 +29,7 @@ def require_counted_from_zero(path: FilePath, links: Allocation, instance: Insta
     for link in links:
         if tier := instance.tiers.get(link.tier):
             axes = link._fields[1:-1]  # between the tier and the power or share
-            indices_and_sizes += [(getattr(link, axis), getattr(tier, f"{axis}s")) for axis in axes]
+            indices_and_sizes += [(getattr(link, a), length_of(a, instance, tier)) for a in axes]
     if not indices_and_sizes or any(index < 1 for index, _ in indices_and_sizes):
         return
     spare = min(size - index for index, size in indices_and_sizes)

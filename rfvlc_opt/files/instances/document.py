@@ -32,13 +32,13 @@ from rfvlc_opt.problem.changes import changed_instance, keywords_of
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.instance_fields import (
     FIELDS,
+    NETWORK_FIELDS,
+    NETWORK_KEYS,
     PAIR_AXES,
     TIER_FIELDS,
     TIER_KEYS,
     TIER_KINDS,
     TIER_NAMES,
-    USER_FIELDS,
-    USER_KEYS,
     InstanceField,
     parts_given,
 )
@@ -49,7 +49,7 @@ from rfvlc_opt.support.lists import read_numbers
 from rfvlc_opt.support.units import number
 
 INSTANCE_SUFFIXES = (".json", ".npz", ".mat")
-INSTANCE_KEYS = (*TIER_NAMES, "layout", *USER_KEYS)
+INSTANCE_KEYS = (*TIER_NAMES, "layout", *NETWORK_KEYS)
 CHANNEL_KEYS = ("gain", "capacity_bps", SINR)  # a tier is given by one of them
 TIER_FILE_KEYS = (*TIER_KEYS, SINR)
 
@@ -77,7 +77,7 @@ def instance_from_document(document: Mapping[str, Any], *, from_matlab: bool = F
     given = {name: _present(fields_of(fields[name], name)) for name in TIER_NAMES if name in fields}
     users = _users_in_matlab(given, fields) if from_matlab else 0
     tiers = [_tier(name, own, from_matlab, users) for name, own in given.items()]
-    per_user = _values(USER_FIELDS, default_min_rate(tiers) | fields, from_matlab)
+    per_user = _values(NETWORK_FIELDS, default_min_rate(tiers) | fields, from_matlab)
     instance = Instance(*tiers, **per_user)
     check_rates(instance)
     if "layout" not in fields:
@@ -92,8 +92,12 @@ def _present(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 def _users_in_matlab(tiers: Mapping[str, Mapping[str, Any]], fields: Mapping[str, Any]) -> int:
     """As the columns of the tiers and the length of the demands have it."""
-    channels = [tier.get(key) for tier in tiers.values() for key in CHANNEL_KEYS]
-    counts = [one.shape[1] for one in channels if isinstance(one, np.ndarray) and one.ndim > 1]
+    counts = [
+        tier[key].shape[1 if key == "gain" else -1]
+        for tier in tiers.values()
+        for key in CHANNEL_KEYS
+        if isinstance(tier.get(key), np.ndarray) and tier[key].ndim > 1
+    ]
     return max([*counts, getattr(fields.get("demand_bps"), "size", 1)])
 
 
@@ -112,12 +116,14 @@ def _warn_if_axes_unconfirmed(
             if tier.has_gains
             else "transpose the matrix to AP × user; if not, give airtime for each AP"
         )
+        if instance.is_trace:
+            advice = "reorder it to step × AP × user; if not, give airtime for each AP"
         warn_if_swapped(name, tier.aps, tier.users, advice)
 
 
 def _tier(name: str, fields: Mapping[str, Any], from_matlab: bool, users: int) -> Tier:
     for key in fields:
-        if key in USER_KEYS:
+        if key in NETWORK_KEYS:
             raise InputError(move_above(key, name))
         if key not in TIER_FILE_KEYS:
             raise unknown_name(f"{name} key", key, TIER_FILE_KEYS)
@@ -218,21 +224,25 @@ def _refuse_squeezed(name: str, gain: Any, values: Mapping[str, Any]) -> None:
 def _layout(given: object, instance: Instance) -> Layout:
     fields = fields_of(given, "layout")
     counts = {"users": instance.users, **{name: t.aps for name, t in instance.tiers.items()}}
-    places = {}
-    for name, count in counts.items():
-        try:
-            array = np.array(fields.get(f"{name}_m"), np.float64)
-        except (OverflowError, TypeError, ValueError):
-            array = np.zeros(0)
-        if array.shape != (count, 2) or not np.isfinite(array).all():
-            raise InputError(
-                f"layout.{name}_m: expected {count} rows of x and y; layout may be left out"
-            )
-        places[name] = frozen(array)
+    places = {name: _places(f"{name}_m", fields, count) for name, count in counts.items()}
     room = None if is_absent(fields.get("room")) else fields["room"]
     if not isinstance(room, str | None):
         raise InputError("layout.room: expected the text that `generate` wrote; it may be left out")
-    return Layout(places.pop("users"), places, room)
+    paths = None
+    if not is_absent(fields.get("paths_m")):
+        paths = _places("paths_m", fields, instance.steps, instance.users)
+    return Layout(places.pop("users"), places, room, paths)
+
+
+def _places(key: str, fields: Mapping[str, Any], *counts: int) -> Floats:
+    try:
+        array = np.array(fields.get(key), np.float64)
+    except (OverflowError, TypeError, ValueError):
+        array = np.zeros(0)
+    if array.shape != (*counts, 2) or not np.isfinite(array).all():
+        rows = " × ".join(map(str, counts))
+        raise InputError(f"layout.{key}: expected {rows} rows of x and y; layout may be left out")
+    return frozen(array)
 
 
 def instance_to_document(instance: Instance) -> dict[str, Any]:
@@ -248,6 +258,8 @@ def instance_to_document(instance: Instance) -> dict[str, Any]:
     if instance.layout is not None:
         places = {"users": instance.layout.users_m, **instance.layout.aps_m}
         document["layout"] = {f"{name}_m": array for name, array in places.items()}
+        if instance.layout.paths_m is not None:
+            document["layout"]["paths_m"] = instance.layout.paths_m
         if instance.layout.room is not None:
             document["layout"]["room"] = instance.layout.room
     return document

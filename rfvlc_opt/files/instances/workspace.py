@@ -34,10 +34,10 @@ from rfvlc_opt.files.paths import suffix_of
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.instance_fields import (
     FIELDS,
+    NETWORK_KEYS,
     NEWEST_VERSION,
     TIER_KINDS,
     TIER_NAMES,
-    USER_KEYS,
 )
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.parameters import whole_number
@@ -86,7 +86,7 @@ def _instance_among(variables: Mapping[str, Any], path: Path, from_matlab: bool)
         instance = instance_from_document(document, from_matlab=from_matlab)
     except InputError as error:
         # Without a version, a variable that does not fit may have a later field's name by chance.
-        by_chance = _names_after(1).intersection(USER_KEYS, document)
+        by_chance = _names_after(1).intersection(NETWORK_KEYS, document)
         if version is not None or not by_chance:
             raise
         older = {key: value for key, value in document.items() if key not in by_chance}
@@ -153,7 +153,7 @@ def _strays(fields: Mapping[str, Any], version: int | None) -> list[str]:
         else:
             later = _names_after(max(version, TIER_KINDS[tier].version))
             names |= {f"{tier}_{key}" for key in later.intersection(TIER_FILE_KEYS)}
-    names |= _names_after(version).intersection(USER_KEYS)
+    names |= _names_after(version).intersection(NETWORK_KEYS)
     return [name for name in fields if name in names]
 
 

@@ -15,7 +15,7 @@ from rfvlc_opt.problem.changes import are_equal
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.problem.result import Result
-from rfvlc_opt.running.hooks import FLAGS, aims_at, honours, works_under
+from rfvlc_opt.running.hooks import FLAGS, aims_at, honours, looks_ahead, works_under
 from rfvlc_opt.running.registry import registry
 from rfvlc_opt.running.solving import BOUND, solve_problem, solve_with_state
 from rfvlc_opt.running.strategy import StrategyLike, resolve
@@ -111,6 +111,7 @@ def _require_finished(result: Result) -> Result:
 def _with_bound(problem: Problem, result: Result) -> Result:
     """`result` with the bound of `--certify`, which gets a time limit of its own."""
 
+    @looks_ahead
     @honours(*FLAGS)
     @aims_at(problem.objective)
     @works_under(problem.access)
