@@ -9,6 +9,8 @@ OBJECTIVES = ("satisfaction", "sum-rate", "proportional-fair", "max-min", "effic
 # `round` has ties, and minimum rates that are met exactly. `tiny` and `huge` are `usual` near 1e-3
 # and 1e12 bit/s. In `users`, nine decades lie between the users, and in `links` between any rates.
 SCALES = ("usual", "round", "tiny", "huge", "users", "links")
+_FACTOR_KEYS = ("handover_factor_within", "handover_factor_between")
+_FACTORS = ((0.9, 0.6), (0.9, 0.6), (0.6, 0), (0.5, 0.5), (1, 0.5), (0.4, 0.9), (1, 1))
 _APS = (
     {"vlc": 1},
     {"vlc": 3},
@@ -22,8 +24,13 @@ _APS = (
 )
 
 
-def tiny_problem(seed, access=None, objective=None, *, hybrid=None, scale=None, users=None, **more):
-    """What is not given varies with the seed. `more` are keywords of `Problem`, such as `gap`."""
+def tiny_problem(
+    seed, access=None, objective=None, *, hybrid=None, scale=None, users=None, steps=None, **more
+):
+    """What is not given varies with the seed, but only `steps` makes a trace.
+
+    `more` are keywords of `Problem`, such as `gap`.
+    """
     rng = np.random.default_rng(seed)
 
     def pick(choices, given=None):
@@ -45,13 +52,14 @@ def tiny_problem(seed, access=None, objective=None, *, hybrid=None, scale=None, 
     def mostly(*shape):
         return rng.random((*shape, users)) < pick((1, 0.85, 0.65))
 
-    tiers = []
+    tiers, step_axis = [], [steps] if steps else []
     for name, count in aps.items():
         powers = {"max_power_w": rng.uniform(0, 5, count), "circuit_power_w": rng.uniform(1, 9)}
         tiers.append(
             Tier(
                 name,
-                capacity_bps=rates((1, 2, 2, 3, 4, 6), (-0.5, 1), count) * mostly(count),
+                capacity_bps=rates((1, 2, 2, 3, 4, 6), (-0.5, 1), *step_axis, count)
+                * mostly(*step_axis, count),
                 in_range=mostly(count) | pick((False, True)),
                 airtime=rng.choice(pick(((1,), (1, 0.8, 0.5), (1, 1, 0.8, 0))), count),
                 **(powers if objective == "efficiency" else {}),
@@ -64,6 +72,7 @@ def tiny_problem(seed, access=None, objective=None, *, hybrid=None, scale=None, 
         min_rate_bps=rates((0.5, 1, 1, 2, 3), (-1, 0.6)) * mostly() * pick((0, 1, 1)),
         user_weight=rng.choice(pick(((1,), (0, 0.5, 1, 3))), users),
         demand_bps=demand if has_demands else None,
+        **(dict(zip(_FACTOR_KEYS, pick(_FACTORS), strict=True)) if steps else {}),
     )
     listed = rng.random(instance.capacity_bps.shape) < 0.7
     request = {

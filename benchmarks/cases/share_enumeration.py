@@ -36,7 +36,7 @@ def enumerated_optimum(problem, slack=0.0):
 
     # No free shares beat those in which every user has its APs alone.
     candidates = []
-    for linked in _associations(problem):
+    for linked in associations(problem):
         load = np.maximum(linked.sum(axis=1), 1) if equal else 1 / (1 + slack)
         most = linked * (instance.airtime / load)[:, None]
         if np.all((most * instance.capacity_bps).sum(axis=0) >= need * linked.any(axis=0)):
@@ -51,14 +51,14 @@ def enumerated_optimum(problem, slack=0.0):
     return best
 
 
-def _associations(problem):
+def associations(problem, idle_links_may_hurt=False):
     """Each `linked` [ap, user] that keeps to C1, C6, C7, hybrid mode, `fix` and `min_served`."""
     instance = problem.instance
     kind = instance.is_vlc & (not problem.hybrid)
     choices = []
     for allowed in problem.may_link.T:
         seats = [np.flatnonzero(allowed & (kind == light)).tolist() for light in (False, True)]
-        if problem.access == "tdma":  # a second link may have a share of 0, so it never hurts
+        if problem.access == "tdma" and not idle_links_may_hurt:  # a second may have a share of 0
             own = {(), *itertools.product(*filter(None, seats))}
         else:
             own = {(), *itertools.product(*seats), *((ap,) for aps in seats for ap in aps)}

@@ -14,8 +14,11 @@ OBJECTIVES = ("satisfaction", "sum-rate", "proportional-fair", "max-min")
 KINDS = tuple(itertools.product(ACCESSES, OBJECTIVES, (True, False)))
 
 
-def room_problem(seed, lamps, users, kind, **more):
-    """The optics, demands, minimum rates and weights vary with the seed and the kind."""
+def room_problem(seed, lamps, users, kind, steps=1, **more):
+    """The optics, demands, minimum rates and weights vary with the seed and the kind.
+
+    So do the speed, the tilt and the handover factors, if there are several `steps`.
+    """
     access, objective, hybrid = kind
     rng = np.random.default_rng([seed, lamps, users, KINDS.index(kind)])
 
@@ -48,6 +51,15 @@ def room_problem(seed, lamps, users, kind, **more):
         min_rate_bps=pick(0, 0, 0.3) * even_bps,
         user_weight=rng.choice(pick((1,), (1, 2, 5)), users).tolist(),
     )
+    if steps > 1:
+        within, between = pick((0.9, 0.6), (0.9, 0.6), (0.6, 0.2))
+        scenario = scenario.replace(
+            steps=steps,
+            speed_mps=pick(0.5, 1, 2),
+            orientation=pick("flat", "walking"),
+            handover_factor_within=within,
+            handover_factor_between=between,
+        )
     request = {"access": access, "objective": objective, "hybrid": hybrid}
     min_served = pick(0, users)
     return Problem(rfvlc_opt.generate(scenario, drop), min_served=min_served, **request | more)

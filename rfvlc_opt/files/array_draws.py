@@ -32,9 +32,10 @@ from rfvlc_opt.files.instances.settings import (
 from rfvlc_opt.files.paths import FirstOfEachKind, naming, suffix_of
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.instance_fields import TIER_NAMES
-from rfvlc_opt.support.arrays import Floats
+from rfvlc_opt.problem.steps import tier_of_trace
+from rfvlc_opt.support.arrays import Floats, first_index
 from rfvlc_opt.support.errors import InputError
-from rfvlc_opt.support.limits import require_network_fits
+from rfvlc_opt.support.limits import require_network_fits, require_trace_fits
 
 log = logging.getLogger("rfvlc.files")
 
@@ -61,6 +62,12 @@ class ArrayDraws(Draws):
         _require_alike("users", {array: array.shape[1] for array in arrays})
         counts = {array: array.draws for array in arrays if array.draws}
         _require_alike("draws", counts)
+        steps = {array: array.steps for array in arrays if array.steps}
+        _require_alike("steps", steps)
+        self._steps = max(steps.values(), default=None)
+        if self._steps:
+            aps = sum(array.shape[0] for array in self.arrays.values())
+            require_trace_fits(self._steps, aps, arrays[0].shape[1])
         _check_claims(path, arrays)
         self.has_draws, self._count = bool(counts), max(counts.values(), default=1)
         self._from_matlab = any(suffix_of(file) == ".mat" for one in arrays for file in one.paths)
@@ -103,18 +110,26 @@ class ArrayDraws(Draws):
                 f"users: is {self.settings['users']}, but {array.name} has {users}; are its "
                 "axes in the right order?"
             )
-        if array.holds.gives == "gain":
-            return self._tier_with_gains(array, draw)
+        of_step = self._tier_with_gains if array.holds.gives == "gain" else self._tier_without_gains
+        tiers = (of_step(array, values) for values in array.values(draw))
+        first = next(tiers)
+        if self._steps is None:
+            return first
+        # An array without steps is the same in all of them.
+        capacity_bps = [first.capacity_bps, *(tier.capacity_bps for tier in tiers)]
+        return tier_of_trace(first, np.broadcast_to(capacity_bps, (self._steps, first.aps, users)))
+
+    def _tier_without_gains(self, array: GivenArray, values: Floats) -> Tier:
         for_all = [] if "gain" in self.channels.values() else ["subchannels"]
         if counts := self.settings.keys() & {f"{array.tier}_subchannels", *for_all}:
             raise InputError(f"{min(counts)}: would change nothing; {array.name} has none")
-        values = array.values(draw)[:, :, 0]
+        values = values[:, :, 0]
         if array.holds.word == SINR:
             refuse_linear_sinr(array.tier, values)
         channel = {array.holds.gives: values}
         return tier_from(array.tier, self.settings, in_range=array.in_range, **channel)
 
-    def _tier_with_gains(self, array: GivenArray, draw: int) -> Tier:
+    def _tier_with_gains(self, array: GivenArray, gain: Floats) -> Tier:
         aps, users, stored = array.shape
         own_key = f"{array.tier}_subchannels"
         subchannels = self.settings.get(own_key, self.settings.get("subchannels", stored))
@@ -124,7 +139,6 @@ class ArrayDraws(Draws):
                 f"{subchannels}; a key such as {own_key} sets one tier alone"
             )
         require_network_fits(users, {array.tier: (aps, subchannels)})
-        gain = array.values(draw)
         on_each = np.broadcast_to(gain, (aps, users, subchannels))
         tier = tier_from(array.tier, self.settings, gain=on_each, in_range=array.in_range)
         refuse_wrong_sign(tier, gain, array.decibels_advice)
@@ -190,8 +204,8 @@ def _check_claims(path: Path, arrays: list[GivenArray]) -> None:
 def _refuse_demands_as_capacities(tiers: list[Tier], demands: Floats) -> None:
     """Where one matrix holds both, "1:end" takes in the demands."""
     for tier in tiers if np.ptp(demands) else ():
-        if not tier.has_gains and (same := (tier.capacity_bps == demands).all(axis=1)).any():
+        if not tier.has_gains and (same := (tier.capacity_bps == demands).all(axis=-1)).any():
             raise InputError(
-                f"{CAPACITIES}.{tier.name}: its AP {same.argmax()} has the very numbers of the "
+                f"{CAPACITIES}.{tier.name}: its AP {first_index(same)[-1]} has the very numbers of the "
                 "demands; leave those out of the tier"
             )

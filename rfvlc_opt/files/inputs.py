@@ -28,6 +28,7 @@ from rfvlc_opt.files.paths import FilePath, naming, suffix_of
 from rfvlc_opt.files.syntax.cells import TITLE_WITHIN_LINES
 from rfvlc_opt.files.syntax.documents import read_document, read_value
 from rfvlc_opt.files.text import lines_of
+from rfvlc_opt.files.user_paths import with_paths_read
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, built_in_keys, find_network
 from rfvlc_opt.networks.scenario import Scenario, generate, unknown_key
 from rfvlc_opt.problem.instance import Instance
@@ -50,7 +51,7 @@ def load(path: FilePath) -> Input:
 
 def as_input(source: Source, settings: Mapping[str, Any] | None = None) -> Input:
     """What `source` stands for, with `settings` applied."""
-    settings = settings or {}
+    settings = with_paths_read(settings or {})
     if source is None:
         return Scenario(**settings)
     if isinstance(source, Scenario):
@@ -66,7 +67,7 @@ def as_input(source: Source, settings: Mapping[str, Any] | None = None) -> Input
     with naming(source):
         loaded: Input | dict[str, Any] = _read(Path(source))
         if isinstance(loaded, dict) and not names_its_channel(loaded, settings.get("network")):
-            loaded = _scenario(loaded, settings.get("network"))
+            loaded = _scenario(with_paths_read(loaded, Path(source)), settings.get("network"))
     if not isinstance(loaded, dict):
         return as_input(loaded, settings)
     return with_given_gains(Path(source), loaded, settings)

@@ -6,8 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.networks.room.keys import DEMAND_DISTRIBUTIONS, RoomKeys
+from rfvlc_opt.networks.handover import OVERHEADS
+from rfvlc_opt.networks.room.keys import (
+    DEMAND_DISTRIBUTIONS,
+    MOVEMENT_KEYS,
+    PATHS,
+    WALKING_KEYS,
+    RoomKeys,
+)
 from rfvlc_opt.networks.room.placement import DOWN, UP, grid_shape
+from rfvlc_opt.support.arrays import Floats
 from rfvlc_opt.support.limits import MOST_REAL_NOISE_W
 
 _LONGEST_CELL = 2.0  # length over width; that of 2 or 8 lamps in a square room
@@ -54,6 +62,8 @@ _WRONG_UNITS = {
     "size_m": _length(100),
     "room_side_m": _length(100),
     "lamp_height_m": _length(30),
+    "period_s": [_WrongUnit(10, math.inf, "ms", "s")],
+    "tilt_coherence_s": [_WrongUnit(10, math.inf, "ms", "s")],
     "patch_m": _length(20),
     "body_radius_m": _length(2),
     "body_height_m": _length(10),
@@ -103,10 +113,34 @@ def room_warnings(keys: RoomKeys, given: Collection[str]) -> Iterator[str]:
         ways = [name for name, its_keys in DEMAND_DISTRIBUTIONS.items() if key in its_keys]
         if ways and key not in read:
             yield f"{key}: is not used unless demand_bps is {' or '.join(ways)}."
+    yield from _unused_movement(keys, given)
+    if keys.user_paths_m is not None:
+        yield from _swapped_paths(np.array(keys.user_paths_m))
     if "lamps" in given and keys.lamp_positions_m is None and keys.lamp_grid is None:
         yield from _uneven_grid(keys, "lamps", "lamp_grid (rows x columns) or lamp_positions_m")
     if "wifi_aps" in given and keys.wifi_positions_m is None:
         yield from _uneven_grid(keys, "wifi_aps", "wifi_positions_m")
+
+
+def _unused_movement(keys: RoomKeys, given: Collection[str]) -> Iterator[str]:
+    for key in (key for key in given if key in MOVEMENT_KEYS):
+        if keys.steps == 1:
+            yield f"{key}: is not used unless steps is above 1."
+        elif keys.user_paths_m is not None and key in WALKING_KEYS:
+            yield f"{key}: is not used beside {PATHS}."
+        elif key in OVERHEADS and OVERHEADS[key] in given and getattr(keys, key) is not None:
+            yield f"{OVERHEADS[key]}: is not used beside {key}."
+
+
+def _swapped_paths(paths: Floats) -> Iterator[str]:
+    """A user stays nearer to its last place than to the next user."""
+    if min(paths.shape[:2]) > 1:
+        by_step, by_user = (np.linalg.norm(np.diff(paths, axis=a), axis=2).mean() for a in (0, 1))
+        if by_step > 2 * by_user:
+            yield (
+                f"{PATHS}: read as {len(paths)} steps of {paths.shape[1]} users, who jump "
+                f"{by_step:.2g} m a step. If it is the other way round, swap the first two axes."
+            )
 
 
 def _dark_room(keys: RoomKeys) -> Iterator[str]:

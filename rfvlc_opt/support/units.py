@@ -30,6 +30,7 @@ def _prefixed(unit: str, *prefixes: str) -> dict[str, Conversion]:
 
 _WATTS = {**_prefixed("W", "m", "u", "n", "k"), "dBm": _decibels(-30), "dBW": _decibels(0)}
 _SECONDS = {**_prefixed("s", "m", "u"), "min": lambda minutes: float(60 * minutes)}
+_SPEEDS = {"m/s": float, "km/h": lambda speed: float(speed / Decimal("3.6"))}
 _SHARE = {"%": _times_ten_to(-2)}
 _RATES = {
     name: conversion
@@ -66,6 +67,7 @@ _ENDINGS = (
     ),
     KeyEnding("_deg", {"deg": float, "degrees": float, "°": float, "rad": math.degrees}, "degrees"),
     KeyEnding("_s", _SECONDS, "s", is_real=False),
+    KeyEnding("_mps", _SPEEDS, "m/s", is_real=False),
     KeyEnding("responsivity", _prefixed("A/W", "m"), is_real=False),
     KeyEnding("_fraction", _SHARE, is_real=False),
     KeyEnding("airtime", _SHARE, is_real=False),

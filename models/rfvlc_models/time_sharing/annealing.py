@@ -14,7 +14,7 @@ from rfvlc_opt.support.arrays import Floats
 
 
 def can_anneal(search: Search) -> bool:
-    return search.network.is_equal or search.goal.is_knapsack
+    return (search.network.is_equal or search.goal.is_knapsack) and search.network.steps == 1
 
 
 def anneal(search: Search, region: Region, taken: Floats, work: float) -> None:

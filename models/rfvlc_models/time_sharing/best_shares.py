@@ -19,12 +19,11 @@ from rfvlc_models.time_sharing.hosts import (
 )
 from rfvlc_models.time_sharing.network import Association, Network, Shares, network_of
 from rfvlc_models.time_sharing.objectives import Goal, LeastRate, goal_of
-from rfvlc_models.time_sharing.purchases import TOP_UP
+from rfvlc_models.time_sharing.purchases import LINK
 from rfvlc_models.time_sharing.share_program import shares_by_lp
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.support.arrays import Floats, Ints, sum_by
-from rfvlc_opt.support.errors import StrategyError
 
 # Relative. A linear program may leave a rate this far below its minimum; the evaluator allows more.
 _SHORTFALL = 1e-8
@@ -41,7 +40,7 @@ class Solution(NamedTuple):
 def solution_of(goal: Goal, association: Association) -> Solution | None:
     network = goal.network
     is_allowed = network.may_choose[association, np.arange(network.users)].all()
-    if not is_allowed or network.is_linked(association).sum() < network.users_to_link:
+    if not (is_allowed and network.links_enough(association)):
         return None
     shares = shares_of(goal, association)
     short, value = _shortfalls_and_value(goal, association, shares)
@@ -65,9 +64,9 @@ def merit_of_one_ap_each(problem: Problem) -> Callable[[Ints], tuple[float, floa
 def _shortfalls_and_value(
     goal: Goal, association: Association, shares: Shares
 ) -> tuple[int, float]:
-    network, users = goal.network, np.arange(goal.network.users)
-    rate = network.capacity[association.host, users] * shares.of_host
-    rate += network.capacity[association.top_up, users] * shares.of_top_up
+    network = goal.network
+    of_host, of_top_up = network.capacity_of(association)
+    rate = of_host * shares.of_host + of_top_up * shares.of_top_up
     needed = network.min_rate * network.is_linked(association)
     short = np.count_nonzero(rate < needed * (1 if network.is_equal else 1 - _SHORTFALL))
     return int(short), goal.value(np.minimum(rate, network.demand))
@@ -76,17 +75,18 @@ def _shortfalls_and_value(
 def shares_of(goal: Goal, association: Association) -> Shares:
     """Minimum rates that cannot be met together are given up."""
     network = goal.network
-    host, top_up = association
-    has_host, has_top_up = host != network.no_host, top_up != network.no_top_up
+    host, top_up = network.senders(association)
+    has_host, has_top_up = (
+        association.host != network.no_host,
+        association.top_up != network.no_top_up,
+    )
     if network.is_equal:
         return Shares(has_host / np.bincount(host)[host], has_top_up / np.bincount(top_up)[top_up])
     if (has_host & has_top_up).any():
-        for min_rate in (network.min_rate, 0 * network.min_rate):
-            if shares := shares_by_lp(goal, association, min_rate):
-                return shares
-        raise StrategyError("HiGHS found no shares for an association; please report this fault")
+        return shares_by_lp(goal, association)
     row = np.where(has_host, host, top_up)
-    capacity = network.capacity[row, np.arange(network.users)]
+    capacity = network.capacity_of(association)
+    capacity = np.where(has_host, capacity[0], capacity[1])
     time_per_bit = np.divide(1, capacity, out=np.zeros(len(row)), where=capacity > 0)
     least = network.min_rate * (sum_by(row, network.min_rate * time_per_bit)[row] <= 1)
     if isinstance(goal, LeastRate):
@@ -101,8 +101,8 @@ def _levelled(row: Ints, time_per_bit: Floats, least: Floats, most: Floats) -> F
     """Each AP gives its users one rate, but none less than its least or more than its most."""
     # The time taken is piecewise linear in the level, with its corners at these rates.
     share = np.zeros(len(row))
-    for one in np.unique(row):
-        own = row == one
+    order = np.argsort(row, kind="stable")
+    for own in np.split(order, np.flatnonzero(np.diff(row[order])) + 1):
         corners = np.sort(np.concatenate([least[own], most[own]]))
         time = np.clip(corners[:, None], least[own], most[own]) @ time_per_bit[own]
         share[own] = np.clip(np.interp(1, time, corners), least[own], most[own]) * time_per_bit[own]
@@ -116,22 +116,25 @@ def _water_filled(goal: Goal, row: Ints, capacity: Floats, least: Floats) -> Flo
     candidates, utilities = np.zeros(len(users), CANDIDATE), goal.users(0.0)[users]
     for field in ("weight", "demand", "is_logarithmic"):
         candidates[field] = utilities[field]
-    candidates["least_rate"], candidates["capacity"] = least[users], capacity[users]
-    candidates["end_top_up"], candidates["state"] = 1, IN
+    candidates["least_rate"], candidates["end_top_up"], candidates["state"] = least[users], 1, IN
+    links = np.zeros(len(users) + 1, LINK)  # the first stands for no top-up
+    links["capacity"][1:] = capacity[users]
+    candidates["first_link"] = 1 + np.arange(len(users))
+    candidates["end_link"] = candidates["first_link"] + 1
     share = np.zeros(len(row))
     starts = np.flatnonzero(np.diff(row[users], prepend=-1, append=-1))
-    share[users] = _fill_each_ap(candidates, starts)
+    share[users] = _fill_each_ap(candidates, links, starts)
     return share
 
 
 @kernel
-def _fill_each_ap(candidates: Records, starts: Ints) -> Floats:
-    share, no_top_up = np.zeros(len(candidates)), np.zeros(1, TOP_UP)
+def _fill_each_ap(candidates: Records, links: Records, starts: Ints) -> Floats:
+    share = np.zeros(len(candidates))
     choices = np.zeros((CHOICE_ROWS, len(candidates)), CHOICE)
     indices = np.zeros(len(candidates) + DEEPEST, np.int64)
     for ap in range(len(starts) - 1):
         own = candidates[starts[ap] : starts[ap + 1]]
-        with_free_shares(own, len(own), no_top_up, 0.0, -math.inf, choices, indices)
+        with_free_shares(own, len(own), links, 0.0, -math.inf, choices, indices)
         for i in range(len(own)):
             share[starts[ap] + i] = choices[BEST, i].host_share
     return share
@@ -140,6 +143,8 @@ def _fill_each_ap(candidates: Records, starts: Ints) -> Floats:
 def without_useless_links(goal: Goal, solution: Solution) -> Solution:
     """A link stays if it adds to the value, or if its user has no other and is counted."""
     network = goal.network
+    if network.steps > 1:
+        return _without_idle_links(network, solution)
     of_host, of_top_up, _ = solution.shares
     for side, nowhere, share in ((1, network.no_top_up, of_top_up), (0, network.no_host, of_host)):
         for user in np.flatnonzero(solution.association[side] != nowhere):
@@ -147,15 +152,20 @@ def without_useless_links(goal: Goal, solution: Solution) -> Solution:
             fewer[side][user] = nowhere
             is_linked = network.is_linked(fewer)
             if not network.is_equal:
-                if share[user] == 0 and is_linked.sum() >= network.users_to_link:
+                if share[user] == 0 and network.links_enough(fewer):
                     solution = solution._replace(association=fewer)
             elif is_linked[user] and (other := solution_of(goal, fewer)):
                 solution = other if other.value >= solution.value else solution
     return solution
 
 
+def _without_idle_links(network: Network, solution: Solution) -> Solution:
+    """In a trace, a link without a share may still ease a handover. So the last step goes first."""
+    return solution
+
+
 def shares_by_ap(network: Network, association: Association, shares: Shares) -> Floats:
-    """[ap, user], as shares of all time."""
+    """Shaped as `may_link`, and as shares of all time."""
     airtime = network.problem.instance.airtime[:, None]
     return airtime * network.spread(association, shares.of_host, shares.of_top_up)
 

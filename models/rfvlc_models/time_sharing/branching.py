@@ -1,5 +1,7 @@
 """Chooses how to split a region, from what the relaxation chose in it."""
 
+from itertools import product
+
 import numpy as np
 
 from rfvlc_models.time_sharing.network import Network
@@ -24,12 +26,12 @@ def parts_of(
 
 
 def on_top_up_load(network: Network, region: Region, relaxed: Relaxed) -> list[Region]:
-    for row in range(network.no_host + 1, network.no_top_up):
-        least, most = region.least_load[row], region.most_load[row]
+    for step, row in product(range(network.steps), range(network.no_host + 1, network.no_top_up)):
+        least, most = region.least_load[step, row], region.most_load[step, row]
         if network.is_equal and least < most:
-            mean = relaxed.taken[row].sum()
+            mean = network.by_step(relaxed.taken)[step, row].sum()
             load = int(np.clip(mean, least, most - 1))
-            return split_on_load(region, row, load)[:: 1 if mean < load + 0.5 else -1]
+            return split_on_load(region, step, row, load)[:: 1 if mean < load + 0.5 else -1]
     return []
 
 
@@ -38,15 +40,16 @@ def _on_host_load(
 ) -> list[Region]:
     if not network.is_equal:
         return []
-    hosts, loads = slice(network.no_host), np.arange(network.users + 1)
-    at_most = relaxed.load[hosts].cumsum(axis=1)
-    can_split = (region.least_load[hosts, None] <= loads) & (loads < region.most_load[hosts, None])
+    hosts, loads = np.s_[:, : network.no_host], np.arange(network.users_per_step + 1)
+    at_most = relaxed.load[hosts].cumsum(axis=2)
+    least, most = region.least_load[hosts][..., None], region.most_load[hosts][..., None]
+    can_split = (least <= loads) & (loads < most)
     doubt = np.minimum(at_most, 1 - at_most) * can_split
     doubt[doubt < tuning.least_doubt] = 0
     if not doubt.any():
         return []
-    row, load = divmod(int(doubt.argmax()), len(loads))
-    return split_on_load(region, row, load)[:: 1 if at_most[row, load] >= 0.5 else -1]
+    where = tuple(map(int, np.unravel_index(doubt.argmax(), doubt.shape)))
+    return split_on_load(region, *where)[:: 1 if at_most[where] >= 0.5 else -1]
 
 
 def _on_link(network: Network, region: Region, relaxed: Relaxed, stakes: Floats) -> list[Region]:

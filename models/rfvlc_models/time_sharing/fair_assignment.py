@@ -16,7 +16,7 @@ from rfvlc_models.time_sharing.search import Search
 def is_assignment(goal: Goal) -> bool:
     network = goal.network
     has_demands = network.problem.instance.demand_bps is not None
-    is_plain = not (network.has_top_ups or has_demands)
+    is_plain = not (network.has_top_ups or has_demands or network.steps > 1)
     return isinstance(goal, GeometricMean) and is_plain and goal.most_value > 0
 
 

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from rfvlc_models.jit import Records, inlined_kernel, kernel, record_type
-from rfvlc_models.time_sharing.purchases import Offer, best_purchase
+from rfvlc_models.time_sharing.purchases import Offer, Purchase, best_purchase
 
 OUT, OPEN, IN = 0, 1, 2
-# A user whom the host may take. Its top-ups are `top_ups[first_top_up:end_top_up]`.
+# A user whom the host may take. In the list `links`, its ways to have this host stand from
+# `first_link` to before `end_link`, and its top-ups likewise.
 CANDIDATE = record_type(
     [
         ("user", np.int64),
@@ -16,21 +17,26 @@ CANDIDATE = record_type(
         ("demand", np.float64),
         ("least_rate", np.float64),
         ("is_logarithmic", np.bool_),
-        ("capacity", np.float64),
         ("price", np.float64),
+        ("first_link", np.int64),
+        ("end_link", np.int64),
         ("first_top_up", np.int64),
         ("end_top_up", np.int64),
         ("least_share", np.float64),  # that it needs of this host, with all of its best top-up
         ("state", np.int64),
     ]
 )
-# What a candidate gets. `taken` may be a fraction, and the shares are multiplied by it.
+# What a candidate gets. `taken` may be a fraction, and the six amounts are multiplied by it.
 CHOICE = record_type(
     [
         ("taken", np.float64),
         ("host_share", np.float64),
         ("top_up_share", np.float64),
-        ("top_up", np.int64),
+        ("host_stays", np.float64),  # these four are those of its two links
+        ("host_keeps_kind", np.float64),
+        ("top_up_stays", np.float64),
+        ("top_up_keeps_kind", np.float64),
+        ("top_up", np.int64),  # its row
         ("profit", np.float64),
     ]
 )
@@ -44,7 +50,7 @@ _MOST_PRICES = 100  # tried for one set of users; likewise
 def with_equal_shares(
     candidates: Records,
     count: int,
-    top_ups: Records,
+    links: Records,
     least_load: int,
     most_load: int,
     floor: float,
@@ -68,8 +74,7 @@ def with_equal_shares(
         earned, at_most, places, ranked, kept = 0.0, 0.0, load - forced, 0, 0
         for i in listed[: left if load > 0 else 0]:
             candidate, choice = candidates[i], choices[_TRIAL, i]
-            offer = Offer(candidate.capacity, 0.0, 1 / load, 1 / load)
-            profit = _choose(candidate, offer, top_ups, choice)
+            profit = _choose(candidate, 0.0, 1 / load, 1 / load, links, choice)
             choice.taken = 1.0 if candidate.state == IN else 0.0
             if candidate.state == IN:
                 earned += profit
@@ -101,19 +106,36 @@ def with_equal_shares(
 
 
 @inlined_kernel
-def _choose(candidate: Records, offer: Offer, top_ups: Records, choice: Records) -> float:
+def _choose(
+    candidate: Records, price: float, least: float, most: float, links: Records, choice: Records
+) -> float:
+    """The profit of its best links, if it takes from `least` to `most` of this host at `price`."""
     first, end = candidate.first_top_up, candidate.end_top_up
-    bought = best_purchase(candidate, offer, top_ups, first, end)
-    choice.host_share, choice.top_up_share = bought.host_share, bought.top_up_share
-    choice.top_up, choice.profit = bought.top_up, bought.worth - candidate.price
+    for place in range(candidate.first_link, candidate.end_link):
+        link = links[place]
+        offer = Offer(link.capacity, price, least, most)
+        bought = best_purchase(candidate, offer, links, first, end)
+        profit = bought.worth - link.fee - candidate.price
+        if place == candidate.first_link or profit > choice.profit:
+            choice.profit = profit
+            choice.host_stays, choice.host_keeps_kind = link.stays, link.keeps_kind
+            note_purchase(bought, links, choice)
     return choice.profit
+
+
+@inlined_kernel
+def note_purchase(bought: Purchase, links: Records, choice: Records) -> None:
+    top_up = links[bought.top_up]
+    choice.host_share, choice.top_up_share = bought.host_share, bought.top_up_share
+    choice.top_up_stays, choice.top_up_keeps_kind = top_up.stays, top_up.keeps_kind
+    choice.top_up = top_up.row
 
 
 @kernel
 def with_free_shares(
     candidates: Records,
     count: int,
-    top_ups: Records,
+    links: Records,
     precision: float,
     floor: float,
     choices: Records,
@@ -129,7 +151,7 @@ def with_free_shares(
         candidate, choice = candidates[i], choices[_TRIAL, i]
         choice.taken = 0.0
         if candidate.state != OUT:
-            profit = _choose(candidate, Offer(candidate.capacity, 0.0, 0.0, 1.0), top_ups, choice)
+            profit = _choose(candidate, 0.0, 0.0, 1.0, links, choice)
             if profit > 0 or candidate.state == IN:
                 indices[useful] = i
                 useful += 1
@@ -137,7 +159,7 @@ def with_free_shares(
     best, depth, time_price = floor, 0, 0.0
     while True:
         bound, time_price = _priced_time(
-            candidates, listed, top_ups, precision, best, time_price, choices
+            candidates, listed, links, precision, best, time_price, choices
         )
         if bound > best + (precision if best > floor else 0.0):
             split, largest = -1, -1.0
@@ -165,7 +187,7 @@ def with_free_shares(
 def _priced_time(
     candidates: Records,
     listed: np.ndarray,
-    top_ups: Records,
+    links: Records,
     precision: float,
     floor: float,
     guess: float,
@@ -191,10 +213,10 @@ def _priced_time(
             candidate, choice = candidates[i], choices[_TRIAL, i]
             choice.taken = 0.0
             if candidate.state != OUT:
-                offer = Offer(candidate.capacity, price, 0.0, 1.0)
-                if _choose(candidate, offer, top_ups, choice) > 0 or candidate.state == IN:
+                profit = _choose(candidate, price, 0.0, 1.0, links, choice)
+                if profit > 0 or candidate.state == IN:
                     choice.taken = 1.0
-                    value += choice.profit
+                    value += profit
                     wanted += choice.host_share
         bound = min(bound, value)
         if bound <= floor:
@@ -239,3 +261,7 @@ def _mix(one: Records, part: float, other: Records, mixed: Records) -> None:
     mixed.top_up = one.top_up if of_one > of_other else other.top_up
     mixed.host_share = of_one * one.host_share + of_other * other.host_share
     mixed.top_up_share = of_one * one.top_up_share + of_other * other.top_up_share
+    mixed.host_stays = of_one * one.host_stays + of_other * other.host_stays
+    mixed.host_keeps_kind = of_one * one.host_keeps_kind + of_other * other.host_keeps_kind
+    mixed.top_up_stays = of_one * one.top_up_stays + of_other * other.top_up_stays
+    mixed.top_up_keeps_kind = of_one * one.top_up_keeps_kind + of_other * other.top_up_keeps_kind

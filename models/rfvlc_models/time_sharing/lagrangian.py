@@ -1,170 +1,164 @@
 """The bound on a region at given prices, and what the same prices rule out.
 
 Each user must choose one host, each top-up AP has a time of 1, and only so many users may be idle.
-With a price on each of these, the problem falls apart into one for each host.
+With a price on each of these, and on the arrivals of a trace, the problem falls apart into one for
+each host in each step.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.jit import Records, inlined_kernel, kernel
+from rfvlc_models.jit import inlined_kernel, kernel
+from rfvlc_models.time_sharing.arrivals import add_to_slope, list_arrivals, look_back
 from rfvlc_models.time_sharing.hosts import (
     BEST,
-    CANDIDATE,
-    CHOICE,
-    CHOICE_ROWS,
-    DEEPEST,
     IN,
     OPEN,
     OUT,
+    note_purchase,
     with_equal_shares,
     with_free_shares,
 )
-from rfvlc_models.time_sharing.knapsack import MOST_PACKINGS, PACKING, with_fixed_shares
-from rfvlc_models.time_sharing.network import Network
-from rfvlc_models.time_sharing.purchases import TOP_UP, Offer, best_purchase
-from rfvlc_opt.support.arrays import Bools, Floats, Ints
+from rfvlc_models.time_sharing.knapsack import with_fixed_shares
+from rfvlc_models.time_sharing.purchases import Offer, Purchase, best_purchase
+from rfvlc_models.time_sharing.relaxation import Prices, Relaxation, Workspace
+from rfvlc_opt.support.arrays import Floats
 
 _ROUNDING = 1e-13  # of the sum of the terms' sizes: some hundreds of roundings of each
 
 
-class Relaxation(NamedTuple):
-    """A network and a region of its associations. Arrays are [row, user] or [row].
-
-    The prices that go with it are [user], then [row] for the time of each top-up. In the last row,
-    which is no AP, stands the price of being idle.
-    """
-
-    users: Records
-    capacity: Floats
-    no_host: int  # the row after the hosts
-    most_idle: int
-    is_equal: bool
-    is_knapsack: bool  # shares are free, no user has a top-up, and all utilities are 0
-    precision: float  # of each host's bound, under free shares
-    is_open: Bools
-    least_load: Ints
-    most_load: Ints
-
-
-class Workspace(NamedTuple):
-    top_ups: Records  # of all users
-    first_top_up: Ints  # [user + 1]
-    host_options: Ints  # [user]
-    candidates: Records
-    choices: Records
-    indices: Ints
-    packings: Records
-
-
-def workspace_for(network: Network) -> Workspace:
-    rows, users = network.capacity.shape
-    return Workspace(
-        np.zeros(users * (rows - network.no_host - 1), TOP_UP),
-        np.zeros(users + 1, np.int64),
-        np.zeros(users, np.int64),
-        np.zeros(users, CANDIDATE),
-        np.zeros((CHOICE_ROWS, users), CHOICE),
-        np.zeros(2 * users + DEEPEST, np.int64),
-        np.zeros((2, MOST_PACKINGS), PACKING),
-    )
-
-
 @kernel
 def bound_at(
-    relaxation: Relaxation, prices: Floats, work: Workspace, taken: Floats, slope: Floats
+    relaxation: Relaxation, prices: Prices, work: Workspace, taken: Floats, slope: Prices
 ) -> float:
     """No association in the region has a higher sum of utilities.
 
-    `taken` [row, user] gets the relaxed choice, and `slope` a subgradient in the prices.
+    The relaxed choice is added to `taken` [row, user], and a subgradient to `slope`.
     """
-    rows, users = relaxation.capacity.shape
-    _list_top_ups(relaxation, prices, work)
     bound = size = 0.0
-    for index in range(len(prices)):
-        is_top_up = index > users + relaxation.no_host
-        supply = relaxation.most_idle if index == len(prices) - 1 else index < users or is_top_up
-        slope[index] = supply
-        bound += supply * prices[index]
-        size += supply * abs(prices[index])
-    for row in range(rows):
-        for user in range(users):
-            taken[row, user] = 0.0
+    for step in range(len(prices.of_time)):
+        of_step = _bound_of_step(relaxation, prices, work, step, taken, slope)
+        bound, size = bound + of_step, size + abs(of_step)
+        if of_step == -math.inf:
+            return of_step
+    return bound + _ROUNDING * size
+
+
+@inlined_kernel
+def _bound_of_step(
+    relaxation: Relaxation, prices: Prices, work: Workspace, step: int, taken: Floats, slope: Prices
+) -> float:
+    rows, first_user = len(relaxation.capacity), step * relaxation.users_per_step
+    _list_top_ups(relaxation, prices, work, step)
+    bound = size = 0.0
+    for user in range(first_user, first_user + relaxation.users_per_step):
+        slope.of_user[user] += 1
+        bound, size = bound + prices.of_user[user], size + abs(prices.of_user[user])
+        for row in range(rows if len(prices.of_staying) else 0):  # what its fees are made of
+            size += prices.of_staying[user, row]
+    for row in range(relaxation.no_host + 1, rows):
+        supply = relaxation.most_idle if row == rows - 1 else 1
+        slope.of_time[step, row] += supply
+        worth = supply * prices.of_time[step, row]
+        bound, size = bound + worth, size + worth
     for host in range(relaxation.no_host + 1):
-        count = _list_candidates(relaxation, prices, work, host)
-        earned = _earnings(relaxation, prices, work, host, count, -math.inf)
+        count = _list_candidates(relaxation, prices, work, step, host)
+        earned = _earnings(relaxation, prices, work, step, host, count, -math.inf)
         if earned == -math.inf:
             return earned
         bound, size = bound + earned, size + abs(earned)
         for i in range(count):
             user, choice = work.candidates[i].user, work.choices[BEST, i]
-            if choice.taken > 0:
-                taken[host, user] = choice.taken
-                taken[choice.top_up, user] += choice.taken
-                slope[user] -= choice.taken
-                is_idle = host == relaxation.no_host and choice.top_up == rows - 1
-                slope[users + choice.top_up] -= is_idle + choice.top_up_share
+            part, top_up = choice.taken, choice.top_up
+            if part > 0:
+                taken[host, user] += part
+                taken[top_up, user] += part
+                slope.of_user[user] -= part
+                is_idle = host == relaxation.no_host and top_up == rows - 1
+                slope.of_time[step, top_up] -= is_idle + choice.top_up_share
+                stays, keeps_kind = choice.host_stays, choice.host_keeps_kind
+                add_to_slope(relaxation, slope, host, user, part, stays, keeps_kind)
+                stays, keeps_kind = choice.top_up_stays, choice.top_up_keeps_kind
+                add_to_slope(relaxation, slope, top_up, user, part, stays, keeps_kind)
     return bound + _ROUNDING * size
 
 
 @kernel
-def _list_top_ups(relaxation: Relaxation, prices: Floats, work: Workspace) -> None:
+def _list_top_ups(relaxation: Relaxation, prices: Prices, work: Workspace, step: int) -> None:
     """Under equal shares, a top-up's share lies between 1 / its most and 1 / its least load."""
-    rows, users = relaxation.capacity.shape
-    count = 0
-    for user in range(users):
-        work.host_options[user] = 0
+    rows, first_user = len(relaxation.capacity), step * relaxation.users_per_step
+    if first_user >= relaxation.first_to_arrive:
+        look_back(relaxation, work, first_user)
+    end = 0
+    for member in range(relaxation.users_per_step):
+        user = first_user + member
+        work.host_options[member] = 0
         for row in range(relaxation.no_host + 1):
-            work.host_options[user] += relaxation.is_open[row, user]
+            work.host_options[member] += relaxation.is_open[row, user]
         for row in range(relaxation.no_host + 1, rows):
             is_ap = row < rows - 1
-            if relaxation.is_open[row, user] and (relaxation.most_load[row] > 0 or not is_ap):
-                top_up = work.top_ups[count]
-                count += 1
-                top_up.row, top_up.capacity = row, relaxation.capacity[row, user]
-                top_up.price = prices[users + row] if is_ap else 0.0
-                top_up.least_share, top_up.most_share = 0.0, 1.0 if is_ap else 0.0
-                if is_ap and relaxation.is_equal:
-                    top_up.least_share = 1 / relaxation.most_load[row]
-                    top_up.most_share = 1 / max(relaxation.least_load[row], 1)
-        work.first_top_up[user + 1] = count
+            least_load, most_load = (
+                relaxation.least_load[step, row],
+                relaxation.most_load[step, row],
+            )
+            if relaxation.is_open[row, user] and (most_load > 0 or not is_ap):
+                start, end = end, list_arrivals(relaxation, prices, work, row, user, end)
+                for place in range(start, end):
+                    top_up = work.links[place]
+                    top_up.price = prices.of_time[step, row] if is_ap else 0.0
+                    top_up.least_share, top_up.most_share = 0.0, 1.0 if is_ap else 0.0
+                    if is_ap and relaxation.is_equal:
+                        top_up.least_share = 1 / most_load
+                        top_up.most_share = 1 / max(least_load, 1)
+        work.first_top_up[member + 1] = end
 
 
 @kernel
-def _list_candidates(relaxation: Relaxation, prices: Floats, work: Workspace, host: int) -> int:
-    count = 0
-    for user in range(len(relaxation.users)):
+def _list_candidates(
+    relaxation: Relaxation, prices: Prices, work: Workspace, step: int, host: int
+) -> int:
+    count, end = 0, work.first_top_up[relaxation.users_per_step]
+    for member in range(relaxation.users_per_step):
+        user = step * relaxation.users_per_step + member
         if relaxation.is_open[host, user]:
             candidate, wants = work.candidates[count], relaxation.users[user]
             count += 1
-            candidate.user, candidate.price = user, prices[user]
+            candidate.user, candidate.price = user, prices.of_user[user]
             candidate.weight, candidate.is_logarithmic = wants.weight, wants.is_logarithmic
             candidate.demand, candidate.least_rate = wants.demand, wants.least_rate
-            candidate.capacity = relaxation.capacity[host, user]
-            candidate.state = IN if work.host_options[user] == 1 else OPEN
-            candidate.first_top_up = work.first_top_up[user]
-            candidate.end_top_up = work.first_top_up[user + 1]
-            lacking = wants.least_rate
-            for index in range(candidate.first_top_up, candidate.end_top_up):
-                lacking = min(lacking, wants.least_rate - work.top_ups[index].capacity)
-            candidate.least_share = lacking / candidate.capacity if lacking > 0 else 0.0
+            candidate.state = IN if work.host_options[member] == 1 else OPEN
+            candidate.first_link = end
+            candidate.end_link = end = list_arrivals(relaxation, prices, work, host, user, end)
+            candidate.first_top_up = work.first_top_up[member]
+            candidate.end_top_up = work.first_top_up[member + 1]
+            lacking, capacity = wants.least_rate, 0.0
+            for place in range(candidate.first_top_up, candidate.end_top_up):
+                lacking = min(lacking, wants.least_rate - work.links[place].capacity)
+            for place in range(candidate.first_link, end):
+                capacity = max(capacity, work.links[place].capacity)
+            candidate.least_share = lacking / capacity if lacking > 0 else 0.0
     return count
 
 
 @kernel
 def _earnings(
-    relaxation: Relaxation, prices: Floats, work: Workspace, host: int, count: int, floor: float
+    relaxation: Relaxation,
+    prices: Prices,
+    work: Workspace,
+    step: int,
+    host: int,
+    count: int,
+    floor: float,
 ) -> float:
     """At least what the host can earn from the listed candidates, and at least `floor`."""
-    candidates, top_ups, choices = work.candidates, work.top_ups, work.choices
+    candidates, links, choices = work.candidates, work.links, work.choices
     if host == relaxation.no_host:
-        return _without_host(relaxation, prices[-1], work, count)
+        return _without_host(relaxation, prices.of_time[step, -1], work, count)
     if relaxation.is_equal:
-        least, most = relaxation.least_load[host], relaxation.most_load[host]
+        least, most = relaxation.least_load[step, host], relaxation.most_load[step, host]
         return with_equal_shares(
-            candidates, count, top_ups, least, most, floor, choices, work.indices
+            candidates, count, links, least, most, floor, choices, work.indices
         )
     precision = relaxation.precision
     if relaxation.is_knapsack:
@@ -173,7 +167,7 @@ def _earnings(
         return with_fixed_shares(
             candidates, count, precision, floor, choices, work.indices, work.packings
         )
-    return with_free_shares(candidates, count, top_ups, precision, floor, choices, work.indices)
+    return with_free_shares(candidates, count, links, precision, floor, choices, work.indices)
 
 
 @inlined_kernel
@@ -184,11 +178,12 @@ def _without_host(relaxation: Relaxation, idle_price: float, work: Workspace, co
     for i in range(count):
         candidate, choice = work.candidates[i], work.choices[BEST, i]
         first, end = candidate.first_top_up, candidate.end_top_up
-        may_idle = end > first and work.top_ups[end - 1].row == no_top_up
-        bought = best_purchase(candidate, nothing, work.top_ups, first, end - may_idle)
-        worth, choice.top_up, choice.top_up_share = bought.worth, bought.top_up, bought.top_up_share
-        if may_idle and relaxation.most_idle > 0 and -idle_price > worth:
-            worth, choice.top_up, choice.top_up_share = -idle_price, no_top_up, 0.0
+        may_idle = end > first and work.links[end - 1].row == no_top_up
+        bought = best_purchase(candidate, nothing, work.links, first, end - may_idle)
+        if may_idle and relaxation.most_idle > 0 and -idle_price > bought.worth:
+            bought = Purchase(-idle_price, 0.0, 0.0, end - 1)
+        note_purchase(bought, work.links, choice)
+        worth = bought.worth
         is_taken = candidate.state == IN or (candidate.state == OPEN and worth > candidate.price)
         choice.taken = 1.0 if is_taken else 0.0
         earned += worth - candidate.price if is_taken else 0.0
@@ -196,19 +191,29 @@ def _without_host(relaxation: Relaxation, idle_price: float, work: Workspace, co
 
 
 @kernel
-def narrow(relaxation: Relaxation, prices: Floats, work: Workspace, slack: float) -> int:
+def narrow(relaxation: Relaxation, prices: Prices, work: Workspace, slack: float) -> int:
     """Close each link and load that would lower the bound by more than `slack`. Says how many.
 
-    A user who joins one host leaves all the others, and each of them may lose by it.
+    The last step goes first, since what is open in one step changes the earnings of the next.
     """
-    users, hosts = len(relaxation.users), relaxation.no_host + 1
-    _list_top_ups(relaxation, prices, work)
+    closed = 0
+    for step in range(len(prices.of_time) - 1, -1, -1):
+        closed += _narrow_step(relaxation, prices, work, step, slack)
+    return closed
+
+
+@inlined_kernel
+def _narrow_step(
+    relaxation: Relaxation, prices: Prices, work: Workspace, step: int, slack: float
+) -> int:
+    """A user who joins one host leaves all the others, and each of them may lose by it."""
+    users, hosts = relaxation.users_per_step, relaxation.no_host + 1
+    _list_top_ups(relaxation, prices, work, step)
     joining, leaving = np.zeros((hosts, users)), np.zeros((hosts, users))
-    least_load, most_load = np.zeros(hosts, np.int64), np.zeros(hosts, np.int64)
     was_taken = np.zeros(users)
     for host in range(hosts):
-        count = _list_candidates(relaxation, prices, work, host)
-        earned = _earnings(relaxation, prices, work, host, count, -math.inf)
+        count = _list_candidates(relaxation, prices, work, step, host)
+        earned = _earnings(relaxation, prices, work, step, host, count, -math.inf)
         floor = earned - 2 * slack
         for i in range(count):
             was_taken[i] = work.choices[BEST, i].taken
@@ -216,29 +221,27 @@ def narrow(relaxation: Relaxation, prices: Floats, work: Workspace, slack: float
             candidate = work.candidates[i]
             if candidate.state == OPEN:
                 candidate.state = OUT if was_taken[i] > 0 else IN
-                forced = max(_earnings(relaxation, prices, work, host, count, floor), floor)
+                forced = max(_earnings(relaxation, prices, work, step, host, count, floor), floor)
                 loss = max(earned - forced, 0.0)
-                (leaving if was_taken[i] > 0 else joining)[host, candidate.user] = loss
+                (leaving if was_taken[i] > 0 else joining)[host, candidate.user % users] = loss
                 candidate.state = OPEN
-        least, most = relaxation.least_load[host], relaxation.most_load[host]
+        least, most = relaxation.least_load[step, host], relaxation.most_load[step, host]
         if relaxation.is_equal and host < relaxation.no_host:
             most, floor = min(most, count), earned - slack
             while least < most and _at_load(work, count, least, floor) <= floor:
                 least += 1
             while least < most and _at_load(work, count, most, floor) <= floor:
                 most -= 1
-        least_load[host], most_load[host] = least, most
+        relaxation.least_load[step, host], relaxation.most_load[step, host] = least, most
     closed = 0
-    for host in range(hosts):
-        relaxation.least_load[host], relaxation.most_load[host] = least_load[host], most_load[host]
-    for user in range(users):
+    for member in range(users):
         leaving_all = 0.0
         for host in range(hosts):
-            leaving_all += leaving[host, user]
+            leaving_all += leaving[host, member]
         for host in range(hosts):
-            loss = joining[host, user] + leaving_all - leaving[host, user]
-            if relaxation.is_open[host, user] and loss > slack:
-                relaxation.is_open[host, user] = False
+            loss = joining[host, member] + leaving_all - leaving[host, member]
+            if relaxation.is_open[host, step * users + member] and loss > slack:
+                relaxation.is_open[host, step * users + member] = False
                 closed += 1
     return closed
 
@@ -246,5 +249,5 @@ def narrow(relaxation: Relaxation, prices: Floats, work: Workspace, slack: float
 @inlined_kernel
 def _at_load(work: Workspace, count: int, load: int, floor: float) -> float:
     return with_equal_shares(
-        work.candidates, count, work.top_ups, load, load, floor, work.choices, work.indices
+        work.candidates, count, work.links, load, load, floor, work.choices, work.indices
     )

@@ -37,7 +37,9 @@ class Goal(ABC):
     @property
     def is_knapsack(self) -> bool:
         """Whether each user needs a fixed share of one host, and gains nothing from more."""
-        return self.is_scale_free and not (self.network.is_equal or self.network.has_top_ups)
+        network = self.network
+        is_plain = not (network.is_equal or network.has_top_ups or network.has_handovers)
+        return self.is_scale_free and is_plain
 
     @abstractmethod
     def value(self, carried: Floats) -> float:
@@ -73,15 +75,12 @@ class Goal(ABC):
         return gap * self.network.users
 
     @abstractmethod
-    def first_prices(self) -> Floats: ...
+    def first_prices(self) -> Floats:
+        """[user]"""
 
     @abstractmethod
     def stakes(self, target: float) -> Floats:
         """[row, user]: about how much the sum depends on a link."""
-
-    def _prices(self, of_users: Floats | float) -> Floats:
-        rows, users = self.network.capacity.shape
-        return np.concatenate([of_users + np.zeros(users), np.zeros(rows)])
 
 
 class WeightedSum(Goal):
@@ -106,7 +105,7 @@ class WeightedSum(Goal):
         return gap * (target if target > 0 else self.most_value or 1.0)
 
     def first_prices(self) -> Floats:
-        return self._prices(self.most_value / self.network.users / 2)
+        return np.full(self.network.users, self.most_value / self.network.users / 2)
 
     def stakes(self, target: float) -> Floats:
         """With free shares it also grows with the share wanted: large users are hard to pack."""
@@ -132,7 +131,7 @@ class GeometricMean(Goal):
             return float(np.exp(total / self.network.users) * self.network.unit_bps)
 
     def first_prices(self) -> Floats:
-        return self._prices(np.log(np.minimum(self._even_rate, self.network.demand)) - 1.5)
+        return np.log(np.minimum(self._even_rate, self.network.demand)) - 1.5
 
     def stakes(self, target: float) -> Floats:
         carried = np.minimum(self.network.capacity, self.network.demand)
@@ -142,7 +141,7 @@ class GeometricMean(Goal):
     def _even_rate(self) -> Floats:
         """[user]: if the users were spread evenly over the APs."""
         network = self.network
-        share = min(1.0, len(network.capacity) / network.users)
+        share = min(1.0, len(network.capacity) / network.users_per_step)
         return np.maximum(share * network.most_rate(), _LEAST_RATE)
 
 
@@ -166,7 +165,7 @@ class LeastRate(Goal):
         return target if total < 0 else math.inf
 
     def first_prices(self) -> Floats:
-        return self._prices(-1.0)
+        return np.full(self.network.users, -1.0)
 
     def stakes(self, target: float) -> Floats:
         """The share that a link needs: large users are the hard ones to pack."""
@@ -176,11 +175,12 @@ class LeastRate(Goal):
 
 def _efficiency(network: Network) -> Goal:
     power_w = sum(map(power_of_time_sharing_w, network.problem.instance.tiers.values()))
-    return WeightedSum(network, np.full(network.users, network.unit_bps / power_w))
+    return WeightedSum(network, np.full(network.users, network.unit_bps / power_w / network.steps))
 
 
 def _sum_rate(network: Network) -> Goal:
-    return WeightedSum(network, network.problem.instance.user_weight * network.unit_bps)
+    weight = np.tile(network.problem.instance.user_weight, network.steps)
+    return WeightedSum(network, weight * network.unit_bps / network.steps)
 
 
 def _satisfaction(network: Network) -> Goal:

@@ -14,9 +14,11 @@ import numpy as np
 from scipy.optimize import nnls
 
 from rfvlc_models.jit import Record, Records, fast_math_kernel, kernel, record_type
-from rfvlc_models.time_sharing.lagrangian import Relaxation, Workspace, bound_at
+from rfvlc_models.time_sharing.lagrangian import bound_at
+from rfvlc_models.time_sharing.network import KINDS
+from rfvlc_models.time_sharing.relaxation import Prices, Relaxation, Workspace, shapes_of
 from rfvlc_models.tuning import DescentTuning
-from rfvlc_opt.support.arrays import Bools, Floats
+from rfvlc_opt.support.arrays import Floats, Ints
 
 _SETTLED = 1e-8  # of the first slope, in the shrunken space; below it, rounding takes over
 _LEAST_PUSH = 1e-3
@@ -49,12 +51,27 @@ class Relaxed(NamedTuple):
     """A bound, its prices, and a mix of relaxed choices that nearly keeps to the constraints."""
 
     bound: float
-    prices: Floats
+    prices: Floats  # as one vector; see `PriceShapes`
     taken: Floats  # [row, user]
-    load: Floats  # [row, load]: how often the row had that load
+    load: Floats  # [step, row, load]: how often the row had that load
+
+
+class _Probe(NamedTuple):
+    """Where the bound is asked. Only the `moving` prices change, and only the first `signed` of
+    those may be negative. `prices` and `slope` are views of the two vectors.
+    """
+
+    moving: Ints
+    signed: int
+    price_vector: Floats
+    slope_vector: Floats
+    prices: Prices
+    slope: Prices
 
 
 class _Descent(NamedTuple):
+    """All of the moving prices alone."""
+
     point: Floats  # the prices, but any may be negative
     best: Floats
     basis: Floats  # [direction, price]: the shrunken space
@@ -73,7 +90,8 @@ def descend(
     may_go_on: Callable[[int], bool],
 ) -> Relaxed:
     """Until the question is answered or progress is too slow. `may_go_on` hears of all steps."""
-    point, basis = _start(relaxation, start, question.is_scale_free)
+    probe, scale = probe_for(relaxation, start)
+    point, basis = _start(probe, scale, question.is_scale_free)
     descent = _Descent(
         point,
         point.copy(),
@@ -89,78 +107,132 @@ def descend(
         [(threshold, threshold - question.margin, *steering, best, 0, 0, 0, 0)], _COURSE
     )
     for _ in range(tuning.most_windows):
-        steps = _take_steps(relaxation, work, course, descent, tuning.window)
+        steps = _take_steps(relaxation, work, course, probe, descent, tuning.window)
         earlier, best = best, float(course["best"][0])
         is_slow = earlier - best < tuning.least_progress * (best - threshold)
         if not may_go_on(steps) or steps < tuning.window or best <= threshold or is_slow:
             break
+    prices = probe.price_vector
+    prices[probe.moving] = descent.best
     if best <= threshold:  # nothing will be split
-        return unmixed(best, descent.best, relaxation.is_open)
-    return _mixed(best, descent, basis, int(course["steps"][0]))
+        return unmixed(best, prices, relaxation)
+    weight = _mix(probe, descent, basis, int(course["steps"][0]))
+    taken, weight = descent.taken[: len(weight)][weight > 0], weight[weight > 0]
+    mixed = unmixed(best, prices, relaxation)
+    steps, rows, loads = mixed.load.shape
+    load = np.rint(taken.reshape(len(taken), rows, steps, -1).sum(axis=3)).astype(np.int64)
+    where = np.arange(steps), np.arange(rows)[:, None], np.minimum(load, loads - 1)
+    np.add.at(mixed.load, where, weight[:, None, None])
+    return mixed._replace(taken=np.einsum("s,sru->ru", weight, taken))
 
 
-def unmixed(bound: float, prices: Floats, is_open: Bools) -> Relaxed:
+def unmixed(bound: float, prices: Floats, relaxation: Relaxation) -> Relaxed:
     """With no user's choice known."""
-    rows, users = is_open.shape
-    return Relaxed(bound, prices, np.zeros((rows, users)), np.zeros((rows, users + 1)))
+    load = np.zeros((*relaxation.least_load.shape, relaxation.users_per_step + 1))
+    return Relaxed(bound, prices, np.zeros(relaxation.capacity.shape), load)
 
 
-def _start(relaxation: Relaxation, prices: Floats, is_scale_free: bool) -> tuple[Floats, Floats]:
-    """The first point, and the directions in which it may move."""
-    users, hosts = len(relaxation.users), relaxation.no_host + 1
-    scale = np.zeros(len(prices))
-    scale[:users] = relaxation.is_open[:hosts].sum(axis=0) > 1  # or the price changes nothing
+def probe_for(relaxation: Relaxation, start: Floats) -> tuple[_Probe, Floats]:
+    """And for each price that moves, how far it should move compared with the others."""
+    shapes, price_vector = shapes_of(relaxation), start.copy()
+    slope_vector, scale_vector = shapes.zeros(), shapes.zeros()
+    prices, scale = shapes.view(price_vector), shapes.view(scale_vector)
+    users, hosts, is_open = relaxation.users_per_step, relaxation.no_host + 1, relaxation.is_open
+    scale.of_user[:] = is_open[:hosts].sum(axis=0) > 1  # or the price changes nothing
     # A top-up's time is shared by about half the users, and any user may be idle.
-    scale[users + hosts :], scale[-1] = users / 2, (relaxation.most_idle > 0) / users
-    point, basis = prices.copy(), np.diag(np.sqrt(scale))
-    if is_scale_free:  # prices of 0 would be lowest, so their total is held
-        sign = np.where(np.arange(len(point)) < users, -1.0, 1.0) * (scale > 0)
-        point = np.maximum(sign * point, 0)
-        point = sign * (point if point.any() else 1.0)
+    scale.of_time[:, hosts:], scale.of_time[:, -1] = users / 2, (relaxation.most_idle > 0) / users
+    if shapes.arriving:  # a claim needs a price only while the step before leaves it in doubt
+        sides = np.split(is_open[:, :-users], [hosts])
+        in_doubt = np.vstack([side & (side.sum(axis=0) > 1) for side in sides])
+        wanted, inner = (is_open & (relaxation.capacity > 0))[:, users:], np.s_[users:-users]
+        scale.of_staying[inner] = (in_doubt & wanted).T
+        for kind in KINDS:
+            own = relaxation.kind_of_row == kind
+            others = np.split(in_doubt & ~own[:, None], [hosts])[int(own[hosts:].any())]
+            may_lack = in_doubt[own].any(axis=0) & others.any(axis=0)
+            scale.of_keeping_kind[inner, kind] = may_lack & wanted[own].any(axis=0)
+        prices.of_staying[inner] *= scale.of_staying[inner]
+        prices.of_keeping_kind[inner] *= scale.of_keeping_kind[inner]
+    moving, signed = np.flatnonzero(scale_vector), np.count_nonzero(scale.of_user)
+    slope = shapes.view(slope_vector)
+    probe = _Probe(moving, int(signed), price_vector, slope_vector, prices, slope)
+    return probe, np.sqrt(scale_vector[moving])
+
+
+def _start(probe: _Probe, scale: Floats, is_scale_free: bool) -> tuple[Floats, Floats]:
+    """The first point, and the directions in which it may move."""
+    point, basis = probe.price_vector[probe.moving], np.diag(scale)
+    if is_scale_free:  # prices of 0 would be lowest, so the total of those on supplies is held
+        users, times = probe.prices.of_user.size, probe.prices.of_time.size
+        sign = np.where(probe.moving < users, -1.0, 1.0) * (probe.moving < users + times)
+        if not (sign * point > 0).any():
+            point = sign.copy()
+        point[sign * point < 0] = 0
         point *= users / (sign @ point or 1.0)
         total = basis @ sign
         basis -= np.outer(total, total @ basis) / (total @ total or 1.0)
     return point, basis
 
 
-def _mixed(bound: float, descent: _Descent, basis: Floats, steps: int) -> Relaxed:
-    """The mix of the last choices whose slopes come nearest to cancelling."""
-    slopes, taken = descent.slopes[:steps], descent.taken[:steps]
-    rows, users = taken.shape[1:]
-    may_be_slack = (descent.best == 0) & (np.arange(len(basis)) >= users)
+def _mix(probe: _Probe, descent: _Descent, basis: Floats, steps: int) -> Floats:
+    """The weights of the last choices with which their slopes come nearest to cancelling."""
+    slopes = descent.slopes[:steps]
+    may_be_slack = (descent.best == 0) & (np.arange(len(basis)) >= probe.signed)
     broken = basis @ np.where(may_be_slack, np.minimum(slopes, 0), slopes).T
     weight = np.ones(len(slopes))
     with suppress(RuntimeError):  # it has not converged, and the plain mean will do
         weight, _ = nnls(np.vstack([broken, weight]), np.append(np.zeros(len(broken)), 1.0))
-    taken, weight = taken[weight > 0], weight[weight > 0] / weight.sum()
-    load = np.zeros((rows, users + 1))
-    loads = np.minimum(np.rint(taken.sum(axis=2)).astype(np.int64), users)
-    np.add.at(load, (np.arange(rows), loads), weight[:, None])
-    return Relaxed(bound, descent.best, np.einsum("s,sru->ru", weight, taken), load)
+    return weight / weight.sum()
+
+
+@kernel
+def ask(
+    relaxation: Relaxation,
+    work: Workspace,
+    probe: _Probe,
+    point: Floats,
+    taken: Floats,
+    slope: Floats,
+) -> float:
+    """The bound at the prices nearest to `point`. `taken` and `slope` are overwritten."""
+    for i, place in enumerate(probe.moving):
+        probe.price_vector[place] = point[i] if i < probe.signed else max(point[i], 0.0)
+        probe.slope_vector[place] = 0.0
+    for row in range(len(taken)):
+        for user in range(taken.shape[1]):
+            taken[row, user] = 0.0
+    bound = bound_at(relaxation, probe.prices, work, taken, probe.slope)
+    for i, place in enumerate(probe.moving):
+        slope[i] = probe.slope_vector[place]
+    return bound
 
 
 @kernel
 def _take_steps(
-    relaxation: Relaxation, work: Workspace, courses: Records, descent: _Descent, steps: int
+    relaxation: Relaxation,
+    work: Workspace,
+    courses: Records,
+    probe: _Probe,
+    descent: _Descent,
+    steps: int,
 ) -> int:
     """Says how many it took."""
-    course, point, users = courses[0], descent.point, len(relaxation.users)
-    prices, mirrored = np.zeros(len(point)), np.zeros(len(point))
+    course, point = courses[0], descent.point
+    mirrored = np.zeros(len(point))
     for step in range(1, steps + 1):
-        for i in range(len(point)):  # only a user's price may be negative
-            prices[i] = point[i] if i < users else max(point[i], 0.0)
         place = course.steps % len(descent.slopes)
         slope = descent.slopes[place]
-        bound = bound_at(relaxation, prices, work, descent.taken[place], slope)
+        bound = ask(relaxation, work, probe, point, descent.taken[place], slope)
         course.steps += 1
         if bound < course.best:
             course.best = bound
             for i in range(len(point)):
-                descent.best[i] = prices[i]
+                descent.best[i] = probe.price_vector[probe.moving[i]]
         if bound <= course.threshold:
             return step
         for i in range(len(point)):  # below 0 stands a mirror, which sends a price back
-            mirrored[i] = slope[i] if prices[i] == point[i] else -max(abs(slope[i]), _LEAST_PUSH)
+            is_inside = i < probe.signed or point[i] >= 0
+            mirrored[i] = slope[i] if is_inside else -max(abs(slope[i]), _LEAST_PUSH)
         if not _move(course, descent, mirrored, bound):
             return step
     return steps

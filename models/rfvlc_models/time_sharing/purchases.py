@@ -10,14 +10,17 @@ import numpy as np
 
 from rfvlc_models.jit import Record, Records, inlined_kernel, record_type
 
-# A top-up AP as one user sees it. The last field is its row in the network.
-TOP_UP = record_type(
+# A link as its user sees it. In a trace there is one for each way to arrive at it.
+LINK = record_type(
     [
         ("capacity", np.float64),
-        ("price", np.float64),
+        ("fee", np.float64),  # for having it at all, of either sign
+        ("stays", np.float64),  # 1 if it needs the same link in the step before, else 0
+        ("keeps_kind", np.float64),  # likewise, if it needs one of the same kind
+        ("row", np.int64),  # in the network
+        ("price", np.float64),  # these three are those of an Offer, and only for a top-up
         ("least_share", np.float64),
         ("most_share", np.float64),
-        ("row", np.int64),
     ]
 )
 _ROUNDING = 1e-13  # a rate that was bought to equal the least one may fall this short of it
@@ -36,22 +39,22 @@ class Purchase(NamedTuple):
     worth: float  # the utility, less what was paid
     host_share: float
     top_up_share: float
-    top_up: int  # its row
+    top_up: int  # its place in the list
 
 
 @inlined_kernel
 def best_purchase(user: Record, host: Offer, top_ups: Records, first: int, end: int) -> Purchase:
     """From `host`, and from the best one of `top_ups[first:end]`; from the first if several tie."""
-    best = Purchase(-math.inf, 0.0, 0.0, -1)
+    best = Purchase(-math.inf, 0.0, 0.0, first)
     for index in range(first, end):
-        one = purchase(user, host, top_ups[index])
+        one = purchase(user, host, top_ups[index], index)
         if one.worth > best.worth:
             best = one
     return best
 
 
 @inlined_kernel
-def purchase(user: Record, host: Offer, top_up: Record) -> Purchase:
+def purchase(user: Record, host: Offer, top_up: Record, place: int) -> Purchase:
     """The utility is concave, so the user buys the cheaper bits first, for as long as they pay."""
     second = Offer(top_up.capacity, top_up.price, top_up.least_share, top_up.most_share)
     rate = host.capacity * host.least_share + second.capacity * second.least_share
@@ -64,7 +67,7 @@ def purchase(user: Record, host: Offer, top_up: Record) -> Purchase:
     rate += of_host * host.capacity + of_second * second.capacity
     of_host, of_second = of_host + host.least_share, of_second + second.least_share
     worth = utility(user, rate) - host.price * of_host - second.price * of_second
-    return Purchase(worth, of_host, of_second, top_up.row)
+    return Purchase(worth - top_up.fee, of_host, of_second, place)
 
 
 @inlined_kernel

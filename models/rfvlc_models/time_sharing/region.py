@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.time_sharing.network import Network
+from rfvlc_models.time_sharing.network import BETWEEN, KINDS, WITHIN, Network
 from rfvlc_opt.support.arrays import Bools, Ints
 
 
@@ -12,7 +12,7 @@ class Region(NamedTuple):
     """Those in which each user has open rows and, under equal shares, each AP a load in range."""
 
     is_open: Bools  # [row, user]
-    least_load: Ints  # [row]
+    least_load: Ints  # [step, row]
     most_load: Ints
 
     def copy(self) -> "Region":
@@ -21,25 +21,54 @@ class Region(NamedTuple):
 
 def whole_region(network: Network) -> Region:
     """All associations, less some that another one is always as good as."""
-    rows, users = network.capacity.shape
+    rows, users = len(network.capacity), network.users_per_step
     is_ap = network.is_ap[:, None]
     carries = network.may_choose & (network.capacity > 0)
     # A link that carries nothing is of use only to be counted. With free shares, any link can do
     # that at no cost, so it is then kept only for a user who has no other.
-    is_counted = (network.min_rate == 0) & (network.users_to_link > 0) & ~network.needs_all_served
+    is_counted = (network.min_rate == 0) & (
+        network.users_to_link > 0 and not network.needs_all_served
+    )
     is_counted &= network.is_equal | ~carries.any(axis=0)
-    is_open = np.where(is_ap, carries | (network.may_choose & is_counted), True)
+    if not _is_link_harmless(network):
+        is_counted = np.ones_like(is_counted)
+    is_of_use = carries | is_counted | _may_ease_handover(network, carries)
+    is_open = np.where(is_ap, network.may_choose & is_of_use, True)
     if network.users_to_link == users and not network.has_top_ups:
         is_open[network.no_host] = False
-    if not network.is_equal:  # a share of 0 of a top-up costs a user who has a host nothing
+    # A share of 0 of a top-up costs a user who has a host nothing.
+    if not network.is_equal and _is_link_harmless(network):
         is_open[network.no_top_up] &= ~_may_always_top_up(network, is_open)
-    return Region(is_open, np.zeros(rows, np.int64), np.full(rows, users))
+    loads = network.steps, rows
+    return Region(is_open, np.zeros(loads, np.int64), np.full(loads, users))
+
+
+def _is_link_harmless(network: Network) -> bool:
+    """Whether having a link never lowers a capacity in the next step."""
+    return not network.has_handovers or network.factor[WITHIN] >= network.factor[BETWEEN]
+
+
+def _may_ease_handover(network: Network, carries: Bools) -> Bools:
+    """[row, user]: the link may be worth having for the next step's sake.
+
+    With free shares, a link that carries in neither step does no more for that than any other of
+    its kind.
+    """
+    eases, later = np.zeros_like(carries), network.users_per_step
+    if network.has_handovers:
+        eases[:, :-later] = carries[:, later:] & network.may_choose[:, :-later]
+        for kind in KINDS:
+            own = network.kind_of_row == kind
+            has_no_other = ~(carries | eases)[own, :-later].any(axis=0)
+            is_wanted = carries[own, later:].any(axis=0)
+            eases[own, :-later] |= is_wanted & (network.is_equal | has_no_other)
+    return eases
 
 
 def _may_always_top_up(network: Network, is_open: Bools) -> Bools:
     """[user]: it has a top-up AP, and is never better off idle."""
     has_one = is_open[network.no_host + 1 : network.no_top_up].any(axis=0)
-    return has_one & ((network.min_rate == 0) | (network.users_to_link == network.users))
+    return has_one & ((network.min_rate == 0) | (network.users_to_link == network.users_per_step))
 
 
 def undecided(network: Network, region: Region) -> Bools:
@@ -62,8 +91,8 @@ def split_on_link(network: Network, region: Region, row: int, user: int) -> list
     return [chosen, other]
 
 
-def split_on_load(region: Region, row: int, load: int) -> list[Region]:
+def split_on_load(region: Region, step: int, row: int, load: int) -> list[Region]:
     """The AP has at most this load, or it has more."""
     fewer, more = region.copy(), region.copy()
-    fewer.most_load[row], more.least_load[row] = load, load + 1
+    fewer.most_load[step, row], more.least_load[step, row] = load, load + 1
     return [fewer, more]

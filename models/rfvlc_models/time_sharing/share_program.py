@@ -1,6 +1,7 @@
 """The best shares as a linear program, for associations in which some users have two APs."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -8,32 +9,47 @@ from rfvlc_models.linear_program import Entries, LinearProgram, LpSolution
 from rfvlc_models.time_sharing.network import Association, Shares
 from rfvlc_models.time_sharing.objectives import GeometricMean, Goal, LeastRate
 from rfvlc_opt.support.arrays import Floats, Ints, sum_by
+from rfvlc_opt.support.errors import StrategyError
 
 _OPTIONS = {
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
     "small_matrix_value": 1e-12,
 }
+_USERS_A_PROGRAM = 100  # or one step: the time that a program takes grows faster than its size
 _LOG_PRECISION = 1e-8  # of the mean logarithm
 _MOST_ROUNDS = 60  # of tangents; each cuts the error to about a quarter
 
 
-def shares_by_lp(goal: Goal, association: Association, min_rate: Floats) -> Shares | None:
-    """None if the minimum rates cannot be met. A user whose links carry nothing is left out."""
+def shares_by_lp(goal: Goal, association: Association) -> Shares:
+    """Minimum rates that cannot be met together are given up."""
     network = goal.network
-    row = np.stack(association, axis=1)
-    capacity = network.capacity[row, np.arange(network.users)[:, None]]
-    users = np.flatnonzero(capacity.any(axis=1))
-    shares = np.zeros((network.users, 2))
-    if not len(users):
-        return Shares(shares[:, 0], shares[:, 1])
-    row, capacity, min_rate = row[users], capacity[users], min_rate[users]
+    sender, capacity = network.senders(association).T, network.capacity_of(association).T
+    shares, time_price = np.zeros(sender.shape), np.zeros(network.steps * len(network.capacity))
+    carrying = np.flatnonzero(capacity.any(axis=1))
+    program = network.step_of_user[carrying] // math.ceil(_USERS_A_PROGRAM / network.users_per_step)
+    for users in np.split(carrying, np.flatnonzero(np.diff(program)) + 1) if len(carrying) else ():
+        senders, row = np.unique(sender[users], return_inverse=True)
+        solve = partial(_solve, goal, users, row.reshape(-1, 2), capacity[users])
+        if not (solved := solve(network.min_rate[users]) or solve(np.zeros(len(users)))):
+            raise StrategyError(
+                "HiGHS found no shares for an association; please report this fault"
+            )
+        shares[users], time_price[senders] = solved
+    return Shares(shares[:, 0], shares[:, 1], time_price.reshape(network.steps, -1))
+
+
+def _solve(
+    goal: Goal, users: Ints, row: Ints, capacity: Floats, min_rate: Floats
+) -> tuple[Floats, Floats] | None:
+    """The shares [user, side] and the prices [row], or None if the minimum rates cannot be met."""
+    network = goal.network
     most = np.minimum(capacity.sum(axis=1), network.demand[users])
     # Each rate is counted in the most that it can matter, so that tolerances are relative.
     unit = np.full(len(users), most.min()) if isinstance(goal, LeastRate) else most
 
     program, each = LinearProgram(_OPTIONS), np.arange(len(users))
-    time = program.add_rows(len(network.capacity), upper=1.0)
+    time = program.add_rows(int(row.max()) + 1, upper=1.0)
     carried = program.add_rows(len(users))  # a user's rate is at most what its shares give
     enough = program.add_rows(len(users), upper=np.where(min_rate > 0, -1.0, math.inf))
     per_need = 1 / np.where(min_rate > 0, min_rate, math.inf)
@@ -69,8 +85,7 @@ def shares_by_lp(goal: Goal, association: Association, min_rate: Floats) -> Shar
     given = sum_by(row.ravel(), found.ravel())[row]
     # The least rate leaves time unused wherever it is not decided.
     given = np.where(given > 0, given, 1) if isinstance(goal, LeastRate) else np.maximum(given, 1)
-    shares[users] = found / given
-    return Shares(shares[:, 0], shares[:, 1], np.maximum(solved.dual[time], 0) * gain_unit)
+    return found / given, np.maximum(solved.dual[time], 0) * gain_unit
 
 
 def _with_logarithms(program: LinearProgram, rate: Ints, guess: Floats) -> LpSolution | None:

@@ -11,11 +11,12 @@ import numpy as np
 
 from rfvlc_models.time_sharing.best_shares import shares_of
 from rfvlc_models.time_sharing.branching import on_top_up_load, parts_of
-from rfvlc_models.time_sharing.lagrangian import Relaxation, narrow, workspace_for
+from rfvlc_models.time_sharing.lagrangian import narrow
 from rfvlc_models.time_sharing.network import Association
 from rfvlc_models.time_sharing.objectives import Goal
 from rfvlc_models.time_sharing.prices import Question, Relaxed, descend, unmixed
 from rfvlc_models.time_sharing.region import Region, is_empty, whole_region
+from rfvlc_models.time_sharing.relaxation import Relaxation, shapes_of, workspace_for
 from rfvlc_models.time_sharing.search import Search
 from rfvlc_models.tuning import DescentTuning
 from rfvlc_opt.support.arrays import Floats
@@ -34,12 +35,16 @@ def relaxation_of(goal: Goal, region: Region, target: float, precision: float) -
     network = goal.network
     return Relaxation(
         goal.users(target),
+        network.users_per_step,
         network.capacity,
+        network.kind_of_row,
         network.no_host,
-        network.users - network.users_to_link,
+        network.users_per_step - network.users_to_link,
         network.is_equal,
         goal.is_knapsack,
         precision,
+        network.factor,
+        network.users_per_step if network.has_handovers else network.users,
         *region,
     )
 
@@ -49,7 +54,10 @@ class Tree:
         self.search, self.goal, self.network = search, search.goal, search.network
         self.tuning = search.tuning
         whole = whole_region(self.network)
-        unrelaxed = unmixed(math.inf, self.goal.first_prices(), whole.is_open)
+        relaxation = relaxation_of(self.goal, whole, search.bound, 0.0)
+        self._shapes = shapes_of(relaxation)
+        unrelaxed = unmixed(math.inf, self._shapes.zeros(), relaxation)
+        self._shapes.view(unrelaxed.prices).of_user[:] = self.goal.first_prices()
         self.roots = [Root(whole, search.bound, unrelaxed)]
         self._work = workspace_for(self.network)
         self._target = self._last_node = math.nan
@@ -136,9 +144,13 @@ class Tree:
             if relaxed.bound <= question.threshold:
                 return None
             prices, choices = relaxed.prices, region.is_open.sum() - 2 * self.network.users
-            if self.search.is_spent or self.network.users > self.tuning.most_users_to_narrow:
+            if (
+                self.search.is_spent
+                or self.network.users_per_step > self.tuning.most_users_to_narrow
+            ):
                 break
-            closed = narrow(relaxation, prices, self._work, relaxed.bound - question.threshold)
+            slack = relaxed.bound - question.threshold
+            closed = narrow(relaxation, self._shapes.view(prices), self._work, slack)
             if closed <= self.tuning.worthwhile_narrowing * choices:
                 break
         return None if is_empty(self.network, region) else relaxed
@@ -148,15 +160,15 @@ class Tree:
         host, top_up = np.nonzero(region.is_open.T)[1].reshape(-1, 2).T
         exact = shares_of(self.goal, Association(host, top_up)).time_price
         if exact is not None:
-            prices, top_ups = prices.copy(), slice(self.network.no_host + 1 - len(exact), -1)
-            prices[top_ups] = exact[top_ups]
+            prices, top_ups = prices.copy(), np.s_[:, self.network.no_host + 1 : -1]
+            self._shapes.view(prices).of_time[top_ups] = exact[top_ups]
         relaxed = self._descend(region, prices, self.tuning.at_root)
         return self.goal.bound_from(relaxed.bound, self.target)
 
     def _posed(self, region: Region) -> tuple[Relaxation, Question]:
-        goal, network, target = self.goal, self.network, self.target
+        goal, target = self.goal, self.target
         margin = goal.sum_worth_gap(self.search.gap, target)
-        precision = self.tuning.host_precision * margin / len(network.capacity)
+        precision = self.tuning.host_precision * margin / region.least_load.size
         question = Question(
             goal.sum_for(target), self.tuning.overshoot * margin, goal.is_scale_free
         )

@@ -1,4 +1,4 @@
-"""What the axes of a user's array mean, and how it becomes [draw][ap][user][subchannel]."""
+"""What the axes of a user's array mean, and how it becomes [draw][step][ap][user][subchannel]."""
 
 import math
 import re
@@ -14,9 +14,15 @@ from rfvlc_opt.files.fields import fields_of, normal_name
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.parameters import whole_number
 
-DRAW, GROUP, PARTS = "draw", "user_group", "re_im"
-_ORDER = (DRAW, "ap", GROUP, "user", "subchannel", PARTS)
-_OTHER_WORDS = {"drop": DRAW, "sample": DRAW, "lamp": "ap", "subcarrier": "subchannel"}
+DRAW, STEP, GROUP, PARTS = "draw", "step", "user_group", "re_im"
+_ORDER = (DRAW, STEP, "ap", GROUP, "user", "subchannel", PARTS)
+_OTHER_WORDS = {
+    "drop": DRAW,
+    "sample": DRAW,
+    "lamp": "ap",
+    "subcarrier": "subchannel",
+    "time": STEP,
+}
 # MATLAB drops a last size of 1. Any other name too many is more likely a mistake.
 _DROPPED_BY_MATLAB = ([["subchannel"]], [[DRAW]], [["subchannel"], [DRAW]])
 
@@ -45,7 +51,7 @@ class ArrayAxes:
 
     @property
     def link_sizes(self) -> dict[str, int]:
-        """Those of draw, ap, user and subchannel that it has. Users count group by group."""
+        """Those of draw, step, ap, user and subchannel that it has. Users count group by group."""
         sizes = {name: size for name, size in self.sizes.items() if name not in (GROUP, PARTS)}
         if GROUP in self.sizes:
             sizes["user"] *= self.sizes[GROUP]
@@ -68,7 +74,7 @@ class ArrayAxes:
         return sizes | dict.fromkeys(unknown, length // product)
 
     def read(self, array: StoredArray, start: int, stop: int) -> NDArray[Any]:
-        """Those draws, as [draw][ap][user][subchannel]. An axis that is absent has length 1."""
+        """Those draws, as [draw][step][ap][user][subchannel]. An absent axis has length 1."""
         values = self._slab(array, start, stop)
         values = values.reshape(values.shape + (1,) * (len(self._axes) - values.ndim))
         values = values[tuple(a if isinstance(a, int) else slice(None) for a in self._axes)]
@@ -77,7 +83,7 @@ class ArrayAxes:
         sizes = self.sizes | {DRAW: stop - start}
         values = values.reshape([sizes.get(name, 1) for name in names])
         values = values.transpose([names.index(name) for name in _ORDER])
-        values = values.reshape(*values.shape[:2], -1, *values.shape[4:])
+        values = values.reshape(*values.shape[:3], -1, *values.shape[5:])
         return as_complex(values[..., 0], values[..., 1]) if PARTS in sizes else values[..., 0]
 
     def _slab(self, array: StoredArray, start: int, stop: int) -> NDArray[Any]:

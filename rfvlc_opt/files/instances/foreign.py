@@ -10,7 +10,13 @@ from rfvlc_opt.files.arrays.text_sample import TwoReadingsError
 from rfvlc_opt.files.arrays.variables import Contents, contents_of, listing
 from rfvlc_opt.files.fields import normal_name
 from rfvlc_opt.files.instances.holds import CAPACITIES, GAINS, HOLDS, SINR
-from rfvlc_opt.problem.instance_fields import LINK_AXES, PAIR_AXES, TIER_NAMES
+from rfvlc_opt.problem.instance_fields import (
+    LINK_AXES,
+    PAIR_AXES,
+    TIER_NAMES,
+    TRACE_AXES,
+    TRACE_KEYS,
+)
 from rfvlc_opt.support.errors import InputError
 
 _MANY_DRAWS = 100  # an axis this long, among three, is taken for the draws
@@ -22,8 +28,10 @@ def resembles_instance(contents: Contents) -> bool:
     gains = [value for name, value in found.items() if name.endswith("gain")]
     has_draws = any(len(getattr(gain, "shape", ())) > len(LINK_AXES) for gain in gains)
     matrices = tuple(f"{tier}_{key}" for tier in TIER_NAMES for key in ("capacity_bps", SINR))
+    # A third axis may hold draws, unless the file says what a step costs or lasts.
+    axes = PAIR_AXES if found.keys().isdisjoint(TRACE_KEYS) else TRACE_AXES
     has_capacities = any(
-        name.endswith(matrices) and len(getattr(value, "shape", ())) <= len(PAIR_AXES)
+        name.endswith(matrices) and len(getattr(value, "shape", ())) <= len(axes)
         for name, value in found.items()
     )
     return (has_capacities or any(name.endswith("noise_psd") for name in found)) and not has_draws
@@ -87,7 +95,7 @@ def _scenario_lines(
             'demand_bps = "100 Mbps"  # one number, or one for each user',
             f"[{CAPACITIES}]",
             *source,
-            f"axes = {quoted(axes)}  # {found}ap, user or draw",
+            f"axes = {quoted(axes)}  # {found}ap, user, step or draw",
             f'holds = ""  # {", ".join(HOLDS[CAPACITIES])}',
             "wifi = 0  # which APs each tier has, counted from 0",
             'vlc = "1:end"',

@@ -14,7 +14,7 @@ from rfvlc_opt.files.arrays.stored import as_complex
 from rfvlc_opt.files.arrays.text_layout import TextOptions
 from rfvlc_opt.files.fields import fields_of, require_present
 from rfvlc_opt.files.instances.array_source import SOURCE_KEYS, ArraySource
-from rfvlc_opt.files.instances.axes import DRAW, GROUP, PARTS, ArrayAxes, names_of, parse_axes
+from rfvlc_opt.files.instances.axes import DRAW, GROUP, PARTS, STEP, ArrayAxes, names_of, parse_axes
 from rfvlc_opt.files.instances.holds import CAPACITIES, DEMANDS, GAINS, HOLDS, Holds
 from rfvlc_opt.files.instances.settings import SETTABLE_KEYS
 from rfvlc_opt.files.paths import beside, is_pattern, naming
@@ -22,7 +22,12 @@ from rfvlc_opt.networks.network import built_in_keys
 from rfvlc_opt.problem.instance_fields import LINK_AXES
 from rfvlc_opt.support.arrays import Floats, first_index
 from rfvlc_opt.support.errors import InputError, move_above, unknown_name
-from rfvlc_opt.support.limits import MAX_GAINS, require_at_most, require_network_fits
+from rfvlc_opt.support.limits import (
+    MAX_GAINS,
+    require_at_most,
+    require_network_fits,
+    require_trace_fits,
+)
 from rfvlc_opt.support.progress import Heartbeat
 
 _KEYS = (*SOURCE_KEYS, "axes", "holds", "sizes", "aps", "times")
@@ -32,7 +37,7 @@ _OF_GAINS_ALONE = ("times", "imaginary", "subchannel", PARTS)
 _WITHOUT = {
     GAINS: (),
     CAPACITIES: _OF_GAINS_ALONE,
-    DEMANDS: (*_OF_GAINS_ALONE, "in_range", "nan_is_no_link"),
+    DEMANDS: (*_OF_GAINS_ALONE, "in_range", "nan_is_no_link", STEP),
 }
 # Neighbouring draws are read together, up to so many numbers: that saves seeks, and costs 2 MB.
 _NUMBERS_PER_BLOCK = 250_000
@@ -51,7 +56,7 @@ class GivenArray:
     """An array, or its product with those under `times`, such as a fading and a path loss.
 
     `table` is one of `ARRAY_TABLES`, and `tier` is empty for demands.
-    `draws` is None without an axis of draws; `has_subchannels` tells the same of subchannels.
+    `draws` and `steps` are None without such an axis; `has_subchannels` says so of subchannels.
     """
 
     def __init__(self, table: str, tier: str, fields: Mapping[str, Any], scenario: Path) -> None:
@@ -62,6 +67,8 @@ class GivenArray:
             self.draws, self.has_subchannels = sizes.get(DRAW), "subchannel" in sizes
             self.shape = aps, users, subchannels = tuple(sizes.get(axis, 1) for axis in LINK_AXES)
             require_network_fits(users, {tier: (aps, subchannels)})
+            self.steps = sizes.get(STEP)
+            require_trace_fits(self.steps or 1, aps, users)
             self.in_range = self._in_range(fields.get("in_range"))
             if table == DEMANDS and aps > 1:
                 raise InputError(f"axes: ap has length {aps}; say with aps which entry holds them")
@@ -97,7 +104,7 @@ class GivenArray:
         return np.eye(aps).repeat(users // groups, axis=1)
 
     def values(self, draw: int) -> Floats:
-        """[ap][user][subchannel] of the field `holds.gives`; without draws, the same for all."""
+        """[step][ap][user][subchannel] of the field `holds.gives`, in this draw if it has any."""
         with np.errstate(over="ignore"):
             return reduce(np.multiply, (factor.values(draw) for factor in self._factors))
 
@@ -155,7 +162,7 @@ class _Factor:
     def __init__(self, table: str, tier: str, fields: Mapping[str, Any], scenario: Path) -> None:
         self.holds = Holds(table, tier, fields["holds"])
         self.path, axes = beside(scenario, "file", fields["file"]), parse_axes(fields["axes"])
-        names_the_files = is_pattern(self.path) and DRAW in names_of(axes)
+        names_the_files = is_pattern(self.path) and (DRAW in names_of(axes) or axes[:1] == [[STEP]])
         axes_in_file = len(axes) - 1 if names_the_files else len(axes)
         expected = TextOptions(
             has_one_axis=axes_in_file == 1,
@@ -210,7 +217,7 @@ class _Factor:
         stop = min(draw + self._draws_per_block, self._draws or 1)
         parts = [self.axes.read(part, draw, stop) for part in self._source.parts]
         block = as_complex(*parts) if len(parts) > 1 else parts[0]
-        return block[:, self.aps] if self.claim else block
+        return block[:, :, self.aps] if self.claim else block
 
     def _refuse_linear_as_decibels(self, stored: NDArray[Any]) -> None:
         """One draw of a shadowing may lie near 0 dB by chance, so all that are read count."""
@@ -224,8 +231,8 @@ class _Factor:
                 )
 
     def _place(self, draw: int, index: tuple[int, ...]) -> str:
-        ap, user, subchannel = index
-        where = {DRAW: draw, "ap": self.aps[ap], "user": user, "subchannel": subchannel}
+        step, ap, user, subchannel = index
+        where = {DRAW: draw, STEP: step, "ap": self.aps[ap], "user": user, "subchannel": subchannel}
         return ", ".join(f"{axis} {i}" for axis, i in where.items() if axis in self._named_axes)
 
     def _fault(self, value: complex) -> str:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from rfvlc_opt.files.instances.counting import CountedFromOne
 from rfvlc_opt.files.instances.holds import SINR
 from rfvlc_opt.files.instances.plausibility import check_rates
+from rfvlc_opt.networks.handover import OVERHEADS, refuse_factor_beside_overhead, trace_keywords
 from rfvlc_opt.networks.keys import (
     PositiveCount,
     for_each_entry,
@@ -18,16 +19,20 @@ from rfvlc_opt.problem.changes import changed_instance, changed_tier
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.instance_fields import (
     GAINS,
+    NETWORK_FIELDS,
+    NETWORK_KEYS,
+    NON_NEGATIVE,
     TIER_NAMES,
-    USER_FIELDS,
-    USER_KEYS,
+    TRACE_KEYS,
     InstanceField,
 )
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.parameters import Parameter
 
-_FIELD_OF_KEY = {field.name: field for field in USER_FIELDS} | {
-    key: field for tier in TIER_NAMES for key, field in keys_of_tier(tier).items()
+_FIELD_OF_KEY = {
+    **{field.name: field for field in NETWORK_FIELDS},
+    **{key: InstanceField(key, (), NON_NEGATIVE, optional=True) for key in OVERHEADS},
+    **{key: field for tier in TIER_NAMES for key, field in keys_of_tier(tier).items()},
 }
 SETTABLE_KEYS = frozenset(_FIELD_OF_KEY)
 # An array or a table may leave these open, or be held to them.
@@ -51,6 +56,7 @@ def parse_settings(
     settings: Mapping[str, Any], count_types: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
     """Each key must be among `SETTABLE_KEYS` or `count_types`."""
+    refuse_factor_beside_overhead(settings)
     counts = count_types or {}
     parsed = {}
     for key, value in settings.items():
@@ -61,7 +67,7 @@ def parse_settings(
         elif key == "network" or key in find_network(DEFAULT_NETWORK).keys:
             raise InputError(
                 f"{key}: cannot be set where the gains are given; powers, bandwidths, noise, "
-                "airtime, minimum rates, demands and weights can"
+                "airtime, minimum rates, demands, weights and handover costs can"
             )
         else:
             raise unknown_name("scenario key", key, [*SETTABLE_KEYS, *counts])
@@ -71,6 +77,7 @@ def parse_settings(
 def overridden(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
     """Both together. A later key for all RF tiers replaces an earlier one for a single tier."""
     replaced = {f"{tier}_{name}" for tier in TIER_NAMES for name in tier_keywords(tier, later)}
+    replaced |= {overhead for overhead, factor in OVERHEADS.items() if factor in later}
     return {**{key: value for key, value in earlier.items() if key not in replaced}, **later}
 
 
@@ -97,7 +104,8 @@ def _keywords(tier: str, channel: str, settings: Mapping[str, Any]) -> dict[str,
 
 def without_effect(settings: Collection[str], channels: Mapping[str, str]) -> list[str]:
     """The keys that change none of these tiers."""
-    used = {*USER_KEYS, *(key for item in channels.items() for key in _keys_with_effect(*item))}
+    used = {key for item in channels.items() for key in _keys_with_effect(*item)}
+    used |= {*NETWORK_KEYS, *OVERHEADS}
     return [key for key in settings if key in SETTABLE_KEYS and key not in used]
 
 
@@ -138,7 +146,15 @@ def instance_from(
 ) -> Instance:
     kind = CountedFromOne if counts_from_one else Instance
     defaults = default_min_rate(tiers) or user_keywords(_with_papers_defaults({}))
-    return kind(*tiers, **(defaults | user_keywords(settings)))
+    return kind(*tiers, **(defaults | user_keywords(settings)), **_for_trace(tiers[0], settings))
+
+
+def _for_trace(
+    part: Tier | Instance, settings: Mapping[str, Any], period_s: float | None = None
+) -> dict[str, Any]:
+    if not part.step_axis and (given := settings.keys() & {*TRACE_KEYS, *OVERHEADS}):
+        raise InputError(f"{min(given)}: would change nothing; the network has no axis of steps")
+    return trace_keywords(settings, period_s)
 
 
 def default_min_rate(tiers: list[Tier]) -> dict[str, Any]:
@@ -153,7 +169,8 @@ def with_settings(instance: Instance, settings: Mapping[str, Any]) -> Instance:
     require_effect(settings, channels := channels_of(instance))
     changes = {name: _keywords(name, channel, settings) for name, channel in channels.items()}
     tiers = [changed_tier(instance.tiers[name], **own) for name, own in changes.items() if own]
-    changed = changed_instance(instance, *tiers, **user_keywords(settings))
+    of_trace = _for_trace(instance, settings, instance.period_s)
+    changed = changed_instance(instance, *tiers, **user_keywords(settings), **of_trace)
     if "demand_bps" in settings:
         check_rates(changed)
     return CountedFromOne.of(changed) if isinstance(instance, CountedFromOne) else changed

@@ -28,7 +28,7 @@ class DrawnRoom:
         fields.pop("network", None)
         self.keys = RoomKeys(**parsed_keys(find_network("room"), fields))
         # Every position is given, so the generator decides nothing.
-        self.devices, self.bodies = place_people(self.keys, np.random.default_rng(0))
+        self.devices, self.bodies, _ = place_people(self.keys, np.random.default_rng(0))
 
     def sinr_map(self, vlc: Tier, power_w: Floats) -> Floats:
         """[y, x]: the best SINR of any link that sends, for a flat device at the users' height.

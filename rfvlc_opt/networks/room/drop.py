@@ -1,18 +1,21 @@
-"""One drop of a room, with its WiFi gains and its demands."""
+"""One drop of a room with its demands, or a trace of its users as they move."""
 
 import json
-import math
 
 import numpy as np
 
+from rfvlc_opt.networks.handover import trace_keywords
 from rfvlc_opt.networks.keys import tier_keywords, user_keywords
-from rfvlc_opt.networks.room.keys import DEMAND_DISTRIBUTIONS, RoomKeys
+from rfvlc_opt.networks.room.keys import DEMAND_DISTRIBUTIONS, MOVEMENT_KEYS, PATHS, RoomKeys
+from rfvlc_opt.networks.room.movement import moving_people
 from rfvlc_opt.networks.room.optics.channel import Optics
-from rfvlc_opt.networks.room.optics.rays import LIGHT_SPEED
-from rfvlc_opt.networks.room.placement import ceiling_grid, place_people
+from rfvlc_opt.networks.room.placement import People, ceiling_grid, place_people
+from rfvlc_opt.networks.room.wifi import WifiDraws, after_moving, draw_wifi, wifi_gain
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.layout import Layout
+from rfvlc_opt.problem.steps import tier_of_trace
 from rfvlc_opt.support.arrays import Floats, frozen
+from rfvlc_opt.support.progress import Heartbeat
 
 # Stored only where they are used, so that a seed keeps giving the same file.
 _LATER_KEYS = (
@@ -25,41 +28,66 @@ _LATER_KEYS = (
     "vlc_airtime",
     "wifi_airtime",
 )
-_FAR_SLOPE_DB = 35.0  # for each tenfold distance past the breakpoint
-_NEAR_RICE_FACTOR = 1.0  # direct over scattered power; past the breakpoint there is no direct path
+_KEYS_OF_TRACES = ("steps", PATHS, *MOVEMENT_KEYS)  # never stored: a layout describes one drop
 
 
 def draw_room(rng: np.random.Generator, keys: RoomKeys) -> Instance:
-    for_people, for_wifi, for_demands = rng.spawn(3)
-    # First, so that a room too large is refused at once.
-    optics = Optics(keys) if keys.lamps else None
-    devices, bodies = place_people(keys, for_people)
-    tiers, places = [], {}
-    if keys.wifi_aps:
-        places["wifi"] = ceiling_grid(keys.size_m, keys.wifi_aps, keys.wifi_positions_m)
-        gain = _wifi_gain(keys, places["wifi"], devices.positions, for_wifi)
-        tiers.append(Tier("wifi", gain=gain, **tier_keywords("wifi", vars(keys))))
-    if optics:
-        places["vlc"] = optics.lamp_positions
-        # No los_probability: the paper's ρ stands in for the bodies, which are here.
-        gain = optics.gain(devices, bodies)
-        tiers.append(Tier("vlc", gain=gain, **tier_keywords("vlc", vars(keys))))
-    drawn = {
-        "user_positions_m": devices.positions.tolist(),
-        "user_normals": devices.normals.tolist(),
-        "body_positions_m": bodies.tolist(),
-    }
-    unused = [key for key in _LATER_KEYS if getattr(keys, key) == getattr(RoomKeys, key)]
-    stored = {key: value for key, value in vars(keys).items() if key not in unused}
-    layout = Layout(
-        frozen(devices.positions[:, :2]),
-        {name: frozen(points[:, :2]) for name, points in places.items()},
-        room=json.dumps({"network": "room", **stored, **drawn}),
-    )
-    per_user = user_keywords(vars(keys))
+    """With several steps it is a trace, whose first step is the drop of the same seed."""
+    for_people, for_wifi, for_demands, for_moving = rng.spawn(4)
+    aps = _Aps(keys)  # first, so that a room too large is refused at once
+    people, wifi = place_people(keys, for_people), draw_wifi(keys, for_wifi)
+    tiers, per_user = aps.tiers(people, wifi), user_keywords(vars(keys))
     if keys.demand_bps in DEMAND_DISTRIBUTIONS:
         per_user["demand_bps"] = _drawn_demands(keys, for_demands)
-    return Instance(*tiers, layout=layout, **per_user)
+    places = {name: frozen(points[:, :2]) for name, points in aps.places.items()}
+    users_m = frozen(people.devices.positions[:, :2])
+    if keys.steps == 1:
+        return Instance(
+            *tiers, layout=Layout(users_m, places, _described(keys, people)), **per_user
+        )
+    paths, capacities = [people.devices.positions], [[tier.capacity_bps] for tier in tiers]
+    for_walking, for_drift = for_moving.spawn(2)
+    heartbeat = Heartbeat()
+    for moved in moving_people(keys, people, for_walking):
+        heartbeat("drew %d of %d steps", len(paths), keys.steps)
+        paths.append(moved.devices.positions)
+        wifi = after_moving(keys, wifi, np.linalg.norm(paths[-1] - paths[-2], axis=1), for_drift)
+        for of_tier, tier in zip(capacities, aps.tiers(moved, wifi), strict=True):
+            of_tier.append(tier.capacity_bps)
+    layout = Layout(users_m, places, paths_m=frozen(np.array(paths)[..., :2]))
+    traced = map(tier_of_trace, tiers, capacities)
+    return Instance(*traced, layout=layout, **per_user, **trace_keywords(vars(keys)))
+
+
+class _Aps:
+    def __init__(self, keys: RoomKeys) -> None:
+        self._keys, self._optics = keys, Optics(keys) if keys.lamps else None
+        self.places: dict[str, Floats] = {}
+        if keys.wifi_aps:
+            self.places["wifi"] = ceiling_grid(keys.size_m, keys.wifi_aps, keys.wifi_positions_m)
+        if self._optics:
+            self.places["vlc"] = self._optics.lamp_positions
+
+    def tiers(self, people: People, wifi: WifiDraws) -> list[Tier]:
+        keys, gains = self._keys, {}
+        if keys.wifi_aps:
+            gains["wifi"] = wifi_gain(keys, self.places["wifi"], people.devices.positions, wifi)
+        if self._optics:
+            # No los_probability: the paper's ρ stands in for the bodies, which are here.
+            gains["vlc"] = self._optics.gain(people.devices, people.bodies)
+        return [Tier(name, gain=gains[name], **tier_keywords(name, vars(keys))) for name in gains]
+
+
+def _described(keys: RoomKeys, people: People) -> str:
+    """The text of `Layout.room`."""
+    drawn = {
+        "user_positions_m": people.devices.positions.tolist(),
+        "user_normals": people.devices.normals.tolist(),
+        "body_positions_m": people.bodies.tolist(),
+    }
+    unused = [key for key in _LATER_KEYS if getattr(keys, key) == getattr(RoomKeys, key)]
+    stored = {k: v for k, v in vars(keys).items() if k not in (*unused, *_KEYS_OF_TRACES)}
+    return json.dumps({"network": "room", **stored, **drawn})
 
 
 def _drawn_demands(keys: RoomKeys, rng: np.random.Generator) -> Floats:
@@ -67,28 +95,3 @@ def _drawn_demands(keys: RoomKeys, rng: np.random.Generator) -> Floats:
     if keys.demand_bps == "uniform":
         return rng.uniform(least, most, keys.users)
     return rng.exponential(keys.demand_mean_bps, keys.users).clip(least, most)
-
-
-def _wifi_path_loss_db(distance_m: Floats, carrier_hz: float, breakpoint_m: float) -> Floats:
-    """The TGn model of IEEE 802.11: free space up to the breakpoint, then a steeper slope."""
-    wavelength_m = LIGHT_SPEED / carrier_hz
-    in_free_space = np.maximum(np.minimum(distance_m, breakpoint_m), wavelength_m)
-    beyond = np.maximum(distance_m / breakpoint_m, 1)
-    free_space_db = 20 * np.log10(4 * math.pi * in_free_space / wavelength_m)
-    return free_space_db + _FAR_SLOPE_DB * np.log10(beyond)
-
-
-def _wifi_gain(keys: RoomKeys, aps: Floats, devices: Floats, rng: np.random.Generator) -> Floats:
-    """[ap, user, subchannel]. Draws run user by user, so that a further user changes no other."""
-    for_shadowing, for_fading = rng.spawn(2)
-    distance = np.linalg.norm(devices[:, None] - aps, axis=2)
-    near = distance <= keys.wifi_breakpoint_m
-    spread_db = np.where(near, keys.wifi_near_shadowing_db, keys.wifi_far_shadowing_db)
-    loss_db = _wifi_path_loss_db(distance, keys.wifi_carrier_hz, keys.wifi_breakpoint_m)
-    loss_db += keys.wifi_extra_loss_db + spread_db * for_shadowing.standard_normal(distance.shape)
-    fading = np.ones((*distance.shape, keys.wifi_subchannels))
-    if keys.wifi_fading:
-        rice = np.where(near, _NEAR_RICE_FACTOR, 0.0)[:, :, None]
-        scattered = for_fading.standard_normal((*fading.shape, 2)) / math.sqrt(2)
-        fading = ((np.sqrt(rice) + scattered[..., 0]) ** 2 + scattered[..., 1] ** 2) / (rice + 1)
-    return (10 ** (-loss_db[:, :, None] / 10) * fading).transpose(1, 0, 2)

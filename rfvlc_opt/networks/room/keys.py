@@ -7,8 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from annotated_types import Interval
 
+from rfvlc_opt.networks.handover import OVERHEADS, refuse_factor_beside_overhead, trace_keywords
 from rfvlc_opt.networks.keys import (
     Count,
     FieldOfView,
@@ -26,9 +28,9 @@ from rfvlc_opt.networks.keys import (
     require_one_for_each_user,
     require_sleep_below_circuit,
 )
-from rfvlc_opt.problem.instance_fields import DEMAND, FIELDS
+from rfvlc_opt.problem.instance_fields import DEMAND, FIELDS, PERIOD, TRACE_KEYS
 from rfvlc_opt.support.errors import InputError, move_above, unknown_name
-from rfvlc_opt.support.limits import require_network_fits
+from rfvlc_opt.support.limits import require_at_most, require_network_fits, require_trace_fits
 from rfvlc_opt.support.lists import read_numbers
 from rfvlc_opt.support.parameters import Parameter, ReadBy, one_or_each
 
@@ -40,6 +42,11 @@ DEMAND_DISTRIBUTIONS = {
     "exponential": ("demand_mean_bps", "demand_min_bps", "demand_max_bps"),
     "uniform": ("demand_min_bps", "demand_max_bps"),
 }
+PATHS = "user_paths_m"
+MAX_PATH_POINTS = 1_000_000  # steps × users of given paths, and about the legs of all random walks
+# They have an effect only with more than one step.
+WALKING_KEYS = ("speed_mps", "pause_s")
+MOVEMENT_KEYS = (*WALKING_KEYS, "tilt_coherence_s", "wifi_decorrelation_m", *TRACE_KEYS, *OVERHEADS)
 Rows = tuple[tuple[float, ...], ...]
 
 
@@ -53,6 +60,22 @@ def _rows_of(*columns: str) -> ReadBy:
         return tuple(map(tuple, rows.tolist()))
 
     return ReadBy(read)
+
+
+def _paths(key: str, value: object) -> tuple[Rows, ...]:
+    expected = "expected [step][user][x, y] or [x, y, z], in metres"
+    if isinstance(value, str):
+        raise InputError(f"{key}: {expected}; a scenario file or --set may name a file of them")
+    try:
+        paths = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{key}: its rows differ in length; {expected}") from None
+    if paths.dtype.kind not in "iuf" or not np.isfinite(paths).all():
+        raise InputError(f"{key}: holds something that is no finite number; {expected}")
+    if paths.ndim != 3 or paths.shape[2] not in (2, 3) or not paths.size:
+        raise InputError(f"{key}: has shape {paths.shape}; {expected}")
+    require_at_most(f"{key}: steps × users", paths[..., 0].size, MAX_PATH_POINTS)
+    return tuple(tuple(map(tuple, step)) for step in paths.astype(float).tolist())
 
 
 def _size(key: str, value: object) -> tuple[float, ...]:
@@ -125,6 +148,9 @@ Size = Annotated[tuple[float, ...], ReadBy(_size)]
 Grid = Annotated[tuple[int, ...], ReadBy(_grid)]
 Points = Annotated[Rows, _rows_of("x", "y", "z")]
 FloorPoints = Annotated[Rows, _rows_of("x", "y")]
+Paths = Annotated[tuple[Rows, ...], ReadBy(_paths)]
+Period = Annotated[float, PERIOD]
+Speed = Annotated[float, Interval(ge=0, le=1000)]
 Reflections = Annotated[int | str, ReadBy(_reflections)]
 Reflectivity = Annotated[float | dict[str, float], ReadBy(_reflectivity)]
 Demand = Annotated[float, DEMAND]
@@ -155,6 +181,17 @@ class RoomKeys:
     device_height_m: NonNegative = 1.0
     orientation: Literal["flat", "sitting", "walking"] = "flat"
     user_normals: Points | None = None
+
+    steps: PositiveCount = 1
+    period_s: Period = 0.5
+    speed_mps: Speed = 1.0
+    pause_s: NonNegative = 0.0
+    user_paths_m: Paths | None = None
+    tilt_coherence_s: Positive = 0.13
+    handover_factor_within: Share = 0.9
+    handover_factor_between: Share = 0.6
+    handover_overhead_within_s: NonNegative | None = None
+    handover_overhead_between_s: NonNegative | None = None
 
     user_bodies: bool = True
     bystanders_per_m2: Density = 0.1
@@ -193,6 +230,7 @@ class RoomKeys:
     wifi_extra_loss_db: ExtraLoss = 0.0
     wifi_near_shadowing_db: Spread = 3.0
     wifi_far_shadowing_db: Spread = 5.0
+    wifi_decorrelation_m: Length = 5.0
     wifi_fading: bool = True
     wifi_subchannels: PositiveCount = 4
     wifi_bandwidth_hz: Positive = 5e6
@@ -212,6 +250,8 @@ class RoomKeys:
             "vlc": (self.lamps, self.vlc_subchannels),
         }
         require_network_fits(self.users, sizes)
+        if self.steps > 1:
+            self._require_trace()
         for tier in sizes:
             require_sleep_below_circuit(self, tier)
         require_one_for_each_user(self)
@@ -222,8 +262,10 @@ class RoomKeys:
             )
         if self.lamps:
             self._require_bands()
-        for thing in ("user", "lamp", "wifi", "body"):
-            self._require_inside(f"{thing}_positions_m")
+        for step, points in enumerate(self.user_paths_m or ()):
+            self._require_inside(f"{PATHS}[{step}]", points)
+        for key in (f"{thing}_positions_m" for thing in ("user", "lamp", "wifi", "body")):
+            self._require_inside(key, getattr(self, key))
         self._require_directions("user_normals", self.users, "users")
         self._require_directions("lamp_normals", self.lamps, "lamps")
         if self.user_positions_m is None and self.device_height_m >= self.size_m[2]:
@@ -233,6 +275,14 @@ class RoomKeys:
             raise InputError("body_distance_m: within body_radius_m, so inside the user's body")
 
     def _count_what_is_given(self) -> None:
+        if self.user_paths_m is not None:
+            if self.user_positions_m is not None:
+                raise InputError(f"{PATHS}: cannot be set beside user_positions_m")
+            self.user_paths_m = tuple(
+                tuple((*point, self.device_height_m)[:3] for point in step)
+                for step in self.user_paths_m
+            )
+            self.steps, self.user_positions_m = len(self.user_paths_m), self.user_paths_m[0]
         if self.user_positions_m is not None:
             self.users = len(self.user_positions_m)
             if not self.users:
@@ -245,6 +295,21 @@ class RoomKeys:
             self.lamps = len(self.lamp_positions_m)
         if self.wifi_positions_m is not None:
             self.wifi_aps = len(self.wifi_positions_m)
+
+    def _require_trace(self) -> None:
+        require_trace_fits(self.steps, self.lamps + self.wifi_aps, self.users)
+        # A leg of a random walk is on average at least a third of the longer side.
+        legs = 3 * self.users * self.steps * self.period_s * self.speed_mps / max(self.size_m[:2])
+        if self.user_paths_m is None and legs > MAX_PATH_POINTS:
+            raise InputError(
+                f"speed_mps: users would pass about {legs:.2g} waypoints, past the limit of "
+                f"{MAX_PATH_POINTS:,}; is period_s in seconds?"
+            )
+        changed = {key: value for key, value in vars(self).items() if key in MOVEMENT_KEYS}
+        refuse_factor_beside_overhead(
+            {key: value for key, value in changed.items() if value != getattr(RoomKeys, key)}
+        )
+        trace_keywords(vars(self))
 
     def _require_bands(self) -> None:
         bands = self.frequency_reuse
@@ -264,8 +329,8 @@ class RoomKeys:
                 "bands count from 0"
             )
 
-    def _require_inside(self, key: str) -> None:
-        for index, point in enumerate(getattr(self, key) or ()):
+    def _require_inside(self, key: str, points: Rows | None) -> None:
+        for index, point in enumerate(points or ()):
             for axis, value, side in zip("xyz", point, self.size_m, strict=False):
                 if not 0 <= value <= side:
                     raise InputError(

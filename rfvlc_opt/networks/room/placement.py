@@ -13,12 +13,19 @@ UP, DOWN = (0.0, 0.0, 1.0), (0.0, 0.0, -1.0)
 MAX_BODIES = 2000  # placing them, and tracing their shadows, takes time that grows as the square
 # Mean and standard deviation of the tilt from the vertical; docs/networks.md has the source.
 _SITTING_DEG, _WALKING_DEG = (41.39, 7.68), (29.67, 7.78)
+MEAN_TILT_DEG = {"flat": 0.0, "sitting": _SITTING_DEG[0], "walking": _WALKING_DEG[0]}
 _TRIES = 32
 
 
 class Devices(NamedTuple):
     positions: Floats  # [user, 3]
     normals: Floats  # [user, 3], of length 1
+
+
+class People(NamedTuple):
+    devices: Devices
+    bodies: Floats  # [body, 2]: their axes. If the users have bodies, theirs come first
+    towards_user: Floats  # [user, 2]: the direction from each device
 
 
 def grid_shape(size_m: tuple[float, ...], count: int) -> tuple[int, int]:
@@ -54,8 +61,7 @@ def unit_normals(given: Rows | None, default: tuple[float, ...], count: int) -> 
     return np.broadcast_to(normals / np.linalg.norm(normals, axis=1)[:, None], (count, 3))
 
 
-def place_people(keys: RoomKeys, rng: np.random.Generator) -> tuple[Devices, Floats]:
-    """The users' devices, and the axes of all bodies as [body, 2]."""
+def place_people(keys: RoomKeys, rng: np.random.Generator) -> People:
     # A stream for each part: bodies and tilts move no device, and a further user moves no other.
     for_places, for_tilts, for_turns, for_bystanders = rng.spawn(4)
     if keys.user_positions_m is None:
@@ -77,12 +83,15 @@ def place_people(keys: RoomKeys, rng: np.random.Generator) -> tuple[Devices, Flo
         chosen, bodies = towards_user[:, 0], np.array(keys.body_positions_m).reshape(-1, 2)
         _require_few_bodies("body_positions_m", len(bodies), "list fewer")
     if keys.user_normals is None:
-        tilt = _tilts(keys.orientation, keys.users, for_tilts)
-        normals = np.column_stack([np.sin(tilt)[:, None] * chosen, np.cos(tilt)])
-    return Devices(positions, normals), bodies
+        normals = tilted_normals(draw_tilts(keys.orientation, keys.users, for_tilts), chosen)
+    return People(Devices(positions, normals), bodies, chosen)
 
 
-def _tilts(orientation: str, users: int, rng: np.random.Generator) -> Floats:
+def tilted_normals(tilt: Floats, towards_user: Floats) -> Floats:
+    return np.column_stack([np.sin(tilt)[:, None] * towards_user, np.cos(tilt)])
+
+
+def draw_tilts(orientation: str, users: int, rng: np.random.Generator) -> Floats:
     """From the vertical, in radians. A draw outside 0 to 90 degrees is made again."""
     if orientation == "flat":
         return np.zeros(users)
