@@ -10,6 +10,7 @@ stand beside the code that uses them.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -299,6 +300,18 @@ class WorkCosts:
 
 
 @dataclass(frozen=True, kw_only=True)
+class AdamTuning:
+    """The descent on the prices of a long trace. Lengths are in about one user's utility."""
+
+    steps: int = 300
+    lengths: tuple[float, float] = (0.3, 0.002)  # of the first step and of the last
+    momentum: float = 0.8
+    memory: float = 0.9  # of the slopes' squares
+    damping: float = 0.05  # added to a slope's usual size
+    mixing: float = 6.0  # the relaxed choices of about one in so many steps guide the search
+
+
+@dataclass(frozen=True, kw_only=True)
 class DescentTuning:
     """The r-algorithm on the prices of time sharing. Its steps are taken a window at a time."""
 
@@ -310,6 +323,8 @@ class DescentTuning:
     step_rise: float = 1.3  # on a long line
     step_fall: float = 0.95  # after a line of one step
     mixed_steps: int = 40  # the last ones, whose relaxed choices guide the search
+    most_dense_prices: int = 700  # a trace with more gets `adam`
+    adam: AdamTuning = AdamTuning()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -327,6 +342,38 @@ class AssociationAnnealingTuning:
     least_penalty: float = 0.3
     penalty_rise: float = 1.2
     penalty_decay: float = 0.97
+
+
+class TraceRound(NamedTuple):
+    """One sweep of windows over a trace, and then further nodes in the tree of each step."""
+
+    width: int  # of a window, in steps
+    least_taken: float  # a link is tried only if the relaxation chose it so often
+    effort: float  # of each window, in steps of the prices
+    nodes: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class TraceTuning:
+    """See `time_sharing.trace_policy`."""
+
+    usual_links: int = 20_000  # of all steps; with more, a limited effort grows in proportion
+    rounds: tuple[TraceRound, ...] = (
+        TraceRound(1, 0.02, 300, 0),
+        TraceRound(1, 0.0, 300, 8),
+        TraceRound(2, 0.01, 600, 8),
+        TraceRound(3, 0.01, 1000, 16),
+        TraceRound(2, 0.0, 3000, 32),
+        TraceRound(5, 0.01, 3000, 64),
+        TraceRound(4, 0.0, 10_000, 128),
+    )
+    widest_repair: int = 4
+    least_rate_effort: float = 1000  # of a window for max-min, for each of its steps
+    widest_for_least_rate: int = 8
+    at_leaf: DescentTuning = DescentTuning(
+        window=40, most_windows=10, least_progress=0.02, first_step=0.5
+    )
+    leaf_depth: float = 0.02  # a leaf whose bound falls by this share of a step is left for later
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -348,6 +395,7 @@ class TimeSharingTuning:
     first_nodes: float = 2.0  # for each user
     growth: float = 3.0
 
+    traces: TraceTuning = TraceTuning()
     annealing: AssociationAnnealingTuning = AssociationAnnealingTuning()
     at_root: DescentTuning = DescentTuning(window=60, most_windows=16, least_progress=0.02)
     least_root_window: int = 20  # with fewer users than `at_root.window`, it has a step for each

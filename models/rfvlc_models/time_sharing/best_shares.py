@@ -65,11 +65,19 @@ def _shortfalls_and_value(
     goal: Goal, association: Association, shares: Shares
 ) -> tuple[int, float]:
     network = goal.network
-    of_host, of_top_up = network.capacity_of(association)
-    rate = of_host * shares.of_host + of_top_up * shares.of_top_up
+    rate = _rates(network, association, shares)
     needed = network.min_rate * network.is_linked(association)
     short = np.count_nonzero(rate < needed * (1 if network.is_equal else 1 - _SHORTFALL))
     return int(short), goal.value(np.minimum(rate, network.demand))
+
+
+def _rates(network: Network, association: Association, shares: Shares) -> Floats:
+    of_host, of_top_up = network.capacity_of(association)
+    return of_host * shares.of_host + of_top_up * shares.of_top_up
+
+
+def carried_rates(network: Network, association: Association, shares: Shares) -> Floats:
+    return np.minimum(_rates(network, association, shares), network.demand)
 
 
 def shares_of(goal: Goal, association: Association) -> Shares:
@@ -138,30 +146,6 @@ def _fill_each_ap(candidates: Records, links: Records, starts: Ints) -> Floats:
         for i in range(len(own)):
             share[starts[ap] + i] = choices[BEST, i].host_share
     return share
-
-
-def without_useless_links(goal: Goal, solution: Solution) -> Solution:
-    """A link stays if it adds to the value, or if its user has no other and is counted."""
-    network = goal.network
-    if network.steps > 1:
-        return _without_idle_links(network, solution)
-    of_host, of_top_up, _ = solution.shares
-    for side, nowhere, share in ((1, network.no_top_up, of_top_up), (0, network.no_host, of_host)):
-        for user in np.flatnonzero(solution.association[side] != nowhere):
-            fewer = Association(*(rows.copy() for rows in solution.association))
-            fewer[side][user] = nowhere
-            is_linked = network.is_linked(fewer)
-            if not network.is_equal:
-                if share[user] == 0 and network.links_enough(fewer):
-                    solution = solution._replace(association=fewer)
-            elif is_linked[user] and (other := solution_of(goal, fewer)):
-                solution = other if other.value >= solution.value else solution
-    return solution
-
-
-def _without_idle_links(network: Network, solution: Solution) -> Solution:
-    """In a trace, a link without a share may still ease a handover. So the last step goes first."""
-    return solution
 
 
 def shares_by_ap(network: Network, association: Association, shares: Shares) -> Floats:

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from rfvlc_models.time_sharing.network import Network
-from rfvlc_models.time_sharing.prices import Relaxed
+from rfvlc_models.time_sharing.probe import Relaxed
 from rfvlc_models.time_sharing.region import Region, split_on_link, split_on_load, undecided
 from rfvlc_models.tuning import TimeSharingTuning
 from rfvlc_opt.support.arrays import Floats

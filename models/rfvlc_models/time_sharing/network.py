@@ -7,7 +7,7 @@ top-ups, then "no top-up".
 In a trace, each pair of step and user counts as a user of its own. They stand step after step.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -136,10 +136,34 @@ class Network:
         row, earlier = np.array(association), self.users_per_step
         capacity = self.capacity[row, np.arange(self.users)]
         if self.has_handovers:
-            now, before, kind = row[:, None, earlier:], row[:, :-earlier], self.kind_of_row
-            changes = np.where((kind[now] == kind[before]).any(axis=1), WITHIN, BETWEEN)
-            capacity[:, earlier:] *= self.factor[np.where(now[:, 0] == before, STAYS, changes)]
+            capacity[:, earlier:] *= self.factors(row[:, :-earlier], row[:, earlier:])
         return capacity
+
+    def users_in(self, first: int, end: int) -> slice:
+        """Those of the steps from `first` to before `end`."""
+        return slice(first * self.users_per_step, end * self.users_per_step)
+
+    def window(self, first: int, end: int, before: Association | None = None) -> "Network":
+        """These steps alone. The first follows the association `before`, or costs no handover."""
+        users = self.users_in(first, end)
+        capacity = self.capacity[:, users].copy()
+        if before is not None:
+            rows = np.arange(len(capacity))[:, None]
+            capacity[:, : self.users_per_step] *= self.factors(np.array(before), rows)
+        return replace(
+            self,
+            steps=end - first,
+            capacity=capacity,
+            may_choose=self.may_choose[:, users],
+            min_rate=self.min_rate[users],
+            demand=self.demand[users],
+        )
+
+    def factors(self, before: Ints, rows: Ints) -> Floats:
+        """Of the links to `rows` [..., user], for users who had the rows `before` [side, user]."""
+        rows, kind = rows[..., None, :], self.kind_of_row
+        changes = np.where((kind[rows] == kind[before]).any(axis=-2), WITHIN, BETWEEN)
+        return self.factor[np.where((rows == before).any(axis=-2), STAYS, changes)]
 
     def links_enough(self, association: Association) -> bool:
         return bool(self.by_step(self.is_linked(association)).sum(1).min() >= self.users_to_link)

@@ -28,6 +28,7 @@ _NEGLIGIBLE = 1e-12  # of the most that a weighted sum could be, where rounding 
 
 class Goal(ABC):
     is_scale_free = False  # all utilities are 0, so only the sign of a bound matters
+    is_least_of_steps = False  # the value of a trace is that of its worst step
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -148,7 +149,7 @@ class GeometricMean(Goal):
 class LeastRate(Goal):
     """The target becomes each user's least rate, so a bound below 0 shows that it is too high."""
 
-    is_scale_free = True
+    is_scale_free = is_least_of_steps = True
 
     def value(self, carried: Floats) -> float:
         return float(carried.min() * self.network.unit_bps)

@@ -5,20 +5,34 @@ associations. So the targets come down from the bound, and each proof lowers it.
 that resists gets more nodes, after annealing has tried to raise the incumbent.
 """
 
+from collections.abc import Iterator
+
 from rfvlc_models.time_sharing.annealing import anneal, can_anneal
 from rfvlc_models.time_sharing.fair_assignment import is_assignment, solve_as_assignment
-from rfvlc_models.time_sharing.region import whole_region
 from rfvlc_models.time_sharing.search import Search
 from rfvlc_models.time_sharing.tree import Tree
 
 
 def close_gap(search: Search) -> None:
     """Until the gap is met, the effort is spent, or the prices can be made no more precise."""
-    network, tuning = search.network, search.tuning
-    search.offer_rounded(whole_region(network).is_open * (1 + network.capacity))
+    offer_strongest(search)
     if is_assignment(search.goal):
         solve_as_assignment(search)
-    tree, most_nodes = Tree(search), 1.0
+    tree = Tree(search)
+    for _ in struggles(search, tree):
+        if can_anneal(search):
+            root = max(tree.roots, key=lambda root: root.bound)
+            work = search.tuning.annealing.work_share * search.work
+            anneal(search, root.region, root.relaxed.taken, work)
+
+
+def offer_strongest(search: Search) -> None:
+    search.offer_rounded(search.region.is_open * (1 + search.network.capacity))
+
+
+def struggles(search: Search, tree: Tree) -> Iterator[None]:
+    """Ask the tree about one target after another. It yields whenever one has resisted."""
+    network, tuning, most_nodes = search.network, search.tuning, 1.0
     while not search.finished:
         target, before = _next_target(search), search.bound - search.value
         if tree.explore(target, most_nodes):
@@ -26,10 +40,8 @@ def close_gap(search: Search) -> None:
                 return
         elif search.bound - search.value > tuning.good_round * before:
             most_nodes = max(tuning.growth * most_nodes, tuning.first_nodes * network.users)
-            if can_anneal(search) and not search.finished:
-                root = max(tree.roots, key=lambda root: root.bound)
-                work = tuning.annealing.work_share * search.work
-                anneal(search, root.region, root.relaxed.taken, work)
+            if not search.finished:
+                yield
 
 
 def _next_target(search: Search) -> float:

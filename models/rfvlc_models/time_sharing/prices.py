@@ -14,11 +14,11 @@ import numpy as np
 from scipy.optimize import nnls
 
 from rfvlc_models.jit import Record, Records, fast_math_kernel, kernel, record_type
-from rfvlc_models.time_sharing.lagrangian import bound_at
-from rfvlc_models.time_sharing.network import KINDS
-from rfvlc_models.time_sharing.relaxation import Prices, Relaxation, Workspace, shapes_of
+from rfvlc_models.time_sharing.adam import descend_by_adam
+from rfvlc_models.time_sharing.probe import Probe, Question, Relaxed, ask, probe_for, unmixed
+from rfvlc_models.time_sharing.relaxation import Relaxation, Workspace
 from rfvlc_models.tuning import DescentTuning
-from rfvlc_opt.support.arrays import Floats, Ints
+from rfvlc_opt.support.arrays import Floats
 
 _SETTLED = 1e-8  # of the first slope, in the shrunken space; below it, rounding takes over
 _LEAST_PUSH = 1e-3
@@ -37,36 +37,6 @@ _COURSE = record_type(
         ("steps_in_line", np.int64),
     ]
 )
-
-
-class Question(NamedTuple):
-    """Is the sum of the utilities at most `threshold`? The first step aims `margin` below it."""
-
-    threshold: float
-    margin: float
-    is_scale_free: bool  # twice the prices give twice the bound
-
-
-class Relaxed(NamedTuple):
-    """A bound, its prices, and a mix of relaxed choices that nearly keeps to the constraints."""
-
-    bound: float
-    prices: Floats  # as one vector; see `PriceShapes`
-    taken: Floats  # [row, user]
-    load: Floats  # [step, row, load]: how often the row had that load
-
-
-class _Probe(NamedTuple):
-    """Where the bound is asked. Only the `moving` prices change, and only the first `signed` of
-    those may be negative. `prices` and `slope` are views of the two vectors.
-    """
-
-    moving: Ints
-    signed: int
-    price_vector: Floats
-    slope_vector: Floats
-    prices: Prices
-    slope: Prices
 
 
 class _Descent(NamedTuple):
@@ -90,8 +60,10 @@ def descend(
     may_go_on: Callable[[int], bool],
 ) -> Relaxed:
     """Until the question is answered or progress is too slow. `may_go_on` hears of all steps."""
-    probe, scale = probe_for(relaxation, start)
-    point, basis = _start(probe, scale, question.is_scale_free)
+    probe = probe_for(relaxation, start)
+    if has_too_many(probe, tuning):
+        return descend_by_adam(relaxation, probe, work, question, tuning.adam, may_go_on)
+    point, basis = _start(probe, question.is_scale_free)
     descent = _Descent(
         point,
         point.copy(),
@@ -126,42 +98,14 @@ def descend(
     return mixed._replace(taken=np.einsum("s,sru->ru", weight, taken))
 
 
-def unmixed(bound: float, prices: Floats, relaxation: Relaxation) -> Relaxed:
-    """With no user's choice known."""
-    load = np.zeros((*relaxation.least_load.shape, relaxation.users_per_step + 1))
-    return Relaxed(bound, prices, np.zeros(relaxation.capacity.shape), load)
+def has_too_many(probe: Probe, tuning: DescentTuning) -> bool:
+    """Whether it is a trace with more prices than suit the r-algorithm."""
+    return len(probe.prices.of_time) > 1 and len(probe.moving) > tuning.most_dense_prices
 
 
-def probe_for(relaxation: Relaxation, start: Floats) -> tuple[_Probe, Floats]:
-    """And for each price that moves, how far it should move compared with the others."""
-    shapes, price_vector = shapes_of(relaxation), start.copy()
-    slope_vector, scale_vector = shapes.zeros(), shapes.zeros()
-    prices, scale = shapes.view(price_vector), shapes.view(scale_vector)
-    users, hosts, is_open = relaxation.users_per_step, relaxation.no_host + 1, relaxation.is_open
-    scale.of_user[:] = is_open[:hosts].sum(axis=0) > 1  # or the price changes nothing
-    # A top-up's time is shared by about half the users, and any user may be idle.
-    scale.of_time[:, hosts:], scale.of_time[:, -1] = users / 2, (relaxation.most_idle > 0) / users
-    if shapes.arriving:  # a claim needs a price only while the step before leaves it in doubt
-        sides = np.split(is_open[:, :-users], [hosts])
-        in_doubt = np.vstack([side & (side.sum(axis=0) > 1) for side in sides])
-        wanted, inner = (is_open & (relaxation.capacity > 0))[:, users:], np.s_[users:-users]
-        scale.of_staying[inner] = (in_doubt & wanted).T
-        for kind in KINDS:
-            own = relaxation.kind_of_row == kind
-            others = np.split(in_doubt & ~own[:, None], [hosts])[int(own[hosts:].any())]
-            may_lack = in_doubt[own].any(axis=0) & others.any(axis=0)
-            scale.of_keeping_kind[inner, kind] = may_lack & wanted[own].any(axis=0)
-        prices.of_staying[inner] *= scale.of_staying[inner]
-        prices.of_keeping_kind[inner] *= scale.of_keeping_kind[inner]
-    moving, signed = np.flatnonzero(scale_vector), np.count_nonzero(scale.of_user)
-    slope = shapes.view(slope_vector)
-    probe = _Probe(moving, int(signed), price_vector, slope_vector, prices, slope)
-    return probe, np.sqrt(scale_vector[moving])
-
-
-def _start(probe: _Probe, scale: Floats, is_scale_free: bool) -> tuple[Floats, Floats]:
+def _start(probe: Probe, is_scale_free: bool) -> tuple[Floats, Floats]:
     """The first point, and the directions in which it may move."""
-    point, basis = probe.price_vector[probe.moving], np.diag(scale)
+    point, basis = probe.price_vector[probe.moving], np.diag(np.sqrt(probe.scale))
     if is_scale_free:  # prices of 0 would be lowest, so the total of those on supplies is held
         users, times = probe.prices.of_user.size, probe.prices.of_time.size
         sign = np.where(probe.moving < users, -1.0, 1.0) * (probe.moving < users + times)
@@ -174,7 +118,7 @@ def _start(probe: _Probe, scale: Floats, is_scale_free: bool) -> tuple[Floats, F
     return point, basis
 
 
-def _mix(probe: _Probe, descent: _Descent, basis: Floats, steps: int) -> Floats:
+def _mix(probe: Probe, descent: _Descent, basis: Floats, steps: int) -> Floats:
     """The weights of the last choices with which their slopes come nearest to cancelling."""
     slopes = descent.slopes[:steps]
     may_be_slack = (descent.best == 0) & (np.arange(len(basis)) >= probe.signed)
@@ -186,33 +130,11 @@ def _mix(probe: _Probe, descent: _Descent, basis: Floats, steps: int) -> Floats:
 
 
 @kernel
-def ask(
-    relaxation: Relaxation,
-    work: Workspace,
-    probe: _Probe,
-    point: Floats,
-    taken: Floats,
-    slope: Floats,
-) -> float:
-    """The bound at the prices nearest to `point`. `taken` and `slope` are overwritten."""
-    for i, place in enumerate(probe.moving):
-        probe.price_vector[place] = point[i] if i < probe.signed else max(point[i], 0.0)
-        probe.slope_vector[place] = 0.0
-    for row in range(len(taken)):
-        for user in range(taken.shape[1]):
-            taken[row, user] = 0.0
-    bound = bound_at(relaxation, probe.prices, work, taken, probe.slope)
-    for i, place in enumerate(probe.moving):
-        slope[i] = probe.slope_vector[place]
-    return bound
-
-
-@kernel
 def _take_steps(
     relaxation: Relaxation,
     work: Workspace,
     courses: Records,
-    probe: _Probe,
+    probe: Probe,
     descent: _Descent,
     steps: int,
 ) -> int:

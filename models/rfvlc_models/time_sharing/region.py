@@ -43,6 +43,14 @@ def whole_region(network: Network) -> Region:
     return Region(is_open, np.zeros(loads, np.int64), np.full(loads, users))
 
 
+def region_of(network: Network, is_open: Bools) -> Region:
+    """All associations of these links, with the loads that they allow."""
+    is_certain = is_open & ~_undecided(network, is_open)
+    return Region(
+        is_open, network.by_step(is_certain).sum(2), network.by_step(is_open).sum(2)
+    ).copy()
+
+
 def _is_link_harmless(network: Network) -> bool:
     """Whether having a link never lowers a capacity in the next step."""
     return not network.has_handovers or network.factor[WITHIN] >= network.factor[BETWEEN]
@@ -73,7 +81,11 @@ def _may_always_top_up(network: Network, is_open: Bools) -> Bools:
 
 def undecided(network: Network, region: Region) -> Bools:
     """[row, user]: open, and not the user's only host or only top-up."""
-    sides = np.split(region.is_open, [network.no_host + 1])
+    return _undecided(network, region.is_open)
+
+
+def _undecided(network: Network, is_open: Bools) -> Bools:
+    sides = np.split(is_open, [network.no_host + 1])
     return np.vstack([side & (side.sum(axis=0) > 1) for side in sides])
 
 

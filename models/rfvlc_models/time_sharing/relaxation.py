@@ -25,7 +25,8 @@ class Relaxation(NamedTuple):
     is_knapsack: bool  # shares are free, no user has a top-up, and all utilities and fees are 0
     precision: float  # of each host's bound, under free shares
     factor: Floats  # [arrival]
-    first_to_arrive: int  # users before this one have no step before them, or no cost of handover
+    has_handovers: bool
+    first_to_arrive: int  # the users before this one pay for no handover
     is_open: Bools
     least_load: Ints
     most_load: Ints
@@ -69,8 +70,8 @@ class PriceShapes(NamedTuple):
 
 def shapes_of(relaxation: Relaxation) -> PriceShapes:
     users, (steps, rows) = len(relaxation.users), relaxation.least_load.shape
-    has_handovers = relaxation.first_to_arrive < users
-    return PriceShapes(users, steps, rows, has_handovers * (users + relaxation.users_per_step))
+    arriving = users + relaxation.users_per_step if relaxation.has_handovers else 0
+    return PriceShapes(users, steps, rows, arriving)
 
 
 class Workspace(NamedTuple):

@@ -1,6 +1,7 @@
 """What all steps of a search share: the incumbent, a proved bound, and the effort spent."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from rfvlc_models.endings import cutoff_for
 from rfvlc_models.time_sharing.best_shares import Solution, solution_of
 from rfvlc_models.time_sharing.network import Association
 from rfvlc_models.time_sharing.objectives import Goal
+from rfvlc_models.time_sharing.region import Region
 from rfvlc_models.tuning import TimeSharingTuning
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.support.arrays import Floats
@@ -23,7 +25,10 @@ class Search:
     Values are in the objective's own unit. An incumbent's is above `goal.least_value`.
     """
 
-    def __init__(self, goal: Goal, gap: float, most_work: float, tuning: TimeSharingTuning) -> None:
+    def __init__(
+        self, goal: Goal, region: Region, gap: float, most_work: float, tuning: TimeSharingTuning
+    ) -> None:
+        self.region = region
         self.goal, self.network, self.tuning = goal, goal.network, tuning
         self.gap = max(gap, SMALLEST_GAP)
         self.incumbent: Solution | None = None
@@ -32,6 +37,7 @@ class Search:
         self.rng = np.random.default_rng(goal.network.problem.seed)
         self._scored: set[bytes] = set()
         self._heartbeat = Heartbeat()
+        self._whole: Search | None = None
 
     @property
     def value(self) -> float:
@@ -46,6 +52,8 @@ class Search:
 
     @property
     def is_spent(self) -> bool:
+        if self._whole and self._whole.is_spent:
+            return True
         is_far = self.value < (1 - self.tuning.wide_gap) * self.bound
         most_work = self._most_work * (self.tuning.overtime if is_far else 1)
         return self.work >= most_work or self.network.problem.seconds_left() == 0
@@ -69,6 +77,9 @@ class Search:
 
     def spend(self, work: float) -> None:
         self.work += work
+        if self._whole:
+            self._whole.spend(work)
+            return
         best = self.value if self.incumbent else math.nan
         gap = 100 * (1 - max(self.value, 0) / self.bound) if self.bound > 0 else 0.0
         unit = OBJECTIVES[self.network.problem.objective].unit
@@ -80,6 +91,25 @@ class Search:
             gap,
             self.nodes,
         )
+
+    def counting_steps(self, region: Region) -> Callable[[int], bool]:
+        """For a descent in this region: it is told of so many steps, and says whether to go on."""
+        cost = int(region.is_open.sum()) * (1 if self.network.is_equal else self.tuning.free_cost)
+
+        def may_go_on(steps: int) -> bool:
+            self.spend(steps * cost + self.tuning.window_cost)
+            return not self.is_spent
+
+        return may_go_on
+
+    def of_part(self, goal: Goal, region: Region, most_work: float) -> "Search":
+        """A search of some steps of this trace. Its work counts here too."""
+        most_work *= 1 if self.network.is_equal else self.tuning.free_cost
+        part = Search(
+            goal, region, min(self.gap, self.tuning.quick_gap) / 2, most_work, self.tuning
+        )
+        part.rng, part._whole = self.rng, self
+        return part
 
     def offer_rounded(self, preference: Floats) -> None:
         """Each user takes the host and the top-up that it prefers most."""

@@ -1,6 +1,7 @@
 """The ways in. Each runs the search with its own gap and effort, and says what came of it."""
 
 import math
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -12,12 +13,14 @@ from rfvlc_models.time_sharing.best_shares import (
     allocation_of,
     shares_by_ap,
     shares_of,
-    without_useless_links,
 )
 from rfvlc_models.time_sharing.network import network_of
 from rfvlc_models.time_sharing.objectives import goal_of
 from rfvlc_models.time_sharing.policy import close_gap
+from rfvlc_models.time_sharing.region import whole_region
 from rfvlc_models.time_sharing.search import SMALLEST_GAP, Search
+from rfvlc_models.time_sharing.trace_policy import close_gap_of_trace
+from rfvlc_models.time_sharing.useless_links import without_useless_links
 from rfvlc_models.tuning import TUNING, TimeSharingTuning
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.evaluation import evaluate
@@ -73,12 +76,15 @@ def _search(
     tuning: TimeSharingTuning,
 ) -> Outcome:
     network = network_of(problem)
-    search = Search(goal_of(network), gap, most_work, tuning)
+    if network.steps > 1:
+        tuning = replace(tuning, overtime=1.0)
+        most_work *= max(network.capacity.size / tuning.traces.usual_links, 1)
+    search = Search(goal_of(network), whole_region(network), gap, most_work, tuning)
     with releasing_highs_threads():
         try:
             if known is not None:
                 search.offer(network.association_of(known.to_shares(problem.instance)[1]))
-            close_gap(search)
+            (close_gap if network.steps == 1 else close_gap_of_trace)(search)
             stopped = _why_stopped(search)
         except KeyboardInterrupt:
             stopped = Stop.INTERRUPTED

@@ -14,8 +14,9 @@ from rfvlc_models.time_sharing.branching import on_top_up_load, parts_of
 from rfvlc_models.time_sharing.lagrangian import narrow
 from rfvlc_models.time_sharing.network import Association
 from rfvlc_models.time_sharing.objectives import Goal
-from rfvlc_models.time_sharing.prices import Question, Relaxed, descend, unmixed
-from rfvlc_models.time_sharing.region import Region, is_empty, whole_region
+from rfvlc_models.time_sharing.prices import descend, has_too_many
+from rfvlc_models.time_sharing.probe import Question, Relaxed, probe_for, unmixed
+from rfvlc_models.time_sharing.region import Region, is_empty
 from rfvlc_models.time_sharing.relaxation import Relaxation, shapes_of, workspace_for
 from rfvlc_models.time_sharing.search import Search
 from rfvlc_models.tuning import DescentTuning
@@ -44,6 +45,7 @@ def relaxation_of(goal: Goal, region: Region, target: float, precision: float) -
         goal.is_knapsack,
         precision,
         network.factor,
+        network.has_handovers,
         network.users_per_step if network.has_handovers else network.users,
         *region,
     )
@@ -53,14 +55,14 @@ class Tree:
     def __init__(self, search: Search) -> None:
         self.search, self.goal, self.network = search, search.goal, search.network
         self.tuning = search.tuning
-        whole = whole_region(self.network)
+        whole = search.region
         relaxation = relaxation_of(self.goal, whole, search.bound, 0.0)
         self._shapes = shapes_of(relaxation)
         unrelaxed = unmixed(math.inf, self._shapes.zeros(), relaxation)
         self._shapes.view(unrelaxed.prices).of_user[:] = self.goal.first_prices()
         self.roots = [Root(whole, search.bound, unrelaxed)]
         self._work = workspace_for(self.network)
-        self._target = self._last_node = math.nan
+        self._target, self._last_node = -math.inf, math.nan
         # Of each user, plus 1. Splitting on those with many finds a crowded corner soon, where
         # otherwise it would be ruled out again under every choice made elsewhere in the room.
         self._dead_ends = np.ones(self.network.users)
@@ -93,6 +95,19 @@ class Tree:
                 root.bound = min(root.bound, bound)
             self.search.prove(max(root.bound for root in self.roots))
         return True
+
+    @property
+    def is_short(self) -> bool:
+        """Whether a trace has so few prices that branching on all of it may pay."""
+        relaxation = relaxation_of(self.goal, self.search.region, self.target, 0.0)
+        return not has_too_many(probe_for(relaxation, self._shapes.zeros()), self._at_root)
+
+    def relax_whole(self) -> Relaxed:
+        """The prices and choices for all associations. The search hears of their bound."""
+        self._target, prices = self.search.cutoff, self.roots[0].relaxed.prices
+        relaxed = self._descend(self.search.region, prices, self.tuning.patiently)
+        self.search.prove(self.goal.bound_from(relaxed.bound, self.target))
+        return relaxed
 
     def _may_go_on(self) -> bool:
         return not self.search.finished and self.search.nodes < self._last_node
@@ -169,17 +184,12 @@ class Tree:
         goal, target = self.goal, self.target
         margin = goal.sum_worth_gap(self.search.gap, target)
         precision = self.tuning.host_precision * margin / region.least_load.size
-        question = Question(
-            goal.sum_for(target), self.tuning.overshoot * margin, goal.is_scale_free
-        )
+        unit = goal.sum_worth_gap(1.0, self.search.bound) / self.network.users
+        aim = self.tuning.overshoot * margin
+        question = Question(goal.sum_for(target), aim, unit, goal.is_scale_free)
         return relaxation_of(goal, region, target, precision), question
 
     def _descend(self, region: Region, prices: Floats, tuning: DescentTuning) -> Relaxed:
-        cost = int(region.is_open.sum()) * (1 if self.network.is_equal else self.tuning.free_cost)
-
-        def may_go_on(steps: int) -> bool:
-            self.search.spend(steps * cost + self.tuning.window_cost)
-            return not self.search.is_spent
-
         relaxation, question = self._posed(region)
+        may_go_on = self.search.counting_steps(region)
         return descend(relaxation, prices, self._work, question, tuning, may_go_on)

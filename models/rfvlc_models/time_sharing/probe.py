@@ -1,0 +1,107 @@
+"""What both methods for the prices share: which prices may move, and the bound at a point."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rfvlc_models.jit import kernel
+from rfvlc_models.time_sharing.lagrangian import bound_at
+from rfvlc_models.time_sharing.network import KINDS
+from rfvlc_models.time_sharing.relaxation import Prices, Relaxation, Workspace, shapes_of
+from rfvlc_opt.support.arrays import Floats, Ints
+
+_SCALE_OF_CLAIMS = 0.3  # a handover costs a user about this share of its utility
+
+
+class Question(NamedTuple):
+    """Is the sum of the utilities at most `threshold`? The first step aims `margin` below it."""
+
+    threshold: float
+    margin: float
+    unit: float  # about one user's utility
+    is_scale_free: bool  # twice the prices give twice the bound
+
+
+class Relaxed(NamedTuple):
+    """A bound, its prices, and a mix of relaxed choices that nearly keeps to the constraints."""
+
+    bound: float
+    prices: Floats  # as one vector; see `PriceShapes`
+    taken: Floats  # [row, user]
+    load: Floats  # [step, row, load]: how often the row had that load
+
+
+class Probe(NamedTuple):
+    """Where the bound is asked. Only the `moving` prices change, and only the first `signed` of
+    those may be negative. `prices` and `slope` are views of the two vectors.
+    """
+
+    moving: Ints
+    signed: int
+    scale: Floats  # how far each should move, compared with the others
+    price_vector: Floats
+    slope_vector: Floats
+    prices: Prices
+    slope: Prices
+
+
+def unmixed(bound: float, prices: Floats, relaxation: Relaxation) -> Relaxed:
+    """With no user's choice known."""
+    load = np.zeros((*relaxation.least_load.shape, relaxation.users_per_step + 1))
+    return Relaxed(bound, prices, np.zeros(relaxation.capacity.shape), load)
+
+
+def probe_for(relaxation: Relaxation, start: Floats) -> Probe:
+    shapes, price_vector = shapes_of(relaxation), start.copy()
+    slope_vector, scale_vector = shapes.zeros(), shapes.zeros()
+    prices, scale = shapes.view(price_vector), shapes.view(scale_vector)
+    users, hosts, is_open = relaxation.users_per_step, relaxation.no_host + 1, relaxation.is_open
+    scale.of_user[:] = is_open[:hosts].sum(axis=0) > 1  # or the price changes nothing
+    # A top-up's time is shared by about half the users, and any user may be idle.
+    scale.of_time[:, hosts:], scale.of_time[:, -1] = users / 2, (relaxation.most_idle > 0) / users
+    if shapes.arriving:  # a claim needs a price only while the step before leaves it in doubt
+        sides = np.split(is_open[:, :-users], [hosts])
+        in_doubt = np.vstack([side & (side.sum(axis=0) > 1) for side in sides])
+        wanted, inner = (is_open & (relaxation.capacity > 0))[:, users:], np.s_[users:-users]
+        scale.of_staying[inner] = (in_doubt & wanted).T
+        for kind in KINDS:
+            own = relaxation.kind_of_row == kind
+            others = np.split(in_doubt & ~own[:, None], [hosts])[int(own[hosts:].any())]
+            may_lack = in_doubt[own].any(axis=0) & others.any(axis=0)
+            scale.of_keeping_kind[inner, kind] = may_lack & wanted[own].any(axis=0)
+        for name in ("of_staying", "of_keeping_kind"):
+            getattr(prices, name)[inner] *= getattr(scale, name)[inner]
+            getattr(scale, name)[inner] *= _SCALE_OF_CLAIMS
+    moving, signed = np.flatnonzero(scale_vector), np.count_nonzero(scale.of_user)
+    slope = shapes.view(slope_vector)
+    return Probe(
+        moving, int(signed), scale_vector[moving], price_vector, slope_vector, prices, slope
+    )
+
+
+def bound_of(relaxation: Relaxation, prices: Floats, work: Workspace) -> float:
+    probe = probe_for(relaxation, prices)
+    point, taken = prices[probe.moving], np.zeros(relaxation.capacity.shape)
+    return ask(relaxation, work, probe, point, taken, np.zeros(len(point)))
+
+
+@kernel
+def ask(
+    relaxation: Relaxation,
+    work: Workspace,
+    probe: Probe,
+    point: Floats,
+    taken: Floats,
+    slope: Floats,
+) -> float:
+    """The bound at the prices nearest to `point`. `taken` and `slope` are overwritten."""
+    for i, place in enumerate(probe.moving):
+        probe.price_vector[place] = point[i] if i < probe.signed else max(point[i], 0.0)
+        probe.slope_vector[place] = 0.0
+    for row in range(len(taken)):
+        for user in range(taken.shape[1]):
+            taken[row, user] = 0.0
+    bound = bound_at(relaxation, probe.prices, work, taken, probe.slope)
+    for i, place in enumerate(probe.moving):
+        slope[i] = probe.slope_vector[place]
+    return bound
