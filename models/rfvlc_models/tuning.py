@@ -308,6 +308,7 @@ class AdamTuning:
     momentum: float = 0.8
     memory: float = 0.9  # of the slopes' squares
     damping: float = 0.05  # added to a slope's usual size
+    host_precision: float = 0.3  # of each host's bound, in lengths of the step
     mixing: float = 6.0  # the relaxed choices of about one in so many steps guide the search
 
 
@@ -369,7 +370,7 @@ class TraceTuning:
     )
     widest_repair: int = 4
     least_rate_effort: float = 1000  # of a window for max-min, for each of its steps
-    widest_for_least_rate: int = 8
+    widths_for_least_rate: tuple[int, ...] = (1, 2, 3, 4, 6, 8)
     at_leaf: DescentTuning = DescentTuning(
         window=40, most_windows=10, least_progress=0.02, first_step=0.5
     )

@@ -28,7 +28,8 @@ def descend_by_adam(
     taken, mixed = np.zeros((2, *relaxation.capacity.shape))
     best, best_point = math.inf, point.copy()
     for step, length in enumerate(np.geomspace(*tuning.lengths, tuning.steps), 1):
-        bound = ask(relaxation, work, probe, point, taken, slope)
+        precision = max(relaxation.precision, tuning.host_precision * length * question.unit)
+        bound = ask(relaxation._replace(precision=precision), work, probe, point, taken, slope)
         if bound < best:
             best, best_point[:] = bound, point
         mixed += max(1 / step, tuning.mixing / tuning.steps) * (taken - mixed)

@@ -14,7 +14,9 @@ from rfvlc_opt.support.arrays import Floats
 
 
 def can_anneal(search: Search) -> bool:
-    return (search.network.is_equal or search.goal.is_knapsack) and search.network.steps == 1
+    network = search.network
+    has_only_needs = search.goal.is_scale_free or search.incumbent is None
+    return network.is_equal or (has_only_needs and not network.has_top_ups)
 
 
 def anneal(search: Search, region: Region, taken: Floats, work: float) -> None:
@@ -34,7 +36,8 @@ def anneal(search: Search, region: Region, taken: Floats, work: float) -> None:
         target = search.cutoff if search.incumbent else tuning.first_level * search.bound
         walker.users[:] = goal.users(target)
         draws = search.rng.random((moves, DRAWS_A_MOVE))
-        is_found = walk_associations(walker, draws, temperature, goal.sum_for(target), best)
+        to_beat = goal.sum_for(target) if search.incumbent else -np.inf
+        is_found = walk_associations(walker, draws, temperature, to_beat, best)
         if is_found or goal.is_scale_free:  # short of the target, the least rate may still be new
             search.offer(Association(*(best if is_found else walker.row).copy()))
         factor = np.where(walker.shortfall > 0, tuning.penalty_rise, tuning.penalty_decay)

@@ -47,7 +47,7 @@ def list_arrivals(
         _fill(work.links[end], row, capacity, -earned, BETWEEN)
         return end + 1
     before = user - relaxation.users_per_step
-    may_stay = before < 0 or relaxation.is_open[row, before]
+    start, may_stay = end, before < 0 or relaxation.is_open[row, before]
     for arrival in range(_WAYS):
         fee = -earned
         if arrival == STAYS:
@@ -58,8 +58,10 @@ def list_arrivals(
             fee += prices.of_keeping_kind[user, kind]
         else:
             is_possible = not work.had_kind[member, kind]
-        if is_possible:
-            _fill(work.links[end], row, capacity * relaxation.factor[arrival], fee, arrival)
+        left, last = capacity * relaxation.factor[arrival], work.links[end - 1]
+        is_outdone = end > start and last.fee <= fee and last.capacity >= left
+        if is_possible and not is_outdone:
+            _fill(work.links[end], row, left, fee, arrival)
             end += 1
     return end
 

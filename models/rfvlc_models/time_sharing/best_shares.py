@@ -65,19 +65,11 @@ def _shortfalls_and_value(
     goal: Goal, association: Association, shares: Shares
 ) -> tuple[int, float]:
     network = goal.network
-    rate = _rates(network, association, shares)
+    of_host, of_top_up = network.capacity_of(association)
+    rate = of_host * shares.of_host + of_top_up * shares.of_top_up
     needed = network.min_rate * network.is_linked(association)
     short = np.count_nonzero(rate < needed * (1 if network.is_equal else 1 - _SHORTFALL))
     return int(short), goal.value(np.minimum(rate, network.demand))
-
-
-def _rates(network: Network, association: Association, shares: Shares) -> Floats:
-    of_host, of_top_up = network.capacity_of(association)
-    return of_host * shares.of_host + of_top_up * shares.of_top_up
-
-
-def carried_rates(network: Network, association: Association, shares: Shares) -> Floats:
-    return np.minimum(_rates(network, association, shares), network.demand)
 
 
 def shares_of(goal: Goal, association: Association) -> Shares:

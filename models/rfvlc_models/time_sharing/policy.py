@@ -9,13 +9,14 @@ from collections.abc import Iterator
 
 from rfvlc_models.time_sharing.annealing import anneal, can_anneal
 from rfvlc_models.time_sharing.fair_assignment import is_assignment, solve_as_assignment
+from rfvlc_models.time_sharing.network import Association
 from rfvlc_models.time_sharing.search import Search
 from rfvlc_models.time_sharing.tree import Tree
 
 
 def close_gap(search: Search) -> None:
     """Until the gap is met, the effort is spent, or the prices can be made no more precise."""
-    offer_strongest(search)
+    search.offer(strongest(search))
     if is_assignment(search.goal):
         solve_as_assignment(search)
     tree = Tree(search)
@@ -26,8 +27,9 @@ def close_gap(search: Search) -> None:
             anneal(search, root.region, root.relaxed.taken, work)
 
 
-def offer_strongest(search: Search) -> None:
-    search.offer_rounded(search.region.is_open * (1 + search.network.capacity))
+def strongest(search: Search) -> Association:
+    network = search.network
+    return network.association_of_most(search.region.is_open * (1 + network.capacity))
 
 
 def struggles(search: Search, tree: Tree) -> Iterator[None]:

@@ -62,7 +62,14 @@ def probe_for(relaxation: Relaxation, start: Floats) -> Probe:
     if shapes.arriving:  # a claim needs a price only while the step before leaves it in doubt
         sides = np.split(is_open[:, :-users], [hosts])
         in_doubt = np.vstack([side & (side.sum(axis=0) > 1) for side in sides])
-        wanted, inner = (is_open & (relaxation.capacity > 0))[:, users:], np.s_[users:-users]
+        capacity = relaxation.capacity * is_open
+        beside = np.repeat(
+            [capacity[hosts:].max(0), capacity[:hosts].max(0)],
+            [hosts, len(capacity) - hosts],
+            axis=0,
+        )
+        may_serve = (capacity > 0) & (capacity + beside >= relaxation.users["least_rate"])
+        wanted, inner = may_serve[:, users:], np.s_[users:-users]
         scale.of_staying[inner] = (in_doubt & wanted).T
         for kind in KINDS:
             own = relaxation.kind_of_row == kind

@@ -1,74 +1,96 @@
 """What runs when on a trace.
 
 A short trace goes to the tree, as a single drop does. The tree's size multiplies with each step, so
-it gets help whenever it struggles, and a long trace gets the help alone. That takes time in
-proportion to the steps, but need not close the gap.
+it gets a round of help whenever it struggles, and a long trace gets those rounds alone. They take
+time in proportion to the steps, but need not close the gap.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from rfvlc_models.time_sharing.policy import offer_strongest, struggles
+from rfvlc_models.time_sharing.policy import strongest, struggles
 from rfvlc_models.time_sharing.search import Search
 from rfvlc_models.time_sharing.step_trees import StepTrees
 from rfvlc_models.time_sharing.tree import Tree
 from rfvlc_models.time_sharing.windows import Windows
+from rfvlc_opt.support.arrays import Bools
 
 
 def close_gap_of_trace(search: Search) -> None:
     """Until the gap is met, the effort is spent, or nothing is left to try."""
-    offer_strongest(search)
+    search.offer(strongest(search))
     tree = Tree(search)
-    helping = _raise_least(search) if search.goal.is_least_of_steps else _raise_sum(search, tree)
+    rounds = _raise_least(search) if search.goal.is_least_of_steps else _raise_sum(search, tree)
     if tree.is_short:
         for _ in struggles(search, tree):
-            next(helping, None)
+            next(rounds, None)
         return
-    for _ in helping:
+    for _ in rounds:
         if search.finished:
             return
 
 
 def _raise_sum(search: Search, tree: Tree) -> Iterator[None]:
-    """A round at a time. Windows start from what the relaxation chose, and keep near it."""
-    relaxed, is_open = tree.relax_whole(), search.region.is_open
-    windows = Windows(
-        search, search.network.association_of_most(np.where(is_open, relaxed.taken, -1))
-    )
-    step_trees = StepTrees(search, relaxed.prices)
+    """Windows start from what the relaxation chose, and mostly keep to its links."""
+    network, is_open, relaxed = search.network, search.region.is_open, tree.relax_whole()
+    rounded = network.association_of_most(np.where(is_open, relaxed.taken, -1))
+    search.offer(rounded)
+    step_trees, start = StepTrees(search, relaxed.prices), rounded
     for one in search.tuning.traces.rounds:
-        if search.incumbent and one is not search.tuning.traces.rounds[0]:
-            windows.rows[:] = search.incumbent.association
+        windows = Windows(search, start, one.effort)
         try:
-            windows.sweep(one.width, is_open & (relaxed.taken >= one.least_taken), one.effort)
+            _sweep(windows, one.width, is_open & (relaxed.taken >= one.least_taken))
         finally:  # also at Ctrl-C
             windows.offer()
-        step_trees.grow(one.nodes)
+        step_trees.grow(one.nodes // (1 if network.is_equal else search.tuning.free_cost))
         yield
+        start = search.incumbent.association if search.incumbent else rounded
+
+
+def _sweep(windows: Windows, width: int, is_open: Bools) -> None:
+    """Improve each window in turn. Neighbours share one step, unless they have only one."""
+    search, steps, shared = windows.search, windows.network.steps, min(width - 1, 1)
+    for first in range(0, steps - shared, width - shared):
+        end = min(first + width, steps)
+        if search.finished:
+            return
+        if windows.improve(first, end, is_open, holds_next=True) is None:
+            widest = search.tuning.traces.widest_repair
+            if any(_repair(windows, step, widest) is None for step in range(first, end)):
+                return
 
 
 def _raise_least(search: Search) -> Iterator[None]:
-    """The value is that of the worst step, so the windows go there, and widen until one helps."""
-    network, tuning, is_open = search.network, search.tuning.traces, search.region.is_open
-    windows = Windows(search, network.association_of_most(is_open * (1 + network.capacity)))
-    for step in range(network.steps):
-        windows.relax(step, step + 1, tuning.least_rate_effort)
-    for step in range(network.steps):
-        windows.repair(step, step + 1, tuning.least_rate_effort)
-    width = 1
-    while width <= tuning.widest_for_least_rate and not search.finished:
-        worst, before = int(windows.least_rate.argmin()), windows.least_rate.copy()
-        first = max(min(worst - width // 2, network.steps - width), 0)
-        end, effort = min(first + width, network.steps), tuning.least_rate_effort * width
-        windows.improve(first, end, is_open, effort)
-        if windows.least_rate[worst] > before[worst] * (1 + search.gap):
-            width = 1
-            if windows.least_rate.min() * network.unit_bps >= search.bound * (1 - search.gap):
-                windows.offer()
-            continue
+    """The value is that of the worst step. So a round lifts each step to the least so far."""
+    steps, tuning = search.network.steps, search.tuning.traces
+    windows = Windows(search, strongest(search), tuning.least_rate_effort)
+    for step in range(steps):
+        if not search.finished:
+            windows.relax(step, step + 1)
+    for widest in tuning.widths_for_least_rate:
+        windows.effort, windows.enough = tuning.least_rate_effort * widest, search.bound
+        for step in range(steps):
+            if (reached := _repair(windows, step, widest)) is None:
+                break
+            windows.enough = min(windows.enough, reached)
         windows.offer()
-        windows.relax(first, end, effort)
-        width += 1
         yield
-    windows.offer()
+
+
+def _repair(windows: Windows, step: int, widest: int) -> float | None:
+    """Make a step feasible, and for max-min good enough, whatever that does to the next one.
+
+    It goes back over more and more steps. Where that is in vain, they may prove a bound.
+    """
+    search, reached = windows.search, None
+    wanted = windows.enough * (1 - search.gap) if search.goal.is_least_of_steps else -math.inf
+    for first in range(step, max(step - widest, -1), -1):
+        if search.finished:
+            return None
+        reached = windows.improve(first, step + 1, search.region.is_open, holds_next=False)
+        if reached is not None and reached >= wanted:
+            return reached
+    windows.relax(max(step + 1 - widest, 0), step + 1)
+    return reached

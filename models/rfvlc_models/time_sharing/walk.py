@@ -2,6 +2,7 @@
 
 In a move, a user joins another row. One who was there may then move on, and so forth. Shares are
 equal, or else each user has one AP, whose time goes to its users in proportion to their needs.
+In a trace a move lies within one step, and a *sender* is a row in one step.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfvlc_models.jit import Records, inlined_kernel, kernel
-from rfvlc_models.time_sharing.network import USER, Association, Network
+from rfvlc_models.time_sharing.network import BETWEEN, STAYS, USER, WITHIN, Association, Network
 from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 DARK = 1e-9  # in the network's unit. It is added to a rate of 0, so that the walk can leave it.
@@ -26,25 +27,30 @@ DRAWS_A_MOVE = _WHO + 2 * _LONGEST_CHAIN
 class Walker(NamedTuple):
     users: Records
     penalty: Floats  # [user], on having no rate at all
+    users_per_step: int
     capacity: Floats  # [row, user]
+    kind_of_row: Ints
+    factor: Floats  # [arrival]
     is_open: Bools
     proposals: Ints  # [side, user, draw]: rows, each as often as it should be tried
     no_host: int
     most_idle: int
     is_equal: bool
     row: Ints  # [side, user]
-    load: Ints  # [row]
-    members: Ints  # [row, place]
+    first_sender: Ints  # [user]: that of its step's first row
+    load: Ints  # [sender]
+    members: Ints  # [sender, place]
     place: Ints  # [side, user]
     shortfall: Floats  # [user], as a share of its least rate
 
 
 def walker_at(network: Network, start: Association, is_open: Bools, odds: Floats) -> Walker:
     """`odds` [row, user] say how often each link is proposed."""
-    (rows, users), row = is_open.shape, np.array(start)
-    members, place = np.zeros((rows, users), np.int64), np.zeros((2, users), np.int64)
-    for one in np.unique(row):
-        side, own = np.nonzero(row == one)
+    (rows, users), sender = is_open.shape, network.senders(start)
+    members = np.zeros((network.steps * rows, network.users_per_step), np.int64)
+    place = np.zeros((2, users), np.int64)
+    for one in np.unique(sender):
+        side, own = np.nonzero(sender == one)
         members[one, : len(own)], place[side, own] = own, np.arange(len(own))
     odds, quantiles = (odds + DARK) * is_open, (np.arange(_PROPOSALS) + 0.5) / _PROPOSALS
     proposals = [
@@ -55,14 +61,18 @@ def walker_at(network: Network, start: Association, is_open: Bools, odds: Floats
     return Walker(
         np.zeros(users, USER),
         np.zeros(users),
+        network.users_per_step,
         network.capacity,
+        network.kind_of_row,
+        network.factor,
         is_open,
         np.array(proposals),
         network.no_host,
-        users - network.users_to_link,
+        network.users_per_step - network.users_to_link,
         network.is_equal,
-        row,
-        np.bincount(row.ravel(), minlength=rows),
+        np.array(start),
+        rows * network.step_of_user,
+        np.bincount(sender.ravel(), minlength=len(members)),
         members,
         place,
         np.zeros(users),
@@ -74,37 +84,47 @@ def walk_associations(
     walker: Walker, draws: Floats, temperature: float, to_beat: float, best: Ints
 ) -> bool:
     """Whether `best` got an association with no user short and a sum of at least `to_beat`."""
-    hosts, rounding = walker.no_host + 1, 1e-9 * temperature
-    has_top_ups = len(walker.load) > hosts + 1
+    rows, senders, hosts = len(walker.capacity), len(walker.load), walker.no_host + 1
+    has_top_ups, rounding = rows > hosts + 1, 1e-9 * temperature
     moved, left = np.zeros(_LONGEST_CHAIN, np.int64), np.zeros(_LONGEST_CHAIN, np.int64)
-    worth, trial, is_touched = np.zeros(hosts), np.zeros(hosts), np.zeros(hosts, np.bool_)
+    worth, trial, is_touched = np.zeros(senders), np.zeros(senders), np.zeros(senders, np.bool_)
     total, is_found = 0.0, False
-    for host in range(hosts):
-        worth[host] = _worth(walker, host)
-        total += worth[host]
+    for first in range(0, senders, rows):
+        for host in range(hosts):
+            worth[first + host] = _worth(walker, first, host)
+            total += worth[first + host]
     for draw in draws:
         side = _TOP_UP if has_top_ups and draw[_SIDE] < _TOP_UP_ODDS else _HOST
         count = _move_chain(walker, side, draw, moved, left)
         if count == 0:
             continue
         changes_top_up_loads = side == _TOP_UP and walker.row[side, moved[count - 1]] != left[0]
-        for host in range(hosts):
-            is_touched[host] = changes_top_up_loads
+        start = walker.first_sender[moved[0]]
+        end = min(start + 2 * rows, senders)  # of this step and the next
+        for sender in range(start, end):
+            is_touched[sender] = changes_top_up_loads and sender < start + hosts
         for i in range(count):
-            is_touched[walker.row[_HOST, moved[i]]] = True
+            is_touched[start + walker.row[_HOST, moved[i]]] = True
             if side == _HOST:
-                is_touched[left[i]] = True
+                is_touched[start + left[i]] = True
+            if start + rows < end:
+                is_touched[start + rows + walker.row[_HOST, moved[i] + walker.users_per_step]] = (
+                    True
+                )
         gain = 0.0
-        for host in range(hosts):
-            trial[host] = _worth(walker, host) if is_touched[host] else worth[host]
-            gain += trial[host] - worth[host]
+        for sender in range(start, end):
+            trial[sender] = worth[sender]
+            if is_touched[sender]:
+                first = start if sender < start + rows else start + rows
+                trial[sender] = _worth(walker, first, sender - first)
+                gain += trial[sender] - worth[sender]
         if gain < 0 and draw[_ACCEPTS] >= math.exp(gain / temperature):
             for i in range(count - 1, -1, -1):
                 _put(walker, side, moved[i], left[i])
             continue
         total += gain
-        for host in range(hosts):
-            worth[host] = trial[host]
+        for sender in range(start, end):
+            worth[sender] = trial[sender]
         if total > to_beat - rounding and _none_is_short(walker):
             to_beat, is_found = total + 2 * rounding, True
             for user in range(len(walker.users)):
@@ -124,21 +144,23 @@ def _move_chain(walker: Walker, side: int, draw: Floats, moved: Ints, left: Ints
             new = left[0]
         if new == old or not walker.is_open[new, user]:
             return count
-        moved[count], left[count], others = user, old, walker.load[new]
+        sender = walker.first_sender[user] + new
+        moved[count], left[count], others = user, old, walker.load[sender]
         _put(walker, side, user, new)
         if others == 0 or count == length - 1:
             return count + 1
-        user = walker.members[new, int(draw[_WHO + 2 * count + 2] * others)]
+        user = walker.members[sender, int(draw[_WHO + 2 * count + 2] * others)]
     return length
 
 
 @inlined_kernel
-def _put(walker: Walker, side: int, user: int, new: int) -> None:
-    old, place = walker.row[side, user], walker.place[side, user]
+def _put(walker: Walker, side: int, user: int, row: int) -> None:
+    first, place = walker.first_sender[user], walker.place[side, user]
+    old, new = first + walker.row[side, user], first + row
     walker.load[old] -= 1
     last = walker.members[old, walker.load[old]]
     walker.members[old, place], walker.place[side, last] = last, place
-    walker.row[side, user], walker.place[side, user] = new, walker.load[new]
+    walker.row[side, user], walker.place[side, user] = row, walker.load[new]
     walker.members[new, walker.load[new]] = user
     walker.load[new] += 1
 
@@ -146,8 +168,9 @@ def _put(walker: Walker, side: int, user: int, new: int) -> None:
 @kernel
 def _none_is_short(walker: Walker) -> bool:
     """It first brings the shortfalls up to date, since rejected moves have left theirs."""
-    for host in range(walker.no_host + 1):
-        _worth(walker, host)
+    for first in range(0, len(walker.load), len(walker.capacity)):
+        for host in range(walker.no_host + 1):
+            _worth(walker, first, host)
     total = 0.0
     for shortfall in walker.shortfall:
         total += shortfall
@@ -155,19 +178,32 @@ def _none_is_short(walker: Walker) -> bool:
 
 
 @inlined_kernel
-def _worth(walker: Walker, host: int) -> float:
+def _capacity(walker: Walker, side: int, user: int) -> float:
+    row, before = walker.row[side, user], user - walker.users_per_step
+    if before < 0:
+        return walker.capacity[row, user]
+    had = walker.row[side, before]
+    arrival = WITHIN if walker.kind_of_row[had] == walker.kind_of_row[row] else BETWEEN
+    return walker.capacity[row, user] * walker.factor[STAYS if had == row else arrival]
+
+
+@inlined_kernel
+def _worth(walker: Walker, first_sender: int, host: int) -> float:
     """The utilities of its users, less their penalties. It notes their shortfalls."""
-    load, no_top_up = walker.load[host], len(walker.load) - 1
-    needed = 0.0
+    sender, no_top_up = first_sender + host, len(walker.capacity) - 1
+    load = walker.load[sender]
+    needed = DARK**2
     for place in range(0 if walker.is_equal else load):
-        user = walker.members[host, place]
-        needed += walker.users[user].least_rate / (walker.capacity[host, user] + DARK)
+        user = walker.members[sender, place]
+        needed += walker.users[user].least_rate / (_capacity(walker, _HOST, user) + DARK)
     worth, idle = 0.0, 0
     for place in range(load):
-        user = walker.members[host, place]
+        user = walker.members[sender, place]
         wants, top_up = walker.users[user], walker.row[_TOP_UP, user]
-        rate = walker.capacity[host, user] / load if walker.is_equal else wants.least_rate / needed
-        rate += walker.capacity[top_up, user] / walker.load[top_up]
+        rate = (
+            _capacity(walker, _HOST, user) / load if walker.is_equal else wants.least_rate / needed
+        )
+        rate += _capacity(walker, _TOP_UP, user) / walker.load[first_sender + top_up]
         shortfall = 1 - rate / wants.least_rate if rate < wants.least_rate else 0.0
         if host == walker.no_host and top_up == no_top_up:
             idle += 1
