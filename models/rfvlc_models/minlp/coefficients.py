@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from rfvlc_opt.problem.allocation import Link
+from rfvlc_opt.problem.allocation import Link, ShareLink, StepLink
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.problem.request import Problem
@@ -61,6 +61,29 @@ class Pair(NamedTuple):
     @property
     def sender(self) -> Ap:
         return self.tier, self.ap
+
+    def with_share(self, share: float) -> ShareLink:
+        return ShareLink(*self, share)
+
+
+class Arrival(NamedTuple):
+    """The same in a trace, with one variable for each way to come by the link."""
+
+    tier: str
+    ap: int
+    user: int
+    step: int
+    way: str  # "stays", "within" or "between"
+
+    @property
+    def sender(self) -> tuple[str, int, int]:
+        return self.tier, self.ap, self.step
+
+    def with_share(self, share: float) -> StepLink:
+        return StepLink(self.tier, self.ap, self.user, self.step, share)
+
+
+ShareIndex = Pair | Arrival
 
 
 class Channel(NamedTuple):

@@ -165,10 +165,15 @@ FORMULATIONS = {
 
 
 def _carried_sum(weights: Callable[["Origin"], Any]) -> MinlpFormulation:
-    """Σ weight · carried rate. A user that cannot reach its minimum rate counts for nothing."""
+    """Σ weight · carried rate, as a mean over the steps.
+
+    A user that cannot reach its minimum rate counts for nothing.
+    """
 
     def by_user(origin: "Origin") -> dict[int, float]:
-        each = (weights(origin) * (origin.reach_bps > 0)).tolist()
+        steps = origin.problem.instance.steps
+        can_count = origin.reach_bps.reshape(steps, -1) > 0
+        each = (weights(origin) / steps * can_count).ravel().tolist()
         return {user: weight for user, weight in enumerate(each) if weight > 0}
 
     def limit_score(m: Any, origin: "Origin") -> Any:

@@ -48,8 +48,9 @@ def solve_minlp(problem: Problem, solver: str) -> Outcome:
     """Build the model and solve it. Budgets too wide for the solver are narrowed first."""
     solver = choose_solver(solver, problem)
     if problem.shares_time:
-        # A link without capacity is of use only to `min_served`.
-        useful = (problem.instance.capacity_bps > 0) | (problem.min_served > 0)
+        # A link without capacity is of use only to `min_served`, or to the next handover.
+        instance = problem.instance
+        useful = (instance.capacity_bps > 0) | (problem.min_served > 0 or instance.is_trace)
         return optimise(formulate_shares(problem, problem.may_link & useful), problem, solver)
     channel = coefficients.channels(problem)
     span = trust.power_span(problem, channel)

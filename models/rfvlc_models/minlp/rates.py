@@ -105,5 +105,6 @@ def load_coverage(m: Model, name: str, level_bps: Mapping[int, float]) -> None:
 
 def minimum_rates(m: Model) -> dict[int, float]:
     """The levels of C8, by user."""
-    min_rate_bps = origin_of(m).problem.instance.min_rate_bps.tolist()
+    instance = origin_of(m).problem.instance
+    min_rate_bps = instance.min_rate_bps.tolist() * instance.steps
     return {user: rate for user, rate in enumerate(min_rate_bps) if rate > 0}

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from rfvlc_models import external_solvers
 from rfvlc_models.external_solvers.exchange import SolverLimits, SolverReport
 from rfvlc_models.minlp import trust
-from rfvlc_models.minlp.coefficients import Index, Model, Pair, origin_of
+from rfvlc_models.minlp.coefficients import Index, Model, ShareIndex, origin_of
 from rfvlc_models.minlp.incumbent import ModelIncumbent
 from rfvlc_models.minlp.scaling import run_scaled
 from rfvlc_opt.problem.allocation import Allocation
@@ -107,7 +107,7 @@ class MinlpRun(ABC):
         )
 
     @abstractmethod
-    def _links(self) -> Sequence[Index | Pair]:
+    def _links(self) -> Sequence[Index | ShareIndex]:
         """Those that an allocation may use."""
 
     @abstractmethod

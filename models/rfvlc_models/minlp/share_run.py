@@ -5,7 +5,7 @@ from contextlib import nullcontext
 import pyomo.environ as pyo
 
 from rfvlc_models.external_solvers.exchange import SolverLimits, SolverReport
-from rfvlc_models.minlp.coefficients import Model, Pair
+from rfvlc_models.minlp.coefficients import Model, Pair, ShareIndex
 from rfvlc_models.minlp.run import POLISH_S, TIGHT_TOLERANCE, MinlpRun
 from rfvlc_models.minlp.share_model import links_of, peak_bps
 from rfvlc_models.minlp.share_values import read_shares, within_airtime
@@ -26,7 +26,7 @@ class ShareRun(MinlpRun):
         if "mean_log" in self.origin.built:
             self.tangents, self.rounds = Tangents(model), _ROUNDS_OF_TANGENTS
 
-    def _links(self) -> list[Pair]:
+    def _links(self) -> list[ShareIndex]:
         return links_of(self.model)
 
     def _run_solver(self, limits: SolverLimits, rate_slack: float) -> SolverReport:
@@ -39,7 +39,8 @@ class ShareRun(MinlpRun):
         if not evaluate(self.request, point).feasible:
             point = self._without_slack(point, limits)
         self.incumbent.consider(point)
-        if self.incumbent.allocation is point:
+        # In a trace, a link without a rate may ease a handover.
+        if self.incumbent.allocation is point and not point.has_steps:
             self._drop_idle_links(point)
 
     def _without_slack(self, point: Allocation, limits: SolverLimits) -> Allocation:

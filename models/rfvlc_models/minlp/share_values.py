@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from rfvlc_models.minlp.coefficients import Model, Pair, grouped, origin_of
+from rfvlc_models.minlp.coefficients import Model, Pair, ShareIndex, grouped, origin_of
+from rfvlc_models.minlp.handovers import arrivals_in
 from rfvlc_models.minlp.objectives import formulation_of
-from rfvlc_models.minlp.share_model import airtime, links_of, peak_bps
+from rfvlc_models.minlp.share_model import airtime, links_of, peak_bps, user_of
 from rfvlc_opt.problem.access import TDMA_EQUAL
-from rfvlc_opt.problem.allocation import Allocation, ShareLink
+from rfvlc_opt.problem.allocation import Allocation, require_steps
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.support.errors import InputError
 
@@ -19,9 +20,13 @@ from rfvlc_opt.support.errors import InputError
 def load_shares(m: Model, allocation: Allocation) -> None:
     origin = origin_of(m)
     problem, instance = origin.problem, origin.problem.instance
-    share: dict[Pair, float] = {}
-    for link in allocation:
-        if (pair := Pair(*link[:-1])) in share:
+    require_steps(instance, allocation)
+    share: dict[ShareIndex, float] = {}
+    indices: Iterator[ShareIndex] = (
+        arrivals_in(allocation) if instance.is_trace else (Pair(*k[:-1]) for k in allocation)
+    )
+    for link, pair in zip(allocation, indices, strict=True):
+        if pair in share:
             raise InputError(f"{link} is listed twice")
         if pair not in m.links:
             raise InputError(f"{link} cannot be used, so it has no variable; build with all_links")
@@ -36,8 +41,8 @@ def load_shares(m: Model, allocation: Allocation) -> None:
 
     put_all(m.share, share)
     put_all(m.x, dict.fromkeys(share, 1))
-    put_all(m.a, {k.user: 1 for k in share})
-    put_all(m.reached, {k.user: 1 for k in share if peak_bps(m, k) > 0})
+    put_all(m.a, {user_of(m, k): 1 for k in share})
+    put_all(m.reached, {user_of(m, k): 1 for k in share if peak_bps(m, k) > 0})
     if problem.access == TDMA_EQUAL:
         load = Counter(k.sender for k in share)
         put_all(m.y, {(*ap, n): 1 for ap, n in load.items()})
@@ -45,10 +50,11 @@ def load_shares(m: Model, allocation: Allocation) -> None:
     for link, credit, share_for_all in _credits(m):
         put(credit, min(share.get(link, 0) / share_for_all, 1))
     rate_bps = np.array([pyo.value(m.rate_bps[user]) for user in m.users], float)
+    rate_bps = rate_bps.reshape(instance.steps, -1)
     if instance.demand_bps is not None:
-        put_all(m.capped, dict(enumerate(rate_bps >= instance.demand_bps)))
+        put_all(m.capped, dict(enumerate((rate_bps >= instance.demand_bps).ravel())))
         rate_bps = np.clip(rate_bps, 0, instance.demand_bps)
-        put_all(m.satisfied, dict(enumerate(rate_bps / instance.demand_bps)))
+        put_all(m.satisfied, dict(enumerate((rate_bps / instance.demand_bps).ravel())))
     value = OBJECTIVES[problem.objective].value_in(instance, rate_bps, origin.power.least_w)
     put(m.score, value / origin.unit)
     formulation_of(problem).load(m, origin)
@@ -64,19 +70,19 @@ def read_shares(m: Model) -> Allocation:
     return within_airtime(m, share)
 
 
-def within_airtime(m: Model, share: dict[Pair, float]) -> Allocation:
+def within_airtime(m: Model, share: dict[ShareIndex, float]) -> Allocation:
     """These links with exactly equal shares, or with free ones scaled down to fit."""
     is_equal, links = origin_of(m).problem.access == TDMA_EQUAL, []
     for own in grouped(share, lambda k: k.sender).values():
         time, given = airtime(m, own[0]), sum(share[k] for k in own)
         scale = time / given if given > time else 1.0
-        links += [ShareLink(*k, time / len(own) if is_equal else scale * share[k]) for k in own]
+        links += [k.with_share(time / len(own) if is_equal else scale * share[k]) for k in own]
     return Allocation(links)
 
 
-def _credits(m: Model) -> Iterator[tuple[Pair, Any, float]]:
+def _credits(m: Model) -> Iterator[tuple[ShareIndex, Any, float]]:
     """Each variable of `add_share_coverage`: its link, itself, and the share that makes it 1."""
     for name, level_bps in m._level_bps.items():
-        for index, credit in m.component(name).items():
-            link = Pair(*index)
-            yield link, credit, level_bps[link.user] / m.capacity_bps[link]
+        credit = m.component(name)
+        for link in links_of(m, credit):
+            yield link, credit[link], level_bps[user_of(m, link)] / m.capacity_bps[link]

@@ -8,11 +8,10 @@ It comes from a strategy found by name, since the routes to the optimum share no
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 from rfvlc_models.minlp import coefficients
-from rfvlc_models.minlp.coefficients import Channel, Index, Origin, Pair, grouped
-from rfvlc_opt.problem.allocation import Allocation, Link, ShareLink
+from rfvlc_models.minlp.coefficients import Channel, Index, Origin, ShareIndex, grouped
+from rfvlc_opt.problem.allocation import Allocation, Link
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.problem.request import DEFAULT_GAP, Problem
@@ -96,7 +95,7 @@ def with_margin(origin: Origin, bound: float) -> float:
 
 
 def witnesses(
-    problem: Problem, seconds_left: float, vary: Sequence[Index | Pair] | None = None
+    problem: Problem, seconds_left: float, vary: Sequence[Index | ShareIndex] | None = None
 ) -> Iterator[Allocation]:
     """The best allocation that the strategy finds for `problem`.
 
@@ -123,7 +122,7 @@ def witnesses(
             yield result.links
 
 
-def _narrower(problem: Problem, links: Sequence[Index | Pair]) -> Iterator[Problem]:
+def _narrower(problem: Problem, links: Sequence[Index | ShareIndex]) -> Iterator[Problem]:
     """All users served; hybrid mode; one AP or one user left out."""
     yield replace(problem, min_served=problem.instance.users)
     yield replace(problem, hybrid=True)
@@ -131,6 +130,7 @@ def _narrower(problem: Problem, links: Sequence[Index | Pair]) -> Iterator[Probl
         *grouped(links, lambda k: k.sender).values(),
         *grouped(links, lambda k: k.user).values(),
     ]
-    kind: Any = ShareLink if problem.shares_time else Link
     for left_out in map(set, groups[:_MOST_VARIANTS]):
-        yield replace(problem, fix=Allocation(kind(*k) for k in links if k not in left_out))
+        kept = (k for k in links if k not in left_out)
+        listed = (Link(*k) if isinstance(k, Index) else k.with_share(0.0) for k in kept)
+        yield replace(problem, fix=Allocation(listed))
