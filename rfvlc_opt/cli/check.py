@@ -7,6 +7,7 @@ import click
 
 from rfvlc_opt.cli import EXIT_FAULT
 from rfvlc_opt.cli import options as shared
+from rfvlc_opt.cli.summary import handovers_in_words
 from rfvlc_opt.files import as_input, as_instance
 from rfvlc_opt.files.audit import audit
 from rfvlc_opt.files.paths import naming, suffix_of
@@ -79,6 +80,10 @@ def command(
 def _figures(problem: Problem, scored: Evaluation, is_objective_named: bool) -> Iterator[str]:
     instance, objectives = problem.instance, [problem.objective]
     served = f"{scored.served.sum()} of {instance.users} users served"
+    if scored.handovers:
+        served += (
+            f" in all {instance.steps} steps; handovers: {handovers_in_words(scored.handovers)}"
+        )
     if problem.shares_time:
         yield f"{problem.access}: a throughput of {scored.sum_rate_bps:.8g} bit/s; {served}"
         if not is_objective_named:
@@ -92,5 +97,5 @@ def _figures(problem: Problem, scored: Evaluation, is_objective_named: bool) -> 
         if problem.objective == EFFICIENCY:
             return
     for objective in map(OBJECTIVES.__getitem__, objectives):
-        value = objective.value_in(instance, scored.user_rate_bps, scored.total_power_w)
+        value = objective.value_in(instance, scored.step_rate_bps, scored.total_power_w)
         yield f"{objective.label}: {value:.8g} {objective.unit}".rstrip()

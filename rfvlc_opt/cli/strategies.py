@@ -57,6 +57,8 @@ def _description(component: Component) -> Iterator[str]:
     yield "+".join(stage.name for stage in strategy.stages) or component.summary
     yield "access: " + ", ".join(strategy.accesses)
     yield "aims at: " + ", ".join(strategy.aims)
+    if component.looks_ahead:
+        yield "looks ahead: it sees a whole trace at once"
     yield from _abilities(strategy.options, strategy.honours)
 
 

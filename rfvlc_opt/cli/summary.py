@@ -7,14 +7,14 @@ import numpy as np
 
 from rfvlc_opt.problem.access import OFDMA, TDMA, TDMA_EQUAL
 from rfvlc_opt.problem.allocation import Allocation, TierLinks, TierShares, TierSteps
-from rfvlc_opt.problem.evaluation import TOLERANCE, Evaluation, evaluate
+from rfvlc_opt.problem.evaluation import TOLERANCE, Evaluation, carried_by_tier, evaluate
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.problem.result import Result
+from rfvlc_opt.problem.steps import Handovers
 from rfvlc_opt.running.pipeline import ROUND_LIMIT
 from rfvlc_opt.studies.output.text_table import aligned
-from rfvlc_opt.support.arrays import sum_by
 from rfvlc_opt.support.errors import number_of
 from rfvlc_opt.support.stopping import Stop
 
@@ -45,7 +45,18 @@ def network_shape(instance: Instance, *, with_subchannels: bool = True) -> str:
         parts.append(f"{name}: {number_of(tier.aps, 'lamp' if tier.is_vlc else 'AP')}")
         if with_subchannels and tier.has_gains:
             parts[-1] += f", {number_of(tier.subchannels, 'subchannel')}"
+    if instance.is_trace:
+        period = f" of {instance.period_s:g} s" if instance.period_s else ""
+        parts.append(number_of(instance.steps, "step") + period)
     return "; ".join(parts)
+
+
+def handovers_in_words(handovers: Handovers) -> str:
+    counts = f"{handovers.within} within a technology and {handovers.between} between"
+    if math.isnan(handovers.within_per_s):
+        return counts
+    rates = f"{handovers.within_per_s:.3g} and {handovers.between_per_s:.3g}"
+    return f"{counts}, or {rates} for each user and second"
 
 
 def summary(instance: Instance, result: Result) -> str:
@@ -58,11 +69,21 @@ def summary(instance: Instance, result: Result) -> str:
     ]
     if problem.shares_time:
         rows.append(("Access", f"{result.access}: {_SHARES[result.access]}"))
+    if instance.is_trace:
+        factors = (
+            f"{instance.handover_factor_within:.4g} and {instance.handover_factor_between:.4g}"
+        )
+        sees = (
+            "the whole trace, as no real policy can" if result.looks_ahead else "a step at a time"
+        )
+        rows += [("Sees", sees), ("Factors", f"{factors}, for handovers within and between")]
     rows += _verdict(result)
     table = []
     if result.status != "no-solution":
         figures = _time_sharing_figures if problem.shares_time else _ofdma_figures
         rows += [*figures(instance, result, scored), ("Users", _users(result, scored))]
+        if scored.handovers:
+            rows.append(("Handovers", handovers_in_words(scored.handovers)))
         table = ["", *_tier_table(problem, result.links, scored)]
     rows += _course(result)
     return "\n".join([*(f"{label:<12} {text}" for label, text in rows), *table])
@@ -119,8 +140,8 @@ def _time_sharing_figures(
         yield "Throughput", throughput
     else:
         yield "Throughput", f"{throughput} of {with_prefix(demand_bps.sum(), 'bit/s')} demanded"
-        met = (scored.user_rate_bps >= demand_bps * (1 - TOLERANCE)).sum()
-        in_full = f"{met} of {instance.users} demands met in full"
+        met = (scored.step_rate_bps >= demand_bps * (1 - TOLERANCE)).sum() / instance.steps
+        in_full = f"{round(met, 1):g} of {instance.users} demands met in full"
         yield "Satisfaction", f"{scored.satisfaction:.4g} on average, {in_full}"
     if scored.sum_rate_bps > 0:
         of = "rates" if demand_bps is None else "satisfactions"
@@ -132,6 +153,14 @@ def _time_sharing_figures(
 def _users(result: Result, scored: Evaluation) -> str:
     users, outage = len(scored.served), len(result.outage_users)
     short = sum(fault.constraint == "C8" for fault in scored.violations)
+    if scored.by_step:
+        below = (
+            f"; {number_of(short, 'time')} a user with links is below its minimum rate"
+            if short
+            else ""
+        )
+        always = f"{users - outage} of {users} served in every step"
+        return f"{always}, {scored.mean_outage:.3g} in outage on average{below}"
     causes = [f"{short} with links, but below the minimum rate"] if short else []
     if result.links.has_shares:
         linked = {link.user for link in result.links}
@@ -195,15 +224,9 @@ def _ofdma_cells(tier: Tier, allocation: Allocation, scored: Evaluation) -> dict
 
 def _time_sharing_cells(tier: Tier, allocation: Allocation, scored: Evaluation) -> dict[str, str]:
     links = allocation.shares_in_tier(tier.name)
-    offered_bps = sum(
-        sum_by(allocation.shares_in_tier(name).user, rate_bps, tier.users)
-        for name, rate_bps in scored.link_rate_bps.items()
-    )
-    # What a user gets beyond its demand is taken off its links in proportion.
-    carried = scored.user_rate_bps / np.where(offered_bps, offered_bps, 1)
-    carried_bps = scored.link_rate_bps[tier.name] * carried[links.user]
+    sender, steps = getattr(links, "step", 0) * tier.aps + links.ap, len(scored.step_rate_bps)
     return _first_cells(tier, links) | {
-        "Most on one AP": str(np.bincount(links.ap, minlength=1).max()),
-        "Airtime used": f"{links.share.sum() / (tier.airtime.sum() or 1):.0%}",
-        "Throughput": with_prefix(carried_bps.sum(), "bit/s"),
+        "Most on one AP": str(np.bincount(sender, minlength=1).max()),
+        "Airtime used": f"{links.share.sum() / steps / (tier.airtime.sum() or 1):.0%}",
+        "Throughput": with_prefix(carried_by_tier(allocation, scored)[tier.name], "bit/s"),
     }

@@ -56,10 +56,9 @@ class Units(NamedTuple):
     def value(self, objective: Objective, instance: Instance, links: Allocation) -> float:
         """Of an instance and its links in these units, converted back to the plain ones."""
         scored = evaluate(instance, links)
-        if objective.uses_demands:  # a pure number
-            return objective.value_in(instance, scored.user_rate_bps, scored.total_power_w)
-        rate_bps, power_w = scored.user_rate_bps / self.frequency, scored.total_power_w / self.power
-        return objective.value(rate_bps, instance.user_weight, power_w)
+        unit_bps = 1.0 if objective.uses_demands else self.frequency  # the demands are scaled too
+        rate_bps, power_w = scored.step_rate_bps / unit_bps, scored.total_power_w / self.power
+        return objective.value_in(instance, rate_bps, power_w)
 
     def rates_in(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Those of `values` whose names say that they are in bit/s, in these units."""
@@ -106,6 +105,7 @@ def _time_sharing_cases(limit: float | None, objective: str, access: str) -> Ite
     uncapped = changed_instance(share_cases.drawn(0, with_powers), demand_bps=None)
     stand_in = SUM_RATE if OBJECTIVES[objective].uses_demands else objective
     yield PluginCase("no demands", pose(uncapped, objective=stand_in), optional=True)
+    yield PluginCase("moving users", pose(share_cases.trace(with_powers)), optional=True)
     larger = share_cases.drawn(0, with_powers, {"wifi": 1, "vlc": 4}, _LARGER["users"])
     yield _larger_case(pose(larger, time_limit_s=limit))
 

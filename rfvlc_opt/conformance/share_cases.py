@@ -10,6 +10,7 @@ from rfvlc_opt.networks.scenario import generate
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.changes import changed_instance, changed_tier
 from rfvlc_opt.problem.instance import Instance, Tier
+from rfvlc_opt.problem.steps import tier_of_trace
 
 _USERS = 5
 _APS = {"wifi": 1, "vlc": 2}
@@ -27,6 +28,18 @@ def drawn(
         capacity_bps = np.exp(rng.uniform(low, high, (count, users)))
         tiers.append(Tier(name, capacity_bps=capacity_bps, **(_POWERS if with_powers else {})))
     return Instance(*tiers, min_rate_bps=0, demand_bps=rng.uniform(10e6, 100e6, users))
+
+
+def trace(with_powers: bool) -> Instance:
+    """Each of its steps is a drop of its own, so that handovers are worth their cost."""
+    first, *_ = drops = [drawn(seed, with_powers, users=3) for seed in range(20, 23)]
+    tiers = (
+        tier_of_trace(tier, [drop.tiers[name].capacity_bps for drop in drops])
+        for name, tier in first.tiers.items()
+    )
+    return changed_instance(
+        first, *tiers, handover_factor_within=0.9, handover_factor_between=0.6, period_s=0.5
+    )
 
 
 def ordinary(with_powers: bool) -> Iterator[tuple[str, Instance, dict[str, Any]]]:

@@ -206,6 +206,6 @@ def _refuse_demands_as_capacities(tiers: list[Tier], demands: Floats) -> None:
     for tier in tiers if np.ptp(demands) else ():
         if not tier.has_gains and (same := (tier.capacity_bps == demands).all(axis=-1)).any():
             raise InputError(
-                f"{CAPACITIES}.{tier.name}: its AP {first_index(same)[-1]} has the very numbers of the "
-                "demands; leave those out of the tier"
+                f"{CAPACITIES}.{tier.name}: its AP {first_index(same)[-1]} has the very numbers of "
+                "the demands; leave those out of the tier"
             )

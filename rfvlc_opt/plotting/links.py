@@ -16,7 +16,7 @@ from rfvlc_opt.problem.layout import Layout
 from rfvlc_opt.support.arrays import Bools, Floats
 
 TIER_COLOUR = {"macro": COLOURS[0], "pico": COLOURS[1], "wifi": COLOURS[4], "vlc": COLOURS[2]}
-_MARKER = {"macro": "^", "pico": "s", "wifi": "D", "vlc": "v"}
+MARKER = {"macro": "^", "pico": "s", "wifi": "D", "vlc": "v"}
 _SERVED: dict[str, Any] = {"marker": "o", "color": "black", "markersize": 2.5}
 _OUTAGE: dict[str, Any] = {"marker": "x", "color": "0.4", "markersize": 3.5, "markeredgewidth": 0.8}
 _NO_LINE: dict[str, Any] = {"linestyle": ""}
@@ -126,4 +126,4 @@ def _silent_label(scene: Scene) -> str:
 
 
 def _ap_style(tier: str) -> dict[str, Any]:
-    return {"marker": _MARKER[tier], "color": TIER_COLOUR[tier], "markersize": 6}
+    return {"marker": MARKER[tier], "color": TIER_COLOUR[tier], "markersize": 6}

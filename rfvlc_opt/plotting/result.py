@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rfvlc_opt.files.paths import FilePath
-from rfvlc_opt.plotting import close_ups, links, shares
+from rfvlc_opt.plotting import close_ups, links, shares, trace
 from rfvlc_opt.plotting.lettering import typeset
 from rfvlc_opt.plotting.links import TIER_COLOUR, Scene
 from rfvlc_opt.plotting.style import COLOURS, PAGE_WIDTH_IN, save_figure, styled_figure
@@ -21,6 +21,7 @@ from rfvlc_opt.problem.objectives import find_objective
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.support.arrays import Floats
+from rfvlc_opt.support.errors import number_of
 
 _STAR: dict[str, Any] = {"marker": "*", "linestyle": "", "color": COLOURS[1], "markersize": 11}
 _FRONT_KEYS = ("lambda", "sum_rate_bps", "total_power_w", "energy_efficiency_bpj")
@@ -31,6 +32,12 @@ def plot_result(instance: Instance, result: Result, path: FilePath) -> None:
     """Save the figure. The front and the rounds get panels if the strategy recorded them."""
     problem = Problem(instance, objective=result.objective, access=result.access)
     scored = evaluate(problem, result.links)
+    if instance.is_trace:
+        with styled_figure(PAGE_WIDTH_IN, trace.HEIGHT_IN) as figure:
+            trace.draw_trace(figure, instance, result.links, scored)
+            figure.suptitle(headline(result, scored), wrap=True)
+            save_figure(figure, path, dpi=150)
+        return
     layout = instance.layout or links.two_rows(instance)
     scene = Scene(instance, layout, result.links, scored.served, problem.shares_time)
     rooms = close_ups.tiny_rooms(scene) if instance.layout and not scene.layout.room else []
@@ -59,6 +66,8 @@ def plot_result(instance: Instance, result: Result, path: FilePath) -> None:
 
 def headline(result: Result, scored: Evaluation) -> str:
     strategy = typeset(result.strategy)
+    if result.looks_ahead:
+        strategy += " (looks ahead)"
     if result.access != OFDMA:
         strategy += f" under {result.access}"
     if result.status == "no-solution":
@@ -68,10 +77,10 @@ def headline(result: Result, scored: Evaluation) -> str:
         strategy += f" (aims at {result.aimed_at})"
     amount = _amount(result.objective_value, objective.unit)
     proof = "" if result.proved_gap is None else f", proved gap {result.proved_gap:.2%}"
-    return (
-        f"{strategy}: {objective.label.lower()} {amount}, {scored.served.sum()} of "
-        f"{len(scored.served)} users served ({result.status}{proof})"
-    )
+    served = f"{scored.served.sum()} of {len(scored.served)} users served"
+    if scored.handovers:
+        served = number_of(scored.handovers.within + scored.handovers.between, "handover")
+    return f"{strategy}: {objective.label.lower()} {amount}, {served} ({result.status}{proof})"
 
 
 def _amount(value: float, unit: str) -> str:

@@ -9,7 +9,7 @@ from rfvlc_opt.plotting.links import TIER_COLOUR, Scene
 from rfvlc_opt.problem.instance_fields import TIER_KINDS
 from rfvlc_opt.support.arrays import Floats
 
-MOST_USERS_NAMED, _MOST_APS_NAMED = 16, 32
+MOST_USERS_NAMED, MOST_APS_NAMED = 16, 32
 _HALF_WIDTH = 0.4
 _LEAST_SHARE_NAMED = 0.06  # a lower block has no room for a number
 
@@ -38,7 +38,7 @@ def draw_shares(axes: Axes, scene: Scene) -> None:
     axes.set_title("Each AP's time: a block for each user, and a line at the airtime")
     tiers = ", then ".join(TIER_KINDS[name].short_label for name in instance.tiers)
     axes.set(xlabel=f"APs: {tiers}", xticks=[])
-    if len(places) > _MOST_APS_NAMED:
+    if len(places) > MOST_APS_NAMED:
         return
     axes.set_xticks(places, [str(index) for _, index in instance.aps], fontweight="bold")
     for label, (name, _) in zip(axes.get_xticklabels(), instance.aps, strict=True):
@@ -50,14 +50,14 @@ def draw_shares(axes: Axes, scene: Scene) -> None:
 
 def draw_indices(axes: Axes, scene: Scene) -> None:
     """Beside the APs and the users of the network, if they are few."""
-    if len(scene.instance.aps) <= _MOST_APS_NAMED:
+    if len(scene.instance.aps) <= MOST_APS_NAMED:
         for name in scene.instance.tiers:
-            _number(axes, scene.layout.aps_m[name], TIER_COLOUR[name], "bold")
+            number_places(axes, scene.layout.aps_m[name], TIER_COLOUR[name], "bold")
     if scene.instance.users <= MOST_USERS_NAMED:
-        _number(axes, scene.layout.users_m, "black", "normal")
+        number_places(axes, scene.layout.users_m, "black", "normal")
 
 
-def _number(axes: Axes, places: Floats, colour: str, weight: str) -> None:
+def number_places(axes: Axes, places: Floats, colour: str, weight: str) -> None:
     bottom, top = axes.get_ylim()
     for index, (x, y) in enumerate(places):
         is_near_legend = top - y < 0.05 * (top - bottom)

@@ -179,6 +179,21 @@ def _evaluate_drop(problem: Problem, allocation: Allocation) -> Evaluation:
     )
 
 
+def carried_by_tier(allocation: Allocation, scored: Evaluation) -> dict[str, float]:
+    """The throughput of each tier under time sharing, as a mean over the steps.
+
+    A user's links share what it carries in proportion to their rates.
+    """
+    carried_bps, offered_bps = scored.step_rate_bps, {}
+    for name, rate_bps in scored.link_rate_bps.items():
+        links = allocation.shares_in_tier(name)
+        place = getattr(links, "step", 0) * carried_bps.shape[1] + links.user
+        offered_bps[name] = sum_by(place, rate_bps, carried_bps.size)
+    total = sum(offered_bps.values())
+    part = carried_bps.ravel() / np.where(total > 0, total, 1) / len(carried_bps)
+    return {name: float(own @ part) for name, own in offered_bps.items()}
+
+
 def _jain_index(values: Floats) -> float:
     total = values.sum()
     return float(1 / (len(values) * np.square(values / total).sum())) if total > 0 else math.nan

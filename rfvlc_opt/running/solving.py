@@ -56,8 +56,7 @@ def solve_with_state(
     started = clock.now()
     problem = replace(problem, memory={})  # restarts its clock too
     handed = resolved.handed(problem)
-    proves = "gap" in resolved.honours and not resolved.steps_through(problem)
-    if certify and problem.time_limit_s and not proves:
+    if certify and problem.time_limit_s and not resolved.proves_gap(problem):
         handed = replace(handed, time_limit_s=problem.time_limit_s / 2)  # the rest is the bound's
     if too_many := problem.min_served > problem.instance.users:
         message = f"the instance has only {problem.instance.users} users"

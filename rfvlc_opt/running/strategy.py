@@ -63,6 +63,10 @@ class Strategy:
         """Whether it gets this problem a step at a time."""
         return problem.instance.is_trace and not self.component.looks_ahead
 
+    def proves_gap(self, problem: Problem) -> bool:
+        """A gap proved in each step is none for the trace."""
+        return "gap" in self.honours and not self.steps_through(problem)
+
     def handed(self, problem: Problem) -> Problem:
         """`problem` in terms that the strategy knows. Its constraints are never the tighter."""
         applicable = objectives_under(problem.access, problem.instance)

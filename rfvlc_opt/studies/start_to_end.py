@@ -118,6 +118,8 @@ def _dataset_plan(request: StudyRequest, scheduler: str | None) -> tuple[StudyPl
         first = job.problem(first_drop(job.source, plan.design.seed, draw), 0)
     if not first.shares_time:
         raise InputError(f"access: a data set needs time sharing, not {first.access}")
+    if first.instance.is_trace:
+        raise InputError("steps: a data set holds single drops, not traces; train with an Episode")
     drops, shape, heartbeat = plan.design.drops, shape_of(first.instance), Heartbeat()
     require_at_most("drops × APs × users", drops * first.may_link.size, MAX_CAPACITIES)
     if isinstance(job.source, Draws):

@@ -62,6 +62,9 @@ class Search:
     def finished(self) -> bool:
         return self.bound <= self.cutoff or self.is_spent
 
+    def give_up(self) -> None:
+        self._most_work = 0.0
+
     def prove(self, bound: float) -> None:
         self.bound = min(self.bound, max(bound, self.value))
 

@@ -52,7 +52,10 @@ def prove_bound(
 
 def search_globally(problem: Problem, tuning: TimeSharingTuning = _TUNING) -> Outcome:
     """An allocation and a bound, to the problem's gap."""
-    return _solve(problem, problem.gap, math.inf, None, tuning)
+    outcome = _solve(problem, problem.gap, math.inf, None, tuning)
+    if outcome.details.get("stopped") == Stop.EFFORT_LIMIT and not outcome.message:
+        return replace(outcome, message="nothing is left to try on a trace of this length")
+    return outcome
 
 
 def _solve(

@@ -30,6 +30,7 @@ def close_gap_of_trace(search: Search) -> None:
     for _ in rounds:
         if search.finished:
             return
+    search.give_up()
 
 
 def _raise_sum(search: Search, tree: Tree) -> Iterator[None]:

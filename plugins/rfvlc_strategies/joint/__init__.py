@@ -95,10 +95,10 @@ def global_optimum(problem: Problem) -> Outcome:
 
 @works_under(*TIME_SHARING)
 @aims_at(*GOALS, only=True)
-@honours("hybrid", "min_served", "fix", "time_limit")
+@honours("hybrid", "min_served", "fix", "gap", "time_limit")
 def step_optimum(problem: Problem) -> Outcome:
-    """On a trace, `joint` on each step alone: the best for now, with no thought of the next."""
-    return _time_sharing().search_quickly(problem)
+    """On a trace, `global` on each step alone: the best for now, with no thought of the next."""
+    return _time_sharing().search_globally(problem)
 
 
 @aims_at(EFFICIENCY, SUM_RATE)

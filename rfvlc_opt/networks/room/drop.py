@@ -6,7 +6,7 @@ import numpy as np
 
 from rfvlc_opt.networks.handover import trace_keywords
 from rfvlc_opt.networks.keys import tier_keywords, user_keywords
-from rfvlc_opt.networks.room.keys import DEMAND_DISTRIBUTIONS, MOVEMENT_KEYS, PATHS, RoomKeys
+from rfvlc_opt.networks.room.keys import DEMAND_DISTRIBUTIONS, TRACE_ROOM_KEYS, RoomKeys
 from rfvlc_opt.networks.room.movement import moving_people
 from rfvlc_opt.networks.room.optics.channel import Optics
 from rfvlc_opt.networks.room.placement import People, ceiling_grid, place_people
@@ -28,7 +28,6 @@ _LATER_KEYS = (
     "vlc_airtime",
     "wifi_airtime",
 )
-_KEYS_OF_TRACES = ("steps", PATHS, *MOVEMENT_KEYS)  # never stored: a layout describes one drop
 
 
 def draw_room(rng: np.random.Generator, keys: RoomKeys) -> Instance:
@@ -86,7 +85,7 @@ def _described(keys: RoomKeys, people: People) -> str:
         "body_positions_m": people.bodies.tolist(),
     }
     unused = [key for key in _LATER_KEYS if getattr(keys, key) == getattr(RoomKeys, key)]
-    stored = {k: v for k, v in vars(keys).items() if k not in (*unused, *_KEYS_OF_TRACES)}
+    stored = {k: v for k, v in vars(keys).items() if k not in (*unused, *TRACE_ROOM_KEYS)}
     return json.dumps({"network": "room", **stored, **drawn})
 
 

@@ -47,6 +47,7 @@ MAX_PATH_POINTS = 1_000_000  # steps × users of given paths, and about the legs
 # They have an effect only with more than one step.
 WALKING_KEYS = ("speed_mps", "pause_s")
 MOVEMENT_KEYS = (*WALKING_KEYS, "tilt_coherence_s", "wifi_decorrelation_m", *TRACE_KEYS, *OVERHEADS)
+TRACE_ROOM_KEYS = ("steps", PATHS, *MOVEMENT_KEYS)
 Rows = tuple[tuple[float, ...], ...]
 
 

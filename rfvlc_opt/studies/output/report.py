@@ -20,7 +20,7 @@ from rfvlc_opt.studies.output.publishing import FIGURE_FOLDER, LATEX, REPORT, ne
 from rfvlc_opt.studies.output.results_csv import write_statistics
 from rfvlc_opt.studies.output.summary import missing_figures, network_text, strategies_notes
 from rfvlc_opt.studies.output.tables import main_tables, means
-from rfvlc_opt.studies.output.tables.wording import other_objective_notes
+from rfvlc_opt.studies.output.tables.wording import comparison_notes
 from rfvlc_opt.studies.output.text_table import TextTable
 from rfvlc_opt.studies.plan.design import Design
 from rfvlc_opt.studies.rows.job import FAILED
@@ -58,7 +58,7 @@ def write_report(results: Results) -> list[Picture]:
         path / REPORT,
         title=design.title,
         subtitle=network_text(results),
-        alerts=alerts(results) + other_objective_notes(design) + strategies_notes(results),
+        alerts=alerts(results) + comparison_notes(design) + strategies_notes(results),
         pictures=pictures,
         tables=[table for table in (*main, *further) if table.rows],
         failures=results.failures,

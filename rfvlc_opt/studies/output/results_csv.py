@@ -23,6 +23,7 @@ from rfvlc_opt.studies.rows.job import FAILED, Row
 from rfvlc_opt.studies.rows.measures import (
     FIRST_GAP_COLUMNS,
     GAP_COLUMNS,
+    HANDOVERS,
     LEADING_COLUMNS,
     MEASURES,
     OBJECTIVE_VALUE,
@@ -41,14 +42,16 @@ def _header(design: Design, *names: str) -> list[str]:
 
 
 def columns(results: Results) -> list[str]:
-    first, later = list(MEASURES)[:_FIRST_MEASURES], list(MEASURES)
+    first = list(MEASURES)[:_FIRST_MEASURES]
+    later = [name for name in MEASURES if name not in HANDOVERS]
+    of_traces = ("looks_ahead", *HANDOVERS) if results.design.has_traces else ()
     if results.design.measures_gap:
         first += FIRST_GAP_COLUMNS
         later += GAP_COLUMNS
     return _header(
         results.design,
         *(*LEADING_COLUMNS, *first, *TRAILING_COLUMNS),
-        *("objective", "aimed_at", *later, "access", *sorted(results.details)),
+        *("objective", "aimed_at", *later, "access", *of_traces, *sorted(results.details)),
     )
 
 
@@ -59,8 +62,8 @@ def records(results: Results) -> Iterator[Row]:
         for curve in design.curves:
             key = curve.cells[number]
             gaps = gaps_of(results, curve, number).columns if design.measures_gap else {}
-            fixed = {"objective": design.objective(key), "aimed_at": design.aimed_at(key)}
-            fixed |= {"access": design.access(key)}
+            fixed: Row = {"objective": design.objective(key), "aimed_at": design.aimed_at(key)}
+            fixed |= {"access": design.access(key), "looks_ahead": design.looks_ahead(key)}
             fixed |= {**design.coordinates(point), "strategy": curve.label}
             for drop, row in enumerate(results.folder.rows(key, design.drops)):
                 if row is not None:

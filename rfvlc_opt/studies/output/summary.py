@@ -52,6 +52,8 @@ def network_text(results: Results) -> str:
     keys: tuple[str, ...] = ("instance", "users", "picos", "rooms", "subchannels", "lamps")
     if design.network.get("network", DEFAULT_NETWORK) != DEFAULT_NETWORK:
         keys = ("network", *keys)
+    if design.has_traces:
+        keys = (*keys, "steps")
     sizes = ", ".join(f"{key} {design.network[key]}" for key in keys if key in design.network)
     if STORED_DROPS in design.network:
         return f"{design.drops} of {design.network[STORED_DROPS]} stored drops; {sizes}"

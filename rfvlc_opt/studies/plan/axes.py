@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from rfvlc_opt.files.instances.settings import SETTABLE_KEYS, parse_setting
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, NetworkLike, find_network
+from rfvlc_opt.networks.room.keys import TRACE_ROOM_KEYS
 from rfvlc_opt.networks.scenario import Scenario, network_of
 from rfvlc_opt.problem.flags import FLAGS, parse_flag
 from rfvlc_opt.studies.plan.design import Axis
@@ -45,6 +46,8 @@ def parse_axes(
     networks = [base.network if base else DEFAULT_NETWORK, *varied_networks(vary)]
     known = {"network", *(key for network in networks for key in find_network(network).keys)}
     known |= set() if base else SETTABLE_KEYS
+    if base is None or network_of(base).is_built_in:
+        known -= option_keys_of(entries).intersection(TRACE_ROOM_KEYS)  # they had these names first
     cases = {key: _cases(key, given, entries, known) for key, given in vary.items()}
     # Some keys are valid only together, so a value is read beside the first of every other axis.
     first = reduce(Overrides.then, (own[0] for own in cases.values()), Overrides({}, {}, {}))

@@ -72,11 +72,13 @@ class CellDefinitions:
             "options": {option: storable(value) for option, value in options.items()},
             "flags": dict(sorted(job.flags.items())),
             "aimed_at": aimed_at,
-            "is_exact": "gap" in strategy.honours and aimed_at == problem.objective,
+            "is_exact": strategy.proves_gap(problem) and aimed_at == problem.objective,
         }
         # Where a stage has an option `admission` of its own, the options do not show this.
         if strategy.stages and strategy.admits(options):
             definition["admission"] = True
+        if probe.is_trace:
+            definition["looks_ahead"] = strategy.component.looks_ahead
         if job.is_reference:
             definition["is_reference"] = True
         if job.split_with:

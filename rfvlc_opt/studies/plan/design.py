@@ -144,6 +144,17 @@ class Design(BaseModel):
     def aimed_at(self, cell: str) -> str:
         return self.definitions[cell].get("aimed_at", self.objective(cell))
 
+    def looks_ahead(self, cell: str) -> bool | None:
+        """Whether the strategy sees the whole trace; None if the drops are no traces."""
+        return self.definitions[cell].get("looks_ahead")
+
+    @cached_property
+    def has_traces(self) -> bool:
+        return any(self.looks_ahead(cell) is not None for cell in self.definitions)
+
+    def legend(self, curve: Curve) -> str:
+        return curve.label + (" (looks ahead)" if any(map(self.looks_ahead, curve.cells)) else "")
+
     @property
     def objectives(self) -> list[str]:
         used = {self.objective(cell) for cell in self.definitions}

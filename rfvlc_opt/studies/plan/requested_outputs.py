@@ -12,6 +12,7 @@ from rfvlc_opt.studies.rows.measures import (
     CDFS,
     DETAIL,
     GAP,
+    HANDOVERS,
     HISTORY,
     LINK_SINR,
     MEASURES,
@@ -44,6 +45,8 @@ def _default_charts(design: Design) -> list[Chart]:
     if design.measures_gap:
         return []
     names = [*design.main_measures, USER_RATES]
+    if design.has_traces:
+        names += [name for name in HANDOVERS if name.endswith("_s")]
     if OFDMA in design.accesses:
         names.append(LINK_SINR)
     if design.objectives != [EFFICIENCY] or OFDMA not in design.accesses:

@@ -75,7 +75,7 @@ def parse_entry(entry: Any) -> StrategyEntry:
     names = flag_names([StrategyEntry("", strategy)])
     flags = {name: parse_flag(name, settings.pop(name)) for name in names if name in settings}
     options = {**settings, **options}
-    if scenario_keys := settings.keys() & built_in_keys() - resolved.options.keys():
+    if scenario_keys := settings.keys() & built_in_keys() - StrategyEntry("", strategy).option_keys:
         key = min(scenario_keys)
         raise InputError(f"{key}: all strategies see the same drops; set or vary it for the study")
     resolved.parse_options(options)

@@ -18,7 +18,8 @@ def shape_of(instance: Instance) -> str:
     aps = ", ".join(f"{tier.aps} {name}" for name, tier in instance.tiers.items())
     demands = "demands" if instance.demand_bps is not None else "no demands"
     powers = "powers" if instance.has_powers else "no powers"
-    return f"{instance.users} users, {aps} APs, {demands} and {powers}"
+    steps = f"{instance.steps} steps, " if instance.is_trace else ""
+    return f"{steps}{instance.users} users, {aps} APs, {demands} and {powers}"
 
 
 def require_shape(instance: Instance, shape: str) -> None:

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rfvlc_opt.problem.evaluation import evaluate
+from rfvlc_opt.problem.evaluation import Evaluation, carried_by_tier, evaluate
 from rfvlc_opt.problem.instance_fields import TIER_KINDS, TIER_NAMES
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES, SATISFACTION
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.problem.result import Result
-from rfvlc_opt.support.arrays import Floats, sum_by
 from rfvlc_opt.support.units import ending_of
 
 
@@ -46,6 +45,13 @@ DETAIL, MAX_DETAILS = "details.", 100  # before the name of a number that a stra
 TRAFFIC_SHARES = {
     share_of(tier): Measure(f"{TIER_KINDS[tier].label} traffic", "%", 0.01) for tier in TIER_NAMES
 }
+# Only traces have them. The counts are those of all users and steps.
+HANDOVERS = {
+    "handovers_within": Measure("Handovers within a technology"),
+    "handovers_between": Measure("Handovers between technologies"),
+    "handovers_within_per_user_s": Measure("Handovers within a technology", "per user and s"),
+    "handovers_between_per_user_s": Measure("Handovers between technologies", "per user and s"),
+}
 MEASURES = {
     EFFICIENCY_BPJ: Measure("Energy efficiency", "Mbit/J", 1e6),
     SUM_RATE_BPS: Measure("Sum rate", "Gbit/s", 1e9),
@@ -62,6 +68,7 @@ MEASURES = {
     "users_on_both": Measure("Users on both RF and VLC"),
     **TRAFFIC_SHARES,
     SATISFACTION: Measure("Mean satisfaction", "%", 0.01),
+    **HANDOVERS,
 }
 THROUGHPUT = Measure("Throughput", "Mbit/s", 1e6)  # the sum rate, under time sharing
 # A study averages, compares and by default draws those of its access, whatever its objective.
@@ -82,7 +89,7 @@ FIRST_GAP_COLUMNS = ("best_known_bpj", "optimum_at_most_bpj", "gap_low", "gap_hi
 GAP_COLUMNS = (*FIRST_GAP_COLUMNS, "best_known", "optimum_bound")
 LEADING_COLUMNS = ("strategy", "drop", "seed", "status")
 TRAILING_COLUMNS = ("proved_infeasible", "message", "traceback")
-COLUMNS = (*LEADING_COLUMNS, *MEASURES, *GAP_COLUMNS, *TRAILING_COLUMNS, "aimed_at")
+COLUMNS = (*LEADING_COLUMNS, *MEASURES, *GAP_COLUMNS, *TRAILING_COLUMNS, "aimed_at", "looks_ahead")
 
 
 # Each objective's figures have names of their own, so two are never averaged or drawn together.
@@ -119,6 +126,7 @@ _NAMED_KEYS = {
     "wifi_noise_psd": Measure("WiFi noise density", "W/Hz"),
     "rf_noise_psd": Measure("RF noise density", "W/Hz"),
     "vlc_noise_psd": Measure("VLC noise density", "A²/Hz"),
+    "speed_mps": Measure("Mean speed", "m/s"),
     "responsivity": Measure("Responsivity", "A/W"),
 }
 _ACRONYMS = {"rf": "RF", "vlc": "VLC", "los": "LoS", "wifi": "WiFi", "aps": "APs", "led": "LED"}
@@ -143,15 +151,19 @@ def row_of(problem: Problem, result: Result) -> dict[str, Any]:
     """It lacks the figures that have no meaning, such as the efficiency without powers."""
     row: dict[str, Any] = {"status": result.status}
     if result.status != "no-solution":  # zeros would slip into a user's own averages
+        scored = evaluate(problem, result.links)
+        outage = scored.mean_outage if scored.by_step else len(result.outage_users)
         row |= {
             "objective_value": result.objective_value,
             "energy_efficiency_bpj": result.energy_efficiency_bpj,
             "sum_rate_bps": result.sum_rate_bps,
             "total_power_w": result.total_power_w,
-            "served": problem.instance.users - len(result.outage_users),
-            "outage": len(result.outage_users),
-            **_user_figures(problem, result),
+            "served": problem.instance.users - outage,
+            "outage": outage,
+            **_user_figures(problem, result, scored),
         }
+        if scored.handovers:
+            row |= dict(zip(HANDOVERS, scored.handovers, strict=True))
     own = {name: value for name, value in result.details.items() if name not in _KEPT_ELSEWHERE}
     row |= {
         "objective_bound": result.objective_bound,
@@ -171,46 +183,33 @@ def _is_absent(value: object) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
-def _user_figures(problem: Problem, result: Result) -> dict[str, Any]:
+def _user_figures(problem: Problem, result: Result, scored: Evaluation) -> dict[str, Any]:
     """Every user counts, so one without a link counts with a rate of zero."""
-    instance, scored = problem.instance, evaluate(problem, result.links)
-    rate = scored.user_rate_bps
-    on_vlc, on_rf = set[int](), set[int]()
+    instance, rate = problem.instance, scored.user_rate_bps
+    on_vlc, on_rf = set[tuple[int, int]](), set[tuple[int, int]]()
     for link in result.links:
         if not problem.shares_time or link.share > 0:
-            (on_vlc if instance.tiers[link.tier].is_vlc else on_rf).add(link.user)
+            on_its_kind = on_vlc if instance.tiers[link.tier].is_vlc else on_rf
+            on_its_kind.add((link.user, getattr(link, "step", 0)))
+    on_both = len(on_vlc & on_rf)
     figures: dict[str, Any] = {
         USER_RATES: rate.tolist(),
         "rate_5th_percentile_bps": float(np.percentile(rate, 5)),
-        "users_on_both": len(on_vlc & on_rf),
+        "users_on_both": on_both / instance.steps if instance.is_trace else on_both,
         SATISFACTION: scored.satisfaction,
         "jain_index": scored.jain_index,
     }
     if problem.shares_time:
-        tier_rate = _carried_by_tier(result, scored.link_rate_bps, rate)
+        tier_rate = carried_by_tier(result.links, scored)
     else:
-        tier_rate = scored.link_rate_bps
+        tier_rate = {tier: own.sum() for tier, own in scored.link_rate_bps.items()}
         figures[LINK_SINR] = {
             tier: np.maximum(sinr_db, _LEAST_SINR_DB).round(_SINR_DECIMALS).tolist()
             for tier, sinr_db in scored.link_sinr_db.items()
         }
     if (total := rate.sum()) > 0:
-        figures |= {share_of(tier): float(own.sum() / total) for tier, own in tier_rate.items()}
+        figures |= {share_of(tier): float(own / total) for tier, own in tier_rate.items()}
     return figures
-
-
-def _carried_by_tier(
-    result: Result, link_rate_bps: Mapping[str, Floats], carried_bps: Floats
-) -> dict[str, Floats]:
-    """[user]. A user's links share what it carries in proportion to their rates."""
-    offered = {
-        tier: sum_by(result.links.shares_in_tier(tier).user, rates, len(carried_bps))
-        for tier, rates in link_rate_bps.items()
-    }
-    total = sum(offered.values())
-    return {
-        tier: carried_bps * own / np.where(total > 0, total, 1) for tier, own in offered.items()
-    }
 
 
 def _numbers_in(details: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

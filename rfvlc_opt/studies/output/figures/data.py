@@ -136,7 +136,8 @@ def infeasible_points(results: Results, curve: Curve, points: list[int]) -> Bool
 
 
 def flagged_label(results: Results, curve: Curve, points: list[int]) -> str:
-    return curve.label + ("*" if infeasible_points(results, curve, points).any() else "")
+    flag = "*" if infeasible_points(results, curve, points).any() else ""
+    return results.design.legend(curve) + flag
 
 
 def mean_remark(design: Design, figure: FigureData) -> str:

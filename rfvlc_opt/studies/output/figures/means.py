@@ -23,7 +23,7 @@ from rfvlc_opt.studies.output.figures.data import (
     row_remarks,
     slices,
 )
-from rfvlc_opt.studies.output.tables.wording import other_objective_notes, zero_notes
+from rfvlc_opt.studies.output.tables.wording import comparison_notes, zero_notes
 from rfvlc_opt.studies.plan.design import Curve
 from rfvlc_opt.studies.request.study_file import Chart
 from rfvlc_opt.studies.rows.measures import (
@@ -80,7 +80,7 @@ def mean_figures(results: Results, chart: Chart) -> Iterator[FigureData]:
             figure.caption += mean_remark(design, figure) + row_remarks(results, chart, points)
             if chart.y == OBJECTIVE_VALUE:
                 figure.caption += "".join(
-                    f" {note}" for note in other_objective_notes(design) + zero_notes(results)
+                    f" {note}" for note in comparison_notes(design) + zero_notes(results)
                 )
             yield figure
 

@@ -15,10 +15,10 @@ from rfvlc_opt.studies.analysis.gaps import REFUTED, Gaps, gaps_of
 from rfvlc_opt.studies.analysis.optimum_gains import gain_intervals
 from rfvlc_opt.studies.analysis.results import QOS_VIOLATED, Results
 from rfvlc_opt.studies.output.tables.wording import (
+    comparison_notes,
     counted,
     each_cell,
     new_table,
-    other_objective_notes,
     percent,
     place_of,
     with_margin,
@@ -90,7 +90,9 @@ def gap_table(results: Results) -> TextTable:
         f"Gap = {', or '.join(map(_definition, design.objectives))}. Proved counts the drops whose "
         f"optimum is known to within {100 * tolerance:g}%; the true gap may be larger by that much."
     )
-    table.notes += [*other_objective_notes(design), *zero_notes(results)]
+    table.notes += [*comparison_notes(design), *zero_notes(results)]
+    if design.has_traces:
+        table.notes.append("The optimum is that of a policy which knows the whole trace.")
     if bounded:
         table.notes.append(
             "Where the optimum is only bounded, a gap runs from its value against the best "

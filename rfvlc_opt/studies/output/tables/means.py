@@ -15,10 +15,10 @@ from rfvlc_opt.studies.analysis.estimates import (
 from rfvlc_opt.studies.analysis.lists import rate_distribution
 from rfvlc_opt.studies.analysis.results import ANSWERED, QOS_VIOLATED, CellResults, Results
 from rfvlc_opt.studies.output.tables.wording import (
+    comparison_notes,
     counted,
     each_cell,
     new_table,
-    other_objective_notes,
     percent,
     place_of,
     with_margin,
@@ -28,6 +28,7 @@ from rfvlc_opt.studies.output.text_table import NOTHING, TextTable
 from rfvlc_opt.studies.plan.design import Curve, Design, GridPoint
 from rfvlc_opt.studies.rows.job import FEASIBLE
 from rfvlc_opt.studies.rows.measures import (
+    HANDOVERS,
     OBJECTIVE_VALUE,
     TRAFFIC_SHARES,
     bound_of,
@@ -55,7 +56,7 @@ def means_table(results: Results) -> TextTable:
         flagged = counted(cell.tally(cell.has_status(QOS_VIOLATED)))
         counts = [str(drops), str(cell.drops_at_zero or ""), counted(cell.left_out), flagged]
         table.rows.append([*place, *texts, *counts])
-    table.notes += [_MEANS, *other_objective_notes(design), *zero_notes(results)]
+    table.notes += [_MEANS, *comparison_notes(design), *zero_notes(results)]
     if results.has(SATISFACTION):
         table.notes.append(
             "A rate counts up to its demand. Jain's index is that of the users' satisfactions."
@@ -97,6 +98,23 @@ def users_table(results: Results) -> TextTable:
     return table.without_empty_columns()
 
 
+def handovers_table(results: Results) -> TextTable:
+    """For each user and second, or as counts where the traces have no period."""
+    *counts, within, between = HANDOVERS
+    has_period = results.has(within)
+    shown, unit = (
+        ((within, between), "for each user and second") if has_period else (counts, "in a trace")
+    )
+    header = ["Strategy", "Within a technology", "Between technologies"]
+    table = new_table(results.design, f"Handovers {unit}", header, "lrr")
+    for number, curve, place in each_cell(results.design) if results.has(shown[0]) else ():
+        cell = results.cell(curve, number)
+        table.rows.append([*place, *(_mean_text(results.design, cell, name) for name in shown)])
+    if not has_period:
+        table.notes.append("Set period_s to count them for each user and second.")
+    return table
+
+
 def details_table(results: Results) -> TextTable:
     shown = sorted(results.details)
     header = ["Strategy", *(results.design.measure(name).label for name in shown)]
@@ -114,7 +132,7 @@ def details_table(results: Results) -> TextTable:
 def wide_table(results: Results, name: str) -> TextTable:
     """One measure, with a column for each strategy: the form that papers print."""
     design, measure = results.design, results.design.measure(name)
-    labels = [curve.label for curve in design.curves]
+    labels = [*map(design.legend, design.curves)]
     caption = f"{measure.label}: mean of {design.drops} drops ± half of the 95% confidence interval"
     table = new_table(design, caption, labels, "r" * len(labels))
     for number, point in enumerate(design.points):

@@ -49,8 +49,8 @@ def each_cell(design: Design) -> Iterator[tuple[int, Curve, list[str]]]:
             yield number, curve, [*place_of(design, point), curve.label]
 
 
-def other_objective_notes(design: Design) -> list[str]:
-    """A sentence for each strategy that is scored on an objective which it does not optimise."""
+def comparison_notes(design: Design) -> list[str]:
+    """What keeps the strategies from being compared like for like."""
     notes = []
     for curve in design.curves:
         missed = [cell for cell in curve.cells if design.aimed_at(cell) != design.objective(cell)]
@@ -58,6 +58,8 @@ def other_objective_notes(design: Design) -> list[str]:
             scored = ", ".join(dict.fromkeys(map(design.objective, missed)))
             optimised = design.aimed_at(missed[0])
             notes.append(f"{curve.label} does not aim at {scored}: it optimises {optimised}.")
+        if any(map(design.looks_ahead, curve.cells)):
+            notes.append(f"{curve.label} looks ahead: it sees the whole trace, as no policy can.")
     return notes
 
 
