@@ -370,6 +370,7 @@ class TraceTuning:
     )
     widest_repair: int = 4
     least_rate_effort: float = 1000  # of a window for max-min, for each of its steps
+    least_rate_share: float = 0.3  # or so much of the effort so far, if that is more
     widths_for_least_rate: tuple[int, ...] = (1, 2, 3, 4, 6, 8)
     at_leaf: DescentTuning = DescentTuning(
         window=40, most_windows=10, least_progress=0.02, first_step=0.5

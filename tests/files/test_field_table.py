@@ -10,7 +10,13 @@ from file_helpers import plain
 from rfvlc_opt import InputError, Instance, Tier, load, save_instance
 from rfvlc_opt.files import INSTANCE_SUFFIXES, as_input
 from rfvlc_opt.problem.changes import are_equal, changed_instance, changed_tier, digested_state
-from rfvlc_opt.problem.instance_fields import CAPACITIES, FIELDS, TIER_KEYS, USER_KEYS
+from rfvlc_opt.problem.instance_fields import (
+    CAPACITIES,
+    FIELDS,
+    NETWORK_KEYS,
+    TIER_KEYS,
+    TRACE_KEYS,
+)
 
 PLAIN = Instance(
     Tier(
@@ -25,6 +31,7 @@ PLAIN = Instance(
     min_rate_bps=1,
 )
 BY_CAPACITIES = Instance(Tier("vlc", capacity_bps=np.ones((2, 3))), min_rate_bps=1)
+TRACE = Instance(Tier("vlc", capacity_bps=np.full((4, 2, 3), 1e6)), min_rate_bps=1)
 SIZES = {"ap": 2, "user": 3, "subchannel": 4}
 each_field = pytest.mark.parametrize("field", FIELDS.values(), ids=FIELDS)
 
@@ -37,25 +44,27 @@ def unusual(field):
 
 
 def plain_with(field):
+    if field.name in TRACE_KEYS:
+        return TRACE
     return BY_CAPACITIES if field.part_of == CAPACITIES else PLAIN
 
 
 def changed(field, value):
     before = plain_with(field)
-    if field.name in USER_KEYS:
+    if field.name in NETWORK_KEYS:
         return changed_instance(before, **{field.name: value})
     return changed_instance(before, changed_tier(before.tiers["vlc"], **{field.name: value}))
 
 
 def owner(instance, field):
-    return instance if field.name in USER_KEYS else instance.tiers["vlc"]
+    return instance if field.name in NETWORK_KEYS else instance.tiers["vlc"]
 
 
 def test_the_constructors_take_the_fields_with_their_defaults():
     assert set(inspect.signature(Tier).parameters) == {"name", *TIER_KEYS}
-    assert set(inspect.signature(Instance).parameters) == {"tiers", "layout", *USER_KEYS}
+    assert set(inspect.signature(Instance).parameters) == {"tiers", "layout", *NETWORK_KEYS}
     for field in FIELDS.values():
-        kind = Instance if field.name in USER_KEYS else Tier
+        kind = Instance if field.name in NETWORK_KEYS else Tier
         default = inspect.signature(kind).parameters[field.name].default
         is_required = not (field.optional or field.part_of)
         assert default in ([inspect.Parameter.empty] if is_required else [None, field.default])
@@ -80,13 +89,13 @@ def test_a_field_survives_copies_and_files(tmp_path, field, suffix):
 
 @each_field
 def test_a_field_can_be_set_unless_it_is_the_channel(field):
-    key = field.name if field.name in (*USER_KEYS, "responsivity") else f"vlc_{field.name}"
+    key = field.name if field.name in (*NETWORK_KEYS, "responsivity") else f"vlc_{field.name}"
     settings = {key: unusual(field).tolist()}
     if len(field.axes) > 1:
         with pytest.raises(InputError, match="unknown scenario key"):
             as_input(PLAIN, settings)
     else:
-        assert are_equal(as_input(PLAIN, settings), changed(field, unusual(field)))
+        assert are_equal(as_input(plain_with(field), settings), changed(field, unusual(field)))
 
 
 @each_field

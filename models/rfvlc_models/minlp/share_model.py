@@ -65,7 +65,7 @@ def formulate_shares(problem: Problem, has_variable: Bools) -> Model:
 
 
 def _reach_bps(problem: Problem) -> Floats:
-    """[user], or [step, user]: the most that it can carry, and 0 if it cannot get its minimum rate."""
+    """[user] or [step, user]: the most that it can carry; 0 if it cannot get its minimum rate."""
     instance = problem.instance
     alone = instance.airtime[:, None] * instance.capacity_bps * problem.may_link
     light, radio = (

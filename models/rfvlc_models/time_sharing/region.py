@@ -36,9 +36,11 @@ def whole_region(network: Network) -> Region:
     is_open = np.where(is_ap, network.may_choose & is_of_use, True)
     if network.users_to_link == users and not network.has_top_ups:
         is_open[network.no_host] = False
-    # A share of 0 of a top-up costs a user who has a host nothing.
-    if not network.is_equal and _is_link_harmless(network):
-        is_open[network.no_top_up] &= ~_may_always_top_up(network, is_open)
+    if not network.is_equal and _is_link_harmless(network):  # a share of 0 then costs nothing
+        top_ups, hosts = is_open[network.no_host + 1 : -1], is_open[: network.no_host]
+        is_open[network.no_top_up] &= ~_may_always_link(network, top_ups)
+        if network.has_handovers:
+            is_open[network.no_host] &= ~_may_always_link(network, hosts)
     loads = network.steps, rows
     return Region(is_open, np.zeros(loads, np.int64), np.full(loads, users))
 
@@ -73,9 +75,9 @@ def _may_ease_handover(network: Network, carries: Bools) -> Bools:
     return eases
 
 
-def _may_always_top_up(network: Network, is_open: Bools) -> Bools:
-    """[user]: it has a top-up AP, and is never better off idle."""
-    has_one = is_open[network.no_host + 1 : network.no_top_up].any(axis=0)
+def _may_always_link(network: Network, is_open: Bools) -> Bools:
+    """[user]: one of these rows is open to it, and it is never better off idle."""
+    has_one = is_open.any(axis=0)
     return has_one & ((network.min_rate == 0) | (network.users_to_link == network.users_per_step))
 
 

@@ -33,6 +33,7 @@ from rfvlc_opt.support.progress import muted
 from rfvlc_opt.support.stopping import Stop
 
 MOST_USERS = 2_000  # a single step then takes seconds
+MOST_LINKS = 2_000_000  # of a trace; the search then takes about a quarter of an hour and 1 GB
 _ROUNDING = 1e-11  # relative: an allocation's value and its bound are worked out in different ways
 _TUNING = TUNING.time_sharing
 
@@ -66,6 +67,8 @@ def _solve(
     tuning: TimeSharingTuning,
 ) -> Outcome:
     require_at_most("users under time sharing", problem.instance.users, MOST_USERS)
+    if problem.instance.is_trace:
+        require_at_most("steps × APs × users", problem.instance.capacity_bps.size, MOST_LINKS)
     search = partial(_search, most_work=most_work, known=known, tuning=tuning)
     search_for_any = partial(search, gap=tuning.any_allocation_gap)
     return or_with_users_left_out(problem, search(problem, gap=gap), SUM_RATE, search_for_any)

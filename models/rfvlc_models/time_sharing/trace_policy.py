@@ -6,7 +6,8 @@ time in proportion to the steps, but need not close the gap.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import cycle
 
 import numpy as np
 
@@ -22,8 +23,12 @@ def close_gap_of_trace(search: Search) -> None:
     """Until the gap is met, the effort is spent, or nothing is left to try."""
     search.offer(strongest(search))
     tree = Tree(search)
-    rounds = _raise_least(search) if search.goal.is_least_of_steps else _raise_sum(search, tree)
-    if tree.is_short:
+    is_short, widths = tree.is_short, search.tuning.traces.widths_for_least_rate
+    rounds = _raise_sum(search, tree)
+    if search.goal.is_least_of_steps:
+        below_all = [width for width in widths if width < search.network.steps]
+        rounds = _raise_least(search, cycle(below_all) if is_short else widths)
+    if is_short:
         for _ in struggles(search, tree):
             next(rounds, None)
         return
@@ -63,15 +68,19 @@ def _sweep(windows: Windows, width: int, is_open: Bools) -> None:
                 return
 
 
-def _raise_least(search: Search) -> Iterator[None]:
+def _raise_least(search: Search, widths: Iterable[int]) -> Iterator[None]:
     """The value is that of the worst step. So a round lifts each step to the least so far."""
     steps, tuning = search.network.steps, search.tuning.traces
     windows = Windows(search, strongest(search), tuning.least_rate_effort)
     for step in range(steps):
         if not search.finished:
             windows.relax(step, step + 1)
-    for widest in tuning.widths_for_least_rate:
-        windows.effort, windows.enough = tuning.least_rate_effort * widest, search.bound
+    for widest in widths:
+        so_far = tuning.least_rate_share * search.work / search.network.capacity.size
+        windows.effort, windows.enough = (
+            max(tuning.least_rate_effort * widest, so_far),
+            search.bound,
+        )
         for step in range(steps):
             if (reached := _repair(windows, step, widest)) is None:
                 break

@@ -11,13 +11,15 @@ from hypothesis import strategies as st
 from cases.share_draws import tiny_problem
 from cases.share_enumeration import best_shares
 from rfvlc_models.time_sharing import hosts, knapsack
-from rfvlc_models.time_sharing.lagrangian import bound_at, narrow, workspace_for
+from rfvlc_models.time_sharing.lagrangian import bound_at, narrow
 from rfvlc_models.time_sharing.network import Association, network_of
 from rfvlc_models.time_sharing.objectives import goal_of
-from rfvlc_models.time_sharing.purchases import TOP_UP
+from rfvlc_models.time_sharing.purchases import LINK
 from rfvlc_models.time_sharing.region import split_on_link, split_on_load, undecided, whole_region
+from rfvlc_models.time_sharing.relaxation import shapes_of, workspace_for
 from rfvlc_models.time_sharing.tree import relaxation_of
 from rfvlc_opt import Allocation, evaluate
+from rfvlc_opt.problem.steps import problem_of_step
 
 SEEDS = st.integers(0, 10_000)
 
@@ -28,9 +30,17 @@ def one_host(rng, count):
     share = rng.uniform(0.03, 0.4, count)
     candidates["least_share"] = candidates["least_rate"] = share
     candidates["price"] = -share * rng.uniform(0.9, 1.1, count) * rng.choice([1, 1, 1, -1], count)
-    candidates["capacity"], candidates["demand"], candidates["end_top_up"] = 1, math.inf, 1
+    candidates["demand"], candidates["end_top_up"] = math.inf, 1
+    candidates["first_link"], candidates["end_link"] = 1 + np.arange(count), 2 + np.arange(count)
     candidates["state"] = rng.choice([hosts.OUT, hosts.IN, hosts.OPEN], count, p=[0.1, 0.1, 0.8])
     return candidates
+
+
+def links_with(capacity):
+    """No top-up, and then each user's link to the host."""
+    links = np.zeros(1 + len(capacity), LINK)
+    links["capacity"][1:] = capacity
+    return links
 
 
 def sets_of(candidates):
@@ -58,8 +68,8 @@ def test_the_knapsack_is_exact_and_priced_time_bounds_it(seed):
         assert best - 1e-12 <= bound <= best + precision + 1e-12
     if len(fitting):
         assert choices[hosts.BEST]["taken"] @ -candidates["price"] == pytest.approx(best)
-    no_top_up = np.zeros(1, TOP_UP)
-    bound = hosts.with_free_shares(candidates, 14, no_top_up, 0.0, -math.inf, choices, indices)
+    links = links_with(np.ones(14))
+    bound = hosts.with_free_shares(candidates, 14, links, 0.0, -math.inf, choices, indices)
     assert best - 1e-12 <= bound <= best + 0.1
 
 
@@ -68,7 +78,7 @@ def test_a_host_with_equal_shares_finds_its_best_set_of_users(seed):
     rng = np.random.default_rng(seed)
     candidates = one_host(rng, 10)
     capacity, demand = rng.uniform(0.5, 4, (2, 10))
-    candidates["capacity"], candidates["demand"], candidates["weight"] = capacity, demand, 1
+    candidates["demand"], candidates["weight"] = demand, 1
     least, most = sorted(rng.integers(0, 11, 2).tolist())
     sets = sets_of(candidates)
     sets = sets[(least <= sets.sum(axis=1)) & (sets.sum(axis=1) <= most)]
@@ -76,7 +86,7 @@ def test_a_host_with_equal_shares_finds_its_best_set_of_users(seed):
     worth = np.where(rate < candidates["least_rate"], -math.inf, np.minimum(rate, demand))
     best = np.where(sets, worth - candidates["price"], 0).sum(axis=1).max(initial=-math.inf)
     earned = hosts.with_equal_shares(
-        candidates, 10, np.zeros(1, TOP_UP), least, most, -math.inf, *scratch_for(10)
+        candidates, 10, links_with(capacity), least, most, -math.inf, *scratch_for(10)
     )
     assert earned == pytest.approx(best)
 
@@ -92,8 +102,11 @@ def feasible_associations(network, region):
     for choice in itertools.product(*pairs):
         association = Association(*np.array(choice).T)
         linked = network.spread(association, True, True)
-        equal = linked * (problem.instance.airtime / np.maximum(linked.sum(axis=1), 1))[:, None]
-        shares = equal if network.is_equal else best_shares(problem, linked)
+        if network.is_equal:
+            load = np.maximum(linked.sum(axis=-1), 1)
+            shares = linked * (problem.instance.airtime / load)[..., None]
+        else:
+            shares = _free_shares(problem, linked)
         if shares is not None:
             scored = evaluate(problem, Allocation.from_shares(problem.instance, shares, linked))
             if scored.feasible and (scored.objective_value > 0 or not network.needs_all_served):
@@ -101,8 +114,16 @@ def feasible_associations(network, region):
                 yield chosen, scored.objective_value
 
 
+def _free_shares(problem, linked):
+    if not problem.instance.is_trace:
+        return best_shares(problem, linked)
+    steps = enumerate(zip([None, *linked], linked, strict=False))
+    shares = [best_shares(problem_of_step(problem, t, before), now) for t, (before, now) in steps]
+    return None if any(one is None for one in shares) else np.array(shares)
+
+
 def holds(region, chosen):
-    load = chosen.sum(axis=1)
+    load = chosen.reshape(len(chosen), len(region.least_load), -1).sum(axis=2).T
     in_range = (region.least_load <= load) & (load <= region.most_load)
     return region.is_open[chosen].all() and in_range.all()
 
@@ -114,20 +135,26 @@ def holds(region, chosen):
         *itertools.product(["tdma"], ["sum-rate", "max-min"]),
     ],
 )
-def test_no_prices_cut_off_an_association_above_the_target(access, objective):
+@pytest.mark.parametrize(
+    "sizes", [{"users": 3}, {"users": 1, "steps": 3}, {"users": 2, "steps": 2}], ids=str
+)
+def test_no_prices_cut_off_an_association_above_the_target(access, objective, sizes):
     closed = kept = 0
     for seed in range(16):
         rng = np.random.default_rng(seed)
-        network = network_of(tiny_problem(seed, access, objective, scale="usual", users=3))
+        network = network_of(tiny_problem(seed, access, objective, scale="usual", **sizes))
+        if network.steps > 1 and whole_region(network).is_open.sum() > 18:
+            continue  # too many associations to list
         goal, work, whole = goal_of(network), workspace_for(network), whole_region(network)
         values = list(feasible_associations(network, whole))
         best = max((value for _, value in values), default=0)
         for target in best * rng.uniform(0.8, 1, 8 if best else 0):
-            region, prices = whole.copy(), goal.first_prices()
-            prices[: network.users] *= rng.uniform(0.5, 1.5, network.users)
-            prices[network.users :] = rng.random(len(network.capacity)) * abs(prices).max()
+            region = whole.copy()
             relaxation = relaxation_of(goal, region, target, precision=0.0)
-            taken, slope = np.zeros(network.capacity.shape), np.zeros(len(prices))
+            shapes, of_user = shapes_of(relaxation), goal.first_prices()
+            prices = shapes.view(rng.random(len(shapes.zeros())) ** 4 * abs(of_user).max())
+            prices.of_user[:] = of_user * rng.uniform(0.5, 1.5, network.users)
+            taken, slope = np.zeros(network.capacity.shape), shapes.view(shapes.zeros())
             bound = bound_at(relaxation, prices, work, taken, slope)
             assert goal.bound_from(bound, target) >= best * (1 - 1e-11), seed
             closed += narrow(relaxation, prices, work, bound - goal.sum_for(target))
@@ -142,6 +169,6 @@ def test_each_association_lies_in_exactly_one_part_of_a_split(seed):
     network = network_of(tiny_problem(seed, "tdma-equal", "sum-rate", users=2))
     whole = whole_region(network)
     splits = [split_on_link(network, whole, *at) for at in np.argwhere(undecided(network, whole))]
-    splits += [split_on_load(whole, 0, load) for load in (0, 1)]
+    splits += [split_on_load(whole, 0, 0, load) for load in (0, 1)]
     for chosen, _ in feasible_associations(network, whole):
         assert all(holds(one, chosen) != holds(other, chosen) for one, other in splits)
