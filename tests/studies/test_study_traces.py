@@ -50,6 +50,8 @@ def test_a_gap_study_says_who_looks_ahead_and_counts_handovers(tmp_path):
         reference="global",
         objective="satisfaction",
         drops=2,
+        jobs=1,
+        quiet=True,
     )
     rows = read_csv(tmp_path / "results.csv")
     assert {(row["strategy"] == "joint") == (row["looks_ahead"] == "True") for row in rows} == {
@@ -71,7 +73,7 @@ def test_a_gap_study_says_who_looks_ahead_and_counts_handovers(tmp_path):
 
 def test_without_a_period_handovers_are_only_counted(tmp_path):
     trace = changed_instance(TRACE, period_s=None)
-    results = results_of(trace, tmp_path, strategies=[planned], objective="satisfaction")
+    results = results_of(trace, tmp_path, strategies=[planned], objective="satisfaction", jobs=1)
     (row,) = read_csv(tmp_path / "results.csv")
     assert (row["handovers_within"], row["handovers_within_per_user_s"]) == ("2", "")
     assert "Handovers in a trace" in summary_text(results)

@@ -39,12 +39,12 @@ def list_arrivals(
     """Add to `work.links[:end]` each way to this link that the region allows. Gives the new end."""
     capacity, kind = relaxation.capacity[row, user], relaxation.kind_of_row[row]
     member, earned = user % relaxation.users_per_step, 0.0
-    if kind != NO_AP and len(prices.of_staying):
+    if kind != NO_AP:
         later = user + relaxation.users_per_step
         earned = prices.of_staying[later, row] + prices.of_keeping_kind[later, kind]
     # Without capacity a claim gains nothing, and its fee is only a cost.
     if kind == NO_AP or user < relaxation.first_to_arrive or capacity == 0:
-        _fill(work.links[end], row, capacity, -earned, BETWEEN)
+        fill(work.links[end], row, capacity, -earned, BETWEEN)
         return end + 1
     before = user - relaxation.users_per_step
     start, may_stay = end, before < 0 or relaxation.is_open[row, before]
@@ -61,31 +61,23 @@ def list_arrivals(
         left, last = capacity * relaxation.factor[arrival], work.links[end - 1]
         is_outdone = end > start and last.fee <= fee and last.capacity >= left
         if is_possible and not is_outdone:
-            _fill(work.links[end], row, left, fee, arrival)
+            fill(work.links[end], row, left, fee, arrival)
             end += 1
     return end
 
 
 @inlined_kernel
-def _fill(link: Record, row: int, capacity: float, fee: float, arrival: int) -> None:
-    link.row, link.capacity, link.fee = row, capacity, fee
-    link.stays, link.keeps_kind = arrival == STAYS, arrival != BETWEEN
+def fill(link: Record, row: int, capacity: float, fee: float, arrival: int) -> None:
+    link.row, link.capacity, link.fee, link.arrival = row, capacity, fee, arrival
 
 
 @inlined_kernel
 def add_to_slope(
-    relaxation: Relaxation,
-    slope: Prices,
-    row: int,
-    user: int,
-    taken: float,
-    stays: float,
-    keeps_kind: float,
+    slope: Prices, link: Record, kind: int, user: int, later: int, taken: float
 ) -> None:
-    """For a link that a user has `taken`, with so much of each claim."""
-    kind, later = relaxation.kind_of_row[row], user + relaxation.users_per_step
-    if kind != NO_AP and len(slope.of_staying):
-        slope.of_staying[user, row] -= stays
-        slope.of_keeping_kind[user, kind] -= keeps_kind
-        slope.of_staying[later, row] += taken
+    """For a link that `user` has `taken`. `later` is the same user in the next step."""
+    if kind != NO_AP:
+        slope.of_staying[user, link.row] -= taken * (link.arrival == STAYS)
+        slope.of_keeping_kind[user, kind] -= taken * (link.arrival != BETWEEN)
+        slope.of_staying[later, link.row] += taken
         slope.of_keeping_kind[later, kind] += taken

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rfvlc_models.jit import Records, inlined_kernel, kernel, record_type
-from rfvlc_models.time_sharing.purchases import Offer, Purchase, best_purchase
+from rfvlc_models.time_sharing.purchases import Offer, Purchase, purchase
 
 OUT, OPEN, IN = 0, 1, 2
 # A user whom the host may take. In the list `links`, its ways to have this host stand from
@@ -26,17 +26,14 @@ CANDIDATE = record_type(
         ("state", np.int64),
     ]
 )
-# What a candidate gets. `taken` may be a fraction, and the six amounts are multiplied by it.
+# What a candidate gets. `taken` may be a fraction, and the shares are multiplied by it.
 CHOICE = record_type(
     [
         ("taken", np.float64),
         ("host_share", np.float64),
         ("top_up_share", np.float64),
-        ("host_stays", np.float64),  # these four are those of its two links
-        ("host_keeps_kind", np.float64),
-        ("top_up_stays", np.float64),
-        ("top_up_keeps_kind", np.float64),
-        ("top_up", np.int64),  # its row
+        ("link", np.int64),  # these two are places in `links`
+        ("top_up", np.int64),
         ("profit", np.float64),
     ]
 )
@@ -111,24 +108,16 @@ def _choose(
 ) -> float:
     """The profit of its best links, if it takes from `least` to `most` of this host at `price`."""
     first, end = candidate.first_top_up, candidate.end_top_up
-    for place in range(candidate.first_link, candidate.end_link):
-        link = links[place]
-        offer = Offer(link.capacity, price, least, most)
-        bought = best_purchase(candidate, offer, links, first, end)
-        profit = bought.worth - link.fee - candidate.price
-        if place == candidate.first_link or profit > choice.profit:
-            choice.profit = profit
-            choice.host_stays, choice.host_keeps_kind = link.stays, link.keeps_kind
-            note_purchase(bought, links, choice)
+    best, best_link = Purchase(-math.inf, 0.0, 0.0, first), candidate.first_link
+    for link in range(candidate.first_link, candidate.end_link):
+        offer = Offer(links[link].capacity, links[link].fee, price, least, most)
+        for top_up in range(first, end):
+            bought = purchase(candidate, offer, links[top_up], top_up)
+            if bought.worth > best.worth:
+                best, best_link = bought, link
+    choice.host_share, choice.top_up_share = best.host_share, best.top_up_share
+    choice.link, choice.top_up, choice.profit = best_link, best.top_up, best.worth - candidate.price
     return choice.profit
-
-
-@inlined_kernel
-def note_purchase(bought: Purchase, links: Records, choice: Records) -> None:
-    top_up = links[bought.top_up]
-    choice.host_share, choice.top_up_share = bought.host_share, bought.top_up_share
-    choice.top_up_stays, choice.top_up_keeps_kind = top_up.stays, top_up.keeps_kind
-    choice.top_up = top_up.row
 
 
 @kernel
@@ -258,10 +247,7 @@ def _mix(one: Records, part: float, other: Records, mixed: Records) -> None:
     of_one = part * one.taken if part > 0 else 0.0
     of_other = (1 - part) * other.taken if part < 1 else 0.0
     mixed.taken = 1.0 if of_one > 0 and of_other > 0 else of_one + of_other
+    mixed.link = one.link if of_one > of_other else other.link
     mixed.top_up = one.top_up if of_one > of_other else other.top_up
     mixed.host_share = of_one * one.host_share + of_other * other.host_share
     mixed.top_up_share = of_one * one.top_up_share + of_other * other.top_up_share
-    mixed.host_stays = of_one * one.host_stays + of_other * other.host_stays
-    mixed.host_keeps_kind = of_one * one.host_keeps_kind + of_other * other.host_keeps_kind
-    mixed.top_up_stays = of_one * one.top_up_stays + of_other * other.top_up_stays
-    mixed.top_up_keeps_kind = of_one * one.top_up_keeps_kind + of_other * other.top_up_keeps_kind

@@ -9,18 +9,18 @@ import math
 
 import numpy as np
 
-from rfvlc_models.jit import inlined_kernel, kernel
-from rfvlc_models.time_sharing.arrivals import add_to_slope, list_arrivals, look_back
+from rfvlc_models.jit import Record, Records, inlined_kernel, kernel
+from rfvlc_models.time_sharing.arrivals import add_to_slope, fill, list_arrivals, look_back
 from rfvlc_models.time_sharing.hosts import (
     BEST,
     IN,
     OPEN,
     OUT,
-    note_purchase,
     with_equal_shares,
     with_free_shares,
 )
 from rfvlc_models.time_sharing.knapsack import with_fixed_shares
+from rfvlc_models.time_sharing.network import BETWEEN
 from rfvlc_models.time_sharing.purchases import Offer, Purchase, best_purchase
 from rfvlc_models.time_sharing.relaxation import Prices, Relaxation, Workspace
 from rfvlc_opt.support.arrays import Floats
@@ -70,17 +70,20 @@ def _bound_of_step(
         bound, size = bound + earned, size + abs(earned)
         for i in range(count):
             user, choice = work.candidates[i].user, work.choices[BEST, i]
-            part, top_up = choice.taken, choice.top_up
+            part = choice.taken
             if part > 0:
+                top_up = work.links[choice.top_up].row
                 taken[host, user] += part
                 taken[top_up, user] += part
                 slope.of_user[user] -= part
                 is_idle = host == relaxation.no_host and top_up == rows - 1
                 slope.of_time[step, top_up] -= is_idle + choice.top_up_share
-                stays, keeps_kind = choice.host_stays, choice.host_keeps_kind
-                add_to_slope(relaxation, slope, host, user, part, stays, keeps_kind)
-                stays, keeps_kind = choice.top_up_stays, choice.top_up_keeps_kind
-                add_to_slope(relaxation, slope, top_up, user, part, stays, keeps_kind)
+                if relaxation.has_handovers:
+                    later = user + relaxation.users_per_step
+                    for link in (work.links[choice.link], work.links[choice.top_up]):
+                        add_to_slope(
+                            slope, link, relaxation.kind_of_row[link.row], user, later, part
+                        )
     return bound + _ROUNDING * size
 
 
@@ -88,7 +91,7 @@ def _bound_of_step(
 def _list_top_ups(relaxation: Relaxation, prices: Prices, work: Workspace, step: int) -> None:
     """Under equal shares, a top-up's share lies between 1 / its most and 1 / its least load."""
     rows, first_user = len(relaxation.capacity), step * relaxation.users_per_step
-    if first_user >= relaxation.first_to_arrive:
+    if relaxation.has_handovers and first_user >= relaxation.first_to_arrive:
         look_back(relaxation, work, first_user)
     end = 0
     for member in range(relaxation.users_per_step):
@@ -103,7 +106,10 @@ def _list_top_ups(relaxation: Relaxation, prices: Prices, work: Workspace, step:
                 relaxation.most_load[step, row],
             )
             if relaxation.is_open[row, user] and (most_load > 0 or not is_ap):
-                start, end = end, list_arrivals(relaxation, prices, work, row, user, end)
+                start, end = end, end + 1
+                fill(work.links[start], row, relaxation.capacity[row, user], 0.0, BETWEEN)
+                if relaxation.has_handovers:
+                    end = list_arrivals(relaxation, prices, work, row, user, start)
                 for place in range(start, end):
                     top_up = work.links[place]
                     top_up.price = prices.of_time[step, row] if is_ap else 0.0
@@ -128,17 +134,25 @@ def _list_candidates(
             candidate.weight, candidate.is_logarithmic = wants.weight, wants.is_logarithmic
             candidate.demand, candidate.least_rate = wants.demand, wants.least_rate
             candidate.state = IN if work.host_options[member] == 1 else OPEN
-            candidate.first_link = end
-            candidate.end_link = end = list_arrivals(relaxation, prices, work, host, user, end)
+            start, end = end, end + 1
+            fill(work.links[start], host, relaxation.capacity[host, user], 0.0, BETWEEN)
+            if relaxation.has_handovers:
+                end = list_arrivals(relaxation, prices, work, host, user, start)
+            candidate.first_link, candidate.end_link = start, end
             candidate.first_top_up = work.first_top_up[member]
             candidate.end_top_up = work.first_top_up[member + 1]
-            lacking, capacity = wants.least_rate, 0.0
-            for place in range(candidate.first_top_up, candidate.end_top_up):
-                lacking = min(lacking, wants.least_rate - work.links[place].capacity)
-            for place in range(candidate.first_link, end):
-                capacity = max(capacity, work.links[place].capacity)
-            candidate.least_share = lacking / capacity if lacking > 0 else 0.0
+            candidate.least_share = _least_share(candidate, work.links) if wants.least_rate else 0.0
     return count
+
+
+@inlined_kernel
+def _least_share(candidate: Record, links: Records) -> float:
+    lacking, capacity = candidate.least_rate, 0.0
+    for place in range(candidate.first_top_up, candidate.end_top_up):
+        lacking = min(lacking, candidate.least_rate - links[place].capacity)
+    for place in range(candidate.first_link, candidate.end_link):
+        capacity = max(capacity, links[place].capacity)
+    return lacking / capacity if lacking > 0 else 0.0
 
 
 @kernel
@@ -163,7 +177,7 @@ def _earnings(
     precision = relaxation.precision
     if relaxation.is_knapsack:
         for i in range(count):
-            choices[BEST, i].top_up, choices[BEST, i].top_up_share = relaxation.no_host + 1, 0.0
+            choices[BEST, i].top_up, choices[BEST, i].top_up_share = candidates[i].first_top_up, 0.0
         return with_fixed_shares(
             candidates, count, precision, floor, choices, work.indices, work.packings
         )
@@ -173,7 +187,7 @@ def _earnings(
 @inlined_kernel
 def _without_host(relaxation: Relaxation, idle_price: float, work: Workspace, count: int) -> float:
     """Each user decides alone: for a top-up AP, or for no link at all, which has a utility of 0."""
-    no_top_up, nothing = len(relaxation.capacity) - 1, Offer(0.0, 0.0, 0.0, 0.0)
+    no_top_up, nothing = len(relaxation.capacity) - 1, Offer(0.0, 0.0, 0.0, 0.0, 0.0)
     earned = 0.0
     for i in range(count):
         candidate, choice = work.candidates[i], work.choices[BEST, i]
@@ -182,8 +196,8 @@ def _without_host(relaxation: Relaxation, idle_price: float, work: Workspace, co
         bought = best_purchase(candidate, nothing, work.links, first, end - may_idle)
         if may_idle and relaxation.most_idle > 0 and -idle_price > bought.worth:
             bought = Purchase(-idle_price, 0.0, 0.0, end - 1)
-        note_purchase(bought, work.links, choice)
-        worth = bought.worth
+        worth, choice.top_up, choice.top_up_share = bought.worth, bought.top_up, bought.top_up_share
+        choice.link = candidate.first_link
         is_taken = candidate.state == IN or (candidate.state == OPEN and worth > candidate.price)
         choice.taken = 1.0 if is_taken else 0.0
         earned += worth - candidate.price if is_taken else 0.0

@@ -87,8 +87,8 @@ class Network:
         return self.steps > 1 and self.factor.min() < 1
 
     def by_step(self, array: np.ndarray) -> np.ndarray:
-        """[step, ..., user in the step], as a view of `array` [..., user]."""
-        return np.moveaxis(array.reshape(*array.shape[:-1], self.steps, -1), -2, 0)
+        """A view [step, row, user in the step] of `array` [row, user]. The rows may be absent."""
+        return array.reshape(*array.shape[:-1], self.steps, -1).swapaxes(0, -2)
 
     @property
     def needs_all_served(self) -> bool:

@@ -15,10 +15,9 @@ LINK = record_type(
     [
         ("capacity", np.float64),
         ("fee", np.float64),  # for having it at all, of either sign
-        ("stays", np.float64),  # 1 if it needs the same link in the step before, else 0
-        ("keeps_kind", np.float64),  # likewise, if it needs one of the same kind
+        ("arrival", np.int64),  # what it claims of the step before; BETWEEN claims nothing
         ("row", np.int64),  # in the network
-        ("price", np.float64),  # these three are those of an Offer, and only for a top-up
+        ("price", np.float64),  # these three only for a top-up; see Offer
         ("least_share", np.float64),
         ("most_share", np.float64),
     ]
@@ -30,6 +29,7 @@ class Offer(NamedTuple):
     """A link of which a user must take the least share, and may take up to the most."""
 
     capacity: float
+    fee: float
     price: float  # of the AP's whole time
     least_share: float
     most_share: float
@@ -56,7 +56,7 @@ def best_purchase(user: Record, host: Offer, top_ups: Records, first: int, end: 
 @inlined_kernel
 def purchase(user: Record, host: Offer, top_up: Record, place: int) -> Purchase:
     """The utility is concave, so the user buys the cheaper bits first, for as long as they pay."""
-    second = Offer(top_up.capacity, top_up.price, top_up.least_share, top_up.most_share)
+    second = Offer(top_up.capacity, top_up.fee, top_up.price, top_up.least_share, top_up.most_share)
     rate = host.capacity * host.least_share + second.capacity * second.least_share
     if host.price * second.capacity <= second.price * host.capacity:
         of_host = _further_share(user, rate, host)
@@ -67,7 +67,7 @@ def purchase(user: Record, host: Offer, top_up: Record, place: int) -> Purchase:
     rate += of_host * host.capacity + of_second * second.capacity
     of_host, of_second = of_host + host.least_share, of_second + second.least_share
     worth = utility(user, rate) - host.price * of_host - second.price * of_second
-    return Purchase(worth - top_up.fee, of_host, of_second, place)
+    return Purchase(worth - host.fee - second.fee, of_host, of_second, place)
 
 
 @inlined_kernel

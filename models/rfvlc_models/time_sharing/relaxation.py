@@ -1,5 +1,6 @@
 """What the kernels of the bound are handed: a region of a network, prices, and room to work."""
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ class PriceShapes(NamedTuple):
 
     def view(self, vector: Floats) -> Prices:
         users, steps, rows, arriving = self
-        ends = np.cumsum([users, steps * rows, arriving * rows]).tolist()
+        ends = [*accumulate([users, steps * rows, arriving * rows])]
         return Prices(
             vector[: ends[0]],
             vector[ends[0] : ends[1]].reshape(steps, rows),

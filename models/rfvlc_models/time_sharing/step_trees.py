@@ -14,7 +14,7 @@ import numpy as np
 from rfvlc_models.time_sharing.branching import parts_of
 from rfvlc_models.time_sharing.prices import descend
 from rfvlc_models.time_sharing.probe import Question, Relaxed, bound_of
-from rfvlc_models.time_sharing.region import Region, is_empty
+from rfvlc_models.time_sharing.region import Region
 from rfvlc_models.time_sharing.relaxation import shapes_of, workspace_for
 from rfvlc_models.time_sharing.search import Search
 from rfvlc_models.time_sharing.tree import relaxation_of
@@ -72,7 +72,7 @@ class StepTrees:
             if not parts:
                 return
             heapq.heappop(leaves)
-            for part in (part for part in parts if not is_empty(network, part)):
+            for part in parts:
                 heapq.heappush(
                     leaves, leaf._replace(age=next(self._ages), region=part, relaxed=None)
                 )
