@@ -2,7 +2,8 @@
 
     python benchmarks/objective_agreement.py [STRATEGY]... [--draws 300] [--first-seed 5000]
 
-The draws take turns with the ten combinations; with --time-sharing, those of objective and access.
+The draws take turns with the ten combinations; with --time-sharing or --traces, those of objective
+and access.
 Exits 1 unless each strategy proves its answer and that lies within 0.1% of the enumeration's, on
 either side.
 """
@@ -16,6 +17,7 @@ from dataclasses import replace
 from cases import share_draws, share_enumeration
 from cases.enumeration import enumerated_optimum
 from cases.objective_draws import objective_problem
+from cases.trace_enumeration import enumerated_trace_optimum
 from measure import print_table
 from rfvlc_opt import InputError, Problem, Result
 from rfvlc_opt.problem.access import OFDMA, objectives_under
@@ -42,10 +44,16 @@ def disagreement(result: Result, optimum: float | None) -> str:
     return ""
 
 
-def draw(number: int, seed: int, shares_time: bool) -> tuple[Problem, float | None, str]:
+def draw(
+    number: int, seed: int, shares_time: bool, moves: bool
+) -> tuple[Problem, float | None, str]:
     """The problem, its enumerated optimum, and its combination in words."""
-    if shares_time:
+    if shares_time or moves:
         access, objective = SHARE_COMBINATIONS[number % len(SHARE_COMBINATIONS)]
+        if moves:
+            sizes = {"users": 2 if access == "tdma" else 3, "steps": 2 + number // 10 % 4}
+            problem = share_draws.tiny_problem(seed, access, objective, **sizes)
+            return problem, enumerated_trace_optimum(problem), f"{objective}, {access}"
         problem, variant = share_draws.tiny_problem(seed, access, objective), access
         best = share_enumeration.enumerated_optimum(problem)
     else:
@@ -62,11 +70,12 @@ def main() -> int:
     parser.add_argument("--first-seed", type=int, default=5000)
     parser.add_argument("--time-limit", type=float, default=120.0)
     parser.add_argument("--time-sharing", action="store_true")
+    parser.add_argument("--traces", action="store_true")
     args = parser.parse_args()
     records = defaultdict(list)  # a fault, whether impossible, whether 0, and the difference
     for number in range(args.draws):
         seed = args.first_seed + number
-        problem, optimum, combination = draw(number, seed, args.time_sharing)
+        problem, optimum, combination = draw(number, seed, args.time_sharing, args.traces)
         for name in args.strategies:
             try:
                 result = solve_problem(replace(problem, time_limit_s=args.time_limit), name)

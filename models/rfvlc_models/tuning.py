@@ -325,6 +325,7 @@ class DescentTuning:
     step_fall: float = 0.95  # after a line of one step
     mixed_steps: int = 40  # the last ones, whose relaxed choices guide the search
     most_dense_prices: int = 700  # a trace with more gets `adam`
+    dense_cost: float = 1 / 150  # on a trace, of each entry of the square matrix, in open links
     adam: AdamTuning = AdamTuning()
 
 
@@ -368,6 +369,7 @@ class TraceTuning:
         TraceRound(5, 0.01, 3000, 64),
         TraceRound(4, 0.0, 10_000, 128),
     )
+    first_rounds: int = 2  # before a short trace goes to the tree
     widest_repair: int = 4
     least_rate_effort: float = 1000  # of a window for max-min, for each of its steps
     least_rate_share: float = 0.3  # or so much of the effort so far, if that is more

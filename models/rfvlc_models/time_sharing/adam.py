@@ -20,7 +20,7 @@ def descend_by_adam(
     work: Workspace,
     question: Question,
     tuning: AdamTuning,
-    may_go_on: Callable[[int], bool],
+    may_go_on: Callable[[float], bool],
 ) -> Relaxed:
     """Until the question is answered, or all steps are taken."""
     point = probe.price_vector[probe.moving]

@@ -57,7 +57,7 @@ def descend(
     work: Workspace,
     question: Question,
     tuning: DescentTuning,
-    may_go_on: Callable[[int], bool],
+    may_go_on: Callable[[float], bool],
 ) -> Relaxed:
     """Until the question is answered or progress is too slow. `may_go_on` hears of all steps."""
     probe = probe_for(relaxation, start)
@@ -78,11 +78,14 @@ def descend(
     course = np.array(
         [(threshold, threshold - question.margin, *steering, best, 0, 0, 0, 0)], _COURSE
     )
+    cost = 1.0  # of a step, where that of the bound alone is 1
+    if len(probe.prices.of_time) > 1:
+        cost += tuning.dense_cost * basis.size / max(relaxation.is_open.sum(), 1)
     for _ in range(tuning.most_windows):
         steps = _take_steps(relaxation, work, course, probe, descent, tuning.window)
         earlier, best = best, float(course["best"][0])
         is_slow = earlier - best < tuning.least_progress * (best - threshold)
-        if not may_go_on(steps) or steps < tuning.window or best <= threshold or is_slow:
+        if not may_go_on(cost * steps) or steps < tuning.window or best <= threshold or is_slow:
             break
     prices = probe.price_vector
     prices[probe.moving] = descent.best

@@ -95,11 +95,11 @@ class Search:
             self.nodes,
         )
 
-    def counting_steps(self, region: Region) -> Callable[[int], bool]:
+    def counting_steps(self, region: Region) -> Callable[[float], bool]:
         """For a descent in this region: it is told of so many steps, and says whether to go on."""
         cost = int(region.is_open.sum()) * (1 if self.network.is_equal else self.tuning.free_cost)
 
-        def may_go_on(steps: int) -> bool:
+        def may_go_on(steps: float) -> bool:
             self.spend(steps * cost + self.tuning.window_cost)
             return not self.is_spent
 

@@ -1,13 +1,13 @@
 """What runs when on a trace.
 
-A short trace goes to the tree, as a single drop does. The tree's size multiplies with each step, so
-it gets a round of help whenever it struggles, and a long trace gets those rounds alone. They take
-time in proportion to the steps, but need not close the gap.
+The search goes in *rounds*, which take time in proportion to the steps, but need not close the gap.
+The tree of a single drop does close it, but its size multiplies with each step. So only a short
+trace goes to the tree, and gets a further round whenever that struggles.
 """
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import cycle
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -28,6 +28,14 @@ def close_gap_of_trace(search: Search) -> None:
     if search.goal.is_least_of_steps:
         below_all = [width for width in widths if width < search.network.steps]
         rounds = _raise_least(search, cycle(below_all) if is_short else widths)
+    # These are quick and gain much, so a loose gap does not cut them short.
+    asked, search.gap = search.gap, min(search.gap, search.tuning.quick_gap)
+    for _ in islice(rounds, search.tuning.traces.first_rounds):
+        if search.finished:
+            break
+    search.gap = asked
+    if search.finished:
+        return
     if is_short:
         for _ in struggles(search, tree):
             next(rounds, None)
