@@ -1,8 +1,8 @@
 """`global` and `joint` on traces of moving users.
 
-    python benchmarks/traces.py [small] [large] [scaling] [drawing] [--first-seed 5000]
+    python benchmarks/traces.py [small] [large] [scaling] [drawing] [--first-seed 6000]
 
-Times are wall time, so use an idle machine. `large` takes half an hour.
+Times are wall time, so use an idle machine. `large` takes 20 minutes.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from rfvlc_opt.problem.objectives import relative_gap
 from rfvlc_opt.running.solving import solve_problem
 
 LIMIT_S, MINLP_LIMIT_S = 60, 10
-SMALL_DROPS, SMALL_DROPS_CHECKED, LARGE_DROPS = 20, 2, 4
+SMALL_DROPS, SMALL_DROPS_CHECKED, LARGE_DROPS = 20, 2, 3
 
 
 def small(first_seed: int) -> Iterator[list[object]]:
@@ -73,7 +73,7 @@ def large(first_seed: int) -> Iterator[list[object]]:
 def scaling(first_seed: int) -> Iterator[list[object]]:
     """`joint --certify`, each in a process of its own. Its memory is beyond that for two steps."""
     for kind in (("tdma-equal", "satisfaction", True), ("tdma", "satisfaction", False)):
-        for steps in (2, 2, 40, 400):  # the first may have to compile
+        for steps in (10, 2, 40, 400):  # the first is there to compile
             code = (
                 f"import sys; sys.path.insert(0, {str(Path(__file__).parent)!r})\n"
                 "from load_balancing import room_problem, solve_problem\n"
@@ -84,7 +84,7 @@ def scaling(first_seed: int) -> Iterator[list[object]]:
             child = run_python("-c", code)
             if steps == 2:
                 base_mb = child.peak_mb
-            else:
+            elif steps > 10:
                 yield [*kind, steps, *json.loads(child.stdout), child.peak_mb - base_mb, base_mb]
 
 
@@ -106,7 +106,7 @@ TABLES = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=list(TABLES))
-    parser.add_argument("--first-seed", type=int, default=5000)
+    parser.add_argument("--first-seed", type=int, default=6000)
     args = parser.parse_args()
     for name in args.tables:
         rows, titles = TABLES[name]

@@ -370,7 +370,8 @@ class TraceTuning:
         TraceRound(4, 0.0, 10_000, 128),
     )
     first_rounds: int = 2  # before a short trace goes to the tree
-    widest_repair: int = 4
+    widest_repair: int = 4  # of a step in which no feasible association is known
+    repair_effort: float = 3000
     least_rate_effort: float = 1000  # of a window for max-min, for each of its steps
     least_rate_share: float = 0.3  # or so much of the effort so far, if that is more
     widths_for_least_rate: tuple[int, ...] = (1, 2, 3, 4, 6, 8)

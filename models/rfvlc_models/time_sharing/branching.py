@@ -1,7 +1,5 @@
 """Chooses how to split a region, from what the relaxation chose in it."""
 
-from itertools import product
-
 import numpy as np
 
 from rfvlc_models.time_sharing.network import Network
@@ -26,13 +24,20 @@ def parts_of(
 
 
 def on_top_up_load(network: Network, region: Region, relaxed: Relaxed) -> list[Region]:
-    for step, row in product(range(network.steps), range(network.no_host + 1, network.no_top_up)):
-        least, most = region.least_load[step, row], region.most_load[step, row]
-        if network.is_equal and least < most:
-            mean = network.by_step(relaxed.taken)[step, row].sum()
-            load = int(np.clip(mean, least, most - 1))
-            return split_on_load(region, step, row, load)[:: 1 if mean < load + 0.5 else -1]
-    return []
+    """A trace has many, so it takes that with the dearest time and the least certain shares."""
+    least, most = region.least_load, region.most_load
+    can_split = (least < most) & network.is_ap & network.is_equal
+    can_split[:, : network.no_host] = False
+    urgency = np.zeros(can_split.shape)
+    if network.steps > 1:
+        time_price = relaxed.prices[network.users :][: least.size].reshape(least.shape)
+        urgency = time_price * (1 / np.maximum(least, 1) - 1 / np.maximum(most, 1) + (least == 0))
+    if not can_split.any():
+        return []
+    step, row = divmod(int(np.where(can_split, urgency, -1).argmax()), len(network.capacity))
+    mean = network.by_step(relaxed.taken)[step, row].sum()
+    load = int(np.clip(mean, least[step, row], most[step, row] - 1))
+    return split_on_load(region, step, row, load)[:: 1 if mean < load + 0.5 else -1]
 
 
 def _on_host_load(

@@ -71,9 +71,11 @@ def _sweep(windows: Windows, width: int, is_open: Bools) -> None:
         if search.finished:
             return
         if windows.improve(first, end, is_open, holds_next=True) is None:
-            widest = search.tuning.traces.widest_repair
-            if any(_repair(windows, step, widest) is None for step in range(first, end)):
+            tuning, usual = search.tuning.traces, windows.effort
+            windows.effort = max(usual, tuning.repair_effort)
+            if any(_repair(windows, t, tuning.widest_repair) is None for t in range(first, end)):
                 return
+            windows.effort = usual
 
 
 def _raise_least(search: Search, widths: Iterable[int]) -> Iterator[None]:
