@@ -33,7 +33,7 @@ from rfvlc_opt.support.progress import muted
 from rfvlc_opt.support.stopping import Stop
 
 MOST_USERS = 2_000  # a single step then takes seconds
-MOST_LINKS = 2_000_000  # of a trace; the search then takes about a quarter of an hour and 1 GB
+MOST_LINKS = 2_000_000  # of a trace; a limited effort then takes about half an hour
 _ROUNDING = 1e-11  # relative: an allocation's value and its bound are worked out in different ways
 _TUNING = TUNING.time_sharing
 
