@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import shared_time
+import small_trace
 from plain_networks import plain_tier
 from rfvlc_opt import (
     Allocation,
@@ -25,7 +26,6 @@ from rfvlc_opt.plotting.close_ups import tiny_rooms
 from rfvlc_opt.plotting.links import Scene
 from rfvlc_opt.problem.changes import changed_instance
 from rfvlc_opt.problem.layout import Layout
-from small_trace import CARRIED_BPS, LINKS, TRACE
 
 ROOM = Scenario(network="room", reflections=1, users=3, vlc_subchannels=2, min_rate_bps=0)
 LINKS = Allocation(
@@ -140,23 +140,17 @@ def test_close_ups_are_the_components_that_networkx_finds(seed):
 
 
 @pytest.mark.parametrize("has_paths", [True, False])
-def test_a_trace_shows_each_users_aps_and_rates_over_time(tmp_path, monkeypatch, has_paths):
+def test_a_trace_shows_each_users_aps_and_rates_over_time(figure_of, has_paths):
     paths = np.linspace([[1, 1], [4, 4]], [[2, 1], [4, 2]], 3)
     layout = Layout(paths[0], {"wifi": np.ones((1, 2)), "vlc": np.eye(2)}, paths_m=paths)
-    trace = changed_instance(TRACE, layout=layout) if has_paths else TRACE
-    result = solve(trace, looks_ahead(works_under("tdma")(lambda _: LINKS)), objective="sum-rate")
-    figures = []
-    monkeypatch.setattr(
-        "rfvlc_opt.plotting.result.save_figure", lambda f, *_, **__: figures.append(f)
-    )
-    plot_result(trace, result, tmp_path / "t.png")
-    panels = {axes.get_label(): axes for axes in figures[0].axes}
-    assert "(looks ahead)" in figures[0].get_suptitle() and ("paths" in panels) == has_paths
-    assert np.allclose(panels["rates"].images[0].get_array(), CARRIED_BPS.T / 1e6)
+    trace = changed_instance(small_trace.TRACE, layout=layout if has_paths else None)
+    planned = looks_ahead(works_under("tdma")(lambda _: small_trace.LINKS))
+    figure, _ = figure_of(trace, planned, objective="sum-rate")
+    panels = {axes.get_label(): axes for axes in figure.axes}
+    assert "(looks ahead)" in figure.texts[0].get_text() and ("paths" in panels) == has_paths
+    assert np.allclose(panels["rates"].images[0].get_array(), small_trace.CARRIED_BPS.T / 1e6)
     assert panels["rates"].get_xlim() == (0, 1.5)
     strips = panels["aps"].images[0].get_array()  # two for each user
-    key = {
-        patch.get_label(): patch.get_facecolor() for patch in figures[0].legends[0].get_patches()
-    }
+    key = {patch.get_label(): patch.get_facecolor() for patch in figure.legends[0].get_patches()}
     shown = [["VLC 0", "VLC 1", "WiFi 0"], ["VLC 0", "WiFi 0", "WiFi 0"]]
     assert np.allclose(strips[:2], [[key[name] for name in strip] for strip in shown])

@@ -20,7 +20,7 @@ from rfvlc_models.time_sharing.hosts import (
     with_free_shares,
 )
 from rfvlc_models.time_sharing.knapsack import with_fixed_shares
-from rfvlc_models.time_sharing.network import BETWEEN
+from rfvlc_models.time_sharing.network import BETWEEN, RF, VLC
 from rfvlc_models.time_sharing.purchases import Offer, Purchase, best_purchase
 from rfvlc_models.time_sharing.relaxation import Prices, Relaxation, Workspace
 from rfvlc_opt.support.arrays import Floats
@@ -55,8 +55,10 @@ def _bound_of_step(
     for user in range(first_user, first_user + relaxation.users_per_step):
         slope.of_user[user] += 1
         bound, size = bound + prices.of_user[user], size + abs(prices.of_user[user])
-        for row in range(rows if len(prices.of_staying) else 0):  # what its fees are made of
-            size += prices.of_staying[user, row]
+        if relaxation.has_handovers:  # what its fees are made of
+            for row in range(rows):
+                size += prices.of_staying[user, row]
+            size += prices.of_keeping_kind[user, RF] + prices.of_keeping_kind[user, VLC]
     for row in range(relaxation.no_host + 1, rows):
         supply = relaxation.most_idle if row == rows - 1 else 1
         slope.of_time[step, row] += supply

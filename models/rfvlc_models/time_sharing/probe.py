@@ -8,7 +8,7 @@ from rfvlc_models.jit import kernel
 from rfvlc_models.time_sharing.lagrangian import bound_at
 from rfvlc_models.time_sharing.network import KINDS
 from rfvlc_models.time_sharing.relaxation import Prices, Relaxation, Workspace, shapes_of
-from rfvlc_opt.support.arrays import Floats, Ints
+from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 _SCALE_OF_CLAIMS = 0.3  # a handover costs a user about this share of its utility
 
@@ -59,31 +59,34 @@ def probe_for(relaxation: Relaxation, start: Floats) -> Probe:
     scale.of_user[:] = is_open[:hosts].sum(axis=0) > 1  # or the price changes nothing
     # A top-up's time is shared by about half the users, and any user may be idle.
     scale.of_time[:, hosts:], scale.of_time[:, -1] = users / 2, (relaxation.most_idle > 0) / users
-    if shapes.arriving:  # a claim needs a price only while the step before leaves it in doubt
-        sides = np.split(is_open[:, :-users], [hosts])
-        in_doubt = np.vstack([side & (side.sum(axis=0) > 1) for side in sides])
-        capacity = relaxation.capacity * is_open
-        beside = np.repeat(
-            [capacity[hosts:].max(0), capacity[:hosts].max(0)],
-            [hosts, len(capacity) - hosts],
-            axis=0,
-        )
-        may_serve = (capacity > 0) & (capacity + beside >= relaxation.users["least_rate"])
-        wanted, inner = may_serve[:, users:], np.s_[users:-users]
-        scale.of_staying[inner] = (in_doubt & wanted).T
-        for kind in KINDS:
-            own = relaxation.kind_of_row == kind
-            others = np.split(in_doubt & ~own[:, None], [hosts])[int(own[hosts:].any())]
-            may_lack = in_doubt[own].any(axis=0) & others.any(axis=0)
-            scale.of_keeping_kind[inner, kind] = may_lack & wanted[own].any(axis=0)
-        for name in ("of_staying", "of_keeping_kind"):
-            getattr(prices, name)[inner] *= getattr(scale, name)[inner]
-            getattr(scale, name)[inner] *= _SCALE_OF_CLAIMS
+    if shapes.arriving:
+        inner = np.s_[users:-users]  # the claims on steps outside the relaxation keep their prices
+        of_staying, of_keeping_kind = _claims_in_doubt(relaxation)
+        prices.of_staying[inner] *= of_staying
+        prices.of_keeping_kind[inner] *= of_keeping_kind
+        scale.of_staying[inner] = _SCALE_OF_CLAIMS * of_staying
+        scale.of_keeping_kind[inner] = _SCALE_OF_CLAIMS * of_keeping_kind
     moving, signed = np.flatnonzero(scale_vector), np.count_nonzero(scale.of_user)
     slope = shapes.view(slope_vector)
     return Probe(
         moving, int(signed), scale_vector[moving], price_vector, slope_vector, prices, slope
     )
+
+
+def _claims_in_doubt(relaxation: Relaxation) -> tuple[Bools, Bools]:
+    """[user, row] and [user, kind] from step 1 on: a claim is of use, and may be true or not."""
+    users, hosts, is_open = relaxation.users_per_step, relaxation.no_host + 1, relaxation.is_open
+    sides = np.split(is_open[:, :-users], [hosts])
+    in_doubt = np.vstack([side & (side.sum(axis=0) > 1) for side in sides])
+    of_hosts, of_top_ups = np.split(relaxation.capacity * is_open, [hosts])
+    most_rate = np.vstack([of_hosts + of_top_ups.max(axis=0), of_top_ups + of_hosts.max(axis=0)])
+    may_serve = is_open & (relaxation.capacity > 0) & (most_rate >= relaxation.users["least_rate"])
+    is_wanted, of_kinds = may_serve[:, users:], []
+    for kind in KINDS:
+        own = relaxation.kind_of_row == kind
+        rivals = np.split(in_doubt & ~own[:, None], [hosts])[int(own[hosts:].any())]  # on its side
+        of_kinds.append(in_doubt[own].any(axis=0) & rivals.any(axis=0) & is_wanted[own].any(axis=0))
+    return (in_doubt & is_wanted).T, np.transpose(of_kinds)
 
 
 def bound_of(relaxation: Relaxation, prices: Floats, work: Workspace) -> float:

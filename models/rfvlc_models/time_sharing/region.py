@@ -26,9 +26,8 @@ def whole_region(network: Network) -> Region:
     carries = network.may_choose & (network.capacity > 0)
     # A link that carries nothing is of use only to be counted. With free shares, any link can do
     # that at no cost, so it is then kept only for a user who has no other.
-    is_counted = (network.min_rate == 0) & (
-        network.users_to_link > 0 and not network.needs_all_served
-    )
+    counts_links = network.users_to_link > 0 and not network.needs_all_served
+    is_counted = (network.min_rate == 0) & counts_links
     is_counted &= network.is_equal | ~carries.any(axis=0)
     if not _is_link_harmless(network):
         is_counted = np.ones_like(is_counted)
@@ -48,9 +47,8 @@ def whole_region(network: Network) -> Region:
 def region_of(network: Network, is_open: Bools) -> Region:
     """All associations of these links, with the loads that they allow."""
     is_certain = is_open & ~_undecided(network, is_open)
-    return Region(
-        is_open, network.by_step(is_certain).sum(2), network.by_step(is_open).sum(2)
-    ).copy()
+    least_load, most_load = (network.by_step(links).sum(axis=2) for links in (is_certain, is_open))
+    return Region(is_open, least_load, most_load).copy()  # contiguous, as the kernels need it
 
 
 def _is_link_harmless(network: Network) -> bool:

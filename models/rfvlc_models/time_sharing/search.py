@@ -63,6 +63,7 @@ class Search:
         return self.bound <= self.cutoff or self.is_spent
 
     def give_up(self) -> None:
+        """As if the effort were spent."""
         self._most_work = 0.0
 
     def prove(self, bound: float) -> None:
@@ -108,9 +109,8 @@ class Search:
     def of_part(self, goal: Goal, region: Region, most_work: float) -> "Search":
         """A search of some steps of this trace. Its work counts here too."""
         most_work *= 1 if self.network.is_equal else self.tuning.free_cost
-        part = Search(
-            goal, region, min(self.gap, self.tuning.quick_gap) / 2, most_work, self.tuning
-        )
+        gap = min(self.gap, self.tuning.quick_gap) / 2
+        part = Search(goal, region, gap, most_work, self.tuning)
         part.rng, part._whole = self.rng, self
         return part
 
