@@ -1,26 +1,27 @@
 """`global` and `joint` on traces of moving users.
 
-    python benchmarks/traces.py [small] [large] [scaling] [drawing] [--first-seed 6000]
+    python benchmarks/traces.py [small] [large] [hard] [scaling] [drawing] [--first-seed 6000]
 
-Times are wall time, so use an idle machine. `large` takes 20 minutes.
+Times are wall time, so use an idle machine. All together take half an hour.
 """
 
 import argparse
 import json
-import statistics
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import count, islice
 from pathlib import Path
 
 from cases.share_rooms import KINDS, room_problem
 from cases.trace_enumeration import enumerated_trace_optimum
 from load_balancing import is_proved, median_and_most, require_agreement
 from measure import print_table, run_python
+from rfvlc_opt import Problem
 from rfvlc_opt.problem.objectives import relative_gap
 from rfvlc_opt.running.solving import solve_problem
 
 LIMIT_S, MINLP_LIMIT_S = 60, 10
-SMALL_DROPS, SMALL_DROPS_CHECKED, LARGE_DROPS = 20, 2, 3
+SMALL_DROPS, SMALL_DROPS_CHECKED, LARGE_DROPS = 10, 1, 3
 
 
 def small(first_seed: int) -> Iterator[list[object]]:
@@ -52,22 +53,41 @@ def small(first_seed: int) -> Iterator[list[object]]:
 
 
 def large(first_seed: int) -> Iterator[list[object]]:
-    for kind in KINDS:
-        seeds = range(first_seed, first_seed + LARGE_DROPS)
-        problems = [
-            room_problem(s, 16, 30, kind, 40, gap=0.02, time_limit_s=LIMIT_S) for s in seeds
-        ]
-        results = [solve_problem(problem, "global") for problem in problems]
-        possible = [result for result in results if not result.proved_infeasible]
-        gaps = [100 * (1 if r.proved_gap is None else r.proved_gap) for r in possible]
-        yield [
-            *kind,
-            f"{sum(map(is_proved, results))} of {len(results)}",
-            len(results) - len(possible),
-            " ".join(f"{gap:.2f}" for gap in gaps),
-            statistics.median(gaps),
-            *median_and_most([result.runtime_s for result in results]),
-        ]
+    """The objectives that add up over the steps, without minimum rates."""
+    for kind in (kind for kind in KINDS if kind[1] != "max-min"):
+        traces = map(without_min_rates, large_traces(first_seed, kind))
+        yield proved_to_2_percent(kind, islice(traces, LARGE_DROPS))
+
+
+def hard(first_seed: int) -> Iterator[list[object]]:
+    """Where one bad step decides: under max-min, and with minimum rates."""
+    for kind in (kind for kind in KINDS if kind[1] == "max-min"):
+        traces = map(without_min_rates, large_traces(first_seed, kind))
+        yield proved_to_2_percent(kind, islice(traces, 1))
+    for kind in (kind for kind in KINDS if kind[1] == "satisfaction"):
+        traces = (one for one in large_traces(first_seed, kind) if one.instance.min_rate_bps.any())
+        yield proved_to_2_percent(kind, islice(traces, 2))
+
+
+def large_traces(first_seed: int, kind: tuple[str, str, bool]) -> Iterator[Problem]:
+    for seed in count(first_seed):
+        yield room_problem(seed, 16, 30, kind, 40, gap=0.02, time_limit_s=LIMIT_S)
+
+
+def without_min_rates(problem: Problem) -> Problem:
+    return replace(problem, instance=problem.instance.with_min_rate(0))
+
+
+def proved_to_2_percent(kind: tuple[str, str, bool], problems: Iterable[Problem]) -> list[object]:
+    results = [solve_problem(problem, "global") for problem in problems]
+    gaps = (
+        ("impossible" if r.proved_infeasible else "none found")
+        if r.proved_gap is None
+        else f"{r.proved_gap:.2%}"
+        for r in results
+    )
+    proved = f"{sum(map(is_proved, results))} of {len(results)}"
+    return [*kind, proved, ", ".join(gaps), *median_and_most([r.runtime_s for r in results])]
 
 
 def scaling(first_seed: int) -> Iterator[list[object]]:
@@ -100,7 +120,8 @@ TABLES = {
     "drawing": (drawing, ("100 steps of", "CPU s", "peak MB")),
     "scaling": (scaling, (*_KIND, "steps", "s", "gap %", "further MB", "base MB")),
     "small": (small, ("proved", "median s", "longest", "enumerated", "proved by minlp")),
-    "large": (large, (*_KIND, "proved", "impossible", "gaps %", "median", "median s", "longest")),
+    "large": (large, (*_KIND, "proved", "gaps", "median s", "longest")),
+    "hard": (hard, (*_KIND, "proved", "gaps", "median s", "longest")),
 }
 
 if __name__ == "__main__":

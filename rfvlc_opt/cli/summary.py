@@ -24,6 +24,7 @@ _STATUS = {
     "feasible": "feasible",
     "qos-violated": "qos-violated, so not a solution of the problem",
 }
+_SEES_ALL = "the whole trace, as no real policy can"
 _SHARES = {TDMA: "any shares of time", TDMA_EQUAL: "equal shares of time"}
 
 
@@ -70,13 +71,11 @@ def summary(instance: Instance, result: Result) -> str:
     if problem.shares_time:
         rows.append(("Access", f"{result.access}: {_SHARES[result.access]}"))
     if instance.is_trace:
-        factors = (
-            f"{instance.handover_factor_within:.4g} and {instance.handover_factor_between:.4g}"
+        within, between = instance.handover_factor_within, instance.handover_factor_between
+        rows.append(("Sees", _SEES_ALL if result.looks_ahead else "a step at a time"))
+        rows.append(
+            ("Factors", f"{within:.4g} and {between:.4g}, for handovers within and between")
         )
-        sees = (
-            "the whole trace, as no real policy can" if result.looks_ahead else "a step at a time"
-        )
-        rows += [("Sees", sees), ("Factors", f"{factors}, for handovers within and between")]
     rows += _verdict(result)
     table = []
     if result.status != "no-solution":
@@ -154,11 +153,7 @@ def _users(result: Result, scored: Evaluation) -> str:
     users, outage = len(scored.served), len(result.outage_users)
     short = sum(fault.constraint == "C8" for fault in scored.violations)
     if scored.by_step:
-        below = (
-            f"; {number_of(short, 'time')} a user with links is below its minimum rate"
-            if short
-            else ""
-        )
+        below = f"; a minimum rate is missed {number_of(short, 'time')}" if short else ""
         always = f"{users - outage} of {users} served in every step"
         return f"{always}, {scored.mean_outage:.3g} in outage on average{below}"
     causes = [f"{short} with links, but below the minimum rate"] if short else []

@@ -65,9 +65,8 @@ def hysteresis(
         log.warning("hysteresis: the trace has no period_s, so a step counts as %g s.", period_s)
     is_better = capacity_bps > 10 ** (margin_db / 10) * (capacity_bps * own).max(axis=0)
     # [ap, user]: the step since which the AP has been the better one.
-    since = np.where(
-        is_better, np.minimum(problem.memory.get("since", np.inf), problem.step), np.inf
-    )
+    since = np.minimum(problem.memory.get("since", np.inf), problem.step)
+    since = np.where(is_better, since, np.inf)
     is_due = (problem.step + 1 - since) * period_s >= wait_s * (1 - _ROUNDING)
     target = _best_among(problem, is_due | ~own.any(axis=0), raw=True)
     stays = (target == NOBODY) & own.any(axis=0)
