@@ -86,6 +86,15 @@ def test_equal_shares_may_be_left_out_but_not_the_steps(tmp_path):
         read_result_fields(tmp_path / "r.json", TRACE)
 
 
+def test_a_third_axis_in_a_workspace_holds_steps_only_beside_a_key_of_traces(tmp_path):
+    variables = {"vlc_capacity_bps": TRACE.capacity_bps}
+    scipy.io.savemat(tmp_path / "w.mat", variables)
+    with pytest.raises(InputError, match="step or draw"):
+        load(tmp_path / "w.mat")
+    scipy.io.savemat(tmp_path / "w.mat", variables | {"handover_factor_within": 0.9})
+    assert np.array_equal(load(tmp_path / "w.mat").capacity_bps, TRACE.capacity_bps)
+
+
 def test_an_array_with_an_axis_of_steps(tmp_path):
     mbps = TRACE.capacity_bps / 1e6
     scipy.io.savemat(tmp_path / "c.mat", {"C": mbps.transpose(1, 2, 0)})

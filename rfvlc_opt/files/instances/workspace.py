@@ -38,6 +38,7 @@ from rfvlc_opt.problem.instance_fields import (
     NEWEST_VERSION,
     TIER_KINDS,
     TIER_NAMES,
+    TRACE_KEYS,
 )
 from rfvlc_opt.support.errors import InputError, unknown_name
 from rfvlc_opt.support.parameters import whole_number
@@ -92,6 +93,12 @@ def _instance_among(variables: Mapping[str, Any], path: Path, from_matlab: bool)
         older = {key: value for key, value in document.items() if key not in by_chance}
         instance = instance_from_document(older, from_matlab=from_matlab)
         log.warning("%s: not used: %s", path, error)
+    if instance.is_trace and document.keys().isdisjoint(("format", *TRACE_KEYS)):
+        raise InputError(
+            "the capacities have three axes, of which one may hold steps or draws. For a trace "
+            "[step][ap][user], add period_s or the handover factors. For draws, or another order, "
+            "name the axes in a scenario file"
+        )
     if others:
         log.warning("%s: variables not used: %s", path, ", ".join(others))
     if strays:
