@@ -117,7 +117,7 @@ def study(
         if user_rates:
             names.append(USER_RATES)
         rows = pandas.DataFrame(([*map(row.get, names)] for row in records(results)), columns=names)
-    numbers = (*MEASURES, *results.details)
+    numbers = [name for name in names if name in MEASURES or name in results.details]
     return rows.astype({name: float for name in numbers if rows[name].dtype == object})
 
 
