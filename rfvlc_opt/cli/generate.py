@@ -29,7 +29,7 @@ def command(source: Path | None, seed: int, settings: dict[str, str], output: Pa
     Without SCENARIO, the paper's is drawn. An instance in its place is converted.
     """
     require_writable(output, INSTANCE_SUFFIXES)
-    require_not_input(output, source)
+    require_not_input(output, source, settings)
     instance = as_instance(source, seed, settings)
     save_instance(instance, output)
     demands = instance.demand_bps

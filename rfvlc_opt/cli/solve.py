@@ -62,7 +62,7 @@ def command(
     """
     if output:
         require_writable(output, RESULT_SUFFIXES)
-        require_not_input(output, source)
+        require_not_input(output, source, settings)
     if plot:
         from rfvlc_opt.plotting.result import plot_result
         from rfvlc_opt.plotting.style import SUFFIXES

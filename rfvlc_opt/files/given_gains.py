@@ -24,6 +24,7 @@ from rfvlc_opt.files.instances.settings import (
 )
 from rfvlc_opt.files.paths import beside, is_pattern, matching, naming, suffix_of
 from rfvlc_opt.files.syntax.documents import read_document
+from rfvlc_opt.files.user_paths import file_of_paths
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, find_network
 from rfvlc_opt.networks.scenario import unknown_key
 from rfvlc_opt.problem.instance import Instance
@@ -108,8 +109,8 @@ def _warn_of_absent_tiers(path: Path, keys: Collection[str], channels: Mapping[s
         log.warning("%s: not used, since the network has only %s: %s", path, found, unused)
 
 
-def files_of_gains(path: Path) -> list[Path]:
-    """Those that exist, of the files that a scenario file names."""
+def files_named_in(path: Path) -> list[Path]:
+    """Those of a scenario file: of gains, capacities, demands or paths. They need not exist."""
     is_small_file = path.is_file() and path.stat().st_size <= MAX_TYPED_BYTES  # a pipe reads once
     if suffix_of(path) in ARRAY_SUFFIXES or not is_small_file:
         return []
@@ -118,7 +119,7 @@ def files_of_gains(path: Path) -> list[Path]:
         tables = [{"file": fields.get(GAINS)}, *map(fields.get, ARRAY_TABLES)]
         named = [beside(path, "file", name) for name in _file_names(tables)]
         files = [f for one in named for f in (matching(one) if is_pattern(one) else [one])]
-        return [file for file in files if file.exists()]
+        return [*files, paths] if (paths := file_of_paths(fields, path)) else files
 
 
 def _file_names(tables: object) -> Iterator[str]:

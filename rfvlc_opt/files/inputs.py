@@ -11,7 +11,7 @@ from rfvlc_opt.files.draws import Draws, FolderDraws
 from rfvlc_opt.files.fields import SCENARIO, fields_of, normal_name, without_header
 from rfvlc_opt.files.given_gains import (
     GAIN_KEYS,
-    files_of_gains,
+    files_named_in,
     names_its_channel,
     with_given_gains,
 )
@@ -28,7 +28,7 @@ from rfvlc_opt.files.paths import FilePath, naming, suffix_of
 from rfvlc_opt.files.syntax.cells import TITLE_WITHIN_LINES
 from rfvlc_opt.files.syntax.documents import read_document, read_value
 from rfvlc_opt.files.text import lines_of
-from rfvlc_opt.files.user_paths import with_paths_read
+from rfvlc_opt.files.user_paths import file_of_paths, with_paths_read
 from rfvlc_opt.networks.network import DEFAULT_NETWORK, built_in_keys, find_network
 from rfvlc_opt.networks.scenario import Scenario, generate, unknown_key
 from rfvlc_opt.problem.instance import Instance
@@ -51,11 +51,11 @@ def load(path: FilePath) -> Input:
 
 def as_input(source: Source, settings: Mapping[str, Any] | None = None) -> Input:
     """What `source` stands for, with `settings` applied."""
-    settings = with_paths_read(settings or {})
+    settings = settings or {}
     if source is None:
-        return Scenario(**settings)
+        return Scenario(**with_paths_read(settings))
     if isinstance(source, Scenario):
-        return source.replace(**settings)
+        return source.replace(**with_paths_read(settings, source.network))
     if isinstance(source, Instance):
         return with_settings(source, parse_settings(settings))
     if isinstance(source, Draws):
@@ -67,7 +67,7 @@ def as_input(source: Source, settings: Mapping[str, Any] | None = None) -> Input
     with naming(source):
         loaded: Input | dict[str, Any] = _read(Path(source))
         if isinstance(loaded, dict) and not names_its_channel(loaded, settings.get("network")):
-            loaded = _scenario(with_paths_read(loaded, Path(source)), settings.get("network"))
+            loaded = _scenario(source, loaded, settings.get("network"))
     if not isinstance(loaded, dict):
         return as_input(loaded, settings)
     return with_given_gains(Path(source), loaded, settings)
@@ -81,15 +81,19 @@ def as_instance(source: Source, seed: int, settings: Mapping[str, Any] | None = 
     return generate(loaded, seed) if isinstance(loaded, Scenario) else loaded
 
 
-def require_not_input(output: Path, source: Path | None) -> None:
-    """Refuse to write over the input, over a file of gains that it names, or into its folder."""
-    if source is None or not source.exists():
-        return
-    if source.is_dir():
+def require_not_input(output: Path, source: Path | None, settings: Mapping[str, Any]) -> None:
+    """Refuse to write over the input or a file that it or `settings` name, or into its folder."""
+
+    def is_output(file: Path | None) -> bool:
+        return file is not None and file.exists() and output.samefile(file)
+
+    if source is not None and source.is_dir():
         if output.resolve().parent == source.resolve() and suffix_of(output) in INSTANCE_SUFFIXES:
             raise InputError(f"{output}: would count as a drop of {source}; choose another folder")
     elif output.exists() and (
-        output.samefile(source) or any(map(output.samefile, files_of_gains(source)))
+        is_output(source)
+        or is_output(file_of_paths(settings))
+        or (source is not None and any(map(is_output, files_named_in(source))))
     ):
         raise InputError(f"{output}: is the input; choose another name for the output")
 
@@ -135,11 +139,11 @@ def _has_known_key(document: object) -> bool:
     return isinstance(document, dict) and not known.isdisjoint(map(normal_name, document))
 
 
-def _scenario(fields: Mapping[str, Any], network: Any) -> Scenario:
+def _scenario(path: FilePath, fields: Mapping[str, Any], network: Any) -> Scenario:
     chosen = {**fields, "network": network or fields.get("network", DEFAULT_NETWORK)}
     drawn = find_network(chosen["network"])
     if unknown := [key for key in chosen if key not in (*drawn.keys, "network")]:
         if unknown[0] in GAIN_KEYS:
             raise InputError(f"{unknown[0]}: cannot be given beside a network, which draws its own")
         raise unknown_key(drawn, unknown[0], *GAIN_KEYS)
-    return Scenario(**chosen)
+    return Scenario(**with_paths_read(chosen, scenario=path))

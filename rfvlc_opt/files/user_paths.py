@@ -10,8 +10,9 @@ import numpy as np
 from rfvlc_opt.files.arrays import find_array, kind_of
 from rfvlc_opt.files.arrays.text_layout import TextOptions
 from rfvlc_opt.files.fields import require_present
-from rfvlc_opt.files.paths import beside, naming, suffix_of
+from rfvlc_opt.files.paths import FilePath, beside, naming, suffix_of
 from rfvlc_opt.files.syntax.tables import TABLE_SUFFIXES, ColumnTable
+from rfvlc_opt.networks.network import DEFAULT_NETWORK, NetworkLike, find_network
 from rfvlc_opt.networks.room.keys import MAX_PATH_POINTS, PATHS
 from rfvlc_opt.support.arrays import Floats
 from rfvlc_opt.support.errors import InputError
@@ -20,12 +21,24 @@ from rfvlc_opt.support.limits import require_at_most
 _INDICES = ("step", "user")
 
 
-def with_paths_read(keys: Mapping[str, Any], scenario: Path = Path("here")) -> Mapping[str, Any]:
-    """`keys`, with the positions in place of their file's name, which is relative to `scenario`."""
+def file_of_paths(keys: Mapping[str, Any], scenario: FilePath = "") -> Path | None:
+    """The one that `keys` name: beside the file `scenario`, or else in the working folder."""
     name = keys.get(PATHS)
     if not isinstance(name, str | PathLike) or not suffix_of(name)[1:2].isalpha():
+        return None
+    return beside(scenario, PATHS, str(name))
+
+
+def with_paths_read(
+    keys: Mapping[str, Any], network: NetworkLike = DEFAULT_NETWORK, scenario: FilePath = ""
+) -> Mapping[str, Any]:
+    """`keys`, with the positions in place of their file's name. `network` counts if they name none.
+
+    A user's network may have a key of the same name, and reads that itself.
+    """
+    path = file_of_paths(keys, scenario)
+    if path is None or not find_network(keys.get("network", network)).is_built_in:
         return keys
-    path = beside(scenario, PATHS, str(name))
     with naming(path):
         is_table = suffix_of(path) in TABLE_SUFFIXES and kind_of(path) == "text"
         return {**keys, PATHS: _from_table(path) if is_table else _from_array(path)}

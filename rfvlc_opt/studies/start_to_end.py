@@ -83,10 +83,12 @@ def run_dataset(
     Until it is written, the rows are those of a study in a folder beside it, so it can be resumed.
     """
     require_writable(out, DATASET_SUFFIXES)
-    require_not_input(out, Path(source) if isinstance(source, str | PathLike) else None)
     keys = dict(keys)
     jobs, scheduler, reference = (keys.pop(key) for key in ("jobs", "scheduler", "reference"))
     request = gather(None, {**keys, "title": out.name, "strategies": [reference or REFERENCE]})
+    require_not_input(
+        out, Path(source) if isinstance(source, str | PathLike) else None, request.scenario
+    )
     plan, first = _dataset_plan(request.model_copy(update={"input": source}), scheduler)
     path = out.with_name(f"{out.name}.rows")
     with open_pool(jobs, scheduler, plan.code.values()) as pool, locked(path):

@@ -163,6 +163,23 @@ def test_paths_from_a_table_an_array_or_a_list(tmp_path, monkeypatch, value):
     assert as_input(Scenario("tdma-room"), {"user_paths_m": "p.csv"}) == scenario
 
 
+@pytest.mark.parametrize("source", [["s.toml"], ["--network=room", "--set=user_paths_m=p.mat"]])
+@pytest.mark.parametrize("command", ["generate", "solve", "dataset"])
+def test_no_output_replaces_a_file_of_paths(tmp_path, monkeypatch, command, source):
+    monkeypatch.chdir(tmp_path)
+    scipy.io.savemat("p.mat", {"P": PATHS[:1]})
+    scenario_file(tmp_path, 'network = "room"\nuser_paths_m = "p.mat"')
+    assert "is the input" in CliRunner().invoke(cli, [command, *source, "-o", "p.mat"]).stderr
+    assert np.array_equal(scipy.io.loadmat("p.mat")["P"], PATHS[:1])
+
+
+def test_a_users_network_reads_its_own_key_for_paths():
+    def walked(rng, *, user_paths_m: str = ""):
+        return NETWORK
+
+    assert as_input(Scenario(walked), {"user_paths_m": "p.csv"}).user_paths_m == "p.csv"
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
