@@ -5,14 +5,13 @@
 Times are `runtime_s`, wall time, because HiGHS runs in a child process. Use an idle machine.
 """
 
-import argparse
 import statistics
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from cases.share_rooms import KINDS, room_problem
-from measure import print_table, run_python
+from measure import print_chosen_tables, run_python
 from rfvlc_opt import Problem, Result, Scenario, generate
 from rfvlc_opt.problem.evaluation import BOUND_SLACK
 from rfvlc_opt.problem.objectives import relative_gap
@@ -121,22 +120,26 @@ def median_and_most(values: list[float]) -> tuple[float, float]:
     return statistics.median(values), max(values)
 
 
+_SIZE = "lamps, users"
 TABLES = {
-    "memory": (memory, ("peak MB",)),
+    "memory": (memory, (_SIZE, "peak MB")),
     "proofs": (
         proofs,
-        ("gap", "proved", "global s", "longest", "joint s", "longest", "joint short %", "most"),
+        (
+            _SIZE,
+            "gap",
+            "proved",
+            "global s",
+            "longest",
+            "joint s",
+            "longest",
+            "joint short %",
+            "most",
+        ),
     ),
-    "minlp": (against_minlp, ("global", "median s", "minlp", "median s", "ratio", "least")),
-    "assignment": (assignment, ("median ms", "longest", "largest gap")),
+    "minlp": (against_minlp, (_SIZE, "global", "median s", "minlp", "median s", "ratio", "least")),
+    "assignment": (assignment, (_SIZE, "median ms", "longest", "largest gap")),
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=list(TABLES))
-    parser.add_argument("--first-seed", type=int, default=5000)
-    args = parser.parse_args()
-    for name in args.tables:
-        rows, titles = TABLES[name]
-        print_table(("lamps, users", *titles), rows(args.first_seed))
-        print()
+    print_chosen_tables(__doc__, TABLES, 5000)

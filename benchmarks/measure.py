@@ -1,10 +1,11 @@
 """What the benchmarks share: CPU timing, peak memory and tables."""
 
+import argparse
 import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -57,3 +58,18 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     show("-" * max(3, len(title)) for title in header)
     for row in rows:
         show(row)
+
+
+Table = tuple[Callable[[int], Iterable[Sequence[object]]], Sequence[str]]  # rows by seed; header
+
+
+def print_chosen_tables(description: str | None, tables: Mapping[str, Table], seed: int) -> None:
+    """Those that the command line names, or all. `seed` is the default of --first-seed."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("tables", nargs="*", default=list(tables))
+    parser.add_argument("--first-seed", type=int, default=seed)
+    args = parser.parse_args()
+    for name in args.tables:
+        rows, header = tables[name]
+        print_table(header, rows(args.first_seed))
+        print()

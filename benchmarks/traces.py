@@ -5,7 +5,6 @@
 Times are wall time, so use an idle machine. All together take half an hour.
 """
 
-import argparse
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -15,7 +14,7 @@ from pathlib import Path
 from cases.share_rooms import KINDS, room_problem
 from cases.trace_enumeration import enumerated_trace_optimum
 from load_balancing import is_proved, median_and_most, require_agreement
-from measure import print_table, run_python
+from measure import print_chosen_tables, run_python
 from rfvlc_opt import Problem
 from rfvlc_opt.problem.objectives import relative_gap
 from rfvlc_opt.running.solving import solve_problem
@@ -125,11 +124,4 @@ TABLES = {
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=list(TABLES))
-    parser.add_argument("--first-seed", type=int, default=6000)
-    args = parser.parse_args()
-    for name in args.tables:
-        rows, titles = TABLES[name]
-        print_table(titles, rows(args.first_seed))
-        print()
+    print_chosen_tables(__doc__, TABLES, 6000)

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.objectives import OBJECTIVES
-from rfvlc_opt.problem.request import Outcome, Problem
+from rfvlc_opt.problem.request import NO_TIME_S, Outcome, Problem
 from rfvlc_opt.support.stopping import Stop, was_interrupted
 
 # A bound covers the evaluator's tolerance, so it cannot come much closer than this.
 SMALLEST_GAP = 1e-5
 _WITHIN_GAP = 0.999  # so that the gap still holds once the evaluator has scored the allocation
-_NO_TIME = 1e-9  # seconds; a time limit must be above 0
 _CUT_SHORT = {
     Stop.TIME_LIMIT: "stopped at the time limit",
     Stop.PRECISION_LIMIT: "stopped at the limit of floating-point precision",
@@ -66,9 +65,9 @@ def or_with_users_left_out(
     needs_all = OBJECTIVES[problem.objective].needs_all_served
     if first.allocation is not None or not (needs_all and may_leave_out):
         return first
-    seconds = max(problem.seconds_left(), _NO_TIME) if problem.time_limit_s else None
+    seconds = max(problem.seconds_left(), NO_TIME_S) if problem.time_limit_s else None
     if was_interrupted(first.details):
-        seconds = _NO_TIME
+        seconds = NO_TIME_S
     other = search(replace(problem, objective=easier_objective, time_limit_s=seconds))
     if other.proved_infeasible:
         return other

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rfvlc_opt.problem.access import OFDMA, TDMA, TDMA_EQUAL
-from rfvlc_opt.problem.allocation import Allocation, TierLinks, TierShares, TierSteps
+from rfvlc_opt.problem.allocation import Allocation, TierLinks, TierShares, TierSteps, step_of
 from rfvlc_opt.problem.evaluation import TOLERANCE, Evaluation, carried_by_tier, evaluate
 from rfvlc_opt.problem.instance import Instance, Tier
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
@@ -54,9 +54,9 @@ def network_shape(instance: Instance, *, with_subchannels: bool = True) -> str:
 
 def handovers_in_words(handovers: Handovers) -> str:
     counts = f"{handovers.within} within a technology and {handovers.between} between"
-    if math.isnan(handovers.within_per_s):
+    if math.isnan(handovers.within_per_user_s):
         return counts
-    rates = f"{handovers.within_per_s:.3g} and {handovers.between_per_s:.3g}"
+    rates = f"{handovers.within_per_user_s:.3g} and {handovers.between_per_user_s:.3g}"
     return f"{counts}, or {rates} for each user and second"
 
 
@@ -219,7 +219,7 @@ def _ofdma_cells(tier: Tier, allocation: Allocation, scored: Evaluation) -> dict
 
 def _time_sharing_cells(tier: Tier, allocation: Allocation, scored: Evaluation) -> dict[str, str]:
     links = allocation.shares_in_tier(tier.name)
-    sender, steps = getattr(links, "step", 0) * tier.aps + links.ap, len(scored.step_rate_bps)
+    sender, steps = step_of(links) * tier.aps + links.ap, len(scored.step_rate_bps)
     return _first_cells(tier, links) | {
         "Most on one AP": str(np.bincount(sender, minlength=1).max()),
         "Airtime used": f"{links.share.sum() / steps / (tier.airtime.sum() or 1):.0%}",

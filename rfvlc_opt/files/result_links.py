@@ -9,7 +9,7 @@ import numpy as np
 
 from rfvlc_opt.files.fields import fields_of, refuse_misspelt, require_present, tier_name
 from rfvlc_opt.problem.access import TDMA_EQUAL
-from rfvlc_opt.problem.allocation import Allocation, Link, LinkKind, ShareLink, StepLink
+from rfvlc_opt.problem.allocation import Allocation, Link, LinkKind, ShareLink, StepLink, step_of
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.instance_fields import TIER_NAMES
 from rfvlc_opt.support.errors import InputError
@@ -65,7 +65,7 @@ def links_from(entries: list[dict[str, Any]], base: int, with_amounts: bool) -> 
 
 def with_equal_shares(instance: Instance, links: Allocation) -> Allocation:
     def sender(link: ShareLink | StepLink) -> tuple[str, int, int]:
-        return link.tier, link.ap, getattr(link, "step", 0)
+        return link.tier, link.ap, step_of(link)
 
     loads = Counter(map(sender, links))
     return Allocation(

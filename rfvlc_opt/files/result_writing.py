@@ -52,7 +52,8 @@ def _link_keys(document: dict[str, Any]) -> tuple[str, ...]:
     """The tier, the indices, and the power or share."""
     if document["access"] == OFDMA:
         return Link._fields
-    return StepLink._fields if "looks_ahead" in document else ShareLink._fields
+    is_trace = "looks_ahead" in document
+    return StepLink._fields if is_trace else ShareLink._fields
 
 
 def _write_json(path: Path, document: dict[str, Any]) -> None:

@@ -297,6 +297,11 @@ def require_links_exist(instance: Instance, allocation: Allocation) -> None:
             raise InputError(f"links: a {name} link has a {amount} that is not a finite number")
 
 
+def step_of(links: object) -> Any:
+    """The step of a link, or those of a tier's links. A single drop is step 0."""
+    return getattr(links, "step", 0)
+
+
 def length_of(axis: str, instance: Instance, tier: Tier) -> int:
     """Of the axis that this index of a link counts along."""
     return instance.steps if axis == "step" else getattr(tier, f"{axis}s")

@@ -3,17 +3,16 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import cast
 
 import numpy as np
 
 from rfvlc_opt.problem.access import OFDMA, TDMA, TDMA_EQUAL, default_access, objectives_under
 from rfvlc_opt.problem.allocation import (
     Allocation,
-    TierSteps,
     require_links_exist,
     require_links_suit,
     require_steps,
+    step_of,
     without_idle_links,
 )
 from rfvlc_opt.problem.instance import Instance
@@ -111,7 +110,7 @@ def _evaluate_trace(problem: Problem, allocation: Allocation) -> Evaluation:
     for name in trace.tiers:
         link_rate_bps[name] = np.concatenate([one.link_rate_bps[name] for one in steps])
         if len(link_rate_bps[name]):  # back into the order of the allocation
-            order = np.argsort(cast(TierSteps, allocation.shares_in_tier(name)).step, kind="stable")
+            order = np.argsort(step_of(allocation.shares_in_tier(name)), kind="stable")
             link_rate_bps[name][order] = link_rate_bps[name].copy()
     indices = [one.jain_index for one in steps if not math.isnan(one.jain_index)]
     figures = trace, rate_bps, power_w
@@ -187,7 +186,7 @@ def carried_by_tier(allocation: Allocation, scored: Evaluation) -> dict[str, flo
     carried_bps, offered_bps = scored.step_rate_bps, {}
     for name, rate_bps in scored.link_rate_bps.items():
         links = allocation.shares_in_tier(name)
-        place = getattr(links, "step", 0) * carried_bps.shape[1] + links.user
+        place = step_of(links) * carried_bps.shape[1] + links.user
         offered_bps[name] = sum_by(place, rate_bps, carried_bps.size)
     total = sum(offered_bps.values())
     part = carried_bps.ravel() / np.where(total > 0, total, 1) / len(carried_bps)

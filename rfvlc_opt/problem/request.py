@@ -24,6 +24,8 @@ from rfvlc_opt.support import clock
 from rfvlc_opt.support.arrays import Bools, Floats, Ints, frozen
 from rfvlc_opt.support.errors import InputError, require_switch, require_type
 
+NO_TIME_S = 1e-9  # stands for none left, since a time limit must be above 0
+
 
 class Past(NamedTuple):
     """What a step of a trace knows beyond its own instance. `Problem` describes the fields."""

@@ -23,8 +23,8 @@ class Handovers(NamedTuple):
 
     within: int
     between: int
-    within_per_s: float
-    between_per_s: float
+    within_per_user_s: float
+    between_per_user_s: float
 
 
 def had_same_kind(instance: Instance, previous: Bools) -> Bools:

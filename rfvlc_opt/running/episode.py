@@ -7,14 +7,12 @@ import numpy as np
 
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.evaluation import Evaluation, evaluate
-from rfvlc_opt.problem.request import Outcome, Problem
+from rfvlc_opt.problem.request import NO_TIME_S, Outcome, Problem
 from rfvlc_opt.problem.steps import problem_of_step
 from rfvlc_opt.running.associations import links_of, with_shares
 from rfvlc_opt.support.errors import InputError, RfvlcError, StrategyError, require_type
 from rfvlc_opt.support.progress import Heartbeat
 from rfvlc_opt.support.stopping import was_interrupted
-
-_NO_TIME = 1e-9  # seconds; a time limit must be above 0
 
 
 class Episode:
@@ -84,7 +82,7 @@ def step_by_step(
         present = episode.problem
         if problem.time_limit_s:
             seconds = problem.seconds_left() / len(range(first, steps, decide_every))
-            present = replace(present, time_limit_s=max(seconds, _NO_TIME))
+            present = replace(present, time_limit_s=max(seconds, NO_TIME_S))
         try:
             outcome = decide(present)
         except RfvlcError as error:

@@ -132,7 +132,7 @@ class Strategy:
     def run(self, problem: Problem, values: Mapping[str, Any]) -> tuple[Outcome, State | None]:
         """The outcome for parsed options and, for a pipeline, the decisions of its best round."""
         if not self.stages:
-            return self._run_whole(problem, values), None
+            return self._run_function(problem, values), None
         stages = [
             StageWithOptions(stage, {key: values[f"{stage.name}.{key}"] for key in stage.options})
             for stage in self.stages
@@ -142,7 +142,7 @@ class Strategy:
             admission = registry().find("admission control", _ADMISSION).implementation
         return run_pipeline(problem, stages, values["max_rounds"], values["settled"], admission)
 
-    def _run_whole(self, problem: Problem, values: Mapping[str, Any]) -> Outcome:
+    def _run_function(self, problem: Problem, values: Mapping[str, Any]) -> Outcome:
         component, own = self.component, dict(values)
         decide_every = own.pop(_DECIDE_EVERY) if self._options_of_stepping else 1
         read = outcome_of_scheme if component.associates else returns.outcome

@@ -41,7 +41,7 @@ def test_the_figures_of_a_trace():
     # Two users for two periods of half a second.
     assert scored.handovers == (2, 2, 1.0, 1.0)
     unclocked = evaluate(changed_instance(TRACE, period_s=None), LINKS).handovers
-    assert unclocked[:2] == (2, 2) and math.isnan(unclocked.within_per_s)
+    assert unclocked[:2] == (2, 2) and math.isnan(unclocked.within_per_user_s)
 
 
 def test_the_rates_of_links_follow_their_order():

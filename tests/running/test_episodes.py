@@ -165,3 +165,10 @@ def test_hysteresis_waits_for_a_margin_to_last(options, expected):
     trace = Instance(lamps, min_rate_bps=0, handover_factor_within=0.1, period_s=0.1)
     result = solve("hysteresis", trace, objective="sum-rate", options=options)
     assert np.ravel(aps_of(result, trace)).tolist() == expected
+
+
+@pytest.mark.parametrize("decide_every", [1, 2])
+def test_hysteresis_says_once_which_period_it_assumes(caplog, decide_every):
+    unclocked = changed_instance(TRACE, period_s=None)
+    solve("hysteresis", unclocked, options={"decide_every": decide_every})
+    assert caplog.text.count("a step counts as 0.5 s") == 1

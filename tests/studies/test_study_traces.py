@@ -54,10 +54,9 @@ def test_a_gap_study_says_who_looks_ahead_and_counts_handovers(tmp_path):
         quiet=True,
     )
     rows = read_csv(tmp_path / "results.csv")
-    assert {(row["strategy"] == "joint") == (row["looks_ahead"] == "True") for row in rows} == {
-        True
-    }
+    assert {row["strategy"] for row in rows if row["looks_ahead"] == "True"} == {"joint"}
     for row in rows:
+        assert row["looks_ahead"] == str(row["strategy"] == "joint")
         count = float(row["handovers_within"]) + float(row["handovers_between"])
         rate = sum(float(row[f"handovers_{way}_per_user_s"]) for way in ("within", "between"))
         assert rate == approx(count / 3) and not ("every" in row["strategy"] and count)

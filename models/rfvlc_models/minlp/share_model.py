@@ -29,6 +29,7 @@ from rfvlc_models.minlp.model import add_objective
 from rfvlc_models.minlp.objectives import SCORE_AT_CEILING
 from rfvlc_models.minlp.rates import minimum_rates, rows
 from rfvlc_opt.problem.access import TDMA_EQUAL
+from rfvlc_opt.problem.allocation import step_of
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.problem.request import Problem
@@ -244,7 +245,7 @@ def links_of(m: Model, indices: Iterable[Any] | None = None) -> list[Any]:
 
 def user_of(m: Model, link: ShareIndex) -> int:
     """Its place in `m.users`."""
-    return link.user + getattr(link, "step", 0) * m._origin.problem.instance.users
+    return link.user + step_of(link) * m._origin.problem.instance.users
 
 
 def airtime(m: Model, link: ShareIndex) -> float:

@@ -58,7 +58,7 @@ def _on_host_load(
 
 
 def _on_link(network: Network, region: Region, relaxed: Relaxed, stakes: Floats) -> list[Region]:
-    can_split = undecided(network, region)
+    can_split = undecided(region.is_open, network.no_host)
     if not can_split.any():
         return []
     doubt = np.minimum(relaxed.taken, 1 - relaxed.taken) + 1e-3 * relaxed.taken

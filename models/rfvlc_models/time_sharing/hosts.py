@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rfvlc_models.jit import Records, inlined_kernel, kernel, record_type
-from rfvlc_models.time_sharing.purchases import Offer, Purchase, purchase
+from rfvlc_models.time_sharing.purchases import Offer, Purchase, best_purchase
 
 OUT, OPEN, IN = 0, 1, 2
 # A user whom the host may take. In the list `links`, its ways to have this host stand from
@@ -111,10 +111,9 @@ def _choose(
     best, best_link = Purchase(-math.inf, 0.0, 0.0, first), candidate.first_link
     for link in range(candidate.first_link, candidate.end_link):
         offer = Offer(links[link].capacity, links[link].fee, price, least, most)
-        for top_up in range(first, end):
-            bought = purchase(candidate, offer, links[top_up], top_up)
-            if bought.worth > best.worth:
-                best, best_link = bought, link
+        bought = best_purchase(candidate, offer, links, first, end)
+        if bought.worth > best.worth:
+            best, best_link = bought, link
     choice.host_share, choice.top_up_share = best.host_share, best.top_up_share
     choice.link, choice.top_up, choice.profit = best_link, best.top_up, best.worth - candidate.price
     return choice.profit

@@ -21,6 +21,7 @@ from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 NO_AP = -1
 RF, VLC = KINDS = 0, 1
+HOST, TOP_UP = 0, 1  # the sides of an association
 # How a user arrives at a link: it had it in the step before, or another of its kind, or neither.
 STAYS, WITHIN, BETWEEN = ARRIVALS = 0, 1, 2
 # Minimum rates are lowered by this share, so that rounding decides nothing. An equal share cannot

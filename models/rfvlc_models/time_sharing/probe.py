@@ -7,6 +7,7 @@ import numpy as np
 from rfvlc_models.jit import kernel
 from rfvlc_models.time_sharing.lagrangian import bound_at
 from rfvlc_models.time_sharing.network import KINDS
+from rfvlc_models.time_sharing.region import undecided
 from rfvlc_models.time_sharing.relaxation import Prices, Relaxation, Workspace, shapes_of
 from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
@@ -76,8 +77,7 @@ def probe_for(relaxation: Relaxation, start: Floats) -> Probe:
 def _claims_in_doubt(relaxation: Relaxation) -> tuple[Bools, Bools]:
     """[user, row] and [user, kind] from step 1 on: a claim is of use, and may be true or not."""
     users, hosts, is_open = relaxation.users_per_step, relaxation.no_host + 1, relaxation.is_open
-    sides = np.split(is_open[:, :-users], [hosts])
-    in_doubt = np.vstack([side & (side.sum(axis=0) > 1) for side in sides])
+    in_doubt = undecided(is_open[:, :-users], relaxation.no_host)
     of_hosts, of_top_ups = np.split(relaxation.capacity * is_open, [hosts])
     most_rate = np.vstack([of_hosts + of_top_ups.max(axis=0), of_top_ups + of_hosts.max(axis=0)])
     may_serve = is_open & (relaxation.capacity > 0) & (most_rate >= relaxation.users["least_rate"])

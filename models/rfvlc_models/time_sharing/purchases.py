@@ -47,14 +47,14 @@ def best_purchase(user: Record, host: Offer, top_ups: Records, first: int, end: 
     """From `host`, and from the best one of `top_ups[first:end]`; from the first if several tie."""
     best = Purchase(-math.inf, 0.0, 0.0, first)
     for index in range(first, end):
-        one = purchase(user, host, top_ups[index], index)
+        one = _purchase(user, host, top_ups[index], index)
         if one.worth > best.worth:
             best = one
     return best
 
 
 @inlined_kernel
-def purchase(user: Record, host: Offer, top_up: Record, place: int) -> Purchase:
+def _purchase(user: Record, host: Offer, top_up: Record, place: int) -> Purchase:
     """The utility is concave, so the user buys the cheaper bits first, for as long as they pay."""
     second = Offer(top_up.capacity, top_up.fee, top_up.price, top_up.least_share, top_up.most_share)
     rate = host.capacity * host.least_share + second.capacity * second.least_share

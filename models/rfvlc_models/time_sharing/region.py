@@ -46,7 +46,7 @@ def whole_region(network: Network) -> Region:
 
 def region_of(network: Network, is_open: Bools) -> Region:
     """All associations of these links, with the loads that they allow."""
-    is_certain = is_open & ~_undecided(network, is_open)
+    is_certain = is_open & ~undecided(is_open, network.no_host)
     least_load, most_load = (network.by_step(links).sum(axis=2) for links in (is_certain, is_open))
     return Region(is_open, least_load, most_load).copy()  # contiguous, as the kernels need it
 
@@ -79,13 +79,9 @@ def _may_always_link(network: Network, is_open: Bools) -> Bools:
     return has_one & ((network.min_rate == 0) | (network.users_to_link == network.users_per_step))
 
 
-def undecided(network: Network, region: Region) -> Bools:
+def undecided(is_open: Bools, no_host: int) -> Bools:
     """[row, user]: open, and not the user's only host or only top-up."""
-    return _undecided(network, region.is_open)
-
-
-def _undecided(network: Network, is_open: Bools) -> Bools:
-    sides = np.split(is_open, [network.no_host + 1])
+    sides = np.split(is_open, [no_host + 1])
     return np.vstack([side & (side.sum(axis=0) > 1) for side in sides])
 
 

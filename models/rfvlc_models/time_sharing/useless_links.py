@@ -3,10 +3,8 @@
 import numpy as np
 
 from rfvlc_models.time_sharing.best_shares import Solution, shares_of, solution_of
-from rfvlc_models.time_sharing.network import Association
+from rfvlc_models.time_sharing.network import HOST, TOP_UP, Association
 from rfvlc_models.time_sharing.objectives import Goal
-
-_HOST, _TOP_UP = 0, 1  # the sides of an association
 
 
 def without_useless_links(goal: Goal, solution: Solution) -> Solution:
@@ -19,7 +17,7 @@ def without_useless_links(goal: Goal, solution: Solution) -> Solution:
 def _without_second_links(goal: Goal, solution: Solution) -> Solution:
     """An equal share may carry bits that nobody needs."""
     network = goal.network
-    for side, nowhere in ((_TOP_UP, network.no_top_up), (_HOST, network.no_host)):
+    for side, nowhere in ((TOP_UP, network.no_top_up), (HOST, network.no_host)):
         for user in np.flatnonzero(solution.association[side] != nowhere):
             fewer = Association(*(rows.copy() for rows in solution.association))
             fewer[side][user] = nowhere
@@ -37,14 +35,13 @@ def _without_idle_links(goal: Goal, solution: Solution) -> Solution:
     for step in reversed(range(network.steps)):
         users, later = network.users_in(step, step + 1), network.users_in(step + 1, step + 2)
         own = rows[:, users]
-        for side in (_TOP_UP, _HOST):
+        for side in (TOP_UP, HOST):
             fewer = own.copy()
             fewer[side] = nowhere[side]
             may_go = (own[side] != nowhere[side]) & ~carries[side, users]
             if step + 1 < network.steps:
-                harms = network.factors(fewer, rows[:, later]) < network.factors(
-                    own, rows[:, later]
-                )
+                next_rows = rows[:, later]
+                harms = network.factors(fewer, next_rows) < network.factors(own, next_rows)
                 may_go &= ~(harms & carries[:, later]).any(axis=0)
             is_last_link = may_go & (fewer == nowhere).all(axis=0)
             spare = (own != nowhere).any(axis=0).sum() - network.users_to_link

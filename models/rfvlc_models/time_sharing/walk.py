@@ -11,11 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from rfvlc_models.jit import Records, inlined_kernel, kernel
-from rfvlc_models.time_sharing.network import BETWEEN, STAYS, USER, WITHIN, Association, Network
+from rfvlc_models.time_sharing.network import (
+    BETWEEN,
+    HOST,
+    STAYS,
+    TOP_UP,
+    USER,
+    WITHIN,
+    Association,
+    Network,
+)
 from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 DARK = 1e-9  # in the network's unit. It is added to a rate of 0, so that the walk can leave it.
-_HOST, _TOP_UP = 0, 1  # the sides of an association
 _LONGEST_CHAIN = 3  # users in one move
 _TOP_UP_ODDS = 0.25  # of a move on that side, if it has APs
 _PROPOSALS = 64  # rows in each user's list
@@ -94,23 +102,22 @@ def walk_associations(
             worth[first + host] = _worth(walker, first, host)
             total += worth[first + host]
     for draw in draws:
-        side = _TOP_UP if has_top_ups and draw[_SIDE] < _TOP_UP_ODDS else _HOST
+        side = TOP_UP if has_top_ups and draw[_SIDE] < _TOP_UP_ODDS else HOST
         count = _move_chain(walker, side, draw, moved, left)
         if count == 0:
             continue
-        changes_top_up_loads = side == _TOP_UP and walker.row[side, moved[count - 1]] != left[0]
+        changes_top_up_loads = side == TOP_UP and walker.row[side, moved[count - 1]] != left[0]
         start = walker.first_sender[moved[0]]
         end = min(start + 2 * rows, senders)  # of this step and the next
         for sender in range(start, end):
             is_touched[sender] = changes_top_up_loads and sender < start + hosts
         for i in range(count):
-            is_touched[start + walker.row[_HOST, moved[i]]] = True
-            if side == _HOST:
+            is_touched[start + walker.row[HOST, moved[i]]] = True
+            if side == HOST:
                 is_touched[start + left[i]] = True
             if start + rows < end:
-                is_touched[start + rows + walker.row[_HOST, moved[i] + walker.users_per_step]] = (
-                    True
-                )
+                next_host = walker.row[HOST, moved[i] + walker.users_per_step]
+                is_touched[start + rows + next_host] = True
         gain = 0.0
         for sender in range(start, end):
             trial[sender] = worth[sender]
@@ -195,15 +202,15 @@ def _worth(walker: Walker, first_sender: int, host: int) -> float:
     needed = DARK**2
     for place in range(0 if walker.is_equal else load):
         user = walker.members[sender, place]
-        needed += walker.users[user].least_rate / (_capacity(walker, _HOST, user) + DARK)
+        needed += walker.users[user].least_rate / (_capacity(walker, HOST, user) + DARK)
     worth, idle = 0.0, 0
     for place in range(load):
         user = walker.members[sender, place]
-        wants, top_up = walker.users[user], walker.row[_TOP_UP, user]
+        wants, top_up = walker.users[user], walker.row[TOP_UP, user]
         rate = (
-            _capacity(walker, _HOST, user) / load if walker.is_equal else wants.least_rate / needed
+            _capacity(walker, HOST, user) / load if walker.is_equal else wants.least_rate / needed
         )
-        rate += _capacity(walker, _TOP_UP, user) / walker.load[first_sender + top_up]
+        rate += _capacity(walker, TOP_UP, user) / walker.load[first_sender + top_up]
         shortfall = 1 - rate / wants.least_rate if rate < wants.least_rate else 0.0
         if host == walker.no_host and top_up == no_top_up:
             idle += 1

@@ -61,7 +61,8 @@ def hysteresis(
     """From SSS, a user hands over once another AP has been better by a margin for some time."""
     capacity_bps, own = problem.raw_capacity_bps, problem.previous & problem.may_link
     period_s = problem.instance.period_s or _USUAL_PERIOD_S
-    if problem.step == 1 and problem.instance.period_s is None:
+    if problem.step and problem.instance.period_s is None and "has_warned" not in problem.memory:
+        problem.memory["has_warned"] = True
         log.warning("hysteresis: the trace has no period_s, so a step counts as %g s.", period_s)
     is_better = capacity_bps > 10 ** (margin_db / 10) * (capacity_bps * own).max(axis=0)
     # [ap, user]: the step since which the AP has been the better one.

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rfvlc_opt.problem.allocation import step_of
 from rfvlc_opt.problem.evaluation import Evaluation, carried_by_tier, evaluate
 from rfvlc_opt.problem.instance_fields import TIER_KINDS, TIER_NAMES
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES, SATISFACTION
@@ -163,7 +164,7 @@ def row_of(problem: Problem, result: Result) -> dict[str, Any]:
             **_user_figures(problem, result, scored),
         }
         if scored.handovers:
-            row |= dict(zip(HANDOVERS, scored.handovers, strict=True))
+            row |= {f"handovers_{name}": one for name, one in scored.handovers._asdict().items()}
     own = {name: value for name, value in result.details.items() if name not in _KEPT_ELSEWHERE}
     row |= {
         "objective_bound": result.objective_bound,
@@ -190,7 +191,7 @@ def _user_figures(problem: Problem, result: Result, scored: Evaluation) -> dict[
     for link in result.links:
         if not problem.shares_time or link.share > 0:
             on_its_kind = on_vlc if instance.tiers[link.tier].is_vlc else on_rf
-            on_its_kind.add((link.user, getattr(link, "step", 0)))
+            on_its_kind.add((link.user, step_of(link)))
     on_both = len(on_vlc & on_rf)
     figures: dict[str, Any] = {
         USER_RATES: rate.tolist(),

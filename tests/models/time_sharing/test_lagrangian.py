@@ -168,7 +168,8 @@ def test_no_prices_cut_off_an_association_above_the_target(access, objective, si
 def test_each_association_lies_in_exactly_one_part_of_a_split(seed):
     network = network_of(tiny_problem(seed, "tdma-equal", "sum-rate", users=2))
     whole = whole_region(network)
-    splits = [split_on_link(network, whole, *at) for at in np.argwhere(undecided(network, whole))]
+    links = np.argwhere(undecided(whole.is_open, network.no_host))
+    splits = [split_on_link(network, whole, *at) for at in links]
     splits += [split_on_load(whole, 0, 0, load) for load in (0, 1)]
     for chosen, _ in feasible_associations(network, whole):
         assert all(holds(one, chosen) != holds(other, chosen) for one, other in splits)
