@@ -346,13 +346,23 @@ class AssociationAnnealingTuning:
     penalty_decay: float = 0.97
 
 
+@dataclass(frozen=True, kw_only=True)
+class StepTreesTuning:
+    """See `time_sharing.step_trees`."""
+
+    adam: AdamTuning = AdamTuning(lengths=(0.06, 0.003))
+    patience: int = 10  # a leaf is split once it has been the highest so often
+    growing_share: float = 0.85  # of the moves; in the last ones, the newest leaves settle
+    leaf_mixing: float = 0.2  # the weight of a leaf's newest relaxed choice
+
+
 class TraceRound(NamedTuple):
-    """One sweep of windows over a trace, and then further nodes in the tree of each step."""
+    """One sweep of windows over a trace, and then the tree of each step grows."""
 
     width: int  # of a window, in steps
     least_taken: float  # a link is tried only if the relaxation chose it so often
     effort: float  # of each window, in steps of the prices
-    nodes: int
+    moves: int  # of the trees' prices
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -362,12 +372,12 @@ class TraceTuning:
     usual_links: int = 20_000  # of all steps; with more, a limited effort grows in proportion
     rounds: tuple[TraceRound, ...] = (
         TraceRound(1, 0.02, 300, 0),
-        TraceRound(1, 0.0, 300, 8),
-        TraceRound(2, 0.01, 600, 8),
-        TraceRound(3, 0.01, 1000, 16),
-        TraceRound(2, 0.0, 3000, 32),
-        TraceRound(5, 0.01, 3000, 64),
-        TraceRound(4, 0.0, 10_000, 128),
+        TraceRound(1, 0.0, 300, 300),
+        TraceRound(2, 0.01, 600, 400),
+        TraceRound(3, 0.01, 1000, 600),
+        TraceRound(2, 0.0, 3000, 800),
+        TraceRound(5, 0.01, 3000, 1200),
+        TraceRound(4, 0.0, 10_000, 2400),
     )
     first_rounds: int = 2  # before a short trace goes to the tree
     widest_repair: int = 4  # of a step in which no feasible association is known
@@ -375,10 +385,7 @@ class TraceTuning:
     least_rate_effort: float = 1000  # of a window for max-min, for each of its steps
     least_rate_share: float = 0.3  # or so much of the effort so far, if that is more
     widths_for_least_rate: tuple[int, ...] = (1, 2, 3, 4, 6, 8)
-    at_leaf: DescentTuning = DescentTuning(
-        window=40, most_windows=10, least_progress=0.02, first_step=0.5
-    )
-    leaf_depth: float = 0.02  # a leaf whose bound falls by this share of a step is left for later
+    step_trees: StepTreesTuning = StepTreesTuning()
 
 
 @dataclass(frozen=True, kw_only=True)

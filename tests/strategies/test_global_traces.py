@@ -13,8 +13,14 @@ from cases.share_rooms import room_problem
 from cases.trace_enumeration import enumerated_trace_optimum
 from rfvlc_models import broken_constraints, build_model, load_allocation
 from rfvlc_models.time_sharing import windows
+from rfvlc_models.time_sharing.network import network_of
+from rfvlc_models.time_sharing.objectives import goal_of
+from rfvlc_models.time_sharing.region import whole_region
+from rfvlc_models.time_sharing.search import Search
 from rfvlc_models.time_sharing.solving import search_globally
-from rfvlc_models.tuning import TUNING
+from rfvlc_models.time_sharing.step_trees import StepTrees
+from rfvlc_models.time_sharing.tree import Tree
+from rfvlc_models.tuning import TUNING, AdamTuning, StepTreesTuning, TraceTuning
 from rfvlc_opt import Allocation, InputError, Instance, Problem, Tier, evaluate, solve
 from rfvlc_opt.running.solving import solve_problem
 from small_trace import LINKS, TRACE
@@ -49,6 +55,23 @@ def test_the_optimum_is_that_of_enumeration_and_the_bound_of_a_long_trace_holds(
         assert min(result.objective_bound, long.objective_bound) >= optimum * (1 - 1e-9), seed
         scored = evaluate(problem, long.allocation)
         assert scored.feasible and scored.objective_value >= 0.9 * optimum, seed
+
+
+@pytest.mark.parametrize("access", ACCESSES)
+def test_the_steps_trees_never_pass_the_optimum_and_come_close_to_it(access):
+    """The prices leap, and there is no incumbent, whose value would hide a bound too low."""
+    leaping, excess = StepTreesTuning(adam=AdamTuning(lengths=(0.3, 0.3)), patience=3), []
+    tuning = replace(TUNING.time_sharing, traces=TraceTuning(step_trees=leaping))
+    for _, problem, optimum in tiny_traces(access, "sum-rate", 12):
+        if not optimum:
+            continue
+        network = network_of(problem)
+        search = Search(goal_of(network), whole_region(network), 0, math.inf, tuning)
+        trees = StepTrees(search, Tree(search).roots[0].relaxed)
+        for _ in range(60):
+            trees.grow(4)
+        excess.append(search.bound / optimum - 1)
+    assert len(excess) > 5 and min(excess) > -1e-9 and np.median(excess) < 1e-6
 
 
 @pytest.mark.slow
@@ -96,7 +119,7 @@ def test_a_link_that_carries_nothing_is_kept_only_to_ease_a_handover(access):
     ("kind", "gap"),
     [
         (("tdma-equal", "satisfaction", True), 0.01),
-        (("tdma-equal", "sum-rate", False), 0.02),
+        (("tdma-equal", "sum-rate", False), 0.01),
         (("tdma", "satisfaction", False), 0.005),
     ],
 )

@@ -89,10 +89,24 @@ def _claims_in_doubt(relaxation: Relaxation) -> tuple[Bools, Bools]:
     return (in_doubt & is_wanted).T, np.transpose(of_kinds)
 
 
-def bound_of(relaxation: Relaxation, prices: Floats, work: Workspace) -> float:
-    probe = probe_for(relaxation, prices)
-    point, taken = prices[probe.moving], np.zeros(relaxation.capacity.shape)
-    return ask(relaxation, work, probe, point, taken, np.zeros(len(point)))
+def of_step(whole: Probe, step: int, users_per_step: int) -> Probe:
+    """For a relaxation of this step alone. It shares the vectors, and moves no claim's price."""
+    (steps, rows), users = whole.prices.of_time.shape, step * users_per_step
+    times = steps * users_per_step + step * rows
+    ends = np.searchsorted(whole.moving, [users, users + users_per_step, times, times + rows])
+    own = _moving_only(whole, np.r_[ends[0] : ends[1], ends[2] : ends[3]])
+    prices, slope = (one.of_step(step, users_per_step) for one in (whole.prices, whole.slope))
+    return own._replace(prices=prices, slope=slope)
+
+
+def of_claims(whole: Probe) -> Probe:
+    first = whole.prices.of_user.size + whole.prices.of_time.size
+    return _moving_only(whole, np.flatnonzero(whole.moving >= first))
+
+
+def _moving_only(probe: Probe, chosen: Ints) -> Probe:
+    signed = int(np.count_nonzero(chosen < probe.signed))
+    return probe._replace(moving=probe.moving[chosen], signed=signed, scale=probe.scale[chosen])
 
 
 @kernel

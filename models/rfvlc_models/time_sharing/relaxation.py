@@ -45,6 +45,17 @@ class Prices(NamedTuple):
     of_staying: Floats  # [user, row]
     of_keeping_kind: Floats  # [user, kind]
 
+    def of_step(self, step: int, users_per_step: int) -> "Prices":
+        """Views, as a relaxation of this step alone takes them."""
+        first = step * users_per_step
+        with_next = np.s_[first : first + 2 * users_per_step]
+        return Prices(
+            self.of_user[first : first + users_per_step],
+            self.of_time[step : step + 1],
+            self.of_staying[with_next],
+            self.of_keeping_kind[with_next],
+        )
+
 
 class PriceShapes(NamedTuple):
     """The search holds all prices in one vector."""

@@ -1,107 +1,148 @@
 """Tightens the bound of a trace by branching within each step alone.
 
-At given prices on the arrivals, the steps do not depend on each other. So each gets a tree of its
+At given prices on the claims, the steps do not depend on each other. So each gets a tree of its
 own, and the bound is the sum of each tree's highest leaf. One tree for all steps would need the
-product of their leaves.
+product of their leaves. The claims' prices move as the trees grow: at those of the roots, a step
+gains by loads that its neighbours do not share.
 """
 
-import heapq
-import itertools
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from rfvlc_models.time_sharing.adam import Adam
 from rfvlc_models.time_sharing.branching import parts_of
-from rfvlc_models.time_sharing.prices import descend
-from rfvlc_models.time_sharing.probe import Question, Relaxed, bound_of
+from rfvlc_models.time_sharing.probe import (
+    Probe,
+    Relaxed,
+    ask,
+    of_claims,
+    of_step,
+    probe_for,
+    unmixed,
+)
 from rfvlc_models.time_sharing.region import Region
-from rfvlc_models.time_sharing.relaxation import shapes_of, workspace_for
+from rfvlc_models.time_sharing.relaxation import Relaxation, Workspace, workspace_for
 from rfvlc_models.time_sharing.search import Search
 from rfvlc_models.time_sharing.tree import relaxation_of
 from rfvlc_opt.support.arrays import Floats
 
 
-class _Leaf(NamedTuple):
-    minus_bound: float  # so that a heap gives the highest first
-    age: int
+@dataclass(eq=False)
+class _Leaf:
     region: Region
-    prices: Floats
-    relaxed: Relaxed | None  # None until its own prices have settled
+    adam: Adam  # of its own prices, on the step's users and times
+    taken: Floats  # [row, user]: a mix of its last relaxed choices
+    bound: float  # when it was last asked; the claims' prices may have moved since
+    times_highest: int = 0
 
 
 class StepTrees:
-    """`prices` are those of the whole trace. The goal's utilities must not depend on a target."""
+    """`root` is that of the whole trace. The goal's utilities must not depend on a target.
 
-    def __init__(self, search: Search, prices: Floats) -> None:
-        self.search, self.goal, self.network = search, search.goal, search.network
-        self._whole = relaxation_of(self.goal, search.region, 0.0, 0.0)
-        self._work, self._ages = workspace_for(self.network), itertools.count()
-        self._stakes = self.goal.stakes(0.0)
-        self._leaves: list[list[_Leaf]] = []
-        of_trace = shapes_of(self._whole).view(prices)
-        for step in range(self.network.steps):
-            users = self.network.users_in(step, step + 1)
-            with_next = self.network.users_in(step, step + 2)
-            own = (
-                of_trace.of_user[users],
-                of_trace.of_time[step],
-                of_trace.of_staying[with_next],
-                of_trace.of_keeping_kind[with_next],
-            )
-            is_open, *loads = search.region
-            region = Region(is_open[:, users], *(load[step : step + 1] for load in loads)).copy()
-            vector = np.concatenate([part.ravel() for part in own])
-            self._leaves.append([_Leaf(-np.inf, next(self._ages), region, vector, None)])
+    `taken` [row, user] is a mix of what the highest leaves chose.
+    """
 
-    def grow(self, nodes: int) -> None:
-        """By so many nodes in each step. The search hears of each lower bound."""
-        for _ in range(nodes):
-            for step in range(self.network.steps):
-                if self.search.finished:
-                    return
-                self._grow(step)
-            total = sum(-leaves[0].minus_bound for leaves in self._leaves)
-            self.search.prove(self.goal.bound_from(total, 0.0))
+    def __init__(self, search: Search, root: Relaxed) -> None:
+        self.search, self.taken = search, root.taken.copy()
+        self._tuning = search.tuning.traces.step_trees
+        relaxation = relaxation_of(search.goal, search.region, 0.0, 0.0)
+        probe, work = probe_for(relaxation, root.prices), workspace_for(search.network)
+        whole = _Whole(relaxation, probe, work, search.goal.stakes(0.0))
+        self._trees = [_StepTree(search, step, whole) for step in range(search.network.steps)]
+        self._claims = of_claims(probe)
+        self._adam = Adam(self._claims, probe.price_vector[self._claims.moving], self._tuning.adam)
 
-    def _grow(self, step: int) -> None:
-        """Split the highest leaf while its prices have settled, and then lower the highest."""
-        leaves, network = self._leaves[step], self.network.window(step, step + 1)
-        stakes = self._stakes[:, self.network.users_in(step, step + 1)]
-        if (leaf := leaves[0]).relaxed is not None:
-            parts = parts_of(network, leaf.region, leaf.relaxed, stakes, self.search.tuning)
-            if not parts:
-                return
-            heapq.heappop(leaves)
-            for part in parts:
-                heapq.heappush(
-                    leaves, leaf._replace(age=next(self._ages), region=part, relaxed=None)
-                )
-        heapq.heappush(leaves, self._lowered(step, heapq.heappop(leaves)))
+    def grow(self, moves: int) -> None:
+        """For so many moves of the prices. The search hears of the bound at the end."""
+        search, tuning = self.search, self._tuning
+        if not moves or search.finished:
+            return
+        unit = search.goal.sum_worth_gap(1.0, search.bound) / search.network.users
+        may_go_on = search.counting_steps(search.region)
+        for move, length in enumerate(unit * np.geomspace(*tuning.adam.lengths, moves)):
+            for tree in self._trees:  # each leaf in turn, since any may have become the highest
+                tree.lower(tree.leaves[move % len(tree.leaves)], length)
+            mixing = min(tuning.adam.mixing / moves, 1)
+            self._lower_highest(length, mixing, may_split=move < tuning.growing_share * moves)
+            if not may_go_on(2):
+                break
+        # Only bounds at the same prices on the claims add up, so every leaf is asked again.
+        total = sum(tree.highest_bound(length) for tree in self._trees)
+        search.prove(search.goal.bound_from(total, 0.0))
 
-    def _lowered(self, step: int, leaf: _Leaf) -> _Leaf:
-        search, tuning, network = self.search, self.search.tuning, self.network
-        users = network.users_in(step, step + 1)
-        worth = self.goal.sum_worth_gap(1.0, search.bound) / network.steps
-        has_past = network.has_handovers and step > 0
-        relaxation = self._whole._replace(
-            users=self._whole.users[users],
-            capacity=network.capacity[:, users].copy(),
-            precision=tuning.host_precision * search.gap * worth / len(network.capacity),
-            first_to_arrive=0 if has_past else network.users_per_step,
-            **leaf.region._asdict(),
+    def _lower_highest(self, length: float, mixing: float, *, may_split: bool) -> None:
+        """The claims' prices follow the slope of each step's highest leaf."""
+        claims = self._claims
+        claims.slope_vector[:] = 0
+        for tree in self._trees:
+            leaf = max(tree.leaves, key=lambda leaf: leaf.bound)
+            taken = tree.lower(leaf, length)
+            self.taken[:, tree.users] += mixing * (taken - self.taken[:, tree.users])
+            if may_split:
+                leaf.times_highest += 1
+                if leaf.times_highest == self._tuning.patience:
+                    tree.split(leaf)
+        self._adam.slope[:] = claims.slope_vector[claims.moving]
+        self._adam.move(length)
+        claims.price_vector[claims.moving] = self._adam.point
+
+
+class _Whole(NamedTuple):
+    """What the trees of all steps share."""
+
+    relaxation: Relaxation
+    probe: Probe
+    work: Workspace
+    stakes: Floats
+
+
+class _StepTree:
+    """Between them, the `leaves` hold every association of one step."""
+
+    def __init__(self, search: Search, step: int, whole: _Whole) -> None:
+        network = search.network
+        self._search, self._whole, self._tuning = search, whole, search.tuning.traces.step_trees
+        self.users, self._network = network.users_in(step, step + 1), network.window(step, step + 1)
+        self._probe = of_step(whole.probe, step, network.users_per_step)
+        self._relaxation = whole.relaxation._replace(
+            users=whole.relaxation.users[self.users],
+            capacity=self._network.capacity,
+            first_to_arrive=0 if network.has_handovers and step > 0 else network.users_per_step,
         )
-        search.nodes += 1
-        start = -leaf.minus_bound
-        if start == np.inf:
-            start = bound_of(relaxation, leaf.prices, self._work)
-        depth = tuning.traces.leaf_depth * worth
-        question = Question(start - depth, 0.0, worth / network.users_per_step, False)
-        may_go_on = search.counting_steps(leaf.region)
-        relaxed = descend(
-            relaxation, leaf.prices, self._work, question, tuning.traces.at_leaf, may_go_on
-        )
-        has_settled = relaxed.bound > question.threshold or relaxed.bound == -np.inf
-        bound = min(start, relaxed.bound)
-        return _Leaf(
-            -bound, leaf.age, leaf.region, relaxed.prices, relaxed if has_settled else None
-        )
+        is_open, *loads = search.region
+        region = Region(is_open[:, self.users], *(load[step : step + 1] for load in loads)).copy()
+        self._taken = np.zeros(region.is_open.shape)
+        self.leaves = [self._leaf(region, self._probe.price_vector[self._probe.moving], math.inf)]
+
+    def lower(self, leaf: _Leaf, length: float) -> Floats:
+        """Ask it, and move its own prices. Gives its relaxed choice."""
+        self._ask(leaf, length)
+        leaf.taken += self._tuning.leaf_mixing * (self._taken - leaf.taken)
+        leaf.adam.move(length)
+        return self._taken
+
+    def highest_bound(self, length: float) -> float:
+        return max(self._ask(leaf, length) for leaf in self.leaves)
+
+    def split(self, leaf: _Leaf) -> None:
+        relaxed = unmixed(leaf.bound, leaf.adam.point, self._posed(leaf))._replace(taken=leaf.taken)
+        stakes, tuning = self._whole.stakes[:, self.users], self._search.tuning
+        if parts := parts_of(self._network, leaf.region, relaxed, stakes, tuning):
+            self._search.nodes += len(parts)
+            self.leaves.remove(leaf)
+            self.leaves += [self._leaf(part, leaf.adam.point, leaf.bound) for part in parts]
+
+    def _leaf(self, region: Region, point: Floats, bound: float) -> _Leaf:
+        return _Leaf(region, Adam(self._probe, point, self._tuning.adam), self._taken.copy(), bound)
+
+    def _ask(self, leaf: _Leaf, length: float) -> float:
+        relaxation = self._posed(leaf, self._tuning.adam.host_precision * length)
+        point, slope = leaf.adam.point, leaf.adam.slope
+        leaf.bound = ask(relaxation, self._whole.work, self._probe, point, self._taken, slope)
+        return leaf.bound
+
+    def _posed(self, leaf: _Leaf, precision: float = 0.0) -> Relaxation:
+        return self._relaxation._replace(precision=precision, **leaf.region._asdict())

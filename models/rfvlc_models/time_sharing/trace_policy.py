@@ -16,7 +16,8 @@ from rfvlc_models.time_sharing.search import Search
 from rfvlc_models.time_sharing.step_trees import StepTrees
 from rfvlc_models.time_sharing.tree import Tree
 from rfvlc_models.time_sharing.windows import Windows
-from rfvlc_opt.support.arrays import Bools
+from rfvlc_models.tuning import TraceRound
+from rfvlc_opt.support.arrays import Bools, Floats
 
 
 def close_gap_of_trace(search: Search) -> None:
@@ -47,20 +48,29 @@ def close_gap_of_trace(search: Search) -> None:
 
 
 def _raise_sum(search: Search, tree: Tree) -> Iterator[None]:
-    """Windows start from what the relaxation chose, and mostly keep to its links."""
-    network, is_open, relaxed = search.network, search.region.is_open, tree.relax_whole()
-    rounded = network.association_of_most(np.where(is_open, relaxed.taken, -1))
-    search.offer(rounded)
-    step_trees, start = StepTrees(search, relaxed.prices), rounded
-    for one in search.tuning.traces.rounds:
-        windows = Windows(search, start, one.effort)
-        try:
-            _sweep(windows, one.width, is_open & (relaxed.taken >= one.least_taken))
-        finally:  # also at Ctrl-C
-            windows.offer()
-        step_trees.grow(one.nodes // (1 if network.is_equal else search.tuning.free_cost))
+    network, relaxed = search.network, tree.relax_whole()
+    step_trees, rounds = StepTrees(search, relaxed), search.tuning.traces.rounds
+    for one in rounds:
+        _improve(search, one, step_trees.taken, starts_anew=one is rounds[0])
+        step_trees.grow(one.moves // (1 if network.is_equal else search.tuning.free_cost))
+        if one.moves and network.is_equal and network.has_top_ups and not search.finished:
+            taken = tree.choices_at_top_up_loads(relaxed._replace(taken=step_trees.taken))
+            _improve(search, rounds[0], taken, starts_anew=True)
         yield
-        start = search.incumbent.association if search.incumbent else rounded
+
+
+def _improve(search: Search, one: TraceRound, taken: Floats, *, starts_anew: bool) -> None:
+    """Windows start from the relaxed choice or the incumbent, and mostly keep to their links."""
+    is_open = search.region.is_open
+    start = search.network.association_of_most(np.where(is_open, taken, -1))
+    search.offer(start)
+    if search.incumbent and not starts_anew:
+        start = search.incumbent.association
+    windows = Windows(search, start, one.effort)
+    try:
+        _sweep(windows, one.width, is_open & (taken >= one.least_taken))
+    finally:  # also at Ctrl-C
+        windows.offer()
 
 
 def _sweep(windows: Windows, width: int, is_open: Bools) -> None:

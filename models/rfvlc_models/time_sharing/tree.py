@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rfvlc_models.time_sharing.adam import descend_by_adam
 from rfvlc_models.time_sharing.best_shares import shares_of
 from rfvlc_models.time_sharing.branching import on_top_up_load, parts_of
 from rfvlc_models.time_sharing.lagrangian import narrow
@@ -108,6 +109,21 @@ class Tree:
         relaxed = self._descend(self.search.region, prices, self.tuning.patiently)
         self.search.prove(self.goal.bound_from(relaxed.bound, self.target))
         return relaxed
+
+    def choices_at_top_up_loads(self, relaxed: Relaxed) -> Floats:
+        """Relaxed anew, with each top-up's load held at its mean. Few choices are then mixed."""
+        region, top_ups = self.search.region.copy(), np.s_[:, self.network.no_host + 1 : -1]
+        load = np.rint(self.network.by_step(relaxed.taken).sum(axis=2))
+        region.least_load[top_ups] = region.most_load[top_ups] = load[top_ups]
+        relaxation, question = self._posed(region)
+        return descend_by_adam(
+            relaxation,
+            probe_for(relaxation, relaxed.prices),
+            self._work,
+            question._replace(threshold=-math.inf),  # it is not the bound that is wanted
+            self._at_root.adam,
+            self.search.counting_steps(region),
+        ).taken
 
     def _may_go_on(self) -> bool:
         return not self.search.finished and self.search.nodes < self._last_node
