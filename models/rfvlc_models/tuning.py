@@ -369,7 +369,10 @@ class TraceRound(NamedTuple):
 class TraceTuning:
     """See `time_sharing.trace_policy`."""
 
-    usual_links: int = 20_000  # of all steps; with more, a limited effort grows in proportion
+    limited_work: float = 5.5e7  # of `joint`, and of `--certify`: later rounds gain little
+    usual_links: int = 20_000  # of all steps; with more, that work grows in proportion
+    wide_gap: float = 0.02  # these two take the place of a single drop's
+    overtime: float = 1.6
     rounds: tuple[TraceRound, ...] = (
         TraceRound(1, 0.02, 300, 0),
         TraceRound(1, 0.0, 300, 300),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -110,7 +111,7 @@ class Search:
         """A search of some steps of this trace. Its work counts here too."""
         most_work *= 1 if self.network.is_equal else self.tuning.free_cost
         gap = min(self.gap, self.tuning.quick_gap) / 2
-        part = Search(goal, region, gap, most_work, self.tuning)
+        part = Search(goal, region, gap, most_work, replace(self.tuning, overtime=1.0))
         part.rng, part._whole = self.rng, self
         return part
 

@@ -83,8 +83,10 @@ def _search(
 ) -> Outcome:
     network = network_of(problem)
     if network.steps > 1:
-        tuning = replace(tuning, overtime=1.0)
-        most_work *= max(network.capacity.size / tuning.traces.usual_links, 1)
+        tuning = replace(tuning, wide_gap=tuning.traces.wide_gap, overtime=tuning.traces.overtime)
+        if most_work < math.inf:
+            length = max(network.capacity.size / tuning.traces.usual_links, 1)
+            most_work = tuning.traces.limited_work * length
     search = Search(goal_of(network), whole_region(network), gap, most_work, tuning)
     with releasing_highs_threads():
         try:
