@@ -7,7 +7,7 @@ max-min, the least rate is the value to beat.
 import numpy as np
 
 from rfvlc_models.time_sharing.network import Association
-from rfvlc_models.time_sharing.region import Region
+from rfvlc_models.time_sharing.region import Region, rounded
 from rfvlc_models.time_sharing.search import Search
 from rfvlc_models.time_sharing.walk import DARK, DRAWS_A_MOVE, walk_associations, walker_at
 from rfvlc_opt.support.arrays import Floats
@@ -24,7 +24,7 @@ def anneal(search: Search, region: Region, taken: Floats, work: float) -> None:
     goal, network, tuning = search.goal, search.network, search.tuning.annealing
     best_capacity = network.capacity[: network.no_host].max(axis=0) + DARK
     strength = np.where(network.is_ap[:, None], network.capacity / best_capacity, 0.5).clip(0, 1)
-    start = network.association_of_most(np.where(region.is_open, taken, -1))
+    start = rounded(network, region, taken)
     walker = walker_at(network, start, region.is_open, taken + tuning.spread * strength**2)
     unit = goal.sum_worth_gap(1.0, search.value) / network.users  # about one user's utility
     walker.penalty[:] = unit * tuning.first_penalty

@@ -89,7 +89,7 @@ def _claims_in_doubt(relaxation: Relaxation) -> tuple[Bools, Bools]:
     return (in_doubt & is_wanted).T, np.transpose(of_kinds)
 
 
-def of_step(whole: Probe, step: int, users_per_step: int) -> Probe:
+def probe_of_step(whole: Probe, step: int, users_per_step: int) -> Probe:
     """For a relaxation of this step alone. It shares the vectors, and moves no claim's price."""
     (steps, rows), users = whole.prices.of_time.shape, step * users_per_step
     times = steps * users_per_step + step * rows
@@ -99,7 +99,7 @@ def of_step(whole: Probe, step: int, users_per_step: int) -> Probe:
     return own._replace(prices=prices, slope=slope)
 
 
-def of_claims(whole: Probe) -> Probe:
+def probe_of_claims(whole: Probe) -> Probe:
     first = whole.prices.of_user.size + whole.prices.of_time.size
     return _moving_only(whole, np.flatnonzero(whole.moving >= first))
 

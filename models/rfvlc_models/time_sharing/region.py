@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfvlc_models.time_sharing.network import BETWEEN, KINDS, WITHIN, Network
-from rfvlc_opt.support.arrays import Bools, Ints
+from rfvlc_models.time_sharing.network import BETWEEN, KINDS, WITHIN, Association, Network
+from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 
 class Region(NamedTuple):
@@ -83,6 +83,11 @@ def undecided(is_open: Bools, no_host: int) -> Bools:
     """[row, user]: open, and not the user's only host or only top-up."""
     sides = np.split(is_open, [no_host + 1])
     return np.vstack([side & (side.sum(axis=0) > 1) for side in sides])
+
+
+def rounded(network: Network, region: Region, taken: Floats) -> Association:
+    """Of its open rows, each user has the host and the top-up that it has `taken` most."""
+    return network.association_of_most(np.where(region.is_open, taken, -1))
 
 
 def is_empty(network: Network, region: Region) -> bool:

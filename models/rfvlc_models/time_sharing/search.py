@@ -13,7 +13,6 @@ from rfvlc_models.time_sharing.objectives import Goal
 from rfvlc_models.time_sharing.region import Region
 from rfvlc_models.tuning import TimeSharingTuning
 from rfvlc_opt.problem.objectives import OBJECTIVES
-from rfvlc_opt.support.arrays import Floats
 from rfvlc_opt.support.progress import Heartbeat
 
 SMALLEST_GAP = 1e-7  # the best shares for a logarithm are found to a tenth of this
@@ -63,6 +62,16 @@ class Search:
     def finished(self) -> bool:
         return self.bound <= self.cutoff or self.is_spent
 
+    @property
+    def user_utility(self) -> float:
+        """About that of one user, at the bound."""
+        return self.goal.sum_worth_gap(1.0, self.bound) / self.network.users
+
+    @property
+    def link_cost(self) -> int:
+        """The work of one open link in one step of the prices."""
+        return 1 if self.network.is_equal else self.tuning.free_cost
+
     def give_up(self) -> None:
         """As if the effort were spent."""
         self._most_work = 0.0
@@ -99,7 +108,7 @@ class Search:
 
     def counting_steps(self, region: Region) -> Callable[[float], bool]:
         """For a descent in this region: it is told of so many steps, and says whether to go on."""
-        cost = int(region.is_open.sum()) * (1 if self.network.is_equal else self.tuning.free_cost)
+        cost = int(region.is_open.sum()) * self.link_cost
 
         def may_go_on(steps: float) -> bool:
             self.spend(steps * cost + self.tuning.window_cost)
@@ -109,12 +118,8 @@ class Search:
 
     def of_part(self, goal: Goal, region: Region, most_work: float) -> "Search":
         """A search of some steps of this trace. Its work counts here too."""
-        most_work *= 1 if self.network.is_equal else self.tuning.free_cost
+        most_work *= self.link_cost
         gap = min(self.gap, self.tuning.quick_gap) / 2
         part = Search(goal, region, gap, most_work, replace(self.tuning, overtime=1.0))
         part.rng, part._whole = self.rng, self
         return part
-
-    def offer_rounded(self, preference: Floats) -> None:
-        """Each user takes the host and the top-up that it prefers most."""
-        self.offer(self.network.association_of_most(preference))

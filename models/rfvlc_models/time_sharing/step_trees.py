@@ -18,9 +18,9 @@ from rfvlc_models.time_sharing.probe import (
     Probe,
     Relaxed,
     ask,
-    of_claims,
-    of_step,
     probe_for,
+    probe_of_claims,
+    probe_of_step,
     unmixed,
 )
 from rfvlc_models.time_sharing.region import Region
@@ -52,7 +52,7 @@ class StepTrees:
         probe, work = probe_for(relaxation, root.prices), workspace_for(search.network)
         whole = _Whole(relaxation, probe, work, search.goal.stakes(0.0))
         self._trees = [_StepTree(search, step, whole) for step in range(search.network.steps)]
-        self._claims = of_claims(probe)
+        self._claims = probe_of_claims(probe)
         self._adam = Adam(self._claims, probe.price_vector[self._claims.moving], self._tuning.adam)
 
     def grow(self, moves: int) -> None:
@@ -60,9 +60,10 @@ class StepTrees:
         search, tuning = self.search, self._tuning
         if not moves or search.finished:
             return
-        unit = search.goal.sum_worth_gap(1.0, search.bound) / search.network.users
         may_go_on = search.counting_steps(search.region)
-        for move, length in enumerate(unit * np.geomspace(*tuning.adam.lengths, moves)):
+        for move, length in enumerate(
+            search.user_utility * np.geomspace(*tuning.adam.lengths, moves)
+        ):
             for tree in self._trees:  # each leaf in turn, since any may have become the highest
                 tree.lower(tree.leaves[move % len(tree.leaves)], length)
             mixing = min(tuning.adam.mixing / moves, 1)
@@ -106,7 +107,7 @@ class _StepTree:
         network = search.network
         self._search, self._whole, self._tuning = search, whole, search.tuning.traces.step_trees
         self.users, self._network = network.users_in(step, step + 1), network.window(step, step + 1)
-        self._probe = of_step(whole.probe, step, network.users_per_step)
+        self._probe = probe_of_step(whole.probe, step, network.users_per_step)
         self._relaxation = whole.relaxation._replace(
             users=whole.relaxation.users[self.users],
             capacity=self._network.capacity,

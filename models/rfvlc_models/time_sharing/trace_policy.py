@@ -9,9 +9,8 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import cycle, islice
 
-import numpy as np
-
 from rfvlc_models.time_sharing.policy import strongest, struggles
+from rfvlc_models.time_sharing.region import rounded
 from rfvlc_models.time_sharing.search import Search
 from rfvlc_models.time_sharing.step_trees import StepTrees
 from rfvlc_models.time_sharing.tree import Tree
@@ -52,7 +51,7 @@ def _raise_sum(search: Search, tree: Tree) -> Iterator[None]:
     step_trees, rounds = StepTrees(search, relaxed), search.tuning.traces.rounds
     for one in rounds:
         _improve(search, one, step_trees.taken, starts_anew=one is rounds[0])
-        step_trees.grow(one.moves // (1 if network.is_equal else search.tuning.free_cost))
+        step_trees.grow(one.moves // search.link_cost)
         if one.moves and network.is_equal and network.has_top_ups and not search.finished:
             taken = tree.choices_at_top_up_loads(relaxed._replace(taken=step_trees.taken))
             _improve(search, rounds[0], taken, starts_anew=True)
@@ -61,14 +60,13 @@ def _raise_sum(search: Search, tree: Tree) -> Iterator[None]:
 
 def _improve(search: Search, one: TraceRound, taken: Floats, *, starts_anew: bool) -> None:
     """Windows start from the relaxed choice or the incumbent, and mostly keep to their links."""
-    is_open = search.region.is_open
-    start = search.network.association_of_most(np.where(is_open, taken, -1))
+    start = rounded(search.network, search.region, taken)
     search.offer(start)
     if search.incumbent and not starts_anew:
         start = search.incumbent.association
     windows = Windows(search, start, one.effort)
     try:
-        _sweep(windows, one.width, is_open & (taken >= one.least_taken))
+        _sweep(windows, one.width, search.region.is_open & (taken >= one.least_taken))
     finally:  # also at Ctrl-C
         windows.offer()
 

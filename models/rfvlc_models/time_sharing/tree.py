@@ -17,7 +17,7 @@ from rfvlc_models.time_sharing.network import Association
 from rfvlc_models.time_sharing.objectives import Goal
 from rfvlc_models.time_sharing.prices import descend, has_too_many
 from rfvlc_models.time_sharing.probe import Question, Relaxed, probe_for, unmixed
-from rfvlc_models.time_sharing.region import Region, is_empty
+from rfvlc_models.time_sharing.region import Region, is_empty, rounded
 from rfvlc_models.time_sharing.relaxation import Relaxation, shapes_of, workspace_for
 from rfvlc_models.time_sharing.search import Search
 from rfvlc_models.tuning import DescentTuning
@@ -136,7 +136,7 @@ class Tree:
         root.bound = min(root.bound, self.goal.bound_from(root.relaxed.bound, target))
         if root.bound <= target:
             return {}
-        self.search.offer_rounded(np.where(root.region.is_open, root.relaxed.taken, -1))
+        self.search.offer(rounded(self.network, root.region, root.relaxed.taken))
         parts = on_top_up_load(self.network, root.region, root.relaxed)
         if not parts or len(self.roots) >= self.tuning.most_roots:
             return {root: True}
@@ -156,7 +156,7 @@ class Tree:
             if (relaxed := self._tighten(region, prices)) is None:
                 self._dead_ends += was_split_on
                 continue
-            search.offer_rounded(np.where(region.is_open, relaxed.taken, -1))
+            search.offer(rounded(self.network, region, relaxed.taken))
             stakes = self.goal.stakes(self.target) * self._dead_ends
             if parts := parts_of(self.network, region, relaxed, stakes, self.tuning):
                 is_split_on = (parts[0].is_open != region.is_open).any(axis=0)
@@ -200,9 +200,8 @@ class Tree:
         goal, target = self.goal, self.target
         margin = goal.sum_worth_gap(self.search.gap, target)
         precision = self.tuning.host_precision * margin / region.least_load.size
-        unit = goal.sum_worth_gap(1.0, self.search.bound) / self.network.users
         aim = self.tuning.overshoot * margin
-        question = Question(goal.sum_for(target), aim, unit, goal.is_scale_free)
+        question = Question(goal.sum_for(target), aim, self.search.user_utility, goal.is_scale_free)
         return relaxation_of(goal, region, target, precision), question
 
     def _descend(self, region: Region, prices: Floats, tuning: DescentTuning) -> Relaxed:
