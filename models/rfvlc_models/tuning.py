@@ -199,7 +199,7 @@ class PricingTuning:
     """The search for a block's best use, and the proof that there is no better."""
 
     narrow_aps: int = 5  # a block with more is *wide*
-    undivided_aps: int = 20  # a block with more is first searched in parts
+    large_aps: int = 20  # a block with more is *large*
 
     # Narrow blocks.
     boxes_a_work_unit: float = 1e4  # the patience, once little effort is left
@@ -210,7 +210,7 @@ class PricingTuning:
 
     # The search in a wide block.
     kicks_an_ap: int = 6
-    answering_aps: int = 6  # in a block that is searched in parts; otherwise all answer a kick
+    answering_aps: int = 6  # in a large block; otherwise all answer a kick
 
     # The proof in a wide block, where boxes and a lattice take turns.
     least_box_share: float = 0.03  # of the work, where many links send or lattices have won
@@ -219,22 +219,26 @@ class PricingTuning:
     boxes_a_turn: int = 500
     box_head_start: float = 5e-3  # work, as if the lattice had done it
     slow_lattice_work: float = 3.0  # where few links send, it will lose at a finer tolerance
-    nodes_between_trials: int = 16  # of the lattice's likeliest point
+    nodes_between_trials: int = 4  # of the lattice's likeliest point
     rounding_share: float = 0.7  # of the tolerance, what rounding to the knots may take
-    rounding_share_in_parts: float = 0.35
     surprise: float = 2.0  # times the tolerance of all blocks: a better column ends the proof
 
-    # The passes over the wide blocks at the root, each to a finer tolerance.
-    first_tolerance: float = 0.04
+    # Each lattice of a block aims at a finer tolerance than the last.
+    first_aim: float = 1.0  # in nats for each busy link
+    first_lattice_share: float = 1.0
+    work_exponent: float = 2.4  # the work grows with about this power of the aim's inverse
+    work_margin: float = 0.7  # of the effort left, what the last lattice is expected to take
+    finer_range: tuple[float, float] = (0.3, 0.92)  # factors on the aim
+    last_factor: float = 0.6  # where the effort allows a smaller one, a lattice comes in between
+
+    # The passes over the wide blocks at the root.
     glance_work: float = 0.03  # for ten APs in the first pass, which is to get any bound at all
-    pass_work: float = 4.0  # for a block, in the second
-    least_pass_work: float = 40.0  # for all together: a pass that is cut short has to start again
-    work_rise: float = 4.0  # after a pass that did not end
-    work_margin: float = 2.0  # over what the next pass is expected to take
+    pass_work: float = 1.0  # for a block, in the second
+    work_rise: float = 5.0  # after a pass that did not end
+    last_pass_from: float = 0.2  # a pass that would take this share of the effort left takes it all
     last_pass_share: float = 0.5  # of the last pass's work: with less left, no other starts
-    finer_range: tuple[float, float] = (0.4, 0.9)  # factors on the tolerance, from pass to pass
-    finer_margin: float = 1.1  # over the factor that the effort left can pay for
-    finer_in_parts: float = 0.25  # at once, since a coarse pass would take too much of the effort
+    near_enough: float = 1.5
+    finer_a_pass: float = 0.15  # at most, since the multipliers must keep up
     finer_for_boxes: float = 0.02  # their cost depends far less on the tolerance
     gap_share: float = 0.95  # of the room below the target: no pass need be finer
     recentring_share: float = 0.3  # of the effort left, for new multipliers between two passes
@@ -248,35 +252,43 @@ class PricingTuning:
 class LatticeTuning:
     """Steps are between the logarithms of knots. Profits are in nats on a typical link."""
 
-    finest_step: float = 0.12  # where rates are high
-    coarsest_step: float = 0.8
+    # The knots.
+    finest_step: float = 0.12  # of power, where rates are high
+    coarsest_step: float = 1.5
     faint_step: float = 2.5  # where they are low, and errors with them
-    faint_snr: float = 1.5  # steps widen below about this
-    most_knots: int = 96  # at their proper step; any further ones take the faint step
+    sensitivity_step: float = 0.6  # of the step of power: these knots make no more patterns
+    faint_sinr: float = 3.0  # steps widen below about this
+    usual_range: float = 5.0  # and this far from the logarithm of an AP's usual power
+    least_usual: float = 0.2  # of an idle AP's usual power, for one that is known to send less
+    quiet_quantile: float = 0.1  # SINRs are taken at the interference that so few links fall below
+    quiet_share: float = 0.3  # times this
+    last_sinr: float = 0.15  # times step², at the lowest knot of power
+    most_last_snr: float = 0.7  # likewise. With more, all APs would do best at that knot
+    strong_snr: float = 0.1  # its inverse. In a weaker block that SNR falls with the best one
+    free_noise: float = 0.2  # times step², for what the lowest knot of sensitivity gives away
+    free_signal: float = 0.002  # times step⁴, likewise
+    most_knots: int = 120  # for one variable; its level must fit in a byte
     most_entries: float = 2e7  # in the tables: 160 MB
     step_rise: float = 1.3  # for as long as there are too many
-    last_snr: float = 0.15  # times step², at the lowest knot of power
-    strong_snr: float = 0.1  # its inverse. In a weaker block that SNR falls with the best one
-    unlikely_power: float = 1e-3  # of the highest: below it a link is seldom best, and steps widen
-    near_known_power: tuple[float, float] = (1 / 8, 30)  # but not within these factors of the best
-    last_sensitivity: float = 0.01  # times step⁴, for what the lowest knot may give away
     capped_below: float = 0.3  # of a link's best rate: a lower minimum rate is taken as met
 
-    faintest_interference: float = 5e-3  # what can cost less gets no messages
-    sweeps: int = 4  # at one visit of a node
-    least_fall: float = 0.1  # of the way to the cutoff, in one sweep; after less, it is split
-    softness: float = 0.03  # a label with this much slack is 1/e as likely as the best
-    unlikely_slack: float = 6.0  # times the softness
-    saturation: float = 0.25  # past this, a victim's loss grows with the logarithm
-    most_waiting_bytes: float = 1.5e8  # past this the search goes depth first
+    # The cliques. A sweep of messages visits an entry for each pair of a state and a pattern.
+    clique_patterns: float = 8000  # at most, on average
+    most_pair_entries: float = 1.5e8
+    pair_entries_a_work_unit: float = 6e7  # so that the root takes only a part of the work
+    clique_tries: int = 12  # random starts of the search for them
+    background_aps: float = 4.0  # of median strength, send while a coupling is measured
 
-    # A block that is searched in parts first lets the messages at its root settle.
-    momentum: float = 0.7  # of their last change
-    settling_sweeps: int = 2
-    settling_steps: int = 6
-    settled_fall: float = 0.04  # of the way to the cutoff, in that many steps
-    first_part_aps: int = 8
-    part_growth: float = 1.6  # from one try to the next
+    # The tree.
+    faintest_interference: float = 5e-3  # what can cost less gets no messages
+    sweeps: int = 8  # at one visit of a node
+    sweeps_at_root: int = 4  # where many labels drop out after each visit
+    least_fall: float = 0.15  # of the way to the cutoff, in one sweep; after less, it is split
+    least_fall_at_root: float = 0.03
+    softness: float = 0.05  # a label with this much slack is 1/e as likely as the best
+    saturation: float = 0.25  # past this, a victim's loss grows with the logarithm
+    own_clique_weight: float = 0.1  # of a victim in the clique of the AP that is split
+    most_waiting_bytes: float = 2e8  # past this the search goes depth first
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -292,11 +304,9 @@ class WorkCosts:
     box_candidate: float = 5e-8  # one candidate in one box
     box_aps: int = 6  # that holds for so many APs, and grows in proportion in a wide block
     response: float = 2.5e-8  # for each AP and candidate that a best response looks at
-    lattice: float = 1e-3  # to set one up
-    lattice_set_up_visits: int = 100  # what each entry of its tables counts for in that
-    lattice_entry: float = 2.2e-10  # one visit
-    lattice_step: float = 1.5e-4
-    division: float = 2e-5  # into parts, for each pair of APs
+    lattice_ap: float = 1e-3  # to set one up, for each AP
+    lattice_entry: float = 1.9e-10  # one visit
+    lattice_step: float = 6e-4
 
 
 @dataclass(frozen=True, kw_only=True)

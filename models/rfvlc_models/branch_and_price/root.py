@@ -1,7 +1,6 @@
 """Bounds on the whole problem, before any branching."""
 
 import math
-from typing import NamedTuple
 
 from rfvlc_models.branch_and_price.column_generation import ColumnGeneration
 from rfvlc_models.branch_and_price.formulation import (
@@ -82,71 +81,62 @@ def _generate(search: Search, guess: Multipliers | None, share: float) -> Column
     return search.root
 
 
-class _Pass(NamedTuple):
-    """One try at proving all wide blocks to some tolerance."""
-
-    ended: bool  # every block got as near as its method could bring it
-    work: float
-    surprised: bool  # it turned up much better columns
-
-
 def prove_wide_blocks(search: Search, finest: float) -> None:
-    """In passes, down to the relative tolerance `finest`, for as long as it pays."""
+    """In passes, down to the relative tolerance `finest`, for as long as it pays.
+
+    Each pass turns up better columns, and new multipliers come before the next.
+    """
     root, effort, tuning = search.root, search.effort, search.tuning.pricing
     if search.bound <= search.cutoff or not (root and root.centre and root.has_wide_blocks):
         return
     sizes = search.master.relaxation.blocks.size[root.centre.wide]
-    tolerance = tuning.first_tolerance * max(1.0, root.leverage_of_wide_blocks())
-    allowance = max(tuning.pass_work * len(sizes), tuning.least_pass_work)
-    last = _run_pass(search, root, tolerance, tuning.glance_work * sizes.sum() / 10)
-    if not last.ended and sizes.max() > tuning.undivided_aps:
-        tolerance *= tuning.finer_in_parts
-    while _another_pass_pays(search, root, last):
-        if last.ended and not last.surprised:
-            if tolerance <= finest:
-                return
-            tolerance = max(tolerance * _refinement(search, last), finest)
-            allowance = max(allowance, tuning.work_margin * last.work / tuning.finer_range[0] ** 2)
-        if last.ended or last.surprised:
-            with effort.using_at_most(tuning.recentring_share):
-                _move_centre(root, tuning.recentring_precision * tolerance)
-            if root.optimum:
-                round_lp(search, root.optimum, widely=True)
-        last = _run_pass(search, root, tolerance, allowance)
-        if not (last.ended or last.surprised):
+    _run_pass(search, root, finest, tuning.glance_work * sizes.sum() / 10)
+    allowance, last_work = tuning.pass_work * len(sizes), 0.0
+    while not search.finished and effort.left_by_either_limit() > tuning.last_pass_share * last_work:
+        scale = _scale(search, root)
+        excess = min((search.bound - root.estimate) / scale, 1.0)
+        needless = max(finest, _minor_excess(search, root) / scale)
+        if excess <= tuning.near_enough * needless:
+            return
+        finer = tuning.finer_for_boxes if (search.pricer.box_share or 0) > 1 / 2 else tuning.finer_a_pass
+        tolerance = max(finer * excess, needless)
+        root = _recentred(search, root, tuning.recentring_precision * tolerance)
+        is_last = allowance > tuning.last_pass_from * effort.left_by_either_limit()
+        spent, before = effort.spent, search.bound
+        ended = _run_pass(search, root, tolerance, math.inf if is_last else allowance)
+        last_work = effort.spent - spent
+        if not ended:
             allowance *= tuning.work_rise
+        elif search.bound >= before:
+            return
 
 
-def _run_pass(search: Search, root: ColumnGeneration, tolerance: float, allowance: float) -> _Pass:
-    root.cutoff, effort, before = search.target, search.effort, root.estimate
-    scale = before if 0 < before < math.inf else search.master.typical_value
-    room = search.target - scale if search.incumbent else 0.0
-    spent = effort.spent
-    absolute = max(tolerance * scale, search.tuning.pricing.gap_share * room)
-    ended = root.prove(absolute, min(allowance, effort.left))
-    surprised = root.estimate > before + tolerance * scale > -math.inf
-    return _Pass(ended, effort.spent - spent, surprised)
+def _scale(search: Search, root: ColumnGeneration) -> float:
+    return root.estimate if 0 < root.estimate < math.inf else search.master.typical_value
 
 
-def _another_pass_pays(search: Search, root: ColumnGeneration, last: _Pass) -> bool:
+def _minor_excess(search: Search, root: ColumnGeneration) -> float:
+    """Once the wide blocks add only this much to the bound, branching gains more."""
     tuning = search.tuning.pricing
-    if search.finished or search.effort.left <= tuning.last_pass_share * last.work:
-        return False
     lp_value = root.optimum.value if root.optimum and root.optimum.feasible else root.estimate
     share = tuning.minor_share_if_small if search.is_small else tuning.minor_share
-    is_minor = search.bound - root.estimate < share * (lp_value - max(search.target, 0))
-    return not is_minor
+    return share * (lp_value - max(search.target, 0))
 
 
-def _refinement(search: Search, last: _Pass) -> float:
-    """The factor on the tolerance. A lattice's work grows with about its inverse square."""
-    tuning = search.tuning.pricing
-    if (search.pricer.box_share or 0) > 1 / 2:
-        return tuning.finer_for_boxes
-    left = search.effort.left_by_either_limit() or math.inf
-    least, most = tuning.finer_range
-    return min(max(least, tuning.finer_margin * math.sqrt(last.work / left)), most)
+def _run_pass(search: Search, root: ColumnGeneration, tolerance: float, allowance: float) -> bool:
+    """Says whether every block got as near as its method could bring it."""
+    root.cutoff, scale = search.target, _scale(search, root)
+    room = search.target - scale if search.incumbent else 0.0
+    absolute = max(tolerance * scale, search.tuning.pricing.gap_share * room)
+    import os,time
+    r= root.prove(absolute, min(allowance, search.effort.left))
+    if os.environ.get("DBG"): print(f"PASS tol {tolerance:.4f} allow {allowance:.1f} spent {search.effort.spent:.1f} left {search.flat.problem.seconds_left():.1f} est {scale:.4f}->{root.estimate:.4f} bound {search.bound:.4f} inc {search.incumbent and search.incumbent.value:.4f} {r}")
+    return r
 
 
-def _move_centre(root: ColumnGeneration, relative_precision: float) -> None:
-    root.run(lambda bound: relative_precision * bound)
+def _recentred(search: Search, root: ColumnGeneration, precision: float) -> ColumnGeneration:
+    with search.effort.using_at_most(search.tuning.pricing.recentring_share):
+        root.run(lambda bound: precision * bound)
+    if root.optimum:
+        round_lp(search, root.optimum, widely=True)
+    return root

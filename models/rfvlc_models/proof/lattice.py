@@ -40,9 +40,9 @@ class Candidates(NamedTuple):
 class Lattice(NamedTuple):
     """Each AP takes one *level* of power and one *state*: a candidate and a sensitivity, or idle.
 
-    The profit is the sum over a of own[place of a's level, a's state], less the sum over a and b of
-    interference_price[b, a's state] · cost[b's level]. Levels and states are numbered in the
-    order of the APs.
+    The profit is the sum over the APs of own[place of its level, its state], less its state's
+    noise_price · Σ_b cross_gain[its candidate, b] · cost[b's level]. Levels and states are numbered
+    in the order of the APs.
     """
 
     first_level: Ints  # [ap + 1]
@@ -51,11 +51,16 @@ class Lattice(NamedTuple):
     cost: Floats  # [level]: as it counts in prices and interference
     candidate: Ints  # [state], or OFF
     own: Floats  # [place of a level among its AP's, state]
-    interference_price: Floats  # [ap, state]
+    noise_price: Floats  # [state]
+    cross_gain: Floats  # [candidate, ap], and zeros in the last row, which is that of OFF
 
     @property
     def aps(self) -> int:
         return len(self.first_level) - 1
+
+    def interference_price(self, states: Ints) -> Floats:
+        """[state, ap]: the profit that the state loses for each watt of the AP's cost."""
+        return self.noise_price[states, None] * self.cross_gain[self.candidate[states]]
 
 
 def candidates_of(lagrangian: Lagrangian, block: int, theta: Floats) -> Candidates:
@@ -66,8 +71,10 @@ def candidates_of(lagrangian: Lagrangian, block: int, theta: Floats) -> Candidat
     of_each = [np.arange(*copies.first[ap, q : q + 2]) for ap in members]
     ap = np.repeat(np.arange(len(members)), [len(part) for part in of_each])
     link_copy = np.concatenate(of_each)
-    allowed = prices.fixed_cost[link_copy] < np.inf
-    ap, link_copy = ap[allowed], link_copy[allowed]
+    # Of a link's copies the dearest comes first, so that it can stand for the others.
+    order = np.lexsort((-prices.rate_price[link_copy], copies.link[link_copy], ap))
+    order = order[prices.fixed_cost[link_copy[order]] < np.inf]
+    ap, link_copy = ap[order], link_copy[order]
     link, theta = copies.link[link_copy], np.clip(theta[link_copy], 0, 1)
     capped = prices.capped_rate_price[link_copy]
     log_weight = network.weight[link] * (prices.rate_price[link_copy] + theta * capped)
@@ -83,12 +90,12 @@ def candidates_of(lagrangian: Lagrangian, block: int, theta: Floats) -> Candidat
     low = prices.low[members, q]
     high = np.maximum(low, np.minimum(prices.high[members, q], useful))
     every = Candidates(link_copy, ap, log_weight, offset, power_price, gain, cross_gain, low, high)
-    kept = np.concatenate([_undominated(every, ap == a) for a in range(len(members))])
+    kept = np.concatenate([_undominated(every, link, ap == a) for a in range(len(members))])
     of_candidates = link_copy, ap, log_weight, offset, power_price, gain, cross_gain
     return Candidates._make([*(column[kept] for column in of_candidates), low, high])
 
 
-def _undominated(c: Candidates, own: Bools) -> Bools:
+def _undominated(c: Candidates, link: Ints, own: Bools) -> Bools:
     """Of one AP's candidates, those that no earlier one matches at every choice of powers.
 
     The earlier one's user may be another AP's too, which a lattice allows.
@@ -98,6 +105,7 @@ def _undominated(c: Candidates, own: Bools) -> Bools:
     signal, rival = gain[:, None] * (1 - ROUNDING), gain[None, :]
     per_watt = signal[..., None] * cross_gain[None, :] - rival[..., None] * cross_gain[:, None]
     matches = signal - rival + np.minimum(per_watt, 0) @ c.high >= 0
+    matches |= link[own][:, None] == link[own][None, :]
     for more_is_better in (c.log_weight[own], c.offset[own], -c.power_price[own]):
         matches &= more_is_better[:, None] >= more_is_better[None, :]
     return np.asarray(~np.triu(matches, k=1).any(axis=0))
@@ -114,36 +122,36 @@ def lattice_of(candidates: Candidates, power_steps: Floats, sensitivity_steps: F
     )
     first_level = np.searchsorted(level_ap, np.arange(aps + 1))
     first_label = np.searchsorted(c.ap[whose], np.arange(aps + 1))
-    tables, candidate, price_tables = [], [], []
+    tables, candidate, noise_price = [], [], []
     for a in range(aps):
         levels, labels = slice(*first_level[a : a + 2]), slice(*first_label[a : a + 2])
         i, spent = whose[labels], cost[levels, None]
         own = c.log_weight[i] * psi(power[levels, None] * c.gain[i] * sensitivity[labels])
         per_noise = c.log_weight[i] * sensitivity_cost[labels]
         own += c.offset[i] - per_noise - c.power_price[i] * spent
-        prices = per_noise * c.cross_gain[i].T
         if c.low[a] == 0:
             # Idle at the lowest level, which costs nothing, beats any state that is never positive.
             kept = ~(own.max(axis=0) <= 0)
             # Idle at higher levels is never needed, so any profit will do; this one tightens.
             idle = -spent * c.power_price[i].min(initial=0.0 if len(i) == 0 else np.inf)
             own, i = np.hstack([idle, own[:, kept]]), np.append(OFF, i[kept])
-            prices = np.hstack([np.zeros((aps, 1)), prices[:, kept]])
+            per_noise = np.append(0.0, per_noise[kept])
         tables.append(own)
         candidate.append(i)
-        price_tables.append(prices)
+        noise_price.append(per_noise)
     return Lattice(
         first_level=first_level,
         first_state=np.cumsum([0, *map(len, candidate)]),
         power=power,
         cost=cost,
         candidate=np.concatenate(candidate),
-        own=side_by_side(tables),
-        interference_price=np.ascontiguousarray(np.hstack(price_tables)),
+        own=_side_by_side(tables),
+        noise_price=np.concatenate(noise_price),
+        cross_gain=np.vstack([c.cross_gain, np.zeros(aps)]),
     )
 
 
-def side_by_side(tables: list[Floats]) -> Floats:
+def _side_by_side(tables: list[Floats]) -> Floats:
     """The APs' tables [level, state] as one. Rows that an AP lacks are never read."""
     rows = max(map(len, tables))
     padded = [np.pad(table, ((0, rows - len(table)), (0, 0))) for table in tables]
@@ -160,8 +168,8 @@ def psi(u: NDArray[np.float64]) -> Floats:
 def _labels(top: Floats, bottom: Floats, steps: Floats) -> tuple[Ints, Floats, Floats]:
     """Labels for several variables, each between its `bottom` and `top`: whose, knot and cost.
 
-    Each variable's first label stands for all values below its lowest knot. It counts as that
-    knot in ψ and as `bottom` in costs, which favours it both ways.
+    Each variable's first label also stands for all values below its lowest knot. It counts as that
+    knot in ψ and as `bottom` at most in costs, which favours them both ways.
     """
     depth = np.cumsum(np.pad(np.maximum(steps, 0), ((0, 0), (1, 0))), axis=1)[:, ::-1]
     knot = np.maximum(top[:, None] * np.exp(-depth), bottom[:, None])  # rising
@@ -172,8 +180,8 @@ def _labels(top: Floats, bottom: Floats, steps: Floats) -> tuple[Ints, Floats, F
     for j in range(cells.shape[1] - 2, 0, -1):
         cells[:, j] = np.where(rises[:, j - 1], cells[:, j], cells[:, j + 1])
     cost = knot * mean_keeping_factor(np.maximum(cells[:, :-1], cells[:, 1:]))
-    kept = np.column_stack([knot[:, 0] > bottom, np.ones(len(top), bool), rises])
-    knot, cost = np.column_stack([knot[:, 0], knot]), np.column_stack([bottom, cost])
+    cost[:, 0] = np.minimum(cost[:, 0], bottom)
+    kept = np.column_stack([np.ones(len(top), bool), rises])
     return np.nonzero(kept)[0], knot[kept], cost[kept]
 
 

@@ -1,62 +1,77 @@
-"""Branch and bound over the labels of a lattice, with bounds from messages.
-
-A *message* [a, level of b] is any number. It is added to the level's term and taken from the term
-of AP a's state, which sees its own copy of that level. The sum is unchanged when all copies agree,
-so the sum of each term's maximum is a bound.
-"""
+"""The bound on one block, by branch and bound over the labels of its lattice."""
 
 import bisect
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rfvlc_models.jit import kernel
-from rfvlc_models.proof.lagrangian import ROUNDING
-from rfvlc_models.proof.lattice import Lattice
-from rfvlc_opt.support.arrays import Floats, Ints
+from rfvlc_models.proof.cliques import (
+    Labels,
+    Messages,
+    Slack,
+    beaten_states,
+    bound_of,
+    cliques_of,
+)
+from rfvlc_models.proof.lagrangian import Lagrangian
+from rfvlc_models.proof.lattice import candidates_of, lattice_of
+from rfvlc_opt.support.arrays import Bools, Floats
 
-Messages = NDArray[np.float32]  # [ap, level in the node]; they are hints, so may be coarse
+
+class LatticeHints(NamedTuple):
+    """Those of `candidates_of`, `lattice_of` and `cliques_of`. Any values give a valid bound."""
+
+    theta: Floats
+    power_steps: Floats
+    sensitivity_steps: Floats
+    clique_members: list[list[int]]
 
 
 class LatticeNode(NamedTuple):
-    """The labels that are left, in rising order, and a bound on all choices among them."""
+    """`bound` holds for all choices among its labels."""
 
     bound: float
-    levels: Ints
-    states: Ints
+    labels: Labels
     messages: Messages
 
-
-class Slack(NamedTuple):
-    """How far the bound falls if a label of the node is taken."""
-
-    level: Floats
-    state: Floats
+    def keeping(self, patterns: Bools, states: Bools | slice = slice(None)) -> "LatticeNode":
+        labels = Labels(self.labels.patterns[patterns], self.labels.states[states])
+        return LatticeNode(self.bound, labels, self.messages.compress(patterns, axis=1))
 
 
 class LatticeTree:
-    """The open nodes and what was set aside always cover the lattice. Work is done on `current`."""
+    """The open nodes and what was set aside always hold a best choice. Work is on `current`."""
 
-    def __init__(self, lattice: Lattice, messages: Messages | None = None) -> None:
-        self.lattice = lattice
-        aps, levels, states = lattice.aps, len(lattice.cost), len(lattice.candidate)
-        if messages is None or messages.shape != (aps, levels) or not np.isfinite(messages).all():
-            messages = np.zeros((aps, levels), np.float32)
-        self.current = LatticeNode(math.inf, np.arange(levels), np.arange(states), messages)
+    def __init__(self, lagrangian: Lagrangian, block: int, hints: LatticeHints) -> None:
+        self._block_bound, self._block = lagrangian.block_bound, block
+        self.candidates = candidates_of(lagrangian, block, hints.theta)
+        self.lattice = lattice_of(self.candidates, hints.power_steps, hints.sensitivity_steps)
+        lattice = self.lattice
+        loudest = lattice.noise_price.sum() * lattice.cross_gain.sum() * lattice.cost.sum()
+        if not (np.isfinite(lattice.own).all() and math.isfinite(loudest)):
+            raise OverflowError("the prices are too large for a lattice")
+        self.cliques = cliques_of(lattice, hints.clique_members)
+        patterns, states = self.cliques.first_pattern[-1], lattice.first_state[-1]
+        labels = Labels(np.arange(patterns), np.arange(states))
+        self.current = LatticeNode(math.inf, labels, np.zeros((lattice.aps, patterns), np.float32))
         self.waiting: list[LatticeNode] = []  # by rising bound
         self.highest_first, self.ended = True, False  # the order of work, and whether any is left
         self._set_aside = -math.inf
 
     @property
     def bound(self) -> float:
-        return max(self.current.bound, self.bound_elsewhere)
+        waiting = self.waiting[-1].bound if self.waiting else -math.inf
+        return max(self.current.bound, waiting, self._set_aside)
 
-    @property
-    def bound_elsewhere(self) -> float:
-        """On all but the current node."""
-        return max(self._set_aside, self.waiting[-1].bound if self.waiting else -math.inf)
+    def record_bound(self) -> None:
+        """Lower the Lagrangian's bound on this block to what has been proved so far."""
+        self._block_bound[self._block] = min(self._block_bound[self._block], self.bound)
+
+    def drop_beaten_states(self) -> None:
+        labels = self.current.labels
+        states = labels.states[~beaten_states(self.lattice, self.cliques, labels)]
+        self.current = self.current._replace(labels=labels._replace(states=states))
 
     def tighten(self, messages: Messages, cutoff: float) -> Slack:
         """Bound the current node with these messages, and drop labels that cannot pass `cutoff`.
@@ -64,29 +79,28 @@ class LatticeTree:
         Returns the slack of the labels that stay.
         """
         node = self.current
-        levels, states = node.levels, node.states
         if messages.shape != node.messages.shape or not np.isfinite(messages).all():
             messages = node.messages
-        slack = Slack(np.empty(len(levels)), np.empty(len(states)))
-        value = _bound(self.lattice, levels, states, messages, slack.level, slack.state)
+        value, slack = bound_of(self.lattice, self.cliques, node.labels, messages)
+        node = LatticeNode(min(node.bound, value), node.labels, messages)
         if value > cutoff:
             self._set_aside = max(self._set_aside, cutoff)
-            level_stays, state_stays = slack.level <= value - cutoff, slack.state <= value - cutoff
-            levels, states = levels[level_stays], states[state_stays]
-            messages = messages.compress(level_stays, axis=1)
-            slack = Slack(slack.level[level_stays], slack.state[state_stays])
-        self.current = LatticeNode(min(node.bound, value), levels, states, messages)
+            patterns, states = slack.pattern <= value - cutoff, slack.state <= value - cutoff
+            node, slack = (
+                node.keeping(patterns, states),
+                Slack(slack.pattern[patterns], slack.state[states]),
+            )
+        self.current = node
         return slack
 
     def split(self, ap: int, level: int) -> None:
         """Replace the current node by two: the AP's level is below `level`, or it is not."""
-        node, (first, end) = self.current, self.lattice.first_level[ap : ap + 2]
-        of_others, below = (node.levels < first) | (node.levels >= end), node.levels < level
+        node, cliques, clique = self.current, self.cliques, self.cliques.of_ap[ap]
+        patterns, (first, end) = node.labels.patterns, cliques.first_pattern[clique : clique + 2]
+        of_others = (patterns < first) | (patterns >= end)
+        below = cliques.level[cliques.place[ap], patterns] < level
         for stays in (of_others | below, of_others | ~below):
-            half = node._replace(
-                levels=node.levels[stays], messages=node.messages.compress(stays, 1)
-            )
-            bisect.insort(self.waiting, half, key=lambda waiting: waiting.bound)
+            bisect.insort(self.waiting, node.keeping(stays), key=lambda waiting: waiting.bound)
         self._advance()
 
     def close(self) -> None:
@@ -98,71 +112,3 @@ class LatticeTree:
         self.ended = not self.waiting
         if self.waiting:
             self.current = self.waiting.pop(-1 if self.highest_first else 0)
-
-
-@kernel
-def _bound(
-    lattice: Lattice,
-    levels: Ints,
-    states: Ints,
-    messages: Messages,
-    level_slack: Floats,
-    state_slack: Floats,
-) -> float:
-    """The sum of each level term's and each state term's maximum. Fills the slacks."""
-    aps = len(lattice.first_level) - 1
-    level_edge, state_edge = edges(levels, lattice.first_level), edges(states, lattice.first_state)
-    best, gathered = np.empty(len(states)), np.empty(len(states))
-    bound = size = 0.0
-    for a in range(aps):
-        own_states = states[state_edge[a] : state_edge[a + 1]]
-        total, count = state_slack[state_edge[a] : state_edge[a + 1]], len(own_states)
-        for s in range(count):
-            total[s] = 0.0
-        for b in range(aps):
-            # For each state, the best copy of b's level.
-            for s in range(count):
-                best[s], gathered[s] = -math.inf, lattice.interference_price[b, own_states[s]]
-            for k in range(level_edge[b], level_edge[b + 1]):
-                message, cost = np.float64(messages[a, k]), lattice.cost[levels[k]]
-                size = max(size, abs(message))
-                if b == a:
-                    own = lattice.own[levels[k] - lattice.first_level[a]]
-                    for s in range(count):
-                        best[s] = max(best[s], own[own_states[s]] - message)
-                else:
-                    for s in range(count):
-                        profit = -gathered[s] * cost - message
-                        best[s] = profit if profit > best[s] else best[s]
-            for s in range(count):
-                total[s] += best[s]
-        bound += _to_slack(total)
-    for b in range(aps):
-        for k in range(level_edge[b], level_edge[b + 1]):
-            level_slack[k] = 0.0
-            for a in range(aps):
-                level_slack[k] += messages[a, k]
-        bound += _to_slack(level_slack[level_edge[b] : level_edge[b + 1]])
-    return bound + ROUNDING * size * aps  # the messages cancel, but their rounding errors do not
-
-
-@kernel
-def edges(labels: Ints, first: Ints) -> Ints:
-    """Where each AP's labels begin in the rising list `labels`, and where the last AP's end."""
-    edge, i = np.empty(len(first), np.int64), 0
-    for a in range(len(first)):
-        while i < len(labels) and labels[i] < first[a]:
-            i += 1
-        edge[a] = i
-    return edge
-
-
-@kernel
-def _to_slack(terms: Floats) -> float:
-    """Replace each term by its distance from the highest, and return the highest."""
-    highest = -math.inf
-    for i in range(len(terms)):
-        highest = max(highest, terms[i])
-    for i in range(len(terms)):
-        terms[i] = highest - terms[i]
-    return highest

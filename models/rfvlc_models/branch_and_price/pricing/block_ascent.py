@@ -22,6 +22,10 @@ KICK = record_type([(name, float) for name in KICK_NUMBERS])
 FEW_BUSY = 3  # links at once. A block whose best use has so few calls for other methods
 _SETTLING = 12  # rounds of best responses, at the start and at the end
 _SETTLED = 1e-6  # a relative change in one such round
+_PROMISING = 0.3
+_QUICK = 3
+_WANDER = 0.05
+_SCALE = 1.6
 _ANSWERS = 2  # rounds of responses to a kick
 
 
@@ -46,7 +50,7 @@ def ascend(
         if box.candidates[c].link_copy == link_copy[a]:
             box.aps[a].chosen = c
             notes[a].trial = min(max(power[a], box.aps[a].low), box.aps[a].high)
-    profit = _settle(workspace, block, first)
+    profit, settling = _settle(workspace, block, first, _SETTLING)
     for kick in range(len(kicks)):
         busy = 0
         for b in range(size):
@@ -58,13 +62,16 @@ def ascend(
         else:
             _kick(box, notes, first, near, kicks[kick])
         after = _try_point(workspace, block)
-        if after > profit:
+        if near.shape[1] == size - 1 and after > profit - _PROMISING * abs(profit) / max(busy, 1):
+            after, rounds = _settle(workspace, block, first, _QUICK)
+            settling += rounds
+        if after > profit - _WANDER * abs(profit) / max(busy, 1):
             profit = after
         else:
             for b in range(size):
                 box.aps[b].chosen, notes[b].trial = kept_chosen[b], kept_power[b]
-    _settle(workspace, block, first)
-    responses = 2 * _SETTLING * size + len(kicks) * _ANSWERS * (near.shape[1] + 1)
+    settling += _settle(workspace, block, first, _SETTLING)[1]
+    responses = 2 * settling * size + len(kicks) * _ANSWERS * (near.shape[1] + 1)
     return responses * (size + box.state[0].living // size)
 
 
@@ -76,14 +83,31 @@ def _try_point(workspace: Workspace, block: int) -> float:
 
 
 @kernel
-def _settle(workspace: Workspace, block: int, first: Ints) -> float:
+def _settle(workspace: Workspace, block: int, first: Ints, rounds: int) -> tuple[float, int]:
+    """All APs respond in turn. Returns the profit, and the rounds taken."""
     profit = _try_point(workspace, block)
-    for _ in range(_SETTLING):
+    for taken in range(1, rounds + 1):
         for a in range(len(first) - 1):
             _respond(workspace.box, workspace.notes, first, a)
-        before, profit = profit, _try_point(workspace, block)
+        before, profit = profit, _rescale(workspace, block)
         if abs(profit - before) <= _SETTLED * abs(profit):
-            break
+            return profit, taken
+    return profit, rounds
+
+
+@kernel
+def _rescale(workspace: Workspace, block: int) -> float:
+    """Scale all powers up or down if that pays, which single responses do only slowly."""
+    aps, notes, size = workspace.box.aps, workspace.notes, workspace.box.state[0].ap_count
+    profit, power = _try_point(workspace, block), np.empty(size)
+    for a in range(size):
+        power[a] = notes[a].trial
+    for factor in (_SCALE, 1 / _SCALE, 1.0):
+        for a in range(size):
+            notes[a].trial = min(max(factor * power[a], aps[a].low), aps[a].high)
+        scaled = profit if factor == 1 else _try_point(workspace, block)
+        if scaled > profit:
+            return scaled
     return profit
 
 

@@ -117,11 +117,12 @@ class Pricer:
         """
         blocks = np.flatnonzero(priced.wide).tolist()
         time_used = self.effort.time_shares(len(blocks))
+        expected = min(work, self.effort.left_by_either_limit())
 
         def bound(block: int) -> ProofReport:
             wide = WideBlock(priced.lagrangian, priced.best, block, self.tuning)
             proof = WideBlockProof(wide, tolerance / len(blocks), self.box_share)
-            return proof.run(work / len(blocks), time_used())
+            return proof.run(work / len(blocks), time_used(), expected / len(blocks))
 
         reports = on_all_cores(bound, blocks, self.report, self.effort.stop)
         self.effort.spend(sum(report.work for report in reports))

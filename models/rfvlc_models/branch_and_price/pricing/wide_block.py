@@ -9,10 +9,12 @@ from rfvlc_models.branch_and_price.columns import BlockIncumbents
 from rfvlc_models.branch_and_price.effort import Progress
 from rfvlc_models.branch_and_price.pricing.block_ascent import FEW_BUSY, KICK, KICK_NUMBERS, ascend
 from rfvlc_models.branch_and_price.pricing.box_search import NEVER, search_boxes, workspace_for
-from rfvlc_models.branch_and_price.pricing.lattice_search import LatticeSearch, step_for
+from rfvlc_models.branch_and_price.pricing.lattice_layout import Layout, step_for
+from rfvlc_models.branch_and_price.pricing.lattice_search import LatticeSearch
 from rfvlc_models.flat import OFF
 from rfvlc_models.jit import Records
 from rfvlc_models.proof.lagrangian import Lagrangian
+from rfvlc_models.proof.lattice_tree import LatticeTree
 from rfvlc_models.tuning import Tuning
 from rfvlc_opt.support.arrays import Floats, Ints
 
@@ -23,7 +25,7 @@ class WideBlock:
     ) -> None:
         self.lagrangian, self.best, self.number, self.tuning = lagrangian, best, number, tuning
         self.aps, self.subchannel = lagrangian.relaxation.blocks.aps_and_subchannel(number)
-        self.in_parts = len(self.aps) > tuning.pricing.undivided_aps
+        self.is_large = len(self.aps) > tuning.pricing.large_aps
         self._workspace = workspace_for(lagrangian, best, np.array([number]))
         self._near = self._nearest()
 
@@ -65,7 +67,7 @@ class WideBlock:
         coupling += coupling.T
         np.fill_diagonal(coupling, -1)
         count = len(self.aps) - 1
-        if self.in_parts:
+        if self.is_large:
             count = min(count, self.tuning.pricing.answering_aps)
         return np.ascontiguousarray(np.argsort(-coupling, axis=1, kind="stable")[:, :count])
 
@@ -77,86 +79,120 @@ class ProofReport(NamedTuple):
 
 
 class WideBlockProof:
-    """Lowers a block's bound to within `tolerance` of its best profit.
+    """Lowers a block's bound to within `tolerance` of its best profit, or as far as it can afford.
 
-    Boxes and a lattice take turns, since either may win. A lattice is far quicker where many APs
-    send at once. Boxes win where few do, or where the tolerance is finer than knots can be.
+    Boxes and lattices take turns, since either may win. A lattice is far quicker where many APs
+    send at once. Boxes win where few do, or where the tolerance is finer than knots can be. Each
+    lattice has an *aim*, a tolerance of its own, and its work says how fine the next can be.
     """
 
     def __init__(self, block: WideBlock, tolerance: float, box_share: float | None) -> None:
         """Boxes get `box_share` of the work. Without it, that is guessed."""
-        self.block, self.tolerance, tuning = block, float(tolerance), block.tuning.pricing
+        self.block, self.tolerance = block, float(tolerance)
+        self.tuning = tuning = block.tuning.pricing
         log_weights = block.busy_log_weights()
-        self._few_send = len(log_weights) <= FEW_BUSY
-        share = tuning.rounding_share_in_parts if block.in_parts else tuning.rounding_share
-        self._step = step_for(share * tolerance, float(log_weights.sum()), block.tuning.lattice)
+        self._few_send, self._log_weights = len(log_weights) <= FEW_BUSY, float(log_weights.sum())
         if box_share is None:
             box_share = tuning.box_share_if_few_send if self._few_send else tuning.least_box_share
-        if self._step < block.tuning.lattice.finest_step / 2 and not block.in_parts:
+        if self._step(tolerance) < block.tuning.lattice.finest_step / 2 and not block.is_large:
             box_share = max(box_share, tuning.box_share_if_fine)
-        self._box_share = box_share
-
-        # Far better columns call for new multipliers, and then this proof would be of no use.
-        wide_blocks = np.count_nonzero(block.lagrangian.relaxation.blocks.size > tuning.narrow_aps)
-        self._surprise = block.best_profit + tuning.surprise * tolerance * wide_blocks
+        self._box_share, self._first_profit = box_share, block.best_profit
 
         self._boxes = workspace_for(block.lagrangian, block.best, np.array([block.number]))
         self._lattice: LatticeSearch | None = None
-        self._box_work = self._climbing_work = 0.0
-        self._lattice_nodes = 0
+        self._aim = max(self.tolerance, tuning.first_aim * self._log_weights)
+        self._box_work = self._lattice_work = self._climbing_work = 0.0
+        self._lattice_nodes, self._used_before_lattice = 0, 0.0
 
-    def run(self, allowance: float, time_used: Progress) -> ProofReport:
+    def run(self, allowance: float, time_used: Progress, expected_work: float) -> ProofReport:
+        """`expected_work` is the allowance, or less where the time will end first."""
         while not self._is_within(self.tolerance):
+            used = max(self._work / allowance if allowance > 0 else 1.0, time_used())
             has_a_bound = self._box_work > 0
-            out_of_effort = self._work > allowance or time_used() >= 1
-            surprised = self.block.best_profit > self._surprise > -math.inf
-            if (has_a_bound and out_of_effort) or surprised:
+            if (has_a_bound and used >= 1) or self._is_surprised():
                 return ProofReport(self._work, ended=False)
-            lattice_ended = self._lattice is not None and self._lattice.ended
-            if lattice_ended and self._is_within(2 * self.tolerance):  # finer knots do the rest
-                return ProofReport(self._work, ended=True)
-            if not (lattice_ended or self._boxes_are_behind()):
-                self._take_lattice_turn()
-            elif self._take_box_turn():
-                return ProofReport(self._work, ended=True, boxes_won=True)
+            lattice_is_done = self._lattice is not None and (
+                self._lattice.tree.ended or self._is_within(self._aim)
+            )
+            if lattice_is_done and self._aim <= self.tolerance and self._is_within(2 * self._aim):
+                return ProofReport(self._work, ended=True)  # the next pass has finer knots
+            if self._boxes_are_behind() or (lattice_is_done and self._has_finest_knots()):
+                if self._take_box_turn():
+                    return ProofReport(self._work, ended=True, boxes_won=True)
+            elif self._lattice and not lattice_is_done:
+                self._take_lattice_turn(self._lattice)
+            elif self._lattice is None or self._sharpen_aim(used):
+                self._start_lattice(used, expected_work * (1 - used))
+            else:
+                return ProofReport(self._work, ended=False)
         if self._lattice is None:
             return ProofReport(self._work, ended=True)
-        slow = self._lattice_work > self.block.tuning.pricing.slow_lattice_work
+        slow = self._lattice_work > self.tuning.slow_lattice_work
         return ProofReport(self._work, ended=True, boxes_won=slow and self._few_send)
 
     @property
-    def _lattice_work(self) -> float:
-        return self._lattice.work if self._lattice else 0.0
-
-    @property
     def _work(self) -> float:
-        return self._climbing_work + (self._box_work + self._lattice_work)
+        return self._climbing_work + self._box_work + self._lattice_work
 
     def _is_within(self, tolerance: float) -> bool:
         bound = self.block.lagrangian.block_bound[self.block.number]
         return bool(bound <= self.block.best_profit + tolerance or bound == -math.inf)
 
+    def _is_surprised(self) -> bool:
+        """Far better columns call for new multipliers, and then this proof would be of no use."""
+        sizes = self.block.lagrangian.relaxation.blocks.size
+        wide_blocks = np.count_nonzero(sizes > self.tuning.narrow_aps)
+        margin = self.tuning.surprise * self._aim * wide_blocks
+        return self.block.best_profit > self._first_profit + margin > -math.inf
+
     def _boxes_are_behind(self) -> bool:
-        lattice_work = self._lattice_work + self.block.tuning.pricing.box_head_start
+        lattice_work = self._lattice_work + self.tuning.box_head_start
         return self._box_work * (1 - self._box_share) <= lattice_work * self._box_share
 
     def _take_box_turn(self) -> bool:
         """Says whether the boxes have ended."""
         block, costs, resume = self.block, self.block.tuning.costs, bool(self._box_work > 0)
-        blocks, boxes = np.array([block.number]), block.tuning.pricing.boxes_a_turn
+        blocks, boxes = np.array([block.number]), self.tuning.boxes_a_turn
         visits, ended = search_boxes(self._boxes, blocks, self.tolerance, NEVER, boxes, resume)
         self._box_work += costs.box_candidate * visits * len(block.aps) / costs.box_aps
         return ended
 
-    def _take_lattice_turn(self) -> None:
-        block = self.block
-        if self._lattice is None:
-            _, power = block.best_use()
-            self._lattice = LatticeSearch(
-                block.lagrangian, block.number, self._step, power, block.tuning
-            )
-        self._lattice.advance(block.best_profit + self.tolerance)
+    def _step(self, aim: float) -> float:
+        error = self.tuning.rounding_share * aim
+        return step_for(error, self._log_weights, self.block.tuning.lattice)
+
+    def _has_finest_knots(self) -> bool:
+        is_finest = self._step(self._aim) <= self.block.tuning.lattice.finest_step
+        return is_finest or self._aim <= self.tolerance / 4
+
+    def _sharpen_aim(self, used: float) -> bool:
+        """By as much as the effort left should pay for. False if that is too little."""
+        tuning, (least, most) = self.tuning, self.tuning.finer_range
+        affordable = tuning.work_margin * (1 - used)
+        factor = ((used - self._used_before_lattice) / affordable) ** (1 / tuning.work_exponent)
+        if factor < tuning.last_factor**2:
+            factor = max(factor / tuning.last_factor, least)
+        if self._aim > self.tolerance:
+            self._aim = max(self._aim * factor, self.tolerance)
+        else:  # rounding has added more than was expected
+            self._aim *= max(factor, 1 / 2)
+        return bool(factor <= most)
+
+    def _start_lattice(self, used: float, work: float) -> None:
+        block, (_, power) = self.block, self.block.best_use()
+        layout = Layout(block.lagrangian, block.number, power, block.tuning.lattice)
+        if self._lattice is None:  # nothing says yet how hard the block is
+            work *= self.tuning.first_lattice_share
+        tree = LatticeTree(block.lagrangian, block.number, layout.hints(self._step(self._aim), work))
+        self._lattice, self._used_before_lattice = LatticeSearch(tree, block.tuning), used
+        self._lattice_work += self._lattice.work
+
+    def _take_lattice_turn(self, lattice: LatticeSearch) -> None:
+        block, before = self.block, lattice.work
+        lattice.advance(block.best_profit + max(self._aim, self.tolerance))
+        self._lattice_work += lattice.work - before
         self._lattice_nodes += 1
-        trial_is_due = self._lattice_nodes % block.tuning.pricing.nodes_between_trials == 0
-        if trial_is_due or self._lattice.found_leaf:
-            self._climbing_work += block.climb(*self._lattice.likeliest_point(), np.zeros(0, KICK))
+        if self._lattice_nodes % self.tuning.nodes_between_trials == 0 or lattice.found_leaf:
+            self._climbing_work += block.climb(*lattice.likeliest_point(), np.zeros(0, KICK))
+        import os
+        if os.environ.get("DBG") and (lattice.tree.ended or self._is_within(self._aim)): print(f"  b{block.number} aim {self._aim/block.best_profit:.3f} got {block.lagrangian.block_bound[block.number]/block.best_profit-1:.3f} rose {block.best_profit/self._first_profit-1:.3f} step {self._step(self._aim):.2f} size {len(lattice.tree.cliques.level)} work {lattice.work:.2f}")
