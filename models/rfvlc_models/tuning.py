@@ -225,7 +225,6 @@ class PricingTuning:
 
     # Each lattice of a block aims at a finer tolerance than the last.
     first_aim: float = 1.0  # in nats for each busy link
-    first_lattice_share: float = 1.0
     work_exponent: float = 2.4  # the work grows with about this power of the aim's inverse
     work_margin: float = 0.7  # of the effort left, what the last lattice is expected to take
     finer_range: tuple[float, float] = (0.3, 0.92)  # factors on the aim
@@ -243,6 +242,7 @@ class PricingTuning:
     gap_share: float = 0.95  # of the room below the target: no pass need be finer
     recentring_share: float = 0.3  # of the effort left, for new multipliers between two passes
     recentring_precision: float = 0.1  # of the tolerance
+    first_ceiling: float = 1.3  # times the estimate, for max-min while the bound is far higher
     # Once the wide blocks add only this share of what the LP leaves open, branching gains more.
     minor_share: float = 0.15
     minor_share_if_small: float = 0.4
@@ -257,7 +257,7 @@ class LatticeTuning:
     coarsest_step: float = 1.5
     faint_step: float = 2.5  # where they are low, and errors with them
     sensitivity_step: float = 0.6  # of the step of power: these knots make no more patterns
-    faint_sinr: float = 3.0  # steps widen below about this
+    faint_sinr: float = 5.0  # steps widen below about this
     usual_range: float = 5.0  # and this far from the logarithm of an AP's usual power
     least_usual: float = 0.2  # of an idle AP's usual power, for one that is known to send less
     quiet_quantile: float = 0.1  # SINRs are taken at the interference that so few links fall below
@@ -276,6 +276,7 @@ class LatticeTuning:
     clique_patterns: float = 8000  # at most, on average
     most_pair_entries: float = 1.5e8
     pair_entries_a_work_unit: float = 6e7  # so that the root takes only a part of the work
+    most_aps_in_fours: int = 30  # in a larger block, messages settle too slowly among cliques of 4
     clique_tries: int = 12  # random starts of the search for them
     background_aps: float = 4.0  # of median strength, send while a coupling is measured
 
@@ -285,6 +286,7 @@ class LatticeTuning:
     sweeps_at_root: int = 4  # where many labels drop out after each visit
     least_fall: float = 0.15  # of the way to the cutoff, in one sweep; after less, it is split
     least_fall_at_root: float = 0.03
+    momentum: float = 0.7  # of the messages' last change, at the root
     softness: float = 0.05  # a label with this much slack is 1/e as likely as the best
     saturation: float = 0.25  # past this, a victim's loss grows with the logarithm
     own_clique_weight: float = 0.1  # of a victim in the clique of the AP that is split

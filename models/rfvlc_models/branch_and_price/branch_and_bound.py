@@ -86,7 +86,7 @@ def _branch_at_floors(search: Search, max_nodes: float) -> None:
             excess = kept * (search.bound - floor)
             if excess > search.gap * floor:
                 floor += excess
-        search.reformulate(search.formulation._replace(floor=floor))
+        search.reformulate(search.formulation._replace(floor=floor, ceiling=0.0))
         search.tree = Tree(search.flat, search.tree)
         _branch(search, last_node - search.nodes)
         if (search.bound, search.cutoff) == before:

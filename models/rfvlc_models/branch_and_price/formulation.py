@@ -23,7 +23,7 @@ _NO_LINK = 1e-3  # a share of a link that counts as none
 
 
 class Formulation(NamedTuple):
-    """`counted` and `floor` are those of `Relaxation`.
+    """`counted`, `floor` and `ceiling` are those of `Relaxation`.
 
     A lattice cannot follow the kink at a user's minimum rate. Unless `exact_min_rates` is set, a
     link in a wide block therefore covers that rate without a cap, or all of it if it is slight.
@@ -31,6 +31,7 @@ class Formulation(NamedTuple):
 
     counted: Ints
     floor: float = 0.0
+    ceiling: float = 0.0
     exact_min_rates: bool = False
 
 
@@ -50,6 +51,7 @@ def relaxation_of(flat: FlatProblem, formulation: Formulation, tuning: Tuning) -
         uncapped=smoothed,
         whole=smoothed & slight,
         floor=formulation.floor,
+        ceiling=formulation.ceiling,
     )
 
 

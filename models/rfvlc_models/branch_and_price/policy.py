@@ -99,11 +99,9 @@ def prove_optimal(search: Search, reference: primal.Reference) -> None:
 
 def _improve_from_root(search: Search) -> None:
     """Look for a better allocation near the LP's solution."""
-    has_floor = search.flat.objective.is_least_rate
     if search.is_wide:  # a dive's many LPs would take long, and annealing does as well
-        if has_floor and search.has_value:
-            root.relax_at_floor(search, search.cutoff)  # a higher one makes the blocks too hard
-    elif has_floor:
+        return
+    if search.flat.objective.is_least_rate:
         highest = root.raise_floor(search)
         for share in search.tuning.policy.dive_floors:
             if highest * share > search.cutoff * (1 + search.gap) and not search.finished:

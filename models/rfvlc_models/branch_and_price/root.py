@@ -136,6 +136,10 @@ def _run_pass(search: Search, root: ColumnGeneration, tolerance: float, allowanc
 
 def _recentred(search: Search, root: ColumnGeneration, precision: float) -> ColumnGeneration:
     with search.effort.using_at_most(search.tuning.pricing.recentring_share):
+        ceiling = min(search.bound, search.tuning.pricing.first_ceiling * root.estimate)
+        if search.flat.objective.is_least_rate and search.formulation.counted.any() and 0 < ceiling < math.inf:
+            search.reformulate(search.formulation._replace(ceiling=ceiling))
+            root = _generate(search, root.multipliers, search.tuning.master.root_share)
         root.run(lambda bound: precision * bound)
     if root.optimum:
         round_lp(search, root.optimum, widely=True)

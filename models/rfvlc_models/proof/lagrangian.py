@@ -28,7 +28,8 @@ class Relaxation:
 
     `counted` [user] gives the cardinalities, and `uncapped` and `whole` [link] the form of the
     coverage. A `floor` is for max-min alone: an allocation whose value passes it gives that rate to
-    every user, so the minimum rates may be raised to it if no bound is taken below it.
+    every user, so the minimum rates may be raised to it if no bound is taken below it. So is a
+    `ceiling`, which `MaxMinBound` explains.
     """
 
     def __init__(
@@ -40,9 +41,12 @@ class Relaxation:
         uncapped: Bools,
         whole: Bools,
         floor: float = 0.0,
+        ceiling: float = 0.0,
     ) -> None:
-        if floor and not flat.objective.is_least_rate:
-            raise ValueError("only max-min has a floor")
+        if (floor or ceiling) and not flat.objective.is_least_rate:
+            raise ValueError("only max-min has a floor or a ceiling")
+        if not 0 <= ceiling < math.inf:
+            raise ValueError("a ceiling must be finite, and at least 0")
         self.flat, self.floor = flat, floor
         self.min_rate = np.maximum(flat.min_rate, floor)
         self.blocks = Blocks(flat, clusters)
@@ -51,8 +55,8 @@ class Relaxation:
         self.copy_min_rate = self.min_rate[flat.network.user[link]]
         self.coverage = coverage_of(self.copy_min_rate, uncapped[link], whole[link])
         objective_bound = OBJECTIVE_BOUNDS[flat.objective.name]
-        self.objective_bound = objective_bound(flat, self.cardinalities, self.min_rate)
-        self.feasibility_bound = FeasibilityBound(flat, self.cardinalities, self.min_rate)
+        self.objective_bound = objective_bound(flat, self.cardinalities, self.min_rate, ceiling)
+        self.feasibility_bound = FeasibilityBound(flat, self.cardinalities, self.min_rate, ceiling)
         self.least_value = self.objective_bound.least_value() * (1 - ROUNDING)
 
     def settled(self, bound: float) -> float:

@@ -22,6 +22,7 @@ from rfvlc_opt.problem.objectives import EFFICIENCY, MAX_MIN, POWER, PROPORTIONA
 from rfvlc_opt.support.arrays import Floats
 
 _LARGEST_LOG = 700.0  # a little past it, exp overflows or rounds to 0
+_ROUNDING = 1e-12  # relative; a sum over a few thousand users errs by less
 _FREE = 1e-300  # a price that counts as none; its inverse is still finite
 
 
@@ -32,8 +33,10 @@ class Terms(NamedTuple):
 
 
 class ObjectiveBound(ABC):
-    def __init__(self, flat: FlatProblem, cardinalities: Cardinalities, min_rate: Floats) -> None:
-        self.flat, self.user = flat, cardinalities.user
+    def __init__(
+        self, flat: FlatProblem, cardinalities: Cardinalities, min_rate: Floats, ceiling: float
+    ) -> None:
+        self.flat, self.user, self.ceiling = flat, cardinalities.user, ceiling
         self.least_rate = min_rate * (1 - TOLERANCE)  # [user], if it is served
         self.zeros = np.zeros(len(self.user))
 
@@ -138,17 +141,32 @@ class ProportionalFairBound(MeanUtilityBound):
 
 
 class MaxMinBound(ObjectiveBound):
-    """If every rate is at least T, then T · Σ ω ≤ Σ ω·R, with each user's lowest ω."""
+    """Let every rate be at least T, and let Ω be the highest ω among a user's cardinalities.
+
+    With the reward (Ω − ω) · C for any *ceiling* C ≥ 0, a user's term is at least Ω·C + ω·(T − C).
+    That is at least Ω·T if T ≤ C, and otherwise at least the same with the user's lowest ω. So a
+    cardinality whose links carry far more than C can be counted as C, and no more.
+    """
 
     def terms(self, power_price: float, rate_price: Floats) -> Terms:
-        return Terms(0.0, rate_price, self.zeros)
+        highest = self._by_user(np.maximum, rate_price)
+        return Terms(0.0, rate_price, (highest[self.user] - rate_price) * self.ceiling)
 
     def value_bound(self, terms: Terms, dual_value: float) -> float:
-        lowest = np.full(self.flat.users, np.inf)
-        np.minimum.at(lowest, self.user, terms.rate_price)
         if dual_value < 0:
             return -math.inf
-        return dual_value / float(lowest.sum()) if lowest.any() else math.inf
+        highest = float(self._by_user(np.maximum, terms.rate_price).sum())
+        lowest = float(self._by_user(np.minimum, terms.rate_price).sum())
+        at_ceiling = highest * self.ceiling
+        if dual_value < at_ceiling * (1 - _ROUNDING):
+            return dual_value / highest
+        beyond = dual_value - at_ceiling * (1 - _ROUNDING)
+        return self.ceiling + beyond / lowest if lowest > 0 else math.inf
+
+    def _by_user(self, extreme: np.ufunc, rate_price: Floats) -> Floats:
+        price = rate_price[: self.flat.users].copy()  # each user's first cardinality
+        extreme.at(price, self.user, rate_price)
+        return price
 
     def least_value(self) -> float:
         return float(self.least_rate.min())

@@ -87,6 +87,15 @@ class MaxMinLp(MasterObjective):
         rows = lp.add_rows(users)
         lp.add_variables(1, [(np.zeros(users, np.int64), rows, 1.0)], gain=level)
         self.rate_row, self.rate_scale = rows[self.user], np.full(len(self.user), level)
+        if ceiling := relaxation.objective_bound.ceiling:
+            # What a cardinality adds to its user's rate is limited by its links and by the ceiling.
+            every = np.arange(len(self.user))
+            self.rate_row = lp.add_rows(len(every))
+            ceiling_row = lp.add_rows(len(every), entries=[(every, z, -ceiling / level)])
+            entries = [(every, rows[self.user], -1.0), (every, self.rate_row, 1.0), (every, ceiling_row, 1.0)]
+            added = lp.add_variables(len(every), entries)
+            # Without a lower limit, no cardinality gets a higher price than its user's row.
+            lp.limit_variables(added, np.full(len(added), -np.inf), np.full(len(added), np.inf))
 
     def value(self, gain: float, power: float, penalty: float) -> float:
         return gain - penalty

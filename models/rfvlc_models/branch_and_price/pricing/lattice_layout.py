@@ -101,7 +101,8 @@ class Layout:
     def _cliques(self, levels: Ints, most_patterns: float) -> list[list[int]]:
         """The largest that have few enough patterns, in all and on average."""
         coupling = self._coupling()
-        for size in range(min(LARGEST_CLIQUE, len(levels)), 1, -1):
+        largest = LARGEST_CLIQUE - (len(levels) > self.tuning.most_aps_in_fours)
+        for size in range(min(largest, len(levels)), 1, -1):
             cliques = _closely_coupled(coupling, size, self.tuning.clique_tries)
             patterns = [int(levels[aps].prod()) for aps in cliques]
             if sum(patterns) <= most_patterns and np.mean(patterns) <= self.tuning.clique_patterns:

@@ -7,7 +7,7 @@ import numpy as np
 from rfvlc_models.branch_and_price.pricing.messages import StopRule, exchange
 from rfvlc_models.flat import OFF
 from rfvlc_models.proof.cliques import Slack, levels_left
-from rfvlc_models.proof.lattice_tree import LatticeTree
+from rfvlc_models.proof.lattice_tree import LatticeNode, LatticeTree
 from rfvlc_models.tuning import Tuning
 from rfvlc_opt.support.arrays import Floats, Ints
 
@@ -24,6 +24,8 @@ class LatticeSearch:
         self.work, self.found_leaf = self.costs.lattice_ap * tree.lattice.aps, False
         self._last = tree.current.labels  # of the last node that stayed open, and their slack
         self._slack = Slack(*(np.zeros(len(labels)) for labels in self._last))
+        self._at_root = True
+        self._earlier: LatticeNode | None = None
         self._leaf = -math.inf  # the best profit on the lattice: no bound can pass below it
 
     def advance(self, cutoff: float) -> None:
@@ -31,7 +33,7 @@ class LatticeSearch:
         tree = self.tree
         cutoff, self.found_leaf = max(cutoff, self._leaf), False
         if tree.current.bound <= cutoff or not self._descend(cutoff):
-            node = tree.current
+            node, self._at_root = tree.current, False
             split = self._choose_split() if node.bound > cutoff else None
             waiting_bytes = sum(waiting.messages.nbytes for waiting in tree.waiting)
             tree.highest_first = waiting_bytes < self.tuning.most_waiting_bytes
@@ -57,11 +59,16 @@ class LatticeSearch:
         tree, tuning = self.tree, self.tuning
         tree.drop_beaten_states()
         node = tree.current
-        at_root = node.bound == math.inf or not tree.waiting
+        at_root = self._at_root
         least_fall = tuning.least_fall_at_root if at_root else tuning.least_fall
         sweeps = tuning.sweeps_at_root if at_root else tuning.sweeps
         stop = StopRule(cutoff, least_fall, sweeps, tuning.faintest_interference * self._nat)
         messages = node.messages.copy()
+        if at_root:
+            earlier, self._earlier = self._earlier, node
+            if earlier and earlier.bound < math.inf:
+                kept = np.searchsorted(earlier.labels.patterns, node.labels.patterns)
+                messages += np.float32(tuning.momentum) * (messages - earlier.messages[:, kept])
         visits, falling = exchange(tree.lattice, tree.cliques, node.labels, messages, stop)
         slack = tree.tighten(messages, cutoff)
         self.work += self.costs.lattice_step + self.costs.lattice_entry * visits

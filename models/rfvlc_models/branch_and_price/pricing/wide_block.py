@@ -181,8 +181,6 @@ class WideBlockProof:
     def _start_lattice(self, used: float, work: float) -> None:
         block, (_, power) = self.block, self.block.best_use()
         layout = Layout(block.lagrangian, block.number, power, block.tuning.lattice)
-        if self._lattice is None:  # nothing says yet how hard the block is
-            work *= self.tuning.first_lattice_share
         tree = LatticeTree(block.lagrangian, block.number, layout.hints(self._step(self._aim), work))
         self._lattice, self._used_before_lattice = LatticeSearch(tree, block.tuning), used
         self._lattice_work += self._lattice.work
