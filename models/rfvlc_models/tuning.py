@@ -26,11 +26,13 @@ class Policy:
     easy_rate_loss: float = 3e-3  # where minimum rates cost the local search more, it needs help
     search_work: float = 10.0
     search_work_if_small: float = 3.0
+    exchange_work: float = 2.0  # in a small, wide network where users must be served
     search_nodes: int = 30  # in a small network
     nodes_to_find_any: int = 200  # where no other step has found an allocation
     quick_lp_aps: int = 50  # up to here, the LP of a wide network takes a fraction of a second
     # For max-min: dives start at these shares of the highest floor that the LP can meet.
     dive_floors: tuple[float, ...] = (0.998, 0.99, 0.97, 0.9)
+    few_choices: int = 1000  # of one link for each user: a fair problem tries so many one by one
 
     # A bound without a time limit.
     root_work: float = 75.0

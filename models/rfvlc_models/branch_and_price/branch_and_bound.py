@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from rfvlc_models.branch_and_price.branching import any_split, splits
 from rfvlc_models.branch_and_price.column_generation import ColumnGeneration, Precision
+from rfvlc_models.branch_and_price.few_choices import has_few_choices, next_choice, solve_settled
 from rfvlc_models.branch_and_price.primal import round_lp, stretch
 from rfvlc_models.branch_and_price.search import Search
 from rfvlc_models.endings import SMALLEST_GAP
@@ -62,6 +63,23 @@ def _relax(
         penalty = master.penalty
     master.penalty = max(tuning.first_penalty, tuning.penalty_decay * penalty)
     return generation
+
+
+def try_every_choice(search: Search) -> None:
+    """Where there are few choices of links, bound each. A region that resists stays open."""
+    if search.finished or not has_few_choices(search):
+        return
+    search.tree = tree = Tree(search.flat, search.tree)
+    while (node := tree.current) and search.effort.left:
+        search.nodes += 1
+        node.narrow(search.master.relaxation)
+        decision = next_choice(search.flat, node.region) if node.bound > search.target else None
+        if decision:
+            tree.split(decision)
+        else:
+            solve_settled(search, node)
+            tree.close()
+        search.report()
 
 
 def close_gap(search: Search, max_nodes: float = math.inf) -> None:

@@ -7,7 +7,7 @@ The steps themselves are in `primal`, `root` and `branch_and_bound`, and the num
 import math
 
 from rfvlc_models.branch_and_price import primal, root
-from rfvlc_models.branch_and_price.branch_and_bound import close_gap, dive
+from rfvlc_models.branch_and_price.branch_and_bound import close_gap, dive, try_every_choice
 from rfvlc_models.branch_and_price.search import Search
 from rfvlc_models.endings import SMALLEST_GAP
 from rfvlc_models.heuristics.objectives import is_water_filled
@@ -41,6 +41,9 @@ def find(search: Search, reference: primal.Reference) -> None:
 
     if search.is_small and not search.is_wide:
         close_gap(search, policy.search_nodes)
+    elif search.is_small and flat.min_served:
+        search.effort.allow(policy.exchange_work)
+        primal.exchange_links(search)
     _anneal_if_short(search)
     if not search.has_value:
         close_gap(search, policy.nodes_to_find_any)
@@ -62,6 +65,9 @@ def certify(search: Search, known: Allocation | None) -> None:
 
     # Multipliers, and the bound that they give.
     effort.allow(math.inf if timed else policy.root_work)
+    try_every_choice(search)
+    if search.finished and search.bound < math.inf:
+        return
     with effort.using_at_most(policy.multipliers_share if search.is_wide else 1.0):
         root.relax(search)
         if not search.finished and search.proved_gap > policy.good_enough_gap:
@@ -89,6 +95,7 @@ def prove_optimal(search: Search, reference: primal.Reference) -> None:
     search.gap = gap
 
     effort.allow(math.inf)
+    try_every_choice(search)
     if not root_is_done and search.bound > search.cutoff:
         with effort.using_at_most(policy.multipliers_share if search.is_wide else 1.0):
             root.relax(search)

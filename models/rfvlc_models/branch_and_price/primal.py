@@ -1,5 +1,6 @@
 """The primal heuristics: steps that may improve the incumbent, and leave the bound as it is."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -9,6 +10,7 @@ from rfvlc_models.branch_and_price.master.master import LpOptimum
 from rfvlc_models.branch_and_price.search import Search
 from rfvlc_models.flat import FlatProblem
 from rfvlc_models.heuristics import annealing
+from rfvlc_models.heuristics.exchanges import exchanged
 from rfvlc_models.heuristics.local_search import local_search, search_near
 from rfvlc_models.heuristics.objectives import is_water_filled
 from rfvlc_models.heuristics.plan import Plan, Solution, plan_of
@@ -57,6 +59,22 @@ def anneal(search: Search) -> None:
 
     for solution in on_all_cores(run, schedules, search.report, search.effort.stop):
         search.update_incumbent(solution)
+
+
+def exchange_links(search: Search) -> None:
+    """Try each link in the incumbent, with new powers, until none helps."""
+    flat, costs = search.flat, search.tuning.costs
+    links, untried = np.argsort(-flat.best_link_rate).tolist(), len(flat.best_link_rate)
+    for link in itertools.cycle(links):
+        incumbent = search.incumbent
+        if incumbent is None or search.finished or not (untried and search.effort.left):
+            return
+        untried -= 1
+        if plan := exchanged(flat, incumbent.plan, link):
+            search.update_incumbent(refined(flat, plan))
+            search.effort.spend(costs.polish + costs.polished_link * np.count_nonzero(plan.power))
+            if search.incumbent and search.incumbent.value > incumbent.value * (1 + search.gap):
+                untried = len(links)
 
 
 def round_lp(

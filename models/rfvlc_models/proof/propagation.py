@@ -68,7 +68,7 @@ def _least_noise(flat: FlatProblem, region: Region) -> Floats:
     noise = np.ones(len(flat.network.user))
     if region.low.any():
         link = np.flatnonzero(region.allowed)
-        victim, slot, cross_gain = _interferers(flat, link)
+        victim, slot, cross_gain = interferers(flat, link)
         noise[link] += sum_by(victim, cross_gain * region.low.ravel()[slot], len(link))
     return noise
 
@@ -81,7 +81,7 @@ def _with_links(
     claims = np.bincount(slot, minlength=low.size)
     allowed = region.allowed & (claims[flat.link_slot] == 0)
     allowed[link] = claims[slot] == 1  # a slot that two links need is left with neither
-    victim, other, cross_gain = _interferers(flat, link)
+    victim, other, cross_gain = interferers(flat, link)
     per_noise = sinr / flat.network.gain[link] * (1 - _ROUNDING)
     np.maximum.at(low.ravel(), slot, per_noise * noise)
     place = np.full(low.size, OFF)
@@ -111,7 +111,7 @@ def _least_powers(coupling: Floats, alone: Floats) -> Floats:
     return alone
 
 
-def _interferers(flat: FlatProblem, link: Ints) -> tuple[Ints, Ints, Floats]:
+def interferers(flat: FlatProblem, link: Ints) -> tuple[Ints, Ints, Floats]:
     """For each link and each other AP of its group: the link's place, that slot, and its gain."""
     own = flat.link_ap[link]
     first, end = flat.network.group[own].T

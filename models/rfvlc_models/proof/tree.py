@@ -9,13 +9,15 @@ from rfvlc_models.flat import FlatProblem
 from rfvlc_models.proof.lagrangian import Lagrangian, Relaxation
 from rfvlc_models.proof.propagation import narrowed
 from rfvlc_models.proof.region import Decision, region_of
+from rfvlc_models.proof.single_links import bound_by_tangents
+from rfvlc_opt.support.arrays import Floats
 
 
 class Node:
     """A region, and the least bound that has been proved for it."""
 
     def __init__(self, flat: FlatProblem, decisions: Iterable[Decision], bound: float) -> None:
-        self.decisions = tuple(decisions)
+        self._flat, self.decisions = flat, tuple(decisions)
         self.region = region_of(flat, self.decisions)
         self.bound = bound
         self._left_out = -math.inf  # a bound on what `narrow` has cut off
@@ -24,6 +26,10 @@ class Node:
         if lagrangian.region is not self.region:
             raise ValueError("that bound is for another region")
         self.bound = min(self.bound, max(lagrangian.bound(), self._left_out))
+
+    def tighten_by_tangents(self, power: Floats, weight: Floats) -> None:
+        bound = bound_by_tangents(self._flat, self.region, power, weight)
+        self.bound = min(self.bound, max(bound, self._left_out))
 
     def narrow(self, relaxation: Relaxation) -> None:
         """Cut off what plainly fails the minimum rates, which a floor may have raised."""
