@@ -101,6 +101,13 @@ class AnnealingTuning:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ExchangeTuning:
+    starts: int = 5  # of the powers, for a promising choice of links
+    promising: float = 0.93  # of the best value
+    start_decades: float = 2.5  # below an equal share of the budget
+
+
+@dataclass(frozen=True, kw_only=True)
 class MasterTuning:
     """The form of the relaxation, and column generation on it."""
 
@@ -445,6 +452,7 @@ class Tuning:
     policy: Policy = Policy()
     local_search: LocalSearchTuning = LocalSearchTuning()
     annealing: AnnealingTuning = AnnealingTuning()
+    exchanges: ExchangeTuning = ExchangeTuning()
     master: MasterTuning = MasterTuning()
     branching: BranchingTuning = BranchingTuning()
     pricing: PricingTuning = PricingTuning()

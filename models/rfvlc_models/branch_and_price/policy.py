@@ -41,12 +41,12 @@ def find(search: Search, reference: primal.Reference) -> None:
 
     if search.is_small and not search.is_wide:
         close_gap(search, policy.search_nodes)
-    elif search.is_small and flat.min_served:
-        search.effort.allow(policy.exchange_work)
-        primal.exchange_links(search)
     _anneal_if_short(search)
     if not search.has_value:
         close_gap(search, policy.nodes_to_find_any)
+    if search.is_small and search.is_wide and flat.min_served:
+        search.effort.allow(policy.exchange_work)
+        primal.exchange_links(search)
     if not search.finished:
         primal.match(search, reference(flat.problem))
 

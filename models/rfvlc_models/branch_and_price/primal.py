@@ -1,6 +1,5 @@
 """The primal heuristics: steps that may improve the incumbent, and leave the bound as it is."""
 
-import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -10,7 +9,7 @@ from rfvlc_models.branch_and_price.master.master import LpOptimum
 from rfvlc_models.branch_and_price.search import Search
 from rfvlc_models.flat import FlatProblem
 from rfvlc_models.heuristics import annealing
-from rfvlc_models.heuristics.exchanges import exchanged
+from rfvlc_models.heuristics.exchanges import solutions_by_exchange
 from rfvlc_models.heuristics.local_search import local_search, search_near
 from rfvlc_models.heuristics.objectives import is_water_filled
 from rfvlc_models.heuristics.plan import Plan, Solution, plan_of
@@ -62,19 +61,15 @@ def anneal(search: Search) -> None:
 
 
 def exchange_links(search: Search) -> None:
-    """Try each link in the incumbent, with new powers, until none helps."""
+    """From the incumbent, try other choices of links, each with new powers."""
+    if search.incumbent is None or search.finished:
+        return
     flat, costs = search.flat, search.tuning.costs
-    links, untried = np.argsort(-flat.best_link_rate).tolist(), len(flat.best_link_rate)
-    for link in itertools.cycle(links):
-        incumbent = search.incumbent
-        if incumbent is None or search.finished or not (untried and search.effort.left):
+    for solution in solutions_by_exchange(flat, search.incumbent, search.tuning.exchanges):
+        search.update_incumbent(solution)
+        search.effort.spend(costs.polish + costs.polished_link * flat.min_served)
+        if search.finished or search.effort.left == 0:
             return
-        untried -= 1
-        if plan := exchanged(flat, incumbent.plan, link):
-            search.update_incumbent(refined(flat, plan))
-            search.effort.spend(costs.polish + costs.polished_link * np.count_nonzero(plan.power))
-            if search.incumbent and search.incumbent.value > incumbent.value * (1 + search.gap):
-                untried = len(links)
 
 
 def round_lp(

@@ -1,16 +1,57 @@
-"""Plans that differ from a given one by one link, and by what must change with it.
+"""A best-first search over choices of links, in which each choice gets powers of its own.
 
 Where many users must be served under strong interference, a new link calls for new powers
-everywhere. Annealing changes a few at a time, and seldom gets there. Polishing these plans does.
+everywhere. Annealing changes a few at a time, and seldom gets there.
 """
+
+import heapq
+from collections.abc import Iterator
 
 import numpy as np
 
 from rfvlc_models.flat import OFF, FlatProblem
-from rfvlc_models.heuristics.plan import Plan
+from rfvlc_models.heuristics.plan import Plan, Solution
+from rfvlc_models.heuristics.polishing import refined
+from rfvlc_models.tuning import ExchangeTuning
 
 
-def exchanged(flat: FlatProblem, plan: Plan, link: int) -> Plan | None:
+def solutions_by_exchange(
+    flat: FlatProblem, start: Solution, tuning: ExchangeTuning
+) -> Iterator[Solution | None]:
+    """The outcome of each polish, for as long as the caller goes on asking."""
+    rng, best = np.random.default_rng(0), start.value
+    for plan, tried in _choices(flat, start.plan):
+        for attempt in range(tuning.starts):
+            # The first start is from no power at all, and the others are random.
+            share = 10 ** -rng.uniform(0, tuning.start_decades, flat.shape) * (attempt > 0)
+            plan.power[:] = share * (plan.link != OFF) * flat.network.budget[:, None] / flat.shape[1]
+            solution = refined(flat, plan.copy())
+            yield solution
+            tried.append(solution.value if solution else 0.0)
+            best = max(best, tried[-1])
+            if max(tried) < tuning.promising * best:
+                break
+
+
+def _choices(flat: FlatProblem, first: Plan) -> Iterator[tuple[Plan, list[float]]]:
+    """Each with a list for the values that it reaches. The next is one link from the best."""
+    links, seen = np.argsort(-flat.best_link_rate).tolist(), set()
+    heap: list[tuple[float, int, Plan, Iterator[int]]] = []
+    plan: Plan | None = first.copy()
+    while True:
+        if plan and plan.link.tobytes() not in seen:
+            seen.add(plan.link.tobytes())
+            values: list[float] = []
+            yield plan, values
+            heapq.heappush(heap, (-max(values), len(seen), plan, iter(links)))
+        while heap and (link := next(heap[0][3], None)) is None:
+            heapq.heappop(heap)
+        if not heap:
+            return
+        plan = _exchanged(flat, heap[0][2], link)
+
+
+def _exchanged(flat: FlatProblem, plan: Plan, link: int) -> Plan | None:
     """A copy with this link in use. None if it is already, or if too few users would be left."""
     network, slot = flat.network, flat.link_slot[link]
     if plan.link.flat[slot] == link:
