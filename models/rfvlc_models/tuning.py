@@ -188,10 +188,10 @@ class BranchingTuning:
         ("user", 1.0),
         ("pair", 1.0),
         ("count", 1.0),
-        ("link", 0.5),
-        ("power", 0.1),
+        ("link", 0.15),
+        ("power", 0.02),
     )
-    full_stake: float = 0.1  # mean links. A split that decides on less is expected to gain less
+    full_stake: float = 0.5  # mean links. A split that decides on less is expected to gain less
     least_fall: float = 1e-3  # of the gap, so that one idle half does not hide the other
 
     # The floors of max-min.
@@ -245,7 +245,7 @@ class PricingTuning:
     work_rise: float = 5.0  # after a pass that did not end
     last_pass_from: float = 0.2  # a pass that would take this share of the effort left takes it all
     last_pass_share: float = 0.5  # of the last pass's work: with less left, no other starts
-    near_enough: float = 1.5
+    near_enough: float = 1.5  # times the finest tolerance: no further pass starts
     finer_a_pass: float = 0.15  # at most, since the multipliers must keep up
     finer_for_boxes: float = 0.02  # their cost depends far less on the tolerance
     gap_share: float = 0.95  # of the room below the target: no pass need be finer

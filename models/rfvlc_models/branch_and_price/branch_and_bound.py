@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from rfvlc_models.branch_and_price.branching import any_split, splits
+from rfvlc_models.branch_and_price.branching import Split, any_split, splits
 from rfvlc_models.branch_and_price.column_generation import ColumnGeneration, Precision
 from rfvlc_models.branch_and_price.few_choices import has_few_choices, next_choice, solve_settled
 from rfvlc_models.branch_and_price.primal import round_lp, stretch
@@ -104,7 +104,9 @@ def _branch_at_floors(search: Search, max_nodes: float) -> None:
             excess = kept * (search.bound - floor)
             if excess > search.gap * floor:
                 floor += excess
-        search.reformulate(search.formulation._replace(floor=floor, ceiling=0.0))
+        # Under a floor, counting links adds little to the bound, and much to a small LP's time.
+        counted = search.formulation.counted * (not search.is_small)
+        search.reformulate(search.formulation._replace(counted=counted, floor=floor, ceiling=0.0))
         search.tree = Tree(search.flat, search.tree)
         _branch(search, last_node - search.nodes)
         if (search.bound, search.cutoff) == before:
@@ -116,6 +118,7 @@ class _Inheritance(NamedTuple):
 
     lp_value: float
     multipliers: Multipliers | None
+    split: Split | None = None  # where the LP suggested it
 
 
 def _branch(search: Search, max_nodes: float) -> None:
@@ -127,8 +130,10 @@ def _branch(search: Search, max_nodes: float) -> None:
         search.tree = Tree(search.flat, search.tree)
     tree, tuning, last_node = search.tree, search.tuning.branching, search.nodes + max_nodes
     inherited: dict[tuple[Decision, ...], _Inheritance] = {}
-    if search.root and search.root.optimum:
-        inherited[()] = _Inheritance(search.root.optimum.value, search.root.multipliers)
+    if (root := search.root) and root.optimum:
+        cardinalities = len(search.master.relaxation.cardinalities.user)
+        fits = len(root.optimum.multipliers.rate) == cardinalities
+        inherited[()] = _Inheritance(root.optimum.value, root.multipliers if fits else None)
     while (node := tree.current) and node.bound > search.target and search.nodes < last_node:
         if search.effort.left == 0:
             return
@@ -139,8 +144,9 @@ def _branch(search: Search, max_nodes: float) -> None:
         search.master.delete_old_columns()
         parent = inherited.pop(node.decisions, None)
         decision, inheritance = _explore(search, node, parent.multipliers if parent else None)
-        if parent and node.decisions:
-            search.pseudocosts.record(node.decisions[-1], parent.lp_value - inheritance.lp_value)
+        if parent and parent.split:
+            fall = parent.lp_value - inheritance.lp_value
+            search.pseudocosts.record(parent.split, node.decisions[-1], fall)
         if search.effort.left == 0 and node.bound > search.target:
             return
         if decision is None:
@@ -180,10 +186,10 @@ def _explore(
         round_lp(search, optimum, carefully=settled or search.nodes % tuning.polish_every == 0)
         # An early bound can be far above the LP, and then says little about the gap.
         open_gap = min(node.bound, 2 * abs(optimum.value)) - max(search.target, 0)
-        decision = search.pseudocosts.choose(options, abs(open_gap))
-        if decision and node.bound > search.target:
+        split = search.pseudocosts.choose(options, abs(open_gap))
+        if split and node.bound > search.target:
             lp_value = max(min(optimum.value, node.bound), search.target, 0)
-            return decision, _Inheritance(lp_value, guess)
+            return split.likely, _Inheritance(lp_value, guess, split)
     if node.bound > search.target and optimum and optimum.feasible:
         stretch(search, optimum)
     still_open = node.bound > search.target

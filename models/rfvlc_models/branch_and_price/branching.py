@@ -54,31 +54,33 @@ def splits(region: Region, fractional: FractionalSolution) -> Iterator[list[Spli
 
 
 class Pseudocosts:
-    """Picks the split whose halves have lowered the LP's value most, on average, so far."""
+    """Picks the split whose halves have so far lowered the LP's value most, for their stakes."""
 
     def __init__(self, tuning: BranchingTuning) -> None:
         self._tuning, self._prior_fall = tuning, dict(tuning.prior_falls)
-        self._seen: dict[Decision, tuple[float, int]] = {}  # whatever its level
+        self._seen: dict[Decision, tuple[float, float]] = {}  # whatever its level
 
-    def record(self, decision: Decision, fall: float) -> None:
-        total, count = self._history(decision)
-        self._seen[decision._replace(level=0.0)] = total + max(fall, 0.0), count + 1
+    def record(self, split: Split, half: Decision, fall: float) -> None:
+        falls, stakes = self._history(half)
+        self._seen[half._replace(level=0.0)] = falls + max(fall, 0.0), stakes + self._stake(split)
 
-    def _history(self, decision: Decision) -> tuple[float, int]:
-        """The sum of its falls so far, and their number."""
-        return self._seen.get(decision._replace(level=0.0), (0.0, 0))
+    def _history(self, half: Decision) -> tuple[float, float]:
+        """The sum of its falls so far, and that of its stakes."""
+        return self._seen.get(half._replace(level=0.0), (0.0, 0.0))
 
-    def choose(self, options: Iterable[list[Split]], open_gap: float) -> Decision | None:
+    def _stake(self, split: Split) -> float:
+        return min(max(split.at_stake, 0.0) / self._tuning.full_stake, 1.0)
+
+    def choose(self, options: Iterable[list[Split]], open_gap: float) -> Split | None:
         def promise(split: Split) -> float:
-            product, stake = 1.0, min(split.at_stake / self._tuning.full_stake, 1)
+            product = 1.0
             for half in (split.likely, split.likely.opposite()):
-                total, count = self._history(half)
-                prior = stake * open_gap * self._prior_fall[half.kind]
-                product *= (total + prior) / (count + 1) + self._tuning.least_fall * open_gap
+                falls, stakes = self._history(half)
+                at_full_stake = (falls + open_gap * self._prior_fall[half.kind]) / (stakes + 1)
+                product *= self._stake(split) * at_full_stake + self._tuning.least_fall * open_gap
             return product
 
-        best = max(itertools.chain(*options), key=promise, default=None)
-        return best.likely if best else None
+        return max(itertools.chain(*options), key=promise, default=None)
 
 
 def _partly_awake(region: Region, fractional: FractionalSolution) -> list[Split]:

@@ -35,7 +35,9 @@ def has_few_choices(search: Search) -> bool:
     for user in range(flat.users):
         before, ways = ways, Counter()
         for slot in flat.link_slot[network.user == user].tolist():
-            ways.update({taken | 1 << slot: n for taken, n in before.items() if not taken >> slot & 1})
+            ways.update(
+                {taken | 1 << slot: n for taken, n in before.items() if not taken >> slot & 1}
+            )
         if len(ways) > search.tuning.policy.few_choices:
             return False
     return ways.total() <= search.tuning.policy.few_choices

@@ -66,7 +66,7 @@ def certify(search: Search, known: Allocation | None) -> None:
     # Multipliers, and the bound that they give.
     effort.allow(math.inf if timed else policy.root_work)
     try_every_choice(search)
-    if search.finished and search.bound < math.inf:
+    if search.bound <= search.cutoff:
         return
     with effort.using_at_most(policy.multipliers_share if search.is_wide else 1.0):
         root.relax(search)

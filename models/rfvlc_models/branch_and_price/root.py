@@ -92,35 +92,55 @@ def prove_wide_blocks(search: Search, finest: float) -> None:
     sizes = search.master.relaxation.blocks.size[root.centre.wide]
     _run_pass(search, root, finest, tuning.glance_work * sizes.sum() / 10)
     allowance, last_work = tuning.pass_work * len(sizes), 0.0
-    while not search.finished and effort.left_by_either_limit() > tuning.last_pass_share * last_work:
-        scale = _scale(search, root)
-        excess = min((search.bound - root.estimate) / scale, 1.0)
-        needless = max(finest, _minor_excess(search, root) / scale)
-        if excess <= tuning.near_enough * needless:
+    while (
+        not search.finished and effort.left_by_either_limit() > tuning.last_pass_share * last_work
+    ):
+        tolerance = _next_tolerance(search, root, finest)
+        if tolerance is None:
             return
-        finer = tuning.finer_for_boxes if (search.pricer.box_share or 0) > 1 / 2 else tuning.finer_a_pass
-        tolerance = max(finer * excess, needless)
-        root = _recentred(search, root, tuning.recentring_precision * tolerance)
+        with effort.using_at_most(tuning.recentring_share):
+            root = _recentred(search, root, tuning.recentring_precision * tolerance)
+        if root.optimum:
+            round_lp(search, root.optimum, widely=True)
         is_last = allowance > tuning.last_pass_from * effort.left_by_either_limit()
-        spent, before = effort.spent, search.bound
+        spent, bound = effort.spent, search.bound
         ended = _run_pass(search, root, tolerance, math.inf if is_last else allowance)
         last_work = effort.spent - spent
         if not ended:
             allowance *= tuning.work_rise
-        elif search.bound >= before:
+        elif search.bound >= bound:
             return
+
+
+def _next_tolerance(search: Search, root: ColumnGeneration, finest: float) -> float | None:
+    """None once the wide blocks add so little to the bound that branching gains more."""
+    tuning, scale = search.tuning.pricing, _scale(search, root)
+    lp_value = root.optimum.value if root.optimum and root.optimum.feasible else root.estimate
+    share = tuning.minor_share_if_small if search.is_small else tuning.minor_share
+    minor = max(finest, share * (lp_value - max(search.target, 0)) / scale)
+    excess = min((search.bound - root.estimate) / scale, 1.0)
+    if not excess > tuning.near_enough * minor:
+        return None
+    boxes_win = (search.pricer.box_share or 0) > 1 / 2
+    return max(excess * (tuning.finer_for_boxes if boxes_win else tuning.finer_a_pass), minor)
 
 
 def _scale(search: Search, root: ColumnGeneration) -> float:
     return root.estimate if 0 < root.estimate < math.inf else search.master.typical_value
 
 
-def _minor_excess(search: Search, root: ColumnGeneration) -> float:
-    """Once the wide blocks add only this much to the bound, branching gains more."""
-    tuning = search.tuning.pricing
-    lp_value = root.optimum.value if root.optimum and root.optimum.feasible else root.estimate
-    share = tuning.minor_share_if_small if search.is_small else tuning.minor_share
-    return share * (lp_value - max(search.target, 0))
+def _recentred(search: Search, root: ColumnGeneration, precision: float) -> ColumnGeneration:
+    """With new multipliers. Under max-min they are for a ceiling at the bound so far.
+
+    A floor would count whole RF links as well, but gives nothing until its proof is complete.
+    """
+    ceiling = min(search.bound, search.tuning.pricing.first_ceiling * root.estimate)
+    counts_links = search.formulation.counted.any()
+    if search.flat.objective.is_least_rate and counts_links and 0 < ceiling < math.inf:
+        search.reformulate(search.formulation._replace(ceiling=ceiling))
+        root = _generate(search, root.multipliers, search.tuning.master.root_share)
+    root.run(lambda bound: precision * bound)
+    return root
 
 
 def _run_pass(search: Search, root: ColumnGeneration, tolerance: float, allowance: float) -> bool:
@@ -128,19 +148,4 @@ def _run_pass(search: Search, root: ColumnGeneration, tolerance: float, allowanc
     root.cutoff, scale = search.target, _scale(search, root)
     room = search.target - scale if search.incumbent else 0.0
     absolute = max(tolerance * scale, search.tuning.pricing.gap_share * room)
-    import os,time
-    r= root.prove(absolute, min(allowance, search.effort.left))
-    if os.environ.get("DBG"): print(f"PASS tol {tolerance:.4f} allow {allowance:.1f} spent {search.effort.spent:.1f} left {search.flat.problem.seconds_left():.1f} est {scale:.4f}->{root.estimate:.4f} bound {search.bound:.4f} inc {search.incumbent and search.incumbent.value:.4f} {r}")
-    return r
-
-
-def _recentred(search: Search, root: ColumnGeneration, precision: float) -> ColumnGeneration:
-    with search.effort.using_at_most(search.tuning.pricing.recentring_share):
-        ceiling = min(search.bound, search.tuning.pricing.first_ceiling * root.estimate)
-        if search.flat.objective.is_least_rate and search.formulation.counted.any() and 0 < ceiling < math.inf:
-            search.reformulate(search.formulation._replace(ceiling=ceiling))
-            root = _generate(search, root.multipliers, search.tuning.master.root_share)
-        root.run(lambda bound: precision * bound)
-    if root.optimum:
-        round_lp(search, root.optimum, widely=True)
-    return root
+    return root.prove(absolute, min(allowance, search.effort.left))

@@ -24,7 +24,9 @@ def solutions_by_exchange(
         for attempt in range(tuning.starts):
             # The first start is from no power at all, and the others are random.
             share = 10 ** -rng.uniform(0, tuning.start_decades, flat.shape) * (attempt > 0)
-            plan.power[:] = share * (plan.link != OFF) * flat.network.budget[:, None] / flat.shape[1]
+            plan.power[:] = (
+                share * (plan.link != OFF) * flat.network.budget[:, None] / flat.shape[1]
+            )
             solution = refined(flat, plan.copy())
             yield solution
             tried.append(solution.value if solution else 0.0)
@@ -66,7 +68,9 @@ def _exchanged(flat: FlatProblem, plan: Plan, link: int) -> Plan | None:
         merit[network.user == network.user[displaced]] = np.inf
     for ap, q in np.argwhere(left):
         options = np.arange(*network.first_link[ap, q : q + 2])
-        options = options[~np.isin(network.user[options], network.user[plan.link[plan.link != OFF]])]
+        options = options[
+            ~np.isin(network.user[options], network.user[plan.link[plan.link != OFF]])
+        ]
         if len(options):
             plan.link[ap, q] = options[merit[options].argmax()]
     plan.switch_off(plan.link == OFF)

@@ -87,11 +87,11 @@ def _add_state_terms(
     lattice: Lattice, cliques: Cliques, labels: Labels, messages: Messages, term: Floats
 ) -> None:
     """For each state and each clique, add the most that any copy of the clique's pattern gives."""
-    pattern_edge = edges(labels.patterns, cliques.first_pattern)
-    state_edge, aps = edges(labels.states, lattice.first_state), len(cliques.of_ap)
+    pattern_edge = _edges(labels.patterns, cliques.first_pattern)
+    state_edge, aps = _edges(labels.states, lattice.first_state), len(cliques.of_ap)
     for clique in range(len(pattern_edge) - 1):
         first, end = pattern_edge[clique], pattern_edge[clique + 1]
-        members, level, cost = unpacked(lattice, cliques, clique, labels.patterns[first:end])
+        members, level, cost = _unpacked(lattice, cliques, clique, labels.patterns[first:end])
         interference, base = np.empty(end - first), np.empty(end - first)
         for a in range(aps):
             message, is_own = messages[a, first:end], cliques.of_ap[a] == clique
@@ -136,7 +136,7 @@ def _in_order(bits: int) -> int:
 
 
 @kernel
-def unpacked(
+def _unpacked(
     lattice: Lattice, cliques: Cliques, clique: int, patterns: Ints
 ) -> tuple[Ints, NDArray[np.uint32], Floats]:
     """The clique's APs [place], and [place, pattern] the place of each one's level and its cost."""
@@ -155,7 +155,7 @@ def unpacked(
 
 
 @kernel
-def edges(labels: Ints, first: Ints) -> Ints:
+def _edges(labels: Ints, first: Ints) -> Ints:
     """Where each run begins in the rising list `labels`, and where the last one ends."""
     edge, i = np.empty(len(first), np.int64), 0
     for run in range(len(first)):
@@ -179,7 +179,7 @@ def beaten_states(lattice: Lattice, cliques: Cliques, labels: Labels) -> Bools:
     """
     left, states = levels_left(lattice, cliques, labels.patterns), labels.states
     first_level, level_count = lattice.first_level[:-1], np.diff(lattice.first_level)
-    if not (left.any() and (has_level := np.add.reduceat(left, first_level)).all()):
+    if not np.logical_or.reduceat(left, first_level).all():  # the node is empty
         return np.zeros(len(states), bool)
     least = np.minimum.reduceat(np.where(left, lattice.cost, np.inf), first_level)
     most = np.maximum.reduceat(np.where(left, lattice.cost, 0.0), first_level)

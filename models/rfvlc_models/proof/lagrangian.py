@@ -106,7 +106,7 @@ class Prices(NamedTuple):
 
 
 class Lagrangian:
-    """`block_bound` starts at ∞. Only `box_stack` and `lattice_proof` may lower it."""
+    """`block_bound` starts at ∞. Only `box_stack` and `lattice_tree` may lower it."""
 
     def __init__(
         self,

@@ -58,7 +58,10 @@ def tangents_at(flat: FlatProblem, region: Region, power: Floats) -> Tangents:
         return Tangents(
             log_rate=np.log(network.weight[link] * nats),
             slope=by_log_sinr[:, None] * (np.eye(len(link)) - heard / noise[:, None]),
-            step_range=(np.log(region.low.flat[slot] / power), np.log(region.high.flat[slot] / power)),
+            step_range=(
+                np.log(region.low.flat[slot] / power),
+                np.log(region.high.flat[slot] / power),
+            ),
             log_rate_range=(np.log(least_rate), np.log(flat.best_link_rate[link])),
         )
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rfvlc_models.proof.lattice_proof import LatticeProof
 from scipy.optimize import minimize_scalar
 
 from adversary import one_block, profit_on_a_grid
@@ -16,7 +17,6 @@ from rfvlc_models.branch_and_price.pricing.messages import StopRule, exchange
 from rfvlc_models.branch_and_price.pricing.wide_block import WideBlock, WideBlockProof
 from rfvlc_models.heuristics.interference import merged
 from rfvlc_models.proof.lattice import _labels, candidates_of, psi
-from rfvlc_models.proof.lattice_proof import LatticeProof
 from rfvlc_models.tuning import TUNING, LatticeTuning, PricingTuning, Tuning
 
 LEVELS = np.r_[0, np.geomspace(1e-8, 1, 33)]

@@ -92,7 +92,11 @@ class MaxMinLp(MasterObjective):
             every = np.arange(len(self.user))
             self.rate_row = lp.add_rows(len(every))
             ceiling_row = lp.add_rows(len(every), entries=[(every, z, -ceiling / level)])
-            entries = [(every, rows[self.user], -1.0), (every, self.rate_row, 1.0), (every, ceiling_row, 1.0)]
+            entries = [
+                (every, rows[self.user], -1.0),
+                (every, self.rate_row, 1.0),
+                (every, ceiling_row, 1.0),
+            ]
             added = lp.add_variables(len(every), entries)
             # Without a lower limit, no cardinality gets a higher price than its user's row.
             lp.limit_variables(added, np.full(len(added), -np.inf), np.full(len(added), np.inf))

@@ -22,10 +22,10 @@ KICK = record_type([(name, float) for name in KICK_NUMBERS])
 FEW_BUSY = 3  # links at once. A block whose best use has so few calls for other methods
 _SETTLING = 12  # rounds of best responses, at the start and at the end
 _SETTLED = 1e-6  # a relative change in one such round
-_PROMISING = 0.3
-_QUICK = 3
-_WANDER = 0.05
-_SCALE = 1.6
+_SCALE = 1.6  # by which all powers are raised or lowered at once
+# Losses by a kick, in shares of a busy link's mean profit.
+_PROMISING, _QUICK_SETTLING = 0.3, 3  # with less, it gets these rounds before it is judged
+_BEARABLE = 0.05  # with less, the search goes on from there
 _ANSWERS = 2  # rounds of responses to a kick
 
 
@@ -62,10 +62,11 @@ def ascend(
         else:
             _kick(box, notes, first, near, kicks[kick])
         after = _try_point(workspace, block)
-        if near.shape[1] == size - 1 and after > profit - _PROMISING * abs(profit) / max(busy, 1):
-            after, rounds = _settle(workspace, block, first, _QUICK)
+        for_a_link, all_answer = max(profit, 0.0) / max(busy, 1), near.shape[1] == size - 1
+        if all_answer and after > profit - _PROMISING * for_a_link:
+            after, rounds = _settle(workspace, block, first, _QUICK_SETTLING)
             settling += rounds
-        if after > profit - _WANDER * abs(profit) / max(busy, 1):
+        if after > profit - _BEARABLE * for_a_link:
             profit = after
         else:
             for b in range(size):

@@ -7,7 +7,7 @@ import numpy as np
 
 from rfvlc_models.branch_and_price.pricing.messages import LARGEST_CLIQUE
 from rfvlc_models.proof.lagrangian import Lagrangian
-from rfvlc_models.proof.lattice import Candidates, candidates_of
+from rfvlc_models.proof.lattice import candidates_of
 from rfvlc_models.proof.lattice_tree import LatticeHints
 from rfvlc_models.tuning import LatticeTuning
 from rfvlc_opt.support.arrays import Floats, Ints

@@ -88,7 +88,9 @@ class LatticeSearch:
         cuts = left[:-1][ap[left[:-1]] == ap[left[1:]]]  # levels with another left above them
         if len(cuts) == 0:
             return None
-        lost = np.log1p(self._likely_prices()[:, ap] * lattice.cost / (tuning.saturation * self._nat))
+        lost = np.log1p(
+            self._likely_prices()[:, ap] * lattice.cost / (tuning.saturation * self._nat)
+        )
         lost[cliques.of_ap[:, None] == cliques.of_ap[ap]] *= tuning.own_clique_weight
         damage, likelihood = lost.sum(axis=0), self._likely_levels()
         likelihood /= np.add.reduceat(likelihood, lattice.first_level[:-1])[ap]

@@ -181,7 +181,9 @@ class WideBlockProof:
     def _start_lattice(self, used: float, work: float) -> None:
         block, (_, power) = self.block, self.block.best_use()
         layout = Layout(block.lagrangian, block.number, power, block.tuning.lattice)
-        tree = LatticeTree(block.lagrangian, block.number, layout.hints(self._step(self._aim), work))
+        tree = LatticeTree(
+            block.lagrangian, block.number, layout.hints(self._step(self._aim), work)
+        )
         self._lattice, self._used_before_lattice = LatticeSearch(tree, block.tuning), used
         self._lattice_work += self._lattice.work
 
@@ -192,5 +194,3 @@ class WideBlockProof:
         self._lattice_nodes += 1
         if self._lattice_nodes % self.tuning.nodes_between_trials == 0 or lattice.found_leaf:
             self._climbing_work += block.climb(*lattice.likeliest_point(), np.zeros(0, KICK))
-        import os
-        if os.environ.get("DBG") and (lattice.tree.ended or self._is_within(self._aim)): print(f"  b{block.number} aim {self._aim/block.best_profit:.3f} got {block.lagrangian.block_bound[block.number]/block.best_profit-1:.3f} rose {block.best_profit/self._first_profit-1:.3f} step {self._step(self._aim):.2f} size {len(lattice.tree.cliques.level)} work {lattice.work:.2f}")
