@@ -1,6 +1,6 @@
 """The gap that `joint --certify` proves for each objective, on fresh draws.
 
-    python benchmarks/objective_gaps.py [paper] [room] [office] [--draws 5] [--time-limit S]
+    python benchmarks/objective_gaps.py [paper] [room] [office] [--draws 6] [--time-limit S] [--awake]
 
 Times are wall times without start-up, on all cores. Where APs may sleep, the RF tiers have the
 slopes and sleep powers of the EARTH model (Auer et al., 2011), and a sleeping lamp draws 1 W.
@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from measure import print_table
 from rfvlc_opt import Scenario, generate, solve
 
-FIRST_SEED = 4000
+FIRST_SEED = 7000
 _INDOORS = {"wifi_amplifier_slope": 8, "wifi_sleep_power_w": 2.9, "vlc_sleep_power_w": 1}
 SLEEP = {
     "paper": {
@@ -39,6 +39,8 @@ REQUESTS = [
 def rows(args: argparse.Namespace) -> Iterator[list[object]]:
     for network in args.networks or SLEEP:
         for objective, sleep in REQUESTS:
+            if sleep and args.awake:
+                continue
             scenario = Scenario(network=network, **(SLEEP[network] if sleep else {}))
             request = {"objective": objective, "certify": True, "time_limit_s": args.time_limit}
             seeds = range(FIRST_SEED, FIRST_SEED + args.draws)
@@ -54,7 +56,8 @@ def rows(args: argparse.Namespace) -> Iterator[list[object]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("networks", nargs="*")
-    parser.add_argument("--draws", type=int, default=5)
+    parser.add_argument("--draws", type=int, default=6)
     parser.add_argument("--time-limit", type=float)
+    parser.add_argument("--awake", action="store_true", help="leave out the rows with sleep")
     titles = ("drops", "median gap %", "most gap %", "median s", "longest s")
     print_table(("network", "objective".ljust(24), *titles), rows(parser.parse_args()))

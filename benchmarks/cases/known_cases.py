@@ -20,7 +20,7 @@ class Case(NamedTuple):
 
 
 def load_cases(name):
-    """The cases of small.jsonl, medium.jsonl, hard.jsonl or objectives.jsonl."""
+    """The cases of small.jsonl, medium.jsonl, hard.jsonl, objectives.jsonl or short.jsonl."""
     lines = (Path(__file__).with_name(f"{name}.jsonl")).read_text().splitlines()
     return [
         Case(case["name"], _problem(case), case["at_least"], case["at_most"])

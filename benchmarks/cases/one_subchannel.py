@@ -4,7 +4,10 @@ Each user is in range of one or two APs. The minimum rates are parts of those in
 allocation, so the request can be met, though often by few choices of users.
 """
 
+import itertools
+
 import numpy as np
+from scipy.optimize import minimize
 
 from rfvlc_opt import Allocation, Instance, Link, Problem, Tier, evaluate
 
@@ -38,6 +41,48 @@ def one_subchannel_problem(seed, aps, users, objective, second_ap=0.0):
     share = np.where(rng.random(users) < 0.1, 0, rng.uniform(rng.choice([0.3, 0.8]), 1, users))
     instance = Instance(tier, min_rate_bps=share * rate, user_weight=weight)
     return Problem(instance, min_served=aps, objective=objective)
+
+
+def best_by_trying_all_users(problem, starts):
+    """The best value from SciPy's SLSQP, on every choice of one user for each AP.
+
+    For the fair objectives that is the optimum. For the sum rate it is only a feasible value.
+    """
+    tier, rng, best = problem.instance.tiers["pico"], np.random.default_rng(0), 0.0
+    for users in itertools.product(*map(np.flatnonzero, tier.in_range)):
+        for _ in range(starts if len(set(users)) == tier.aps else 0):
+            power_w = _local_optimum(problem, list(users), rng.uniform(-4, 0, tier.aps))
+            links = (Link("pico", ap, int(users[ap]), 0, power_w[ap]) for ap in range(tier.aps))
+            scored = evaluate(problem, Allocation(links))
+            best = max(best, scored.objective_value if scored.feasible else 0.0)
+    return best
+
+
+def _local_optimum(problem, users, start):
+    """Powers in watts. The variables are their logarithms over the budgets, and a level."""
+    instance, tier = problem.instance, problem.instance.tiers["pico"]
+    snr = tier.max_power_w[:, None] * tier.gain[:, users, 0] / (_NOISE_PSD * _BANDWIDTH_HZ)
+    least = np.log(np.maximum(instance.min_rate_bps[users], 1e-30))
+
+    def margins(point):
+        received = np.exp(point[:-1, None]) * snr
+        sinr = received.diagonal() / (1 + received.sum(axis=0) - received.diagonal())
+        log_rate = np.log(_BANDWIDTH_HZ * np.log1p(sinr) / np.log(2))
+        log_values = {
+            "sum-rate": np.log(1 + instance.user_weight[users] @ np.exp(log_rate)),
+            "proportional-fair": log_rate.mean(),
+            "max-min": log_rate,
+        }
+        return np.append(log_rate - least, log_values[problem.objective] - point[-1])
+
+    found = minimize(
+        lambda point: -point[-1],
+        np.append(start, 10.0),
+        bounds=[(-30, 0)] * tier.aps + [(0, 50)],
+        constraints={"type": "ineq", "fun": margins},
+        options={"ftol": 1e-10, "maxiter": 300},
+    )
+    return (tier.max_power_w * np.exp(found.x[:-1])).tolist()
 
 
 def _snr_db_in_cells(rng, aps, home):

@@ -188,9 +188,11 @@ class BranchingTuning:
         ("user", 1.0),
         ("pair", 1.0),
         ("count", 1.0),
-        ("link", 0.15),
-        ("power", 0.02),
+        ("link", 0.5),
+        ("power", 0.1),
     )
+    # Under max-min, settling who joins which AP comes first by far.
+    prior_falls_at_floors: tuple[tuple[str, float], ...] = (("link", 0.15), ("power", 0.02))
     full_stake: float = 0.5  # mean links. A split that decides on less is expected to gain less
     least_fall: float = 1e-3  # of the gap, so that one idle half does not hide the other
 

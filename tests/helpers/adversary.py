@@ -11,7 +11,7 @@ from rfvlc_models.proof.region import region_of
 from rfvlc_opt import Instance, Problem, Tier
 
 
-def any_relaxation(flat, rng, whole_groups=False, floor=0.0):
+def any_relaxation(flat, rng, whole_groups=False, floor=0.0, ceiling=0.0):
     clusters = []
     for first, end in sorted({tuple(ends) for ends in flat.network.group.tolist()}):
         size = end - first
@@ -21,7 +21,9 @@ def any_relaxation(flat, rng, whole_groups=False, floor=0.0):
         clusters += [[first + member for member in part] for part in parts]
     counted = rng.integers(0, 3, flat.users)
     uncapped, whole = rng.random((2, len(flat.network.user))) < 0.25
-    return Relaxation(flat, clusters, counted, uncapped=uncapped, whole=whole, floor=floor)
+    return Relaxation(
+        flat, clusters, counted, uncapped=uncapped, whole=whole, floor=floor, ceiling=ceiling
+    )
 
 
 def any_multipliers(relaxation, rng, decades=(-3, 1)):

@@ -56,8 +56,10 @@ def splits(region: Region, fractional: FractionalSolution) -> Iterator[list[Spli
 class Pseudocosts:
     """Picks the split whose halves have so far lowered the LP's value most, for their stakes."""
 
-    def __init__(self, tuning: BranchingTuning) -> None:
+    def __init__(self, tuning: BranchingTuning, at_floors: bool) -> None:
         self._tuning, self._prior_fall = tuning, dict(tuning.prior_falls)
+        if at_floors:
+            self._prior_fall.update(tuning.prior_falls_at_floors)
         self._seen: dict[Decision, tuple[float, float]] = {}  # whatever its level
 
     def record(self, split: Split, half: Decision, fall: float) -> None:

@@ -92,7 +92,9 @@ def _best_weights(tangents: Tangents, seconds: float) -> Floats | None:
     lp.limit_variables(steps, *tangents.step_range)
     lp.limit_variables(log_rates, *tangents.log_rate_range)
     solution = lp.minimise(-lp.gain, seconds)
-    return None if solution is None else np.maximum(solution.dual[rows], 0)
+    # Without a minimum rate, a weight that is rounded to above 1 would give no bound.
+    most = np.where(np.isinf(tangents.log_rate_range[0]), 1.0, np.inf)
+    return None if solution is None else np.clip(solution.dual[rows], 0, most)
 
 
 _CLOSERS = {MAX_MIN: _close_by_floor, PROPORTIONAL_FAIR: _close_by_tangents}

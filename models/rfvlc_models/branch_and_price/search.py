@@ -55,7 +55,7 @@ class Search:
         self.polished: set[bytes] = set()  # the plans that need not be polished again
 
         self.tree, self.nodes = Tree(flat), 0
-        self.pseudocosts = Pseudocosts(tuning.branching)
+        self.pseudocosts = Pseudocosts(tuning.branching, flat.objective.is_least_rate)
 
         self.formulation = Formulation(np.zeros(flat.users, np.int64))
         self.pricer = Pricer(self.effort, tuning, self.report)

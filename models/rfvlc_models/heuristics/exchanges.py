@@ -6,6 +6,7 @@ everywhere. Annealing changes a few at a time, and seldom gets there.
 
 import heapq
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from rfvlc_models.flat import OFF, FlatProblem
 from rfvlc_models.heuristics.plan import Plan, Solution
 from rfvlc_models.heuristics.polishing import refined
 from rfvlc_models.tuning import ExchangeTuning
+
+
+class _Choice(NamedTuple):
+    minus_value: float
+    number: int  # settles ties
+    plan: Plan
+    untried: Iterator[int]  # links that have not yet been put into it
 
 
 def solutions_by_exchange(
@@ -38,19 +46,19 @@ def solutions_by_exchange(
 def _choices(flat: FlatProblem, first: Plan) -> Iterator[tuple[Plan, list[float]]]:
     """Each with a list for the values that it reaches. The next is one link from the best."""
     links, seen = np.argsort(-flat.best_link_rate).tolist(), set()
-    heap: list[tuple[float, int, Plan, Iterator[int]]] = []
+    heap: list[_Choice] = []
     plan: Plan | None = first.copy()
     while True:
         if plan and plan.link.tobytes() not in seen:
             seen.add(plan.link.tobytes())
             values: list[float] = []
             yield plan, values
-            heapq.heappush(heap, (-max(values), len(seen), plan, iter(links)))
-        while heap and (link := next(heap[0][3], None)) is None:
+            heapq.heappush(heap, _Choice(-max(values), len(seen), plan, iter(links)))
+        while heap and (link := next(heap[0].untried, OFF)) == OFF:
             heapq.heappop(heap)
         if not heap:
             return
-        plan = _exchanged(flat, heap[0][2], link)
+        plan = _exchanged(flat, heap[0].plan, link)
 
 
 def _exchanged(flat: FlatProblem, plan: Plan, link: int) -> Plan | None:

@@ -55,7 +55,10 @@ def cliques_of(lattice: Lattice, members: list[list[int]]) -> Cliques:
     widest, level_count = max(map(len, members)), np.diff(lattice.first_level)
     for clique, aps in enumerate(members):
         of_ap[aps], place[aps] = clique, np.arange(len(aps))
-        level = np.indices(level_count[aps]).reshape(len(aps), -1) + lattice.first_level[aps, None]
+        level = (
+            np.indices(level_count[aps].tolist()).reshape(len(aps), -1)
+            + lattice.first_level[aps, None]
+        )
         tables.append(np.pad(level, ((0, widest - len(aps)), (0, 0)), constant_values=OFF))
     first_pattern = np.cumsum([0, *(table.shape[1] for table in tables)])
     return Cliques(of_ap, place, first_pattern, np.ascontiguousarray(np.hstack(tables)))
@@ -130,7 +133,7 @@ def _best_copy(base: Floats, noise_price: float, interference: Floats) -> float:
 
 
 @inlined_kernel
-def _in_order(bits: int) -> int:
+def _in_order(bits: np.int64) -> np.int64:
     """Makes the bits of floats sort as the floats do, and is its own inverse."""
     return bits ^ _ALL_BUT_SIGN if bits < 0 else bits
 

@@ -7,37 +7,47 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from rfvlc_models.proof.lattice_proof import LatticeProof
 from scipy.optimize import minimize_scalar
 
 from adversary import one_block, profit_on_a_grid
+from cases.dense_networks import lamp_grid
 from rfvlc_models.branch_and_price.columns import NO_COLUMNS, best_known
+from rfvlc_models.branch_and_price.formulation import Formulation, no_multipliers, relaxation_of
+from rfvlc_models.branch_and_price.pricing.lattice_layout import Layout
 from rfvlc_models.branch_and_price.pricing.lattice_search import LatticeSearch
 from rfvlc_models.branch_and_price.pricing.messages import StopRule, exchange
 from rfvlc_models.branch_and_price.pricing.wide_block import WideBlock, WideBlockProof
+from rfvlc_models.flat import flatten
 from rfvlc_models.heuristics.interference import merged
+from rfvlc_models.proof.cliques import bound_of, cliques_of
+from rfvlc_models.proof.lagrangian import Lagrangian
 from rfvlc_models.proof.lattice import _labels, candidates_of, psi
-from rfvlc_models.tuning import TUNING, LatticeTuning, PricingTuning, Tuning
+from rfvlc_models.proof.lattice_tree import LatticeHints, LatticeTree
+from rfvlc_models.proof.region import region_of
+from rfvlc_models.tuning import TUNING
+from rfvlc_opt import Problem
 
 LEVELS = np.r_[0, np.geomspace(1e-8, 1, 33)]
 seeds = st.integers(0, 10**6)
 
 
-def any_proof(rng, lagrangian, knots):
-    """With knots that are spaced anyhow, and some of which coincide."""
+def any_tree(rng, lagrangian, knots):
+    """With any cliques, and knots that are spaced anyhow, some of which coincide."""
     theta = rng.uniform(-0.5, 1.5, len(lagrangian.prices.fixed_cost))
     candidates = candidates_of(lagrangian, 0, theta)
     steps = [
         rng.choice([0, 0.1, 0.7, 3], (len(rows), knots)) for rows in (candidates.low, candidates.ap)
     ]
-    return LatticeProof(lagrangian, 0, theta, *steps)
+    aps = len(candidates.low)
+    cliques = merged(rng.random((aps, aps)), rng.integers(1, 5))
+    return LatticeTree(lagrangian, 0, LatticeHints(theta, *steps, cliques))
 
 
 def profits(lattice, levels):
     """[choice, state]: each state's profit at each choice of levels [choice, ap]."""
     whose = np.repeat(np.arange(levels.shape[1]), np.diff(lattice.first_state))
     own = lattice.own[(levels - lattice.first_level[:-1])[:, whose], np.arange(len(whose))]
-    return own - lattice.cost[levels] @ lattice.interference_price
+    return own - lattice.cost[levels] @ lattice.interference_price(np.arange(len(whose))).T
 
 
 def best_states(lattice, levels):
@@ -59,7 +69,7 @@ def good_messages(tree):
     """Under poor ones the bound is so loose that it would hide an error."""
     node = tree.current
     messages = node.messages.copy()
-    exchange(tree.lattice, node.levels, node.states, messages, StopRule(-1e9, -1.0, 20, 0.0))
+    exchange(tree.lattice, tree.cliques, node.labels, messages, StopRule(-1e9, -1.0, 20, 0.0))
     return messages
 
 
@@ -67,10 +77,35 @@ def any_messages(rng, node):
     return rng.normal(0, 10 ** rng.uniform(-2, 1), node.messages.shape).astype(np.float32)
 
 
+def has_choices(tree):
+    edge = np.searchsorted(tree.current.labels.patterns, tree.cliques.first_pattern)
+    return np.diff(edge).all()
+
+
+def patterns_of(tree, levels):
+    """[choice, clique]: the pattern that has those levels."""
+    cliques = tree.cliques
+    number = {frozenset(level[level >= 0]): t for t, level in enumerate(cliques.level.T)}
+    members = [cliques.of_ap == clique for clique in np.unique(cliques.of_ap)]
+    return np.array([[number[frozenset(level[aps])] for aps in members] for level in levels])
+
+
+def lamps_at_even_prices(seed, side):
+    """A Lagrangian that prices all rates alike, and its first block of lamps."""
+    flat = flatten(Problem(lamp_grid(seed, side)))
+    relaxation = relaxation_of(flat, Formulation(np.zeros(flat.users, int)), TUNING)
+    multipliers = no_multipliers(relaxation)._replace(power=3.0)
+    return Lagrangian(relaxation, region_of(flat), multipliers), relaxation.blocks.size.argmax()
+
+
 def work_anyhow(rng, tree, optimum, steps):
     """Random messages, cutoffs and splits. Yields after each step."""
     for _ in range(steps):
-        tree.tighten(any_messages(rng, tree.current), optimum + rng.normal(-0.5, 0.3))
+        if rng.random() < 0.5:
+            tree.drop_beaten_states()
+        is_good = optimum > -np.inf and has_choices(tree) and rng.random() < 0.5
+        messages = good_messages(tree) if is_good else any_messages(rng, tree.current)
+        tree.tighten(messages, max(optimum, -1e3) + rng.normal(-0.5, 0.3))
         yield
         if rng.random() < 0.9:
             level = rng.integers(len(tree.lattice.cost))
@@ -117,7 +152,7 @@ def test_rounding_keeps_the_logarithm_and_never_raises_the_cost(seed):
 def test_any_lattice_has_at_least_the_profit_of_its_block(seed, knots):
     rng = np.random.default_rng(seed)
     lagrangian = one_block(rng, aps=3)
-    on_lattice = enumerated(any_proof(rng, lagrangian, knots).whole.lattice)
+    on_lattice = enumerated(any_tree(rng, lagrangian, knots).lattice)
     assert on_lattice >= profit_on_a_grid(lagrangian, LEVELS, one_ap_a_user=False) - 1e-9
 
 
@@ -129,7 +164,9 @@ def test_a_fine_lattice_has_little_more_profit_than_its_block_and_no_less(seed):
     lagrangian.prices.capped_rate_price[:] = 0
     theta = np.zeros(len(lagrangian.prices.fixed_cost))
     steps = np.full((2, 100), 0.2), np.full((len(candidates_of(lagrangian, 0, theta).ap), 150), 0.2)
-    on_lattice = enumerated(LatticeProof(lagrangian, 0, theta, *steps).whole.lattice)
+    on_lattice = enumerated(
+        LatticeTree(lagrangian, 0, LatticeHints(theta, *steps, [[0], [1]])).lattice
+    )
     on_grid = profit_on_a_grid(
         lagrangian, np.r_[0, np.geomspace(1e-9, 1, 400)], one_ap_a_user=False
     )
@@ -140,31 +177,76 @@ def test_a_fine_lattice_has_little_more_profit_than_its_block_and_no_less(seed):
 
 
 @given(seeds)
+def test_the_bound_is_the_sum_of_each_terms_maximum(seed):
+    rng = np.random.default_rng(seed)
+    tree = any_tree(rng, one_block(rng, aps=4), knots=3)
+    lattice, levels = tree.lattice, all_levels(tree.lattice)
+    messages, patterns = any_messages(rng, tree.current), patterns_of(tree, levels)
+    of_patterns = messages.sum(axis=0, dtype=float)[patterns].sum(axis=1).max()
+    of_states = best_states(lattice, levels) - messages[:, patterns].sum(axis=2, dtype=float).T
+    bound, _ = bound_of(lattice, tree.cliques, tree.current.labels, messages)
+    assert bound == pytest.approx(of_patterns + of_states.max(axis=0).sum(), abs=1e-6)
+
+
+@given(seeds)
 def test_any_messages_cutoffs_and_splits_keep_the_optimum_of_the_lattice(seed):
     rng = np.random.default_rng(seed)
     lagrangian = one_block(rng, aps=4)
-    proof = any_proof(rng, lagrangian, knots=4)
-    optimum = enumerated(proof.whole.lattice)
-    for _ in work_anyhow(rng, proof.whole, optimum if optimum > -np.inf else 0, 60):
-        proof.record_bound()
+    tree = any_tree(rng, lagrangian, knots=4)
+    optimum = enumerated(tree.lattice)
+    for _ in work_anyhow(rng, tree, optimum, 40):
+        tree.record_bound()
         assert lagrangian.block_bound[0] >= optimum - 1e-12
 
 
 @given(seeds, st.floats(-0.5, 0.5))
 def test_only_labels_that_cannot_pass_the_cutoff_are_dropped(seed, above):
     rng = np.random.default_rng(seed)
-    tree = any_proof(rng, one_block(rng, aps=3), knots=6).whole
+    tree = any_tree(rng, one_block(rng, aps=3), knots=6)
     lattice, levels = tree.lattice, all_levels(tree.lattice)
     if (optimum := enumerated(lattice)) == -np.inf:
         return
     cutoff, best = optimum + above, best_states(lattice, levels)
     tree.tighten(good_messages(tree), cutoff)
-    assert set(levels[best.sum(axis=1) > cutoff].ravel()) <= set(tree.current.levels)
+    patterns, states = map(set, tree.current.labels)
+    assert set(patterns_of(tree, levels[best.sum(axis=1) > cutoff]).ravel()) <= patterns
     whose = np.repeat(np.arange(3), np.diff(lattice.first_state))
     with_state = profits(lattice, levels) + best.sum(axis=1, keepdims=True) - best[:, whose]
-    assert set(np.flatnonzero(with_state.max(axis=0) > cutoff)) <= set(tree.current.states)
+    assert set(np.flatnonzero(with_state.max(axis=0) > cutoff)) <= states
     # Whatever has been dropped stays covered, however low the rest turns out to be.
-    assert tree.current.bound <= cutoff or tree.bound_elsewhere >= cutoff
+    was_open, tree.current = tree.current.bound > cutoff, tree.current._replace(bound=-math.inf)
+    assert tree.bound >= cutoff or not was_open
+
+
+def test_a_state_is_dropped_as_beaten_only_if_it_is_best_at_no_levels_that_are_left():
+    dropped = 0
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        tree = any_tree(rng, one_block(rng, aps=3), knots=8)
+        lattice, levels = tree.lattice, all_levels(tree.lattice)
+        for ap in rng.integers(3, size=rng.integers(4)):
+            tree.split(ap, rng.integers(*lattice.first_level[ap : ap + 2]))
+        left = np.isin(patterns_of(tree, levels), tree.current.labels.patterns).all(axis=1)
+        tree.drop_beaten_states()
+        whose = np.repeat(np.arange(3), np.diff(lattice.first_state))
+        behind = best_states(lattice, levels[left])[:, whose] - profits(lattice, levels[left])
+        beaten = np.delete(behind, tree.current.labels.states, axis=1)
+        assert (beaten > 0).all()
+        dropped += beaten.shape[1]
+    assert dropped > 100
+
+
+def test_a_clique_keeps_its_aps_from_taking_turns():
+    """With messages between single APs, each lamp is on half the time, and then alone."""
+    lagrangian, block = lamps_at_even_prices(seed=0, side=2)
+    hints = Layout(lagrangian, block, np.zeros(4), TUNING.lattice).hints(1.0, work=1.0)
+    excess = []
+    for cliques in ([[0], [1], [2], [3]], [[0, 1, 2, 3]]):
+        tree = LatticeTree(lagrangian, block, hints._replace(clique_members=cliques))
+        tree.tighten(good_messages(tree), -math.inf)
+        excess.append(tree.bound / enumerated(tree.lattice) - 1)
+    assert excess[0] > 0.1
+    assert 0 <= excess[1] < 0.01
 
 
 @given(seeds)
@@ -195,57 +277,47 @@ def test_a_candidate_is_left_out_only_if_another_is_always_as_good(seed):
         assert (sinr_of_user[:, stay].max(axis=1) == sinr_of_user[:, every].max(axis=1)).all()
 
 
-@given(seeds)
-def test_the_optima_of_any_parts_add_up_to_between_the_optimum_and_the_bound(seed):
-    rng = np.random.default_rng(seed)
-    proof = any_proof(rng, one_block(rng, aps=5), knots=3)
-    optimum = enumerated(proof.whole.lattice)
-    is_good = seed % 2 and optimum > -np.inf
-    messages = good_messages(proof.whole) if is_good else any_messages(rng, proof.whole.current)
-    proof.whole.tighten(messages, -np.inf)
-    parts = merged(rng.random((5, 5)), rng.integers(1, 5))
-    proof.divide(parts)
-    if optimum > -np.inf:  # at the same levels the parts have no less profit than the whole
-        levels = all_levels(proof.whole.lattice)
-        places = levels - proof.whole.lattice.first_level[:-1]
-        of_parts = sum(
-            best_states(tree.lattice, places[:, part] + tree.lattice.first_level[:-1]).sum(axis=1)
-            for part, tree in zip(parts, proof.parts, strict=True)
-        )
-        assert (of_parts >= best_states(proof.whole.lattice, levels).sum(axis=1) - 1e-9).all()
-    in_parts = sum(enumerated(part.lattice) for part in proof.parts)
-    assert optimum - 1e-9 <= in_parts <= proof.whole.bound + 1e-9
-
-
-def test_parts_must_hold_every_ap_once():
+def test_cliques_must_hold_every_ap_once():
     rng = np.random.default_rng(0)
-    proof = any_proof(rng, one_block(rng, aps=3), knots=2)
-    for parts in ([[0, 1]], [[0, 1], [1, 2]]):
-        with pytest.raises(ValueError, match="exactly one part"):
-            proof.divide(parts)
+    lattice = any_tree(rng, one_block(rng, aps=3), knots=2).lattice
+    for cliques in ([[0, 1]], [[0, 1], [1, 2]], [[0, 1, 2], []]):
+        with pytest.raises(ValueError, match="exactly one clique"):
+            cliques_of(lattice, cliques)
 
 
 def test_messages_that_are_not_numbers_are_ignored():
     rng = np.random.default_rng(1)
-    proof = any_proof(rng, one_block(rng, aps=3), knots=3)
-    proof.whole.tighten(proof.whole.current.messages + np.nan, -np.inf)
-    assert enumerated(proof.whole.lattice) <= proof.whole.bound < np.inf
+    tree = any_tree(rng, one_block(rng, aps=3), knots=3)
+    tree.tighten(tree.current.messages + np.nan, -np.inf)
+    assert enumerated(tree.lattice) <= tree.bound < np.inf
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("in_parts", [False, True])
-@pytest.mark.parametrize("seed", range(8))
-def test_the_steered_search_ends_at_the_optimum_of_the_lattice(seed, in_parts):
-    divided = Tuning(
-        pricing=PricingTuning(undivided_aps=2), lattice=LatticeTuning(first_part_aps=2)
-    )
+@pytest.mark.parametrize("cliques", [[[0], [1], [2], [3]], [[0, 2], [3, 1]], [[1], [3, 0, 2]]])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_steered_search_ends_at_the_optimum_of_the_lattice(seed, cliques):
     lagrangian = one_block(np.random.default_rng(seed), aps=4)
-    search = LatticeSearch(lagrangian, 0, 0.8, np.zeros(4), divided if in_parts else TUNING)
-    optimum = enumerated(search.proof.whole.lattice)
-    while not search.ended:
+    hints = Layout(lagrangian, 0, np.zeros(4), TUNING.lattice).hints(1.0, work=1.0)
+    tree = LatticeTree(lagrangian, 0, hints._replace(clique_members=cliques))
+    search, optimum = LatticeSearch(tree, TUNING), enumerated(tree.lattice)
+    while not tree.ended:
         search.advance(cutoff=optimum - 0.05)
         assert lagrangian.block_bound[0] >= optimum - 1e-12
     assert lagrangian.block_bound[0] == pytest.approx(optimum, abs=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "step"), [(0, 1.5), (1, 1.0), (2, 0.6), (3, 0.4)])
+def test_nine_lamps_are_never_proved_below_a_profit_that_they_reach(seed, step):
+    """The search is asked to, and runs to its end, so only the proof can hold it back."""
+    lagrangian, number = lamps_at_even_prices(seed, side=3)
+    block = WideBlock(lagrangian, best_known(lagrangian, NO_COLUMNS), number, TUNING)
+    block.search(seed)
+    hints = Layout(lagrangian, number, block.best_use()[1], TUNING.lattice).hints(step, work=1.0)
+    search = LatticeSearch(LatticeTree(lagrangian, number, hints), TUNING)
+    while not search.tree.ended:
+        search.advance(cutoff=0.95 * block.best_profit)
+    assert 1 <= lagrangian.block_bound[number] / block.best_profit < 1 + step**2 / 8
 
 
 @pytest.mark.slow
@@ -256,7 +328,7 @@ def test_lattices_and_boxes_do_not_refute_each_other_on_seven_aps(seed):
         lagrangian = one_block(np.random.default_rng(seed), aps=7, users=7)
         best = best_known(lagrangian, NO_COLUMNS)
         WideBlockProof(WideBlock(lagrangian, best, 0, TUNING), 0.05, box_share).run(
-            0.3, lambda: 0.0
+            0.3, lambda: 0.0, 0.3
         )
         profit.append(best.profit[0])
         bound.append(lagrangian.block_bound[0])

@@ -111,14 +111,26 @@ def test_any_multipliers_give_a_dual_value_above_that_of_an_allocation(
     """With each block's profit only what the allocation makes of it, so nothing can hide."""
     flat, solution = planted(seed, objective, snr_db=(0, 40), weights=True)
     rng = np.random.default_rng(seed)
-    relaxation = any_relaxation(
-        flat, rng, floor=solution.value * rng.random() * (objective == "max-min")
-    )
+    floor, ceiling = solution.value * rng.random(2) * (1, 3) * (objective == "max-min")
+    relaxation = any_relaxation(flat, rng, floor=floor, ceiling=ceiling)
     region = region_of(flat, decisions_met(flat, solution.plan, rng, count))
     multipliers = any_multipliers(relaxation, rng, decades=(-9, -8) if plain else (-3, 1))
     lagrangian = Lagrangian(relaxation, region, multipliers, feasibility_only=rng.random() < 0.2)
     profit = best_known(lagrangian, columns_of_plan(relaxation, solution.plan)).profit
     assert relaxation.settled(lagrangian.bound_given(profit)) >= solution.value
+
+
+@settings(max_examples=200)
+@given(seeds, st.sampled_from([0, 0.5, 0.999, 1, 1.001, 2]))
+def test_under_any_ceiling_the_least_terms_of_a_level_give_back_that_level(seed, ceiling):
+    """Each user has exactly the level, in its poorest cardinality, so no lower bound is true."""
+    flat, solution = planted(seed, "max-min", snr_db=(0, 40))
+    rng, level = np.random.default_rng(seed), solution.value
+    bound = any_relaxation(flat, rng, ceiling=ceiling * level).objective_bound
+    terms = bound.terms(0.0, 10 ** rng.uniform(-2, 0, len(bound.user)))
+    of_user = np.full(flat.users, np.inf)
+    np.minimum.at(of_user, bound.user, terms.rate_price * level + terms.reward)
+    assert bound.value_bound(terms, of_user.sum()) == pytest.approx(level, rel=1e-8)
 
 
 @given(seeds, objectives)
@@ -182,6 +194,8 @@ def test_what_is_no_hint_is_checked():
         Blocks(flat, [[0]] * flat.shape[0] + [[0]])
     with pytest.raises(ValueError, match="only max-min"):
         any_relaxation(flat, rng, floor=1.0)
+    with pytest.raises(ValueError, match="ceiling must be finite"):
+        any_relaxation(planted(0, "max-min")[0], rng, ceiling=math.nan)
     with pytest.raises(ValueError, match="finite"):
         Lagrangian(relaxation, region_of(flat), multipliers._replace(served=math.nan))
     with pytest.raises(ValueError, match="another region"):

@@ -48,7 +48,7 @@ class Layout:
         while True:
             of_power = self._power_steps(step)
             of_sensitivity = self._sensitivity_steps(tuning.sensitivity_step * step)
-            states = np.count_nonzero(of_sensitivity)
+            states = int(np.count_nonzero(of_sensitivity))
             if states * sum(of_power.shape) < tuning.most_entries or step > tuning.faint_step:
                 break
             step *= tuning.step_rise

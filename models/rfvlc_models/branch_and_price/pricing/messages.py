@@ -201,7 +201,7 @@ def _raise_to(best: Singles, row: Singles, shift: np.float32) -> None:
 
 @fast_math_kernel
 def _highest_sum(first: Singles, second: Singles) -> np.float32:
-    """Only integers are compared in vectors, so it takes the sums' bits, made to sort as they do."""
+    """Only integers are compared in vectors, so it takes bits that sort as the sums do."""
     best = np.int32(-(2**31))
     for t in range(len(first)):
         bits = np.float32(first[t] + second[t]).view(np.int32)
@@ -216,5 +216,5 @@ def _sum_of_highest(values: Singles, edge: Ints) -> float:
         best = _NEVER
         for value in values[edge[run] : edge[run + 1]]:
             best = max(best, value)
-        total += best
+        total += float(best)
     return total

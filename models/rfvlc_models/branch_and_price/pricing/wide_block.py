@@ -141,7 +141,7 @@ class WideBlockProof:
     def _is_surprised(self) -> bool:
         """Far better columns call for new multipliers, and then this proof would be of no use."""
         sizes = self.block.lagrangian.relaxation.blocks.size
-        wide_blocks = np.count_nonzero(sizes > self.tuning.narrow_aps)
+        wide_blocks = int(np.count_nonzero(sizes > self.tuning.narrow_aps))
         margin = self.tuning.surprise * self._aim * wide_blocks
         return self.block.best_profit > self._first_profit + margin > -math.inf
 
