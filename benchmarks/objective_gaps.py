@@ -1,9 +1,10 @@
 """The gap that `joint --certify` proves for each objective, on fresh draws.
 
-    python benchmarks/objective_gaps.py [paper] [room] [office] [--draws 6] [--time-limit S] [--awake]
+    python benchmarks/objective_gaps.py [NETWORK]... [--draws 6] [--time-limit S] [--awake]
 
-Times are wall times without start-up, on all cores. Where APs may sleep, the RF tiers have the
-slopes and sleep powers of the EARTH model (Auer et al., 2011), and a sleeping lamp draws 1 W.
+The networks are `paper`, `room` and `office`. Times are wall times without start-up, on all cores.
+Where APs may sleep, the RF tiers have the slopes and sleep powers of the EARTH model (Auer et al.,
+2011), and a sleeping lamp draws 1 W.
 """
 
 import argparse

@@ -2,8 +2,8 @@
 
     python benchmarks/small_gaps.py [--draws 12]
 
-The first table runs `global` to a gap, within a time limit. The second holds `joint` against SciPy's
-SLSQP from two starts on every choice of users. Times are wall times without start-up.
+The first table runs `global` to a gap, within a time limit. The second holds `joint` against
+SciPy's SLSQP from two starts on every choice of users. Times are wall times without start-up.
 """
 
 import argparse

@@ -164,7 +164,7 @@ def test_each_built_in_kernel_is_called_with_one_set_of_types():
     """A second set would cost a first run as much again. Other tests pass types of their own."""
     counts = json.loads(subprocess.check_output([sys.executable, "-c", COUNT_SIGNATURES]))
     assert {
-        "exchange",
+        "_descend",
         "search_boxes",
         "solve_dual",
         "walk",

@@ -69,17 +69,18 @@ def bound_of(
 ) -> tuple[float, Slack]:
     """The sum of each pattern term's and each state term's maximum. Messages must be finite."""
     slack = Slack(messages.sum(axis=0, dtype=float), np.zeros(len(labels.states)))
-    _add_state_terms(lattice, cliques, labels, messages, slack.state)
-    bound = _to_slack(slack.pattern, np.searchsorted(labels.patterns, cliques.first_pattern))
-    bound += _to_slack(slack.state, np.searchsorted(labels.states, lattice.first_state))
+    pattern_edge = np.searchsorted(labels.patterns, cliques.first_pattern)
+    state_edge = np.searchsorted(labels.states, lattice.first_state)
+    if not (np.diff(pattern_edge).all() and np.diff(state_edge).all()):
+        return -math.inf, slack  # a clique or an AP has no choice left
+    _add_state_terms(lattice, cliques, labels, messages, pattern_edge, state_edge, slack.state)
+    bound = _to_slack(slack.pattern, pattern_edge) + _to_slack(slack.state, state_edge)
     # The messages cancel, but their rounding errors do not.
-    return bound + ROUNDING * lattice.aps * float(np.abs(messages).max(initial=0)), slack
+    return bound + ROUNDING * lattice.aps * float(np.abs(messages).max()), slack
 
 
 def _to_slack(terms: Floats, edge: Ints) -> float:
     """Replace each term by its distance from the highest in its run, and add up the highest."""
-    if not np.diff(edge).all():  # an AP or a clique has no choice left
-        return -math.inf
     highest = np.maximum.reduceat(terms, edge[:-1])
     terms[:] = np.repeat(highest, np.diff(edge)) - terms
     return float(highest.sum())
@@ -87,16 +88,20 @@ def _to_slack(terms: Floats, edge: Ints) -> float:
 
 @kernel
 def _add_state_terms(
-    lattice: Lattice, cliques: Cliques, labels: Labels, messages: Messages, term: Floats
+    lattice: Lattice,
+    cliques: Cliques,
+    labels: Labels,
+    messages: Messages,
+    pattern_edge: Ints,
+    state_edge: Ints,
+    term: Floats,
 ) -> None:
     """For each state and each clique, add the most that any copy of the clique's pattern gives."""
-    pattern_edge = _edges(labels.patterns, cliques.first_pattern)
-    state_edge, aps = _edges(labels.states, lattice.first_state), len(cliques.of_ap)
     for clique in range(len(pattern_edge) - 1):
         first, end = pattern_edge[clique], pattern_edge[clique + 1]
         members, level, cost = _unpacked(lattice, cliques, clique, labels.patterns[first:end])
         interference, base = np.empty(end - first), np.empty(end - first)
-        for a in range(aps):
+        for a in range(len(cliques.of_ap)):
             message, is_own = messages[a, first:end], cliques.of_ap[a] == clique
             for t in range(end - first):
                 base[t] = -np.float64(message[t])
@@ -155,17 +160,6 @@ def _unpacked(
             level[place, t] = number - lattice.first_level[members[place]]
             cost[place, t] = lattice.cost[number]
     return members[:size], level, cost
-
-
-@kernel
-def _edges(labels: Ints, first: Ints) -> Ints:
-    """Where each run begins in the rising list `labels`, and where the last one ends."""
-    edge, i = np.empty(len(first), np.int64), 0
-    for run in range(len(first)):
-        while i < len(labels) and labels[i] < first[run]:
-            i += 1
-        edge[run] = i
-    return edge
 
 
 def levels_left(lattice: Lattice, cliques: Cliques, patterns: Ints) -> Bools:

@@ -90,11 +90,11 @@ def patterns_of(tree, levels):
     return np.array([[number[frozenset(level[aps])] for aps in members] for level in levels])
 
 
-def lamps_at_even_prices(seed, side):
+def lamps_at_even_prices(seed, side, power_price=3.0):
     """A Lagrangian that prices all rates alike, and its first block of lamps."""
     flat = flatten(Problem(lamp_grid(seed, side)))
     relaxation = relaxation_of(flat, Formulation(np.zeros(flat.users, int)), TUNING)
-    multipliers = no_multipliers(relaxation)._replace(power=3.0)
+    multipliers = no_multipliers(relaxation)._replace(power=power_price)
     return Lagrangian(relaxation, region_of(flat), multipliers), relaxation.blocks.size.argmax()
 
 
@@ -238,7 +238,7 @@ def test_a_state_is_dropped_as_beaten_only_if_it_is_best_at_no_levels_that_are_l
 
 def test_a_clique_keeps_its_aps_from_taking_turns():
     """With messages between single APs, each lamp is on half the time, and then alone."""
-    lagrangian, block = lamps_at_even_prices(seed=0, side=2)
+    lagrangian, block = lamps_at_even_prices(seed=0, side=2, power_price=0.0)
     hints = Layout(lagrangian, block, np.zeros(4), TUNING.lattice).hints(1.0, work=1.0)
     excess = []
     for cliques in ([[0], [1], [2], [3]], [[0, 1, 2, 3]]):

@@ -72,9 +72,13 @@ class LatticeSearch:
         visits, falling = exchange(tree.lattice, tree.cliques, node.labels, messages, stop)
         slack = tree.tighten(messages, cutoff)
         self.work += self.costs.lattice_step + self.costs.lattice_entry * visits
-        if tree.current.bound > cutoff:
-            self._last, self._slack = tree.current.labels, slack
-        return bool(falling and cutoff < tree.current.bound < node.bound)
+        if tree.current.bound <= cutoff:
+            return False
+        self._last, self._slack = tree.current.labels, slack
+        # With one pattern left in each clique, the next bound is exact.
+        cliques = len(tree.cliques.first_pattern) - 1
+        is_new_leaf = len(self._last.patterns) == cliques < len(node.labels.patterns)
+        return bool(is_new_leaf or (falling and tree.current.bound < node.bound))
 
     def _choose_split(self) -> tuple[int, int] | None:
         """The AP whose interference is most in doubt and the level at which to cut, if any is.

@@ -123,8 +123,10 @@ class WideBlockProof:
                 self._take_lattice_turn(self._lattice)
             elif self._lattice is None or self._sharpen_aim(used):
                 self._start_lattice(used, expected_work * (1 - used))
-            else:
+            elif self._box_share < 1 / 2:
                 return ProofReport(self._work, ended=False)
+            else:
+                self._box_share = 1.0
         if self._lattice is None:
             return ProofReport(self._work, ended=True)
         slow = self._lattice_work > self.tuning.slow_lattice_work
@@ -170,13 +172,15 @@ class WideBlockProof:
         tuning, (least, most) = self.tuning, self.tuning.finer_range
         affordable = tuning.work_margin * (1 - used)
         factor = ((used - self._used_before_lattice) / affordable) ** (1 / tuning.work_exponent)
+        if factor > most:
+            return False
         if factor < tuning.last_factor**2:
             factor = max(factor / tuning.last_factor, least)
         if self._aim > self.tolerance:
             self._aim = max(self._aim * factor, self.tolerance)
         else:  # rounding has added more than was expected
             self._aim *= max(factor, 1 / 2)
-        return bool(factor <= most)
+        return True
 
     def _start_lattice(self, used: float, work: float) -> None:
         block, (_, power) = self.block, self.block.best_use()
