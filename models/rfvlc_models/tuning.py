@@ -286,7 +286,8 @@ class LatticeTuning:
     # The cliques. A sweep of messages visits an entry for each pair of a state and a pattern.
     clique_patterns: float = 8000  # at most, on average
     most_pair_entries: float = 1.5e8
-    pair_entries_a_work_unit: float = 6e7  # so that the root takes only a part of the work
+    # For each unit of work and each pair of APs. With more APs, a strong root is worth more.
+    pair_entries_a_work_unit: float = 6e4
     most_aps_in_fours: int = 30  # in a larger block, messages settle too slowly among cliques of 4
     clique_tries: int = 12  # random starts of the search for them
     background_aps: float = 4.0  # of median strength, send while a coupling is measured

@@ -16,7 +16,7 @@ from rfvlc_opt.problem.objectives import EFFICIENCY, MAX_MIN, POWER, PROPORTIONA
 from rfvlc_opt.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:  # every command reads the table below, and few need HiGHS
-    from rfvlc_models.linear_program import LinearProgram, LpSolution
+    from rfvlc_models.linear_program import Entries, LinearProgram, LpSolution
     from rfvlc_models.proof.lagrangian import Relaxation
 
 
@@ -92,7 +92,7 @@ class MaxMinLp(MasterObjective):
             every = np.arange(len(self.user))
             self.rate_row = lp.add_rows(len(every))
             ceiling_row = lp.add_rows(len(every), entries=[(every, z, -ceiling / level)])
-            entries = [
+            entries: Entries = [
                 (every, rows[self.user], -1.0),
                 (every, self.rate_row, 1.0),
                 (every, ceiling_row, 1.0),

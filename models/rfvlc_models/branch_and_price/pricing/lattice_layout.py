@@ -53,7 +53,8 @@ class Layout:
                 break
             step *= tuning.step_rise
         levels = 1 + np.count_nonzero(of_power, axis=1)
-        entries = min(tuning.most_pair_entries, tuning.pair_entries_a_work_unit * work)
+        affordable = tuning.pair_entries_a_work_unit * len(levels) ** 2 * work
+        entries = min(tuning.most_pair_entries, affordable)
         cliques = self._cliques(levels, entries / max(states, 1))
         return LatticeHints(self._theta, of_power, of_sensitivity, cliques)
 
