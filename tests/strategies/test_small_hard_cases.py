@@ -34,8 +34,10 @@ def test_seven_interfering_links_are_proved_fair_in_a_few_nodes(strategy, certif
 @pytest.mark.parametrize("seed", range(4))
 def test_global_agrees_with_trying_every_choice_of_users(objective, seed):
     problem = one_subchannel_problem(seed, 6, 6, objective, second_ap=1)
+    if seed >= 2:
+        problem = replace(problem, instance=problem.instance.with_min_rate(0))
     result, best = solve_problem(problem, "global"), best_by_trying_all_users(problem, starts=2)
-    assert result.status == "optimal"
+    assert (result.status, result.details["nodes"] < 100) == ("optimal", True)
     assert best <= result.objective_bound
     assert result.objective_value == pytest.approx(best, rel=1e-3)
 

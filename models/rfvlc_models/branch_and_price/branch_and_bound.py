@@ -66,7 +66,7 @@ def _relax(
 
 
 def try_every_choice(search: Search) -> None:
-    """Where there are few choices of links, bound each. A region that resists stays open."""
+    """Where there are few choices of links, bound each. One that resists keeps its bound."""
     if search.finished or not has_few_choices(search):
         return
     search.tree = tree = Tree(search.flat, search.tree)

@@ -44,8 +44,12 @@ def has_few_choices(search: Search) -> bool:
 
 
 def next_choice(flat: FlatProblem, region: Region) -> Decision | None:
-    """The best link of the user who has fewest left, among those with a choice."""
+    """A slot for a user who has no other, or else the best link of the user with fewest left."""
     left = np.bincount(flat.network.user[region.allowed], minlength=flat.users)
+    rivals = np.bincount(flat.link_slot[region.allowed], minlength=region.low.size)
+    claims = region.allowed & (left[flat.network.user] == 1) & (rivals[flat.link_slot] > 1)
+    if claims.any():
+        return Decision("link", int(claims.argmax()), True)
     if left.max() <= 1:
         return None
     own = region.allowed & (flat.network.user == np.where(left > 1, left, np.inf).argmin())

@@ -1,7 +1,7 @@
 """The bound on a lattice, from cliques of APs and messages.
 
-A *clique* is a few APs, best those that disturb each other most. A *pattern* is one level for each
-of a clique's APs. Each AP's state gets its own copy of every clique's pattern. A *message*
+A *clique* is a few APs, ideally those that disturb each other most. A *pattern* is one level for
+each of its APs. Each AP's state gets its own copy of every clique's pattern. A *message*
 [ap, pattern] is any number. It is added to the pattern's term, and taken from the term of the AP's
 state where its copy is that pattern. The sum is unchanged when all copies agree, so the sum of each
 term's maximum is a bound.
@@ -55,10 +55,8 @@ def cliques_of(lattice: Lattice, members: list[list[int]]) -> Cliques:
     widest, level_count = max(map(len, members)), np.diff(lattice.first_level)
     for clique, aps in enumerate(members):
         of_ap[aps], place[aps] = clique, np.arange(len(aps))
-        level = (
-            np.indices(level_count[aps].tolist()).reshape(len(aps), -1)
-            + lattice.first_level[aps, None]
-        )
+        level = np.indices(level_count[aps].tolist()).reshape(len(aps), -1)
+        level += lattice.first_level[aps, None]
         tables.append(np.pad(level, ((0, widest - len(aps)), (0, 0)), constant_values=OFF))
     first_pattern = np.cumsum([0, *(table.shape[1] for table in tables)])
     return Cliques(of_ap, place, first_pattern, np.ascontiguousarray(np.hstack(tables)))
@@ -129,7 +127,10 @@ def _interfere(cross_gain: Floats, members: Ints, cost: Floats, interference: Fl
 
 @inlined_kernel
 def _best_copy(base: Floats, noise_price: float, interference: Floats) -> float:
-    """The most of base − noise_price · interference. Only integers are compared in vectors."""
+    """The most of base − noise_price · interference, none of which may be NaN.
+
+    Numba compares only integers in vectors, which is ten times as fast, so this compares bits.
+    """
     best = _in_order(np.float64(-math.inf).view(np.int64))
     for t in range(len(base)):
         profit = np.float64(base[t] - noise_price * interference[t])
@@ -189,6 +190,8 @@ def beaten_states(lattice: Lattice, cliques: Cliques, labels: Labels) -> Bools:
     for rival in (np.roll(number, 1), np.roll(number, -1), np.searchsorted(ap, ap)):
         ahead = np.where(may_take, own - own[:, rival], -np.inf).max(axis=0, initial=-np.inf)
         spared = price[rival] - price  # for each watt
-        ahead += np.maximum(spared, 0) @ most + np.minimum(spared, 0) @ least
-        beaten |= (ap[rival] == ap) & (ahead < 0)
+        terms = np.array([ahead, np.maximum(spared, 0) @ most, np.minimum(spared, 0) @ least])
+        # Without the margin, rounding could let two equal states beat each other.
+        is_behind = terms.sum(axis=0) < -ROUNDING * np.abs(terms).sum(axis=0)
+        beaten |= (ap[rival] == ap) & is_behind
     return beaten

@@ -27,9 +27,9 @@ class Relaxation:
     """A problem and the choices that shape its relaxation. Any choices give valid bounds.
 
     `counted` [user] gives the cardinalities, and `uncapped` and `whole` [link] the form of the
-    coverage. A `floor` is for max-min alone: an allocation whose value passes it gives that rate to
-    every user, so the minimum rates may be raised to it if no bound is taken below it. So is a
-    `ceiling`, which `MaxMinBound` explains.
+    coverage. A `floor` and a `ceiling` are for max-min alone. An allocation whose value passes the
+    floor gives that rate to every user, so the minimum rates may be raised to it if no bound is
+    taken below it. `MaxMinBound` explains the ceiling.
     """
 
     def __init__(

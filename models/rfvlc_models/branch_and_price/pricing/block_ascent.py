@@ -22,11 +22,11 @@ KICK = record_type([(name, float) for name in KICK_NUMBERS])
 FEW_BUSY = 3  # links at once. A block whose best use has so few calls for other methods
 _SETTLING = 12  # rounds of best responses, at the start and at the end
 _SETTLED = 1e-6  # a relative change in one such round
+_ANSWERS = 2  # rounds of responses to a kick
 _SCALE = 1.6  # by which all powers are raised or lowered at once
 # Losses by a kick, in shares of a busy link's mean profit.
 _PROMISING, _QUICK_SETTLING = 0.3, 3  # with less, it gets these rounds before it is judged
 _BEARABLE = 0.05  # with less, the search goes on from there
-_ANSWERS = 2  # rounds of responses to a kick
 
 
 @kernel
@@ -103,7 +103,7 @@ def _rescale(workspace: Workspace, block: int) -> float:
     profit, power = _try_point(workspace, block), np.empty(size)
     for a in range(size):
         power[a] = notes[a].trial
-    for factor in (_SCALE, 1 / _SCALE, 1.0):
+    for factor in (_SCALE, 1 / _SCALE, 1.0):  # the last puts them back
         for a in range(size):
             notes[a].trial = min(max(factor * power[a], aps[a].low), aps[a].high)
         scaled = profit if factor == 1 else _try_point(workspace, block)

@@ -19,9 +19,9 @@ from rfvlc_opt.support.arrays import Bools, Ints
 Singles = NDArray[np.float32]
 Side = tuple[Singles, Singles]  # the beliefs in some labels, and one pair's message to them
 
-LARGEST_CLIQUE = 4
+LARGEST_CLIQUE = 4  # `_fill` is written out for so many APs
 _NEVER = np.float32(-1e30)
-_ALL_BUT_SIGN = 2**31 - 1
+_ALL_BUT_SIGN = 2**31 - 1  # the bits of a float's magnitude
 _LOUDEST = 1e14  # a cap that keeps products and sums finite in single precision
 _TO_PATTERN = np.float32(0.6)  # of a pair's slack, the share that its pattern gets first
 
@@ -79,9 +79,8 @@ def _packed(
     per_unit = lattice.interference_price(states) * unit
     price[:, cliques.of_ap, cliques.place] = np.minimum(per_unit, _LOUDEST)
     loudest = np.maximum.reduceat(price, state_edge[:-1])
-    matters = (loudest * np.maximum.reduceat(cost, pattern_edge[:-1], axis=1).T).sum(
-        axis=2
-    ) > faintest
+    dearest = np.maximum.reduceat(cost, pattern_edge[:-1], axis=1).T
+    matters = (loudest * dearest).sum(axis=2) > faintest
     largest_table = np.diff(pattern_edge).max() * np.diff(state_edge).max()
     return PackedNode(
         pattern_edge=pattern_edge,
@@ -141,12 +140,8 @@ def _visit(node: PackedNode, messages: Messages, a: int, exchanging: bool) -> in
 def _fill(table: Singles, node: PackedNode, a: int, clique: int) -> None:
     """The profit of each of the AP's states under each of the clique's patterns."""
     t0, t1 = node.pattern_edge[clique], node.pattern_edge[clique + 1]
-    c0, c1, c2, c3 = (
-        node.cost[0, t0:t1],
-        node.cost[1, t0:t1],
-        node.cost[2, t0:t1],
-        node.cost[3, t0:t1],
-    )
+    cost = node.cost
+    c0, c1, c2, c3 = cost[0, t0:t1], cost[1, t0:t1], cost[2, t0:t1], cost[3, t0:t1]
     level = node.level[node.place[a], t0:t1]
     for s in range(node.state_edge[a], node.state_edge[a + 1]):
         row, price = table[(s - node.state_edge[a]) * (t1 - t0) :], node.price[s, clique]
