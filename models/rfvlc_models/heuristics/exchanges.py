@@ -28,7 +28,11 @@ def solutions_by_exchange(
 ) -> Iterator[Solution | None]:
     """The outcome of each polish, for as long as the caller goes on asking."""
     rng, best = np.random.default_rng(0), start.value
-    for plan, tried in _choices(flat, start.plan):
+    links, seen = np.argsort(-flat.best_link_rate).tolist(), set()
+    heap: list[_Choice] = []
+    plan: Plan | None = start.plan.copy()
+    while plan:
+        reached = 0.0
         for attempt in range(tuning.starts):
             # The first start is from no power at all, and the others are random.
             share = 10 ** -rng.uniform(0, tuning.start_decades, flat.shape) * (attempt > 0)
@@ -37,28 +41,24 @@ def solutions_by_exchange(
             )
             solution = refined(flat, plan.copy())
             yield solution
-            tried.append(solution.value if solution else 0.0)
-            best = max(best, tried[-1])
-            if max(tried) < tuning.promising * best:
+            if solution:
+                reached, best = max(reached, solution.value), max(best, solution.value)
+            if reached < tuning.promising * best:
                 break
+        seen.add(plan.link.tobytes())
+        heapq.heappush(heap, _Choice(-reached, len(seen), plan, iter(links)))
+        plan = _next_plan(flat, heap, seen)
 
 
-def _choices(flat: FlatProblem, first: Plan) -> Iterator[tuple[Plan, list[float]]]:
-    """Each with a list for the values that it reaches. The next is one link from the best."""
-    links, seen = np.argsort(-flat.best_link_rate).tolist(), set()
-    heap: list[_Choice] = []
-    plan: Plan | None = first.copy()
-    while True:
-        if plan and plan.link.tobytes() not in seen:
-            seen.add(plan.link.tobytes())
-            values: list[float] = []
-            yield plan, values
-            heapq.heappush(heap, _Choice(-max(values), len(seen), plan, iter(links)))
-        while heap and (link := next(heap[0].untried, OFF)) == OFF:
-            heapq.heappop(heap)
-        if not heap:
-            return
-        plan = _exchanged(flat, heap[0].plan, link)
+def _next_plan(flat: FlatProblem, heap: list[_Choice], seen: set[bytes]) -> Plan | None:
+    """A new choice that is one exchange from the best choice that still has such a neighbour."""
+    while heap:
+        for link in heap[0].untried:
+            plan = _exchanged(flat, heap[0].plan, link)
+            if plan and plan.link.tobytes() not in seen:
+                return plan
+        heapq.heappop(heap)
+    return None
 
 
 def _exchanged(flat: FlatProblem, plan: Plan, link: int) -> Plan | None:
