@@ -164,34 +164,45 @@ def _update_pair(
     """Pool what the states and the patterns believe, and hand back as much as each can take."""
     (state_belief, to_state), (pattern_belief, to_pattern) = state, pattern
     patterns = len(pooled)
-    for t in range(patterns):
-        pooled[t] = _NEVER if exchanging else -to_pattern[t]
     if exchanging:
         for s in range(len(to_state)):
             state_belief[s] -= to_state[s]
-            _raise_to(pooled, table[s * patterns :], state_belief[s])
+        _highest_over_states(table, state_belief, np.float32(1), pooled)
         for t in range(patterns):
             pattern_belief[t] -= to_pattern[t]
         best = _highest_sum(pooled, pattern_belief)
         for t in range(patterns):
             slack = best - pooled[t] - pattern_belief[t]
             handed_back = np.float32(0.5) * best - _TO_PATTERN * slack
-            pooled[t], to_pattern[t] = pattern_belief[t] - handed_back, _NEVER
+            pooled[t] = pattern_belief[t] - handed_back
+    else:
+        for t in range(patterns):
+            pooled[t] = -to_pattern[t]
     for s in range(len(to_state)):
-        row = table[s * patterns :]
-        to_state[s] = most = _highest_sum(pooled, row)
-        state_belief[s] += most
-        if exchanging:
-            _raise_to(to_pattern, row, -most)
+        to_state[s] = _highest_sum(pooled, table[s * patterns :])
+        state_belief[s] += to_state[s]
     if exchanging:
+        _highest_over_states(table, to_state, np.float32(-1), to_pattern)
         for t in range(patterns):
             pattern_belief[t] += to_pattern[t]
 
 
 @fast_math_kernel
-def _raise_to(best: Singles, row: Singles, shift: np.float32) -> None:
-    for t in range(len(best)):
-        best[t] = max(best[t], row[t] + shift)
+def _highest_over_states(table: Singles, shift: Singles, sign: np.float32, best: Singles) -> None:
+    """[pattern]: the most of table + sign · shift.
+
+    It takes two states at a time. With one, the compiler stores only what has changed, and many
+    AMD processors take ten times as long over that.
+    """
+    patterns = len(best)
+    for t in range(patterns):
+        best[t] = _NEVER
+    for s in range(0, len(shift), 2):
+        other = min(s + 1, len(shift) - 1)
+        row, other_row = table[s * patterns :], table[other * patterns :]
+        by, other_by = sign * shift[s], sign * shift[other]
+        for t in range(patterns):
+            best[t] = max(max(best[t], row[t] + by), other_row[t] + other_by)
 
 
 @fast_math_kernel
