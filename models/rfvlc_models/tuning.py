@@ -202,6 +202,7 @@ class BranchingTuning:
     negligible_floor: float = 1e-6  # of a typical value
     gap_kept: float = 0.33  # from one floor to the next, in branch and bound
     gap_kept_if_limited: float = 0.55  # smaller steps, since the effort may end within one
+    least_fall_by_floors: float = 1.0  # times the open gap, for links to stay counted
     stale_floor: float = 1e-4  # a floor this far below the cutoff is raised
 
 

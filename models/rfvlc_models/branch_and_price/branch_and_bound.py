@@ -104,13 +104,23 @@ def _branch_at_floors(search: Search, max_nodes: float) -> None:
             excess = kept * (search.bound - floor)
             if excess > search.gap * floor:
                 floor += excess
-        # Under a floor, counting links adds little to the bound, and much to a small LP's time.
-        counted = search.formulation.counted * (not search.is_small)
+        counted = search.formulation.counted * _counting_links_pays(search)
         search.reformulate(search.formulation._replace(counted=counted, floor=floor, ceiling=0.0))
         search.tree = Tree(search.flat, search.tree)
         _branch(search, last_node - search.nodes)
         if (search.bound, search.cutoff) == before:
             return
+
+
+def _counting_links_pays(search: Search) -> bool:
+    """Counts make a small LP several times as slow, so they must have done much at the root.
+
+    They do where one RF link is worth far more than the floor, as in a room with one WiFi AP.
+    """
+    if search.is_wide or not search.is_small:
+        return True
+    open_gap = search.bound - max(search.cutoff, 0.0)
+    return search.fall_by_floors > search.tuning.branching.least_fall_by_floors * open_gap
 
 
 class _Inheritance(NamedTuple):

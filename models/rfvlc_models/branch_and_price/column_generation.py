@@ -88,12 +88,6 @@ class ColumnGeneration:
         if self._proving:
             self.node.tighten(self._proving.lagrangian)
 
-    def leverage_of_wide_blocks(self) -> float:
-        """By what share the bound would rise if their profits rose by a given share."""
-        assert self.centre
-        profit = np.maximum(self.centre.best.profit[self.centre.wide], 0).sum()
-        return float(profit) / self._as_profit(self._value)
-
     def _is_over(self) -> bool:
         out_of_effort = self.centre is not None and self.pricer.effort.left == 0
         return self.estimate <= self.cutoff or out_of_effort

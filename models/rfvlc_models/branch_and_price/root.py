@@ -45,8 +45,8 @@ def raise_floor(search: Search) -> float:
     Returns the highest such floor that the LP could meet.
     """
     assert search.root
-    tuning = search.tuning.branching
-    met, too_high = max(search.cutoff, 0.0), search.root.estimate
+    tuning, at_first = search.tuning.branching, search.root.estimate
+    met, too_high = max(search.cutoff, 0.0), at_first
     while not search.finished and search.effort.left and 0 < too_high < math.inf:
         open_gap = too_high - search.cutoff if met else 0.0
         precision = max(tuning.floor_gap_share * open_gap, tuning.floor_precision * too_high)
@@ -60,6 +60,8 @@ def raise_floor(search: Search) -> float:
             met = floor
             if root.optimum and root.optimum.feasible:
                 round_lp(search, root.optimum, carefully=True)
+    if too_high < at_first:
+        search.fall_by_floors += at_first - too_high
     return met
 
 

@@ -60,6 +60,7 @@ class Search:
         self.formulation = Formulation(np.zeros(flat.users, np.int64))
         self.pricer = Pricer(self.effort, tuning, self.report)
         self.root: ColumnGeneration | None = None
+        self.fall_by_floors = 0.0  # of the root's bound, under max-min
         self._master: Master | None = None
         self._in_master: Solution | None = None  # the last incumbent whose columns it got
 
