@@ -8,13 +8,15 @@ import pytest
 
 from cases.known_cases import load_cases
 from cases.one_subchannel import best_by_trying_all_users, one_subchannel_problem
+from global_speed import MEDIUM
 from rfvlc_models.branch_and_price import primal, root
+from rfvlc_models.branch_and_price.branch_and_bound import close_gap
 from rfvlc_models.branch_and_price.few_choices import has_few_choices
 from rfvlc_models.branch_and_price.formulation import Formulation
 from rfvlc_models.branch_and_price.search import Search
 from rfvlc_models.flat import flatten
 from rfvlc_models.tuning import Policy, Tuning
-from rfvlc_opt import Instance, Problem, Tier
+from rfvlc_opt import Instance, Problem, Scenario, Tier, generate
 from rfvlc_opt.running.solving import solve_problem
 
 CROWDED, FAIR = load_cases("short")
@@ -69,6 +71,26 @@ def test_joint_matches_trying_every_choice_of_users(seed):
     problem = one_subchannel_problem(seed, 14, 18, "sum-rate")
     best = best_by_trying_all_users(problem, starts=1)
     assert solve_problem(problem, "joint").objective_value >= 0.99 * best
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("scenario", "counts"), [(Scenario(network="room"), True), (MEDIUM, False)]
+)
+def test_branching_lowers_the_max_min_bound_and_counts_links_only_where_wifi_is_scarce(
+    scenario, counts
+):
+    search = Search(flatten(Problem(generate(scenario, 1), objective="max-min")), 1e-3, Tuning())
+    search.effort.allow(20.0)
+    primal.search_locally(search)
+    primal.anneal(search)
+    root.relax(search)
+    root.raise_floor(search)
+    at_root = search.bound
+    assert search.formulation.counted.any()
+    close_gap(search, max_nodes=40)
+    assert search.formulation.counted.any() == counts
+    assert search.bound < 0.995 * at_root
 
 
 @pytest.mark.parametrize("ceiling", [0, 6, 2])
