@@ -1,6 +1,6 @@
 """The gap that `joint --certify` proves for each objective, on fresh draws.
 
-    python benchmarks/objective_gaps.py [NETWORK]... [--draws 6] [--time-limit S] [--awake]
+    python benchmarks/objective_gaps.py [NETWORK]... [--draws 6] [--time-limit S]
 
 The networks are `paper`, `room` and `office`. Times are wall times without start-up, on all cores.
 Where APs may sleep, the RF tiers have the slopes and sleep powers of the EARTH model (Auer et al.,
@@ -40,8 +40,6 @@ REQUESTS = [
 def rows(args: argparse.Namespace) -> Iterator[list[object]]:
     for network in args.networks or SLEEP:
         for objective, sleep in REQUESTS:
-            if sleep and args.awake:
-                continue
             scenario = Scenario(network=network, **(SLEEP[network] if sleep else {}))
             request = {"objective": objective, "certify": True, "time_limit_s": args.time_limit}
             seeds = range(FIRST_SEED, FIRST_SEED + args.draws)
@@ -59,6 +57,5 @@ if __name__ == "__main__":
     parser.add_argument("networks", nargs="*")
     parser.add_argument("--draws", type=int, default=6)
     parser.add_argument("--time-limit", type=float)
-    parser.add_argument("--awake", action="store_true", help="leave out the rows with sleep")
     titles = ("drops", "median gap %", "most gap %", "median s", "longest s")
     print_table(("network", "objective".ljust(24), *titles), rows(parser.parse_args()))
