@@ -5,7 +5,7 @@ The names in `__all__` are the public API. Every submodule is internal.
 
 from importlib.metadata import version
 
-from rfvlc_opt.api import solve
+from rfvlc_opt.api import check_certificate, solve
 from rfvlc_opt.conformance import assert_conforms
 from rfvlc_opt.files import load, load_result, save_instance, save_result
 from rfvlc_opt.files.old_pickles import register_old_module_names
@@ -28,14 +28,15 @@ from rfvlc_opt.running.hooks import (
 )
 from rfvlc_opt.running.pipeline import Pipeline
 from rfvlc_opt.running.registry import load_plugin
-from rfvlc_opt.studies.python_api import dataset, score, study
-from rfvlc_opt.support.errors import InputError, RfvlcError, StrategyError
+from rfvlc_opt.studies.python_api import check_study, dataset, score, study
+from rfvlc_opt.support.errors import CertificateError, InputError, RfvlcError, StrategyError
 
 register_old_module_names()
 
 __version__ = version("rfvlc-opt")
 __all__ = [
     "Allocation",
+    "CertificateError",
     "Episode",
     "Evaluation",
     "InputError",
@@ -56,6 +57,8 @@ __all__ = [
     "aims_at",
     "assert_conforms",
     "associates",
+    "check_certificate",
+    "check_study",
     "dataset",
     "evaluate",
     "generate",

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.objectives import OBJECTIVES
-from rfvlc_opt.problem.request import NO_TIME_S, Outcome, Problem
+from rfvlc_opt.problem.request import NO_TIME_S, Outcome, Problem, ProofWriter
 from rfvlc_opt.support.stopping import Stop, was_interrupted
 
 # A bound covers the evaluator's tolerance, so it cannot come much closer than this.
@@ -31,18 +32,19 @@ def outcome_of_search(
     is_impossible: bool,
     users_to_serve: int,
     gap: float,
+    proof: ProofWriter | None,
     smallest_gap: float = SMALLEST_GAP,
 ) -> Outcome:
-    details = {"stopped": stopped.value, "nodes": nodes}
+    outcome = partial(Outcome, details={"stopped": stopped.value, "nodes": nodes}, proof=proof)
     if allocation is not None:
         too_fine = f"gaps below {smallest_gap:g} are not proved" if gap < smallest_gap else ""
         message = _CUT_SHORT.get(stopped, too_fine)
-        return Outcome(allocation, objective_bound=bound, message=message, details=details)
+        return outcome(allocation, objective_bound=bound, message=message)
     wish = f"allocation that serves {users_to_serve} users"
     if is_impossible:
-        return Outcome(None, proved_infeasible=True, message=f"there is no {wish}", details=details)
+        return outcome(None, proved_infeasible=True, message=f"there is no {wish}")
     message = f"no {wish} was found, but one may exist"
-    return Outcome(None, objective_bound=bound, message=message, details=details)
+    return outcome(None, objective_bound=bound, message=message)
 
 
 def without_bound(outcome: Outcome) -> Outcome:
@@ -76,4 +78,5 @@ def or_with_users_left_out(
         objective_bound=0.0 if first.proved_infeasible else first.objective_bound,
         message=f"{first.message}; with a user left out, the value is 0",
         details=other.details if was_interrupted(other.details) else first.details,
+        proof=first.proof,
     )

@@ -82,5 +82,7 @@ def main() -> None:
 
 
 def _ran_a_plugin() -> bool:
+    if registry.cache_info().currsize == 0:  # `check` needs none, and so loads none
+        return False
     by_kind = registry().components.values()
     return any(c.origin != DISTRIBUTION for components in by_kind for c in components.values())

@@ -5,17 +5,18 @@ from pathlib import Path
 
 import click
 
+from rfvlc_opt.checker.claims import Proved
 from rfvlc_opt.cli import EXIT_FAULT
 from rfvlc_opt.cli import options as shared
 from rfvlc_opt.cli.summary import handovers_in_words
-from rfvlc_opt.files import as_input, as_instance
+from rfvlc_opt.files import as_input, as_instance, load_links
 from rfvlc_opt.files.audit import audit
 from rfvlc_opt.files.paths import naming, suffix_of
 from rfvlc_opt.files.results import read_result_fields
 from rfvlc_opt.problem.access import objectives_under
 from rfvlc_opt.problem.evaluation import Evaluation
 from rfvlc_opt.problem.instance import Instance
-from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
+from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES, relative_gap
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.support.errors import InputError, number_of
 
@@ -24,7 +25,8 @@ _LINES_SHOWN = 20
 
 @click.command("check")
 @click.argument("source", metavar="INSTANCE", type=shared.INPUT)
-@click.argument("result", type=shared.FILE)
+@click.argument("result", type=shared.FILE, required=False)
+@click.option("--certificate", type=shared.FILE, help="Derive the result's bound from this file.")
 @shared.seed
 @shared.settings
 @shared.plugins
@@ -35,35 +37,49 @@ _LINES_SHOWN = 20
     "access", help="Test links under this access, if the result names none [tdma for shares]."
 )
 @shared.hybrid
+@shared.flag_option("fix", help="Allow only the links listed in this file.")
 def command(
     *,
     source: Path,
-    result: Path,
+    result: Path | None,
+    certificate: Path | None,
     seed: int,
     settings: dict[str, str],
     objective: str | None,
     access: str | None,
     hybrid: bool,
+    fix: Path | None,
 ) -> None:
     """Recompute a result from its links and test every constraint.
 
     RESULT may hold nothing but links, which under --access tdma-equal need no shares. INSTANCE
-    may be a scenario, with the --seed and --set that were solved. Exits 1 on a broken constraint
-    or a wrong figure.
+    may be a scenario, with the --seed and --set that were solved. Exits 1 on a broken constraint,
+    a wrong figure, or a certificate that does not prove the result's claim.
+
+    Given a study's folder alone, it checks the certificates of all its rows.
     """
+    if result is None:
+        if not source.is_dir():
+            raise click.UsageError("Missing argument 'RESULT'.")
+        if any((certificate, seed, settings, objective, access, hybrid, fix)):
+            raise click.UsageError("A study's folder is checked as it is, without options.")
+        _check_study(source)
+        return
     loaded = as_input(source, settings)
     instance = as_instance(loaded, seed)
     reported = read_result_fields(result, instance, access=access)
-    with naming(result):
+    listed = load_links(fix, instance) if fix else None
+    with naming(result, unless_in=certificate):
         if objective and reported.setdefault("objective", objective) != objective:
             raise InputError(f"its objective is {reported['objective']}, not {objective}")
-        problem, scored, faults, admitted = audit(instance, reported, hybrid=hybrid)
+        problem, scored, faults, admitted, proved = audit(
+            instance, reported, hybrid=hybrid, fix=listed, certificate=certificate
+        )
     click.echo("\n".join(_figures(problem, scored, "objective" in reported)))
-    for label, lines in (("Marked qos-violated", admitted), ("Fault", faults)):
-        for line in lines[:_LINES_SHOWN]:
-            click.echo(f"{label}: {line}")
-        if len(lines) > _LINES_SHOWN:
-            click.echo(f"... and {len(lines) - _LINES_SHOWN} more")
+    if proved:
+        click.echo(_proved_in_words(problem, scored, proved))
+    _list("Marked qos-violated", admitted)
+    _list("Fault", faults)
     if (faults or admitted) and suffix_of(result) == ".mat":
         click.echo("Indices above count from 0: add 1 for MATLAB's.")
     if faults:
@@ -75,6 +91,39 @@ def command(
         click.echo("No fault, but the result holds no allocation.")
     else:
         click.echo("Not feasible, as its status says; no other fault." if admitted else "No fault.")
+
+
+def _check_study(folder: Path) -> None:
+    from rfvlc_opt.studies.folder.certificates import check_folder
+
+    checked, faults = check_folder(folder)
+    _list("Fault", faults)
+    rows = f"Checked the certificates of {number_of(checked, 'row')}"
+    click.echo(f"{rows}: {number_of(len(faults), 'fault')}." if faults else f"{rows}. No fault.")
+    if faults:
+        raise SystemExit(EXIT_FAULT)
+
+
+def _list(label: str, lines: list[str]) -> None:
+    for line in lines[:_LINES_SHOWN]:
+        click.echo(f"{label}: {line}")
+    if len(lines) > _LINES_SHOWN:
+        click.echo(f"... and {len(lines) - _LINES_SHOWN} more")
+
+
+def _proved_in_words(problem: Problem, scored: Evaluation, proved: Proved) -> str:
+    objective = OBJECTIVES[problem.objective]
+    terms = ["--hybrid"] * problem.hybrid + [f"--min-served {problem.min_served}"] * bool(
+        problem.min_served
+    )
+    if problem.fix is not None:
+        terms.append(f"only the {number_of(len(problem.fix), 'link')} of --fix")
+    proves = "The certificate proves" + (f", with {' and '.join(terms)}," if terms else "")
+    if proved.is_impossible:
+        return f"{proves} that no allocation is feasible."
+    words = f"{proves} a bound of {proved.bound:.8g} {objective.unit}".rstrip()
+    gap = relative_gap(scored.objective_value, proved.bound)
+    return f"{words}, so a gap of {gap:.3%}." if scored.feasible else f"{words}."
 
 
 def _figures(problem: Problem, scored: Evaluation, is_objective_named: bool) -> Iterator[str]:

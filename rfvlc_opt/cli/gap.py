@@ -47,7 +47,7 @@ def command(
     request = gather(source, study_keys)
     if request.reference is None:
         request.reference = REFERENCE
-    with folder_or_scratch(out) as folder:
+    with folder_or_scratch(out, request) as folder:
         results = run_study(
             request,
             folder,

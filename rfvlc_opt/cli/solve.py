@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from rfvlc_opt.api import solve
+from rfvlc_opt.api import solve_request
 from rfvlc_opt.cli import EXIT_NO_SOLUTION
 from rfvlc_opt.cli import options as shared
 from rfvlc_opt.cli.console import divert_stdout_at_exit, stdout_to_stderr
@@ -20,6 +20,8 @@ from rfvlc_opt.files import (
     result_to_document,
     save_result,
 )
+from rfvlc_opt.files.certificates import save_certificate
+from rfvlc_opt.support.errors import InputError
 
 
 class _Solve(click.Command):
@@ -39,6 +41,11 @@ class _Solve(click.Command):
 @click.option("--solver", metavar="NAME", help="Short for --option solver=NAME.")
 @shared.plugins
 @shared.request_flags
+@click.option(
+    "--certificate",
+    type=shared.FILE,
+    help="As --certify, and save a proof of the bound that `check` can check.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 @click.option("-o", "--output", type=shared.FILE, help="Save the result to this file.")
 @click.option("--plot", type=shared.FILE, help="Draw the result in a .png, .pdf or .svg file.")
@@ -49,6 +56,7 @@ def command(
     settings: dict[str, str],
     options: dict[str, str],
     solver: str | None,
+    certificate: Path | None,
     as_json: bool,
     output: Path | None,
     plot: Path | None,
@@ -63,6 +71,15 @@ def command(
     if output:
         require_writable(output, RESULT_SUFFIXES)
         require_not_input(output, source, settings)
+    if certificate:
+        require_writable(certificate)
+        require_not_input(certificate, source, settings)
+        if certificate.resolve() in (
+            path.resolve() for path in (output, plot, request["fix"]) if path
+        ):
+            raise InputError(
+                f"{certificate}: is named twice; the certificate needs a file of its own"
+            )
     if plot:
         from rfvlc_opt.plotting.result import plot_result
         from rfvlc_opt.plotting.style import SUFFIXES
@@ -72,10 +89,15 @@ def command(
         options["solver"] = solver
     with stdout_to_stderr() if as_json else nullcontext():
         instance = as_instance(source, seed, settings)
-        result = solve(instance, seed=seed, options=options, **request)
+        solved = solve_request(
+            instance, seed=seed, options=options, wants_certificate=bool(certificate), **request
+        )
+    result = solved.result
     try:
         if output:
             save_result(result, output)
+        if certificate:
+            save_certificate(solved, certificate)
         if plot:
             plot_result(instance, result, plot)
     finally:  # a full disk must not cost the result

@@ -58,6 +58,12 @@ what_to_run = shared.together(
     # None leaves a flag to the study file.
     *(shared.flag_option(name, default=None) for name in _PROBLEM_FLAGS),
     shared.flag_option("gap"),
+    click.option(
+        "--certificates",
+        is_flag=True,
+        default=None,
+        help="Keep a proof of each bound, for `rfvlc-opt check FOLDER`.",
+    ),
 )
 figure_style = shared.together(
     click.option("--bands/--no-bands", default=None, help="Draw the 95% intervals [on]."),

@@ -49,10 +49,10 @@ def write_text(path: FilePath, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="")
 
 
-def require_writable(path: FilePath, suffixes: Collection[str]) -> str:
+def require_writable(path: FilePath, suffixes: Collection[str] | None = None) -> str:
     """The suffix of `path` in lower case. Call it before the work whose output goes there."""
     suffix, target = suffix_of(path), Path(path)
-    if suffix not in suffixes:
+    if suffixes is not None and suffix not in suffixes:
         raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}")
     try:
         folder = target.resolve().parent

@@ -1,15 +1,20 @@
-"""Holds what a result file reports against what its links give."""
+"""Holds what a result file reports against what its links give, and its certificate proves."""
 
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from rfvlc_opt.checker.claims import Proved
+from rfvlc_opt.files.certificates import check_claims
+from rfvlc_opt.files.paths import FilePath
 from rfvlc_opt.files.results import FIGURES
 from rfvlc_opt.problem.access import default_access, objectives_under
+from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.evaluation import TOLERANCE, Evaluation, evaluate
 from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import Problem
+from rfvlc_opt.support.errors import CertificateError
 
 _SINR_TOLERANCE_DB = 0.01  # a spreadsheet may have rounded it
 _NO_POWERS = "the instance gives no powers"
@@ -22,19 +27,34 @@ class Audit(NamedTuple):
     evaluation: Evaluation
     faults: list[str]
     admitted: list[str]
+    proved: Proved | None  # by a certificate that holds
 
 
-def audit(instance: Instance, reported: Mapping[str, Any], *, hybrid: bool = False) -> Audit:
+def audit(
+    instance: Instance,
+    reported: Mapping[str, Any],
+    *,
+    hybrid: bool = False,
+    fix: Allocation | None = None,
+    certificate: FilePath | None = None,
+) -> Audit:
     """`reported` holds `links`, and any other fields of a result."""
     status = reported.get("status")
     access = reported.get("access", default_access(instance))
     problem = Problem(
         instance,
         hybrid=hybrid or reported.get("hybrid", False),
-        min_served=0 if status == "no-solution" else reported.get("min_served", 0),
+        min_served=reported.get("min_served", 0),
+        fix=fix,
         objective=reported.get("objective", objectives_under(access, instance)[0]),
         access=access,
     )
+    proved, faults = None, []
+    if certificate is not None:
+        try:
+            problem, proved = check_claims(problem, reported, certificate)
+        except CertificateError as error:
+            faults.append(str(error))
     scored = evaluate(problem, reported["links"])
     violations = [
         v for v in scored.violations if status != "no-solution" or v.constraint != "min_served"
@@ -43,10 +63,10 @@ def audit(instance: Instance, reported: Mapping[str, Any], *, hybrid: bool = Fal
     excusable = ("C8",) if problem.min_served else ("C8", "min_served")
     excused = excusable if status == "qos-violated" else ()
     admitted = [str(v) for v in violations if v.constraint in excused]
-    faults = [str(v) for v in violations if v.constraint not in excused]
+    faults += [str(v) for v in violations if v.constraint not in excused]
     faults += _wrong_figures(reported, scored)
     faults += _wrong_claims(reported, problem.objective, scored)
-    return Audit(problem, scored, faults, admitted)
+    return Audit(problem, scored, faults, admitted, proved)
 
 
 def _wrong_figures(reported: Mapping[str, Any], scored: Evaluation) -> Iterator[str]:

@@ -15,6 +15,7 @@ from rfvlc_opt.support.parameters import whole_number
 from rfvlc_opt.support.units import plain_text
 
 INSTANCE, SCENARIO, RESULT = "rfvlc-instance", "rfvlc-scenario", "rfvlc-result"
+CERTIFICATE = "rfvlc-certificate"
 VERSION = 1  # of every format, except those below
 TIME_SHARING_RESULT_VERSION = 2  # other results keep version 1, which older releases read
 _NEWEST_VERSIONS = {"rfvlc-study": 2, INSTANCE: NEWEST_VERSION, RESULT: TIME_SHARING_RESULT_VERSION}

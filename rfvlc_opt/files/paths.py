@@ -16,14 +16,14 @@ log = logging.getLogger("rfvlc.files")
 
 
 @contextmanager
-def naming(path: FilePath) -> Iterator[None]:
-    """Put the name of the file before any error met while it is read."""
+def naming(path: FilePath, unless_in: FilePath | None = None) -> Iterator[None]:
+    """Put the name of the file before any error met while it is read, except in that other file."""
     try:
         yield
     except OSError as error:
         raise located(path, error.strerror or error) from None
     except InputError as error:
-        if error.place == str(path):
+        if error.place in (str(path), str(unless_in)):
             raise
         raise located(path, error) from None
 

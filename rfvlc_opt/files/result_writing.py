@@ -32,6 +32,8 @@ def result_to_document(result: Result) -> dict[str, Any]:
             link[SINR_KEY] = sinr_db if math.isfinite(sinr_db) else None  # JSON has no infinity
     if not (result.links.has_steps or result.looks_ahead):
         del document["looks_ahead"]  # it has a meaning only on a trace
+    if not result.fix_digest:
+        del document["fix_digest"]
     if result.access == OFDMA:
         return {"format": RESULT, "version": VERSION, **document}
     # Without powers, the power and the efficiency are NaN, which JSON does not have either.

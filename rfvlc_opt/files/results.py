@@ -237,6 +237,7 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "proved_infeasible": truth,
     "looks_ahead": truth,
     "message": _text,
+    "fix_digest": _text,
     "details": _details,
 }
 _SUMMARY_KEYS = (*_PARSERS, "access", "outage_users", "index_base")

@@ -1,5 +1,6 @@
 """Who is served by which AP: on which subchannel with what power, or for what share of time."""
 
+import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple, cast
@@ -259,6 +260,14 @@ def _frozen_shares(*columns: ArrayLike) -> TierShares | TierSteps:
 
 
 _NO_SHARES, _NO_STEPS = _frozen_shares((), (), ()), _frozen_shares((), (), (), ())
+
+
+def digest_of_links(allocation: Allocation | None) -> str:
+    """Of who is linked to what, in any order and with any powers or shares. Empty for None."""
+    if allocation is None:
+        return ""
+    names = sorted({" ".join(map(str, link[:-1])) for link in allocation})
+    return "sha256:" + hashlib.sha256("\n".join(names).encode()).hexdigest()
 
 
 def without_idle_links(allocation: Allocation) -> Allocation:

@@ -1,7 +1,7 @@
 """What a strategy is asked, and what it answers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from numbers import Integral, Real
@@ -25,6 +25,7 @@ from rfvlc_opt.support.arrays import Bools, Floats, Ints, frozen
 from rfvlc_opt.support.errors import InputError, require_switch, require_type
 
 NO_TIME_S = 1e-9  # stands for none left, since a time limit must be above 0
+ProofWriter = Callable[[], dict[str, Any]]  # gives the proof of a certificate
 
 
 class Past(NamedTuple):
@@ -56,6 +57,7 @@ class Problem:
     objective: str = field(default=EFFICIENCY, kw_only=True)
     access: str = field(default=None, kw_only=True)  # type: ignore[assignment]
     memory: dict[Any, Any] = field(default_factory=dict, kw_only=True, repr=False)
+    wants_certificate: bool = field(default=False, kw_only=True, repr=False)  # internal
     _past: Past | None = field(default=None, kw_only=True, repr=False)
     _started: float = field(default_factory=clock.now, init=False, repr=False)
 
@@ -207,3 +209,4 @@ class Outcome:
     proved_infeasible: bool = field(default=False, kw_only=True)
     message: str = field(default="", kw_only=True)
     details: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    proof: ProofWriter | None = field(default=None, kw_only=True, repr=False)  # internal

@@ -21,7 +21,7 @@ class Result:
     `objective` and `access` repeat the request. `aimed_at` is what the strategy optimised, which
     may be another objective. `upper_bound_bpj` bounds the efficiency, whatever the objective.
     `details` is the strategy's own record. `link_sinr_db` follows the order of `links`, and is
-    empty for a file that does not hold it.
+    empty for a file that does not hold it. `fix_digest` identifies the links of `fix`, if any.
 
     Under time sharing, `sum_rate_bps` is the throughput: each rate counts up to its demand. The
     power and the efficiency are NaN if the instance gives no powers.
@@ -51,6 +51,7 @@ class Result:
     link_sinr_db: list[float] = field(default_factory=list, repr=False, compare=False)
     access: str = OFDMA
     looks_ahead: bool = False
+    fix_digest: str = field(default="", repr=False)
 
     def __post_init__(self) -> None:
         if self.objective == EFFICIENCY:  # two names for each figure, which must not part

@@ -84,6 +84,10 @@ class Component:
         return getattr(self.implementation, "rfvlc_looks_ahead", False)
 
     @property
+    def certifies(self) -> bool:
+        return getattr(self.implementation, "rfvlc_certifies", False)
+
+    @property
     def optimises(self) -> bool:
         return not getattr(self.implementation, "rfvlc_without_aim", False)
 

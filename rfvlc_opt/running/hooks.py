@@ -112,6 +112,12 @@ def without_aim(power_stage: Function) -> Function:
     return power_stage
 
 
+def certifies(function: Function) -> Function:
+    """Internal. If a problem wants a certificate, its outcome has the proof of its claims."""
+    function.rfvlc_certifies = True  # type: ignore[attr-defined]
+    return function
+
+
 class Register(Protocol):
     """What a hook is handed. `prepare` runs before the clock starts: imports, compilation.
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rfvlc_opt.problem.allocation import Allocation, without_idle_links
+from rfvlc_opt.problem.allocation import Allocation, digest_of_links, without_idle_links
 from rfvlc_opt.problem.evaluation import BOUND_SLACK, Evaluation, evaluate
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES, Objective, relative_gap
 from rfvlc_opt.problem.request import Outcome, Problem
@@ -74,6 +74,7 @@ def score(
         link_sinr_db=scored.sinr_db_of_all_links,
         access=problem.access,
         looks_ahead=source.looks_ahead and problem.instance.is_trace,
+        fix_digest=digest_of_links(problem.fix),
     )
 
 

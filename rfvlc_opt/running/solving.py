@@ -4,11 +4,11 @@ import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from rfvlc_opt.problem.access import OFDMA
 from rfvlc_opt.problem.flags import HONOURABLE
-from rfvlc_opt.problem.request import Outcome, Problem, State, flags_to_honour
+from rfvlc_opt.problem.request import Outcome, Problem, ProofWriter, State, flags_to_honour
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.registry import DISTRIBUTION, registry
 from rfvlc_opt.running.scoring import score
@@ -25,6 +25,13 @@ _WORTH_KEEPING_S = 2.0
 log = logging.getLogger("rfvlc.solving")
 
 
+class Solved(NamedTuple):
+    problem: Problem
+    result: Result
+    state: State | None  # of a pipeline: the decisions of its first two stages
+    proof: ProofWriter | None  # of the result's claim, if it has one and a certificate is wanted
+
+
 def solve_problem(
     problem: Problem,
     strategy: StrategyLike,
@@ -33,17 +40,16 @@ def solve_problem(
     certify: bool = False,
 ) -> Result:
     """Run `strategy`; with `certify`, add a proved upper bound."""
-    return solve_with_state(problem, strategy, options, certify=certify)[0]
+    return solve_in_full(problem, strategy, options, certify=certify).result
 
 
-def solve_with_state(
+def solve_in_full(
     problem: Problem,
     strategy: StrategyLike,
     options: Mapping[str, Any] | None = None,
     *,
     certify: bool = False,
-) -> tuple[Result, State | None]:
-    """As `solve_problem`, and for a pipeline also the decisions of its first two stages."""
+) -> Solved:
     require_switch("certify", certify)
     require_type("options", options or {}, Mapping, "names with values")
     resolved = resolve(strategy)
@@ -60,19 +66,39 @@ def solve_with_state(
         handed = replace(handed, time_limit_s=problem.time_limit_s / 2)  # the rest is the bound's
     if too_many := problem.min_served > problem.instance.users:
         message = f"the instance has only {problem.instance.users} users"
-        outcome, state = Outcome(None, proved_infeasible=True, message=message), None
+        outcome, state = (
+            Outcome(None, proved_infeasible=True, message=message, proof=dict),
+            None,
+        )  # the checker needs no proof of that
     else:
         outcome, state = resolved.run(handed, values)
+    if problem.wants_certificate:
+        outcome = _with_only_certified_claims(resolved, outcome)
     judge = partial(score, resolved.component, problem, handed)
     result = judge(outcome)
     _heed_ctrl_c(outcome, started)
-    if bound and not too_many and not was_interrupted(outcome.details):
+    proof = outcome
+    is_certified = problem.wants_certificate and _claims(outcome)
+    if bound and not (too_many or is_certified or was_interrupted(outcome.details)):
         proof = bound.call(problem, result.links if result.status == "feasible" else None)
         _heed_ctrl_c(proof, started)
         if proof.allocation is not None:  # a second witness against a wrong claim
             judge(replace(outcome, allocation=proof.allocation), proof)
         result = judge(outcome, proof)
-    return replace(result, runtime_s=clock.now() - started), state
+    writer = proof.proof if problem.wants_certificate and _claims(proof) else None
+    return Solved(problem, replace(result, runtime_s=clock.now() - started), state, writer)
+
+
+def _claims(outcome: Outcome) -> bool:
+    bounds = outcome.objective_bound, outcome.upper_bound_bpj
+    return outcome.proved_infeasible or any(bound is not None for bound in bounds)
+
+
+def _with_only_certified_claims(strategy: Strategy, outcome: Outcome) -> Outcome:
+    if outcome.proof or not _claims(outcome):
+        return outcome
+    log.warning("What strategy '%s' claims has no certificate, and is left out.", strategy.name)
+    return replace(outcome, objective_bound=None, upper_bound_bpj=None, proved_infeasible=False)
 
 
 def require_honoured(
@@ -84,6 +110,15 @@ def require_honoured(
         raise InputError(
             f"strategy '{strategy.name}' cannot optimise --objective {problem.objective}, only "
             + ", ".join(strategy.aims)
+        )
+    if (
+        problem.wants_certificate
+        and strategy.proves_gap(problem)
+        and not strategy.component.certifies
+    ):
+        raise InputError(
+            f"there is no certificate for strategy '{strategy.name}': its bound comes from an "
+            f"outside solver, or from code of its own. Use '{REFERENCE}', or any heuristic"
         )
     asked = flags_to_honour(problem)
     if gap_given:

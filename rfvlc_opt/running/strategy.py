@@ -73,7 +73,9 @@ class Strategy:
         aims = [aim for aim in self.aims if aim in applicable]
         objective = aims[0] if aims and problem.objective not in aims else problem.objective
         count = problem.users_to_serve if "min_served" in self.honours else 0
-        return replace(problem, objective=objective, min_served=count)
+        certifies = problem.wants_certificate and self.component.certifies
+        certifies &= objective == problem.objective and not self.steps_through(problem)
+        return replace(problem, objective=objective, min_served=count, wants_certificate=certifies)
 
     @property
     def options(self) -> dict[str, Option]:

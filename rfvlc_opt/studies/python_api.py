@@ -1,4 +1,4 @@
-"""The commands `study`, `gap`, `dataset` and `score`, for Python."""
+"""The commands `study`, `gap`, `check FOLDER`, `dataset` and `score`, for Python."""
 
 import logging
 from collections.abc import Iterable, Mapping
@@ -14,7 +14,7 @@ from rfvlc_opt.problem.access import TDMA
 from rfvlc_opt.problem.objectives import SATISFACTION
 from rfvlc_opt.running.strategy import StrategyLike
 from rfvlc_opt.studies.rows.measures import MEASURES, USER_RATES
-from rfvlc_opt.support.errors import InputError, require_switch, require_type
+from rfvlc_opt.support.errors import CertificateError, InputError, require_switch, require_type
 
 if TYPE_CHECKING:
     import pandas
@@ -37,6 +37,7 @@ def study(
     hybrid: bool | None = None,
     min_served: int | Literal["all"] | None = None,
     certify: bool | None = None,
+    certificates: bool | None = None,
     gap: float | None = None,
     time_limit_s: float | None = None,
     reference: StrategyLike | None = None,
@@ -59,6 +60,7 @@ def study(
     and functions, or maps labels to them. With `reference`, such as "global", it is a gap study.
     With `out`, the rows, figures and report are kept there, and the same call resumes. An
     argument left at None takes its value from the study file, or else its default.
+    `certificates` keeps a proof of each bound in `out`, for `check_study`.
     `user_rates` adds the column `user_rate_bps`, with a list of each user's rate.
     `assume_unchanged` is your word that code which cannot be compared between runs is the same.
     """
@@ -87,6 +89,7 @@ def study(
         "hybrid": hybrid,
         "min_served": min_served,
         "certify": certify,
+        "certificates": certificates,
         "gap": gap,
         "time_limit_s": time_limit_s,
         "reference": reference,
@@ -96,9 +99,10 @@ def study(
         "figure_formats": figure_formats,
         "timeout_s": timeout_s,
     }
-    with folder_or_scratch(out) as folder:
+    request = gather(source, study_keys)
+    with folder_or_scratch(out, request) as folder:
         results = run_study(
-            gather(source, study_keys),
+            request,
             folder,
             jobs=jobs,
             scheduler=scheduler,
@@ -119,6 +123,20 @@ def study(
         rows = pandas.DataFrame(([*map(row.get, names)] for row in records(results)), columns=names)
     numbers = [name for name in names if name in MEASURES or name in results.details]
     return rows.astype({name: float for name in numbers if rows[name].dtype == object})
+
+
+def check_study(out: str | PathLike[str]) -> int:
+    """Check the certificates of all rows in a study's folder, and say how many there are.
+
+    Raises CertificateError, with a line for each fault, unless all of them hold.
+    """
+    from rfvlc_opt.studies.folder.certificates import check_folder
+
+    require_type("out", out, str | PathLike, "the name of a folder")
+    checked, faults = check_folder(Path(out))
+    if faults:
+        raise CertificateError("\n".join(faults))
+    return checked
 
 
 def dataset(

@@ -46,9 +46,11 @@ log = logging.getLogger("rfvlc.studies")
 
 
 @contextmanager
-def folder_or_scratch(out: str | PathLike[str] | None) -> Iterator[Path]:
+def folder_or_scratch(out: str | PathLike[str] | None, request: StudyRequest) -> Iterator[Path]:
     if out is not None:
         yield Path(out)
+    elif request.certificates:
+        raise InputError("certificates: need a folder to be kept in; give --out (in Python, out=)")
     else:
         with tempfile.TemporaryDirectory(prefix="rfvlc-study-") as scratch:
             yield Path(scratch)

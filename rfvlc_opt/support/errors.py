@@ -31,6 +31,10 @@ class StrategyError(RfvlcError):
     """A strategy, stage or solver failed, or returned something that is no allocation."""
 
 
+class CertificateError(RfvlcError):
+    """A certificate does not prove what a result claims."""
+
+
 def located(place: object, cause: object) -> InputError:
     """An error whose message begins with the file or line in which it lies."""
     error = InputError(f"{place}: {cause}")

@@ -21,6 +21,7 @@ MAX_ITEMS = 1_000_000  # values in YAML with aliases expanded; arrays and cells 
 MAX_TYPED_BYTES = 2_000_000  # TOML and YAML, whose parsers are slow
 MAX_TEXT_BYTES = 500_000_000  # JSON and CSV
 MAX_ARRAY_BYTES = 2_000_000_000  # NPZ and .mat, unpacked
+MAX_PROOF_BYTES = 200_000_000  # the JSON in a certificate, which takes ten times that in memory
 MAX_LINE_LENGTH = 20_000_000  # characters in a row of a bare matrix
 MAX_SCRATCH_BYTES = 50_000_000_000  # one array of draws, unpacked into a scratch file
 

@@ -1,8 +1,9 @@
 """Progress lines for long searches. They go to the `rfvlc` logger, which the CLI shows."""
 
 import logging
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 log = logging.getLogger("rfvlc.progress")
@@ -20,6 +21,22 @@ class Heartbeat:
         if now - self._last >= self._interval_s:
             self._last = now
             log.info("%4.0f s  " + message, now - self._started, *values)
+
+
+@contextmanager
+def ticking(state: Callable[[], str]) -> Iterator[None]:
+    """A heartbeat from another thread, for work that should not be burdened with one."""
+    heartbeat, ended = Heartbeat(), threading.Event()
+
+    def tick() -> None:
+        while not ended.wait(0.5):
+            heartbeat("%s", state())
+
+    threading.Thread(target=tick, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
 
 
 @contextmanager

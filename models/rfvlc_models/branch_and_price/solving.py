@@ -7,6 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from rfvlc_models.branch_and_price import policy
+from rfvlc_models.branch_and_price.certificate import proof_of
 from rfvlc_models.branch_and_price.columns import NO_COLUMNS
 from rfvlc_models.branch_and_price.effort import Effort
 from rfvlc_models.branch_and_price.formulation import Formulation, no_multipliers, relaxation_of
@@ -66,11 +67,13 @@ def _solve(problem: Problem, gap: float, steps: Steps, tuning: Tuning) -> Outcom
 def _search(problem: Problem, gap: float, steps: Steps, tuning: Tuning) -> Outcome:
     flat = flatten(problem)
     reachable = len(set(flat.pair_user.tolist()))
+    too_few = partial(proof_of, flat, []) if problem.wants_certificate else None
     if reachable < flat.min_served:
         message = f"at most {reachable} users can reach their minimum rate"
-        return Outcome(None, proved_infeasible=True, message=message)
+        return Outcome(None, proved_infeasible=True, message=message, proof=too_few)
     if reachable == 0:
-        return Outcome(Allocation(), objective_bound=0.0, details={"stopped": Stop.GAP_MET.value})
+        details = {"stopped": Stop.GAP_MET.value}
+        return Outcome(Allocation(), objective_bound=0.0, details=details, proof=too_few)
     search = Search(flat, gap, tuning)
     try:
         with releasing_highs_threads():
@@ -103,6 +106,9 @@ def _outcome(search: Search, stopped: Stop, gap: float) -> Outcome:
         is_impossible=search.bound == -math.inf,
         users_to_serve=flat.min_served,
         gap=gap,
+        proof=partial(proof_of, flat, search.tree.grounds())
+        if flat.problem.wants_certificate
+        else None,
     )
 
 

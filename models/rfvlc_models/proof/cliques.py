@@ -8,6 +8,7 @@ term's maximum is a bound.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -63,16 +64,30 @@ def cliques_of(lattice: Lattice, members: list[list[int]]) -> Cliques:
 
 
 def bound_of(
-    lattice: Lattice, cliques: Cliques, labels: Labels, messages: Messages
+    lattice: Lattice,
+    cliques: Cliques,
+    labels: Labels,
+    messages: Messages,
+    rounded_up: Callable[[Floats, float], Floats] | None = None,
 ) -> tuple[float, Slack]:
-    """The sum of each pattern term's and each state term's maximum. Messages must be finite."""
+    """The sum of each pattern term's and each state term's maximum. Messages must be finite.
+
+    A state's term has a part for each clique. For a certificate, `rounded_up` may raise these
+    parts [clique, state], and is told the bound that they give.
+    """
     slack = Slack(messages.sum(axis=0, dtype=float), np.zeros(len(labels.states)))
     pattern_edge = np.searchsorted(labels.patterns, cliques.first_pattern)
     state_edge = np.searchsorted(labels.states, lattice.first_state)
     if not (np.diff(pattern_edge).all() and np.diff(state_edge).all()):
         return -math.inf, slack  # a clique or an AP has no choice left
-    _add_state_terms(lattice, cliques, labels, messages, pattern_edge, state_edge, slack.state)
-    bound = _to_slack(slack.pattern, pattern_edge) + _to_slack(slack.state, state_edge)
+    parts = np.empty((len(pattern_edge) - 1, len(labels.states)))
+    _fill_state_terms(lattice, cliques, labels, messages, pattern_edge, state_edge, parts)
+    bound = _to_slack(slack.pattern, pattern_edge)
+    if rounded_up:
+        unrounded = bound + _to_slack(parts.sum(axis=0), state_edge)
+        parts = np.maximum(parts, rounded_up(parts, unrounded))
+    slack.state[:] = parts.sum(axis=0)
+    bound += _to_slack(slack.state, state_edge)
     # The messages cancel, but their rounding errors do not.
     return bound + ROUNDING * lattice.aps * float(np.abs(messages).max()), slack
 
@@ -85,16 +100,16 @@ def _to_slack(terms: Floats, edge: Ints) -> float:
 
 
 @kernel
-def _add_state_terms(
+def _fill_state_terms(
     lattice: Lattice,
     cliques: Cliques,
     labels: Labels,
     messages: Messages,
     pattern_edge: Ints,
     state_edge: Ints,
-    term: Floats,
+    parts: Floats,
 ) -> None:
-    """For each state and each clique, add the most that any copy of the clique's pattern gives."""
+    """[clique, state]: the most that any copy of the clique's pattern gives."""
     for clique in range(len(pattern_edge) - 1):
         first, end = pattern_edge[clique], pattern_edge[clique + 1]
         members, level, cost = _unpacked(lattice, cliques, clique, labels.patterns[first:end])
@@ -111,7 +126,7 @@ def _add_state_terms(
                     own, own_level = lattice.own[:, state], level[cliques.place[a]]
                     for t in range(end - first):
                         base[t] = own[own_level[t]] - message[t]
-                term[i] += _best_copy(base, lattice.noise_price[state], interference)
+                parts[clique, i] = _best_copy(base, lattice.noise_price[state], interference)
 
 
 @kernel
@@ -170,15 +185,15 @@ def levels_left(lattice: Lattice, cliques: Cliques, patterns: Ints) -> Bools:
     return left[:-1]
 
 
-def beaten_states(lattice: Lattice, cliques: Cliques, labels: Labels) -> Bools:
-    """[state of `labels`]: another state of its AP has more profit at all levels that are left.
+def better_states(lattice: Lattice, cliques: Cliques, labels: Labels) -> Ints:
+    """[state of `labels`]: another of its AP with more profit at all levels that are left, or OFF.
 
-    No best choice has such a state. The rivals tried are its two neighbours and the AP's first.
+    No best choice has a state that is beaten so. Its two neighbours and the AP's first are tried.
     """
     left, states = levels_left(lattice, cliques, labels.patterns), labels.states
     first_level, level_count = lattice.first_level[:-1], np.diff(lattice.first_level)
     if not np.logical_or.reduceat(left, first_level).all():  # the node is empty
-        return np.zeros(len(states), bool)
+        return np.full(len(states), OFF)
     least = np.minimum.reduceat(np.where(left, lattice.cost, np.inf), first_level)
     most = np.maximum.reduceat(np.where(left, lattice.cost, 0.0), first_level)
     ap = np.searchsorted(lattice.first_state, states, side="right") - 1
@@ -186,12 +201,13 @@ def beaten_states(lattice: Lattice, cliques: Cliques, labels: Labels) -> Bools:
     may_take[np.arange(len(lattice.own)) < level_count[:, None]] = left
     own, may_take = lattice.own[:, states], may_take[ap].T
     price = lattice.interference_price(states)
-    beaten, number = np.zeros(len(states), bool), np.arange(len(states))
+    better, number = np.full(len(states), OFF), np.arange(len(states))
+    size = own.max(initial=0.0)
     for rival in (np.roll(number, 1), np.roll(number, -1), np.searchsorted(ap, ap)):
         ahead = np.where(may_take, own - own[:, rival], -np.inf).max(axis=0, initial=-np.inf)
         spared = price[rival] - price  # for each watt
         terms = np.array([ahead, np.maximum(spared, 0) @ most, np.minimum(spared, 0) @ least])
         # Without the margin, rounding could let two equal states beat each other.
-        is_behind = terms.sum(axis=0) < -ROUNDING * np.abs(terms).sum(axis=0)
-        beaten |= (ap[rival] == ap) & is_behind
-    return beaten
+        is_behind = terms.sum(axis=0) < -ROUNDING * (np.abs(terms).sum(axis=0) + size)
+        better = np.where((ap[rival] == ap) & is_behind, states[rival], better)
+    return better

@@ -6,7 +6,7 @@ pairs of a served user cover its minimum rate in the shares m, which add up to 1
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from rfvlc_opt.support.arrays import Bools, Floats, Ints, sum_by
 # Allowance for floating-point error, relative to the terms summed. Each has an error of a few
 # times 1e-16, and this leaves room for a million of them.
 ROUNDING = 1e-10
+_LARGEST_HINT = 1e60  # so that no product of hints overflows. A certificate has the same limit
 
 
 class Relaxation:
@@ -45,9 +46,10 @@ class Relaxation:
     ) -> None:
         if (floor or ceiling) and not flat.objective.is_least_rate:
             raise ValueError("only max-min has a floor or a ceiling")
-        if not 0 <= ceiling < math.inf:
-            raise ValueError("a ceiling must be finite, and at least 0")
+        if not (0 <= floor <= _LARGEST_HINT and 0 <= ceiling <= _LARGEST_HINT):
+            raise ValueError(f"a floor or a ceiling must be from 0 to {_LARGEST_HINT:g}")
         self.flat, self.floor = flat, floor
+        self.counted, self.uncapped, self.whole = counted, uncapped, whole
         self.min_rate = np.maximum(flat.min_rate, floor)
         self.blocks = Blocks(flat, clusters)
         self.cardinalities, self.copies = disaggregate(flat, counted)
@@ -105,6 +107,16 @@ class Prices(NamedTuple):
     high: Floats
 
 
+class Dual(NamedTuple):
+    """What a certificate needs of a `Lagrangian`. The search adds the trails, by block."""
+
+    relaxation: Relaxation
+    multipliers: Multipliers
+    feasibility_only: bool
+    block_bound: Floats
+    trails: dict[int, Any]
+
+
 class Lagrangian:
     """`block_bound` starts at ∞. Only `box_stack` and `lattice_tree` may lower it."""
 
@@ -125,6 +137,7 @@ class Lagrangian:
         self._open = relaxation.open_cardinalities(region)
         self.prices = self._prices()
         self.block_bound = np.full(relaxation.blocks.count, np.inf)
+        self.dual = Dual(relaxation, m, feasibility_only, self.block_bound, {})
         constant = [-m.served * relaxation.flat.min_served]
         constant.append(-self.terms.power_price * relaxation.flat.idle_power)
         self._other_terms = np.concatenate([self._user_terms(), self._ap_terms(), constant])
@@ -206,7 +219,7 @@ class Lagrangian:
 
 
 def _admissible(multipliers: Multipliers, exact: Bools) -> Multipliers:
-    if not all(np.isfinite(number).all() for number in multipliers):
-        raise ValueError("multipliers must be finite")
+    if not all(np.all(np.abs(number) <= _LARGEST_HINT) for number in multipliers):
+        raise ValueError(f"multipliers must be finite, and no larger than {_LARGEST_HINT:g}")
     clipped = Multipliers._make(np.maximum(number, 0.0) for number in multipliers)
     return clipped._replace(link_count=np.where(exact, multipliers.link_count, clipped.link_count))

@@ -50,6 +50,7 @@ class Lattice(NamedTuple):
     power: Floats  # [level]: as it counts in ψ
     cost: Floats  # [level]: as it counts in prices and interference
     candidate: Ints  # [state], or OFF
+    knot: Ints  # [state]: its place among all that `sensitivities` gives, or OFF
     own: Floats  # [place of a level among its AP's, state]
     noise_price: Floats  # [state]
     cross_gain: Floats  # [candidate, ap], and zeros in the last row, which is that of OFF
@@ -115,16 +116,12 @@ def lattice_of(candidates: Candidates, power_steps: Floats, sensitivity_steps: F
     """The steps, [ap, step] and [candidate, step], are the logarithms of the knots' ratios."""
     c, aps = candidates, len(candidates.low)
     level_ap, power, cost = _labels(c.high, c.low, power_steps)
-    signal = c.gain * c.high[c.ap]
-    # The sensitivity is highest with the most signal and no interference.
-    whose, sensitivity, sensitivity_cost = _labels(
-        signal / (1 + signal), 0 * signal, sensitivity_steps
-    )
+    whose, sensitivity, sensitivity_cost = sensitivities(c, sensitivity_steps)
     first_level = np.searchsorted(level_ap, np.arange(aps + 1))
     first_label = np.searchsorted(c.ap[whose], np.arange(aps + 1))
-    tables, candidate, noise_price = [], [], []
+    tables, knots, noise_price = [], [], []
     for a in range(aps):
-        levels, labels = slice(*first_level[a : a + 2]), slice(*first_label[a : a + 2])
+        levels, labels = slice(*first_level[a : a + 2]), np.arange(*first_label[a : a + 2])
         i, spent = whose[labels], cost[levels, None]
         own = c.log_weight[i] * psi(power[levels, None] * c.gain[i] * sensitivity[labels])
         per_noise = c.log_weight[i] * sensitivity_cost[labels]
@@ -134,21 +131,29 @@ def lattice_of(candidates: Candidates, power_steps: Floats, sensitivity_steps: F
             kept = ~(own.max(axis=0) <= 0)
             # Idle at higher levels is never needed, so any profit will do; this one tightens.
             idle = -spent * c.power_price[i].min(initial=0.0 if len(i) == 0 else np.inf)
-            own, i = np.hstack([idle, own[:, kept]]), np.append(OFF, i[kept])
+            own, labels = np.hstack([idle, own[:, kept]]), np.append(OFF, labels[kept])
             per_noise = np.append(0.0, per_noise[kept])
         tables.append(own)
-        candidate.append(i)
+        knots.append(labels)
         noise_price.append(per_noise)
+    knot = np.concatenate(knots)
     return Lattice(
         first_level=first_level,
-        first_state=np.cumsum([0, *map(len, candidate)]),
+        first_state=np.cumsum([0, *map(len, knots)]),
         power=power,
         cost=cost,
-        candidate=np.concatenate(candidate),
+        candidate=np.append(whose, OFF)[knot],
+        knot=knot,
         own=_side_by_side(tables),
         noise_price=np.concatenate(noise_price),
         cross_gain=np.vstack([c.cross_gain, np.zeros(aps)]),
     )
+
+
+def sensitivities(c: Candidates, steps: Floats) -> tuple[Ints, Floats, Floats]:
+    """Their labels. A sensitivity is highest with the most signal and no interference."""
+    signal = c.gain * c.high[c.ap]
+    return _labels(signal / (1 + signal), 0 * signal, steps)
 
 
 def _side_by_side(tables: list[Floats]) -> Floats:

@@ -2,20 +2,24 @@
 
 import bisect
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from rfvlc_models.flat import OFF
 from rfvlc_models.proof.cliques import (
     Labels,
     Messages,
     Slack,
-    beaten_states,
+    better_states,
     bound_of,
     cliques_of,
 )
 from rfvlc_models.proof.lagrangian import Lagrangian
 from rfvlc_models.proof.lattice import candidates_of, lattice_of
+from rfvlc_models.proof.lattice_trail import LatticeTrail
+from rfvlc_models.trails import Trail
 from rfvlc_opt.support.arrays import Bools, Floats
 
 
@@ -34,10 +38,11 @@ class LatticeNode(NamedTuple):
     bound: float
     labels: Labels
     messages: Messages
+    trail: Trail
 
     def keeping(self, patterns: Bools, states: Bools | slice = slice(None)) -> "LatticeNode":
         labels = Labels(self.labels.patterns[patterns], self.labels.states[states])
-        return LatticeNode(self.bound, labels, self.messages.compress(patterns, axis=1))
+        return self._replace(labels=labels, messages=self.messages.compress(patterns, axis=1))
 
 
 class LatticeTree:
@@ -54,7 +59,11 @@ class LatticeTree:
         self.cliques = cliques_of(lattice, hints.clique_members)
         patterns, states = self.cliques.first_pattern[-1], lattice.first_state[-1]
         labels = Labels(np.arange(patterns), np.arange(states))
-        self.current = LatticeNode(math.inf, labels, np.zeros((lattice.aps, patterns), np.float32))
+        messages = np.zeros((lattice.aps, patterns), np.float32)
+        self.current = LatticeNode(math.inf, labels, messages, Trail())
+        self.trail: LatticeTrail | None = None
+        if lagrangian.relaxation.flat.problem.wants_certificate:
+            self.trail = LatticeTrail(self.current.trail, self.candidates, lattice, *hints)
         self.waiting: list[LatticeNode] = []  # by rising bound
         self.highest_first, self.ended = True, False  # the order of work, and whether any is left
         self._set_aside = -math.inf
@@ -70,7 +79,10 @@ class LatticeTree:
 
     def drop_beaten_states(self) -> None:
         labels = self.current.labels
-        states = labels.states[~beaten_states(self.lattice, self.cliques, labels)]
+        better = better_states(self.lattice, self.cliques, labels)
+        if self.trail and (is_beaten := better != OFF).any():
+            self.trail.note_beaten(self.current.trail, labels.states[is_beaten], better[is_beaten])
+        states = labels.states[better == OFF]
         self.current = self.current._replace(labels=labels._replace(states=states))
 
     def tighten(self, messages: Messages, cutoff: float) -> Slack:
@@ -81,8 +93,11 @@ class LatticeTree:
         node = self.current
         if messages.shape != node.messages.shape or not np.isfinite(messages).all():
             messages = node.messages
-        value, slack = bound_of(self.lattice, self.cliques, node.labels, messages)
-        node = LatticeNode(min(node.bound, value), node.labels, messages)
+        rounded_up = None
+        if self.trail:
+            rounded_up = partial(self.trail.note_messages, node.trail, node.labels.states, cutoff)
+        value, slack = bound_of(self.lattice, self.cliques, node.labels, messages, rounded_up)
+        node = node._replace(bound=min(node.bound, value), messages=messages)
         if value > cutoff:
             self._set_aside = max(self._set_aside, cutoff)
             patterns, states = slack.pattern <= value - cutoff, slack.state <= value - cutoff
@@ -99,8 +114,13 @@ class LatticeTree:
         patterns, (first, end) = node.labels.patterns, cliques.first_pattern[clique : clique + 2]
         of_others = (patterns < first) | (patterns >= end)
         below = cliques.level[cliques.place[ap], patterns] < level
-        for stays in (of_others | below, of_others | ~below):
-            bisect.insort(self.waiting, node.keeping(stays), key=lambda waiting: waiting.bound)
+        trails: tuple[Trail, ...] = node.trail, node.trail
+        if self.trail:
+            place = level - int(self.lattice.first_level[ap])
+            trails = node.trail.split({"step": "split", "ap": ap, "level": place})
+        for stays, trail in ((of_others | below, trails[1]), (of_others | ~below, trails[0])):
+            half = node.keeping(stays)._replace(trail=trail)
+            bisect.insort(self.waiting, half, key=lambda waiting: waiting.bound)
         self._advance()
 
     def close(self) -> None:

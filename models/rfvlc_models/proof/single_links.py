@@ -16,7 +16,7 @@ from rfvlc_models.proof.propagation import interferers
 from rfvlc_models.proof.region import Region
 from rfvlc_opt.problem.evaluation import TOLERANCE
 from rfvlc_opt.problem.objectives import PROPORTIONAL_FAIR
-from rfvlc_opt.support.arrays import Floats, Ints
+from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 
 class Tangents(NamedTuple):
@@ -29,6 +29,14 @@ class Tangents(NamedTuple):
     slope: Floats  # [link, link]
     step_range: tuple[Floats, Floats]  # of d in the region
     log_rate_range: tuple[Floats, Floats]  # of ln R in a feasible allocation
+
+
+class TangentHints(NamedTuple):
+    """What a certificate needs of `bound_by_tangents`."""
+
+    allowed: Bools  # [link of the problem]
+    power: Floats
+    weight: Floats
 
 
 def single_links(flat: FlatProblem, region: Region) -> Ints | None:

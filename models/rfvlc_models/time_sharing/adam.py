@@ -45,15 +45,17 @@ def descend_by_adam(
     adam = Adam(probe, probe.price_vector[probe.moving], tuning)
     point, slope = adam.point, adam.slope
     taken, mixed = np.zeros((2, *relaxation.capacity.shape))
-    best, best_point = math.inf, point.copy()
+    best, best_point, best_precision = math.inf, point.copy(), relaxation.precision
     for step, length in enumerate(np.geomspace(*tuning.lengths, tuning.steps), 1):
         precision = max(relaxation.precision, tuning.host_precision * length * question.unit)
         bound = ask(relaxation._replace(precision=precision), work, probe, point, taken, slope)
         if bound < best:
-            best, best_point[:] = bound, point
+            best, best_point[:], best_precision = bound, point, precision
         mixed += max(1 / step, tuning.mixing / tuning.steps) * (taken - mixed)
         if not may_go_on(1) or best <= question.threshold:
             break
         adam.move(length * question.unit)
     probe.price_vector[probe.moving] = best_point
-    return unmixed(best, probe.price_vector, relaxation)._replace(taken=mixed)
+    return unmixed(best, probe.price_vector, relaxation)._replace(
+        taken=mixed, precision=best_precision
+    )

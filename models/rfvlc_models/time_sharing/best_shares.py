@@ -15,6 +15,7 @@ from rfvlc_models.time_sharing.hosts import (
     CHOICE_ROWS,
     DEEPEST,
     IN,
+    MOST_SPLITS,
     with_free_shares,
 )
 from rfvlc_models.time_sharing.network import Association, Network, Shares, network_of
@@ -132,9 +133,10 @@ def _fill_each_ap(candidates: Records, links: Records, starts: Ints) -> Floats:
     share = np.zeros(len(candidates))
     choices = np.zeros((CHOICE_ROWS, len(candidates)), CHOICE)
     indices = np.zeros(len(candidates) + DEEPEST, np.int64)
+    splits = np.zeros(MOST_SPLITS)
     for ap in range(len(starts) - 1):
         own = candidates[starts[ap] : starts[ap + 1]]
-        with_free_shares(own, len(own), links, 0.0, -math.inf, choices, indices)
+        with_free_shares(own, len(own), links, 0.0, -math.inf, choices, indices, splits)
         for i in range(len(own)):
             share[starts[ap] + i] = choices[BEST, i].host_share
     return share

@@ -8,9 +8,11 @@ k, so an optimal assignment of users to places fills each AP's places in order.
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from rfvlc_models.time_sharing.grounds import Grounds
 from rfvlc_models.time_sharing.network import Association
 from rfvlc_models.time_sharing.objectives import GeometricMean, Goal
 from rfvlc_models.time_sharing.search import Search
+from rfvlc_opt.support.arrays import Floats, Ints
 
 
 def is_assignment(goal: Goal) -> bool:
@@ -39,4 +41,14 @@ def solve_as_assignment(search: Search) -> None:
             break
         places = np.minimum(places * (1 + is_full), users + 1)
     search.offer(Association(host[place], np.full(users, network.no_top_up)))
-    search.prove(search.goal.bound_from(profit[user, place].sum(), search.value))
+    prices = _host_prices(worth, host[place], place_cost) if search.keeps_trails else None
+    bound = search.goal.bound_from(profit[user, place].sum(), search.value)
+    search.prove(bound, Grounds(search.goal, "assignment", prices=prices))
+
+
+def _host_prices(worth: Floats, host: Ints, place_cost: Floats) -> Floats:
+    """[host]: the highest at which no user would move, and no host would add a place."""
+    price, users = place_cost[np.bincount(host, minlength=len(worth))], np.arange(len(host))
+    for _ in range(len(worth)):  # as in Bellman and Ford's shortest paths
+        np.minimum.at(price, host, worth[host, users] - (worth - price[:, None]).max(axis=0))
+    return price

@@ -40,6 +40,8 @@ CHOICE = record_type(
 BEST, _TRIAL, _CHEAP, _DEAR = 0, 1, 2, 3  # the rows of a table of choices
 CHOICE_ROWS = 4
 DEEPEST = 8  # splits of a host's problem. Stopping sooner only loosens the bound.
+MOST_SPLITS = 2 ** (DEEPEST + 1)  # and the sets that they end in
+_ENDLESS_PRICE = 1e30  # stands for the price at which users who do not fit lose without end
 _MOST_PRICES = 100  # tried for one set of users; likewise
 
 
@@ -128,11 +130,13 @@ def with_free_shares(
     floor: float,
     choices: Records,
     indices: np.ndarray,
+    splits: np.ndarray,
 ) -> float:
     """An upper bound on what any set of users and shares earns, or `floor` if that is more.
 
     It is a knapsack. Where `_priced_time` takes a part of a user, the sets are split into those
-    with and those without that user, depth first.
+    with and those without that user, depth first. For a certificate, `splits` lists −1 − the user
+    for each split, and the price of time for each set that is not split.
     """
     useful = 0  # one who is worth no more than its price when time is free is never taken
     for i in range(count):
@@ -145,8 +149,8 @@ def with_free_shares(
                 useful += 1
     listed, path = indices[:useful], indices[useful:]
     best, depth, time_price = floor, 0, 0.0
-    while True:
-        bound, time_price = _priced_time(
+    for visit in range(MOST_SPLITS):
+        bound, splits[visit], time_price = _priced_time(
             candidates, listed, links, precision, best, time_price, choices
         )
         if bound > best + (precision if best > floor else 0.0):
@@ -156,7 +160,7 @@ def with_free_shares(
                 if 0 < choice.taken < 1 and choice.host_share / choice.taken > largest:
                     split, largest = i, choice.host_share / choice.taken
             if split >= 0 and depth < DEEPEST:
-                candidates[split].state, path[depth] = IN, split
+                candidates[split].state, path[depth], splits[visit] = IN, split, -1 - split
                 depth += 1
                 continue
             best = bound
@@ -167,8 +171,9 @@ def with_free_shares(
             depth -= 1
             candidates[path[depth]].state = OPEN
         if depth == 0:
-            return best
+            break
         candidates[path[depth - 1]].state = OUT
+    return best
 
 
 @kernel
@@ -180,8 +185,8 @@ def _priced_time(
     floor: float,
     guess: float,
     choices: Records,
-) -> tuple[float, float]:
-    """A bound, and the price of the host's time that gives it.
+) -> tuple[float, float, float]:
+    """A bound, the price of the host's time that gives it, and a guess for the next set of users.
 
     At any price p ≥ 0, the host earns at most p plus the profits of the users who buy at p. That is
     convex in p, and the next price is where the tangents at a cheap and a dear one meet. Unless the
@@ -191,10 +196,10 @@ def _priced_time(
     for i in listed:
         needed += candidates[i].least_share if candidates[i].state == IN else 0.0
     if needed > 1:
-        return -math.inf, guess
+        return -math.inf, _ENDLESS_PRICE, guess
     cheap, at_cheap, lacking = -1.0, 0.0, 0.0  # a price at which the users want more time than 1
     dear, at_dear, spare = -1.0, 0.0, 0.0  # and one at which they do not
-    price, bound = guess, math.inf
+    price, bound, best_price = guess, math.inf, guess
     for _ in range(_MOST_PRICES):
         value, wanted = price, 0.0
         for i in listed:
@@ -206,9 +211,10 @@ def _priced_time(
                     choice.taken = 1.0
                     value += profit
                     wanted += choice.host_share
-        bound = min(bound, value)
+        if value < bound:
+            bound, best_price = value, price
         if bound <= floor:
-            return bound, price
+            return bound, best_price, price
         for i in listed:
             choices[_CHEAP if wanted > 1 else _DEAR, i] = choices[_TRIAL, i]
         if wanted > 1:
@@ -229,7 +235,7 @@ def _priced_time(
     part = 1.0 if dear < 0 else 0.0 if cheap < 0 else spare / (lacking + spare)
     for i in listed:
         _mix(choices[_CHEAP, i], part, choices[_DEAR, i], choices[_TRIAL, i])
-    return bound, max(dear, cheap)
+    return bound, best_price, max(dear, cheap)
 
 
 @inlined_kernel

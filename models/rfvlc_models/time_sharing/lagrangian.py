@@ -50,7 +50,7 @@ def _bound_of_step(
     relaxation: Relaxation, prices: Prices, work: Workspace, step: int, taken: Floats, slope: Prices
 ) -> float:
     rows, first_user = len(relaxation.capacity), step * relaxation.users_per_step
-    _list_top_ups(relaxation, prices, work, step)
+    list_top_ups(relaxation, prices, work, step)
     bound = size = 0.0
     for user in range(first_user, first_user + relaxation.users_per_step):
         slope.of_user[user] += 1
@@ -65,8 +65,8 @@ def _bound_of_step(
         worth = supply * prices.of_time[step, row]
         bound, size = bound + worth, size + worth
     for host in range(relaxation.no_host + 1):
-        count = _list_candidates(relaxation, prices, work, step, host)
-        earned = _earnings(relaxation, prices, work, step, host, count, -math.inf)
+        count = list_candidates(relaxation, prices, work, step, host)
+        earned = earnings(relaxation, prices, work, step, host, count, -math.inf)
         if earned == -math.inf:
             return earned
         bound, size = bound + earned, size + abs(earned)
@@ -90,7 +90,7 @@ def _bound_of_step(
 
 
 @kernel
-def _list_top_ups(relaxation: Relaxation, prices: Prices, work: Workspace, step: int) -> None:
+def list_top_ups(relaxation: Relaxation, prices: Prices, work: Workspace, step: int) -> None:
     """Under equal shares, a top-up's share lies between 1 / its most and 1 / its least load."""
     rows, first_user = len(relaxation.capacity), step * relaxation.users_per_step
     if relaxation.has_handovers and first_user >= relaxation.first_to_arrive:
@@ -123,7 +123,7 @@ def _list_top_ups(relaxation: Relaxation, prices: Prices, work: Workspace, step:
 
 
 @kernel
-def _list_candidates(
+def list_candidates(
     relaxation: Relaxation, prices: Prices, work: Workspace, step: int, host: int
 ) -> int:
     count, end = 0, work.first_top_up[relaxation.users_per_step]
@@ -158,7 +158,7 @@ def _least_share(candidate: Record, links: Records) -> float:
 
 
 @kernel
-def _earnings(
+def earnings(
     relaxation: Relaxation,
     prices: Prices,
     work: Workspace,
@@ -183,7 +183,9 @@ def _earnings(
         return with_fixed_shares(
             candidates, count, precision, floor, choices, work.indices, work.packings
         )
-    return with_free_shares(candidates, count, links, precision, floor, choices, work.indices)
+    return with_free_shares(
+        candidates, count, links, precision, floor, choices, work.indices, work.splits
+    )
 
 
 @inlined_kernel
@@ -224,12 +226,12 @@ def _narrow_step(
 ) -> int:
     """A user who joins one host leaves all the others, and each of them may lose by it."""
     users, hosts = relaxation.users_per_step, relaxation.no_host + 1
-    _list_top_ups(relaxation, prices, work, step)
+    list_top_ups(relaxation, prices, work, step)
     joining, leaving = np.zeros((hosts, users)), np.zeros((hosts, users))
     was_taken = np.zeros(users)
     for host in range(hosts):
-        count = _list_candidates(relaxation, prices, work, step, host)
-        earned = _earnings(relaxation, prices, work, step, host, count, -math.inf)
+        count = list_candidates(relaxation, prices, work, step, host)
+        earned = earnings(relaxation, prices, work, step, host, count, -math.inf)
         floor = earned - 2 * slack
         for i in range(count):
             was_taken[i] = work.choices[BEST, i].taken
@@ -237,7 +239,7 @@ def _narrow_step(
             candidate = work.candidates[i]
             if candidate.state == OPEN:
                 candidate.state = OUT if was_taken[i] > 0 else IN
-                forced = max(_earnings(relaxation, prices, work, step, host, count, floor), floor)
+                forced = max(earnings(relaxation, prices, work, step, host, count, floor), floor)
                 loss = max(earned - forced, 0.0)
                 (leaving if was_taken[i] > 0 else joining)[host, candidate.user % users] = loss
                 candidate.state = OPEN

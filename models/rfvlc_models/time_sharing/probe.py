@@ -30,6 +30,7 @@ class Relaxed(NamedTuple):
     prices: Floats  # as one vector; see `PriceShapes`
     taken: Floats  # [row, user]
     load: Floats  # [step, row, load]: how often the row had that load
+    precision: float  # of the hosts' bounds, which a bound at these prices must use again
 
 
 class Probe(NamedTuple):
@@ -49,7 +50,7 @@ class Probe(NamedTuple):
 def unmixed(bound: float, prices: Floats, relaxation: Relaxation) -> Relaxed:
     """With no user's choice known."""
     load = np.zeros((*relaxation.least_load.shape, relaxation.users_per_step + 1))
-    return Relaxed(bound, prices, np.zeros(relaxation.capacity.shape), load)
+    return Relaxed(bound, prices, np.zeros(relaxation.capacity.shape), load, relaxation.precision)
 
 
 def probe_for(relaxation: Relaxation, start: Floats) -> Probe:

@@ -8,6 +8,23 @@ from rfvlc_models.time_sharing.network import BETWEEN, KINDS, WITHIN, Associatio
 from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 
+class Decision(NamedTuple):
+    """One half of a split. Every association meets a decision or its opposite.
+
+    With a `user`, it chooses the row or does not. Without, the row has more than `load` users in
+    `step`, or it has not.
+    """
+
+    row: int
+    yes: bool
+    user: int | None = None
+    step: int = 0
+    load: int = 0
+
+    def opposite(self) -> "Decision":
+        return self._replace(yes=not self.yes)
+
+
 class Region(NamedTuple):
     """Those in which each user has open rows and, under equal shares, each AP a load in range."""
 
@@ -94,18 +111,18 @@ def is_empty(network: Network, region: Region) -> bool:
     return not region.is_open[: network.no_host + 1].any(axis=0).all()
 
 
-def split_on_link(network: Network, region: Region, row: int, user: int) -> list[Region]:
-    """The user chooses the row, or it does not."""
-    chosen, other = region.copy(), region.copy()
-    after_hosts = network.no_host + 1
-    side = slice(after_hosts) if row < after_hosts else slice(after_hosts, None)
-    chosen.is_open[side, user] = False
-    chosen.is_open[row, user], other.is_open[row, user] = True, False
-    return [chosen, other]
-
-
-def split_on_load(region: Region, step: int, row: int, load: int) -> list[Region]:
-    """The AP has at most this load, or it has more."""
-    fewer, more = region.copy(), region.copy()
-    fewer.most_load[step, row], more.least_load[step, row] = load, load + 1
-    return [fewer, more]
+def part_of(network: Network, region: Region, decision: Decision) -> Region:
+    part, (row, yes, user, step, load) = region.copy(), decision
+    if user is None and yes:
+        part.least_load[step, row] = load + 1
+    elif user is None:
+        part.most_load[step, row] = load
+    elif yes:
+        after_hosts = network.no_host + 1
+        part.is_open[
+            slice(after_hosts) if row < after_hosts else slice(after_hosts, None), user
+        ] = False
+        part.is_open[row, user] = True
+    else:
+        part.is_open[row, user] = False
+    return part

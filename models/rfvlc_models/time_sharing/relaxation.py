@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfvlc_models.jit import Records
-from rfvlc_models.time_sharing.hosts import CANDIDATE, CHOICE, CHOICE_ROWS, DEEPEST
+from rfvlc_models.time_sharing.hosts import CANDIDATE, CHOICE, CHOICE_ROWS, DEEPEST, MOST_SPLITS
 from rfvlc_models.time_sharing.knapsack import MOST_PACKINGS, PACKING
 from rfvlc_models.time_sharing.network import ARRIVALS, KINDS, Network
 from rfvlc_models.time_sharing.purchases import LINK
@@ -44,6 +44,9 @@ class Prices(NamedTuple):
     of_time: Floats  # [step, row], of a top-up. In the last row stands the price of being idle
     of_staying: Floats  # [user, row]
     of_keeping_kind: Floats  # [user, kind]
+
+    def copy(self) -> "Prices":
+        return Prices._make(one.copy() for one in self)
 
     def of_step(self, step: int, users_per_step: int) -> "Prices":
         """Views, as a relaxation of this step alone takes them."""
@@ -98,6 +101,7 @@ class Workspace(NamedTuple):
     choices: Records
     indices: Ints
     packings: Records
+    splits: Floats
 
 
 def workspace_for(network: Network) -> Workspace:
@@ -112,4 +116,5 @@ def workspace_for(network: Network) -> Workspace:
         np.zeros((CHOICE_ROWS, users), CHOICE),
         np.zeros(2 * users + DEEPEST, np.int64),
         np.zeros((2, MOST_PACKINGS), PACKING),
+        np.zeros(MOST_SPLITS),
     )

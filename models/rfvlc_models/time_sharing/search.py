@@ -8,6 +8,7 @@ import numpy as np
 
 from rfvlc_models.endings import cutoff_for
 from rfvlc_models.time_sharing.best_shares import Solution, solution_of
+from rfvlc_models.time_sharing.grounds import Grounds
 from rfvlc_models.time_sharing.network import Association
 from rfvlc_models.time_sharing.objectives import Goal
 from rfvlc_models.time_sharing.region import Region
@@ -22,7 +23,8 @@ _MOST_REMEMBERED = 100_000  # associations that need not be scored again
 class Search:
     """`incumbent` and `bound` are valid at every moment, so the search may be interrupted.
 
-    Values are in the objective's own unit. An incumbent's is above `goal.least_value`.
+    Values are in the objective's own unit. An incumbent's is above `goal.least_value`. If the
+    search `keeps_trails`, `grounds` is the proof of its bound.
     """
 
     def __init__(
@@ -32,7 +34,8 @@ class Search:
         self.goal, self.network, self.tuning = goal, goal.network, tuning
         self.gap = max(gap, SMALLEST_GAP)
         self.incumbent: Solution | None = None
-        self.bound = goal.most_value
+        self.bound, self.grounds = goal.most_value, Grounds(goal, "alone")
+        self.keeps_trails = goal.network.problem.wants_certificate
         self.nodes, self.work, self._most_work = 0, 0.0, most_work
         self.rng = np.random.default_rng(goal.network.problem.seed)
         self._scored: set[bytes] = set()
@@ -76,8 +79,9 @@ class Search:
         """As if the effort were spent."""
         self._most_work = 0.0
 
-    def prove(self, bound: float) -> None:
-        self.bound = min(self.bound, max(bound, self.value))
+    def prove(self, bound: float, grounds: Grounds) -> None:
+        if (bound := max(bound, self.value)) < self.bound:
+            self.grounds, self.bound = grounds, bound
 
     def offer(self, association: Association) -> None:
         key = association.host.tobytes() + association.top_up.tobytes()

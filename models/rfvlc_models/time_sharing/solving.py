@@ -14,6 +14,7 @@ from rfvlc_models.time_sharing.best_shares import (
     shares_by_ap,
     shares_of,
 )
+from rfvlc_models.time_sharing.certificate import proof_of
 from rfvlc_models.time_sharing.network import network_of
 from rfvlc_models.time_sharing.objectives import goal_of
 from rfvlc_models.time_sharing.policy import close_gap
@@ -110,6 +111,7 @@ def _search(
         users_to_serve=network.users_to_link,
         gap=gap if allocation is None or bound > value else SMALLEST_GAP,
         smallest_gap=SMALLEST_GAP,
+        proof=partial(proof_of, search.grounds) if problem.wants_certificate else None,
     )
 
 

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rfvlc_models.time_sharing.adam import Adam
-from rfvlc_models.time_sharing.branching import parts_of
+from rfvlc_models.time_sharing.branching import next_decision
+from rfvlc_models.time_sharing.grounds import Grounds, priced
 from rfvlc_models.time_sharing.probe import (
     Probe,
     Relaxed,
@@ -23,15 +24,17 @@ from rfvlc_models.time_sharing.probe import (
     probe_of_step,
     unmixed,
 )
-from rfvlc_models.time_sharing.region import Region
+from rfvlc_models.time_sharing.region import Decision, Region, part_of
 from rfvlc_models.time_sharing.relaxation import Relaxation, Workspace, workspace_for
 from rfvlc_models.time_sharing.search import Search
 from rfvlc_models.time_sharing.tree import relaxation_of
+from rfvlc_models.trails import Branch, Trail
 from rfvlc_opt.support.arrays import Floats
 
 
 @dataclass(eq=False)
 class _Leaf:
+    decisions: tuple[Decision, ...]
     region: Region
     adam: Adam  # of its own prices, on the step's users and times
     taken: Floats  # [row, user]: a mix of its last relaxed choices
@@ -71,8 +74,9 @@ class StepTrees:
             if not may_go_on(2):
                 break
         # Only bounds at the same prices on the claims add up, so every leaf is asked again.
-        total = sum(tree.highest_bound(length) for tree in self._trees)
-        search.prove(search.goal.bound_from(total, 0.0))
+        bounds, trees = zip(*(tree.highest_bound(length) for tree in self._trees), strict=True)
+        grounds = Grounds(search.goal, "step trees", trees, self._claims.prices.copy())
+        search.prove(search.goal.bound_from(sum(bounds), 0.0), grounds)
 
     def _lower_highest(self, length: float, mixing: float, *, may_split: bool) -> None:
         """The claims' prices follow the slope of each step's highest leaf."""
@@ -116,7 +120,8 @@ class _StepTree:
         is_open, *loads = search.region
         region = Region(is_open[:, self.users], *(load[step : step + 1] for load in loads)).copy()
         self._taken = np.zeros(region.is_open.shape)
-        self.leaves = [self._leaf(region, self._probe.price_vector[self._probe.moving], math.inf)]
+        point = self._probe.price_vector[self._probe.moving]
+        self.leaves = [self._leaf((), region, point, math.inf)]
 
     def lower(self, leaf: _Leaf, length: float) -> Floats:
         """Ask it, and move its own prices. Gives its relaxed choice."""
@@ -125,25 +130,38 @@ class _StepTree:
         leaf.adam.move(length)
         return self._taken
 
-    def highest_bound(self, length: float) -> float:
-        return max(self._ask(leaf, length) for leaf in self.leaves)
+    def highest_bound(self, length: float) -> tuple[float, list[Branch]]:
+        """With its grounds, if the search keeps trails."""
+        branches: list[Branch] = []
+        for leaf in self.leaves:
+            relaxation = self._ask(leaf, length)
+            if self._search.keeps_trails:
+                last = priced(relaxation, self._probe.prices, 0.0)
+                branches.append((leaf.decisions, Trail(last=last)))
+        return max(leaf.bound for leaf in self.leaves), branches
 
     def split(self, leaf: _Leaf) -> None:
         relaxed = unmixed(leaf.bound, leaf.adam.point, self._posed(leaf))._replace(taken=leaf.taken)
         stakes, tuning = self._whole.stakes[:, self.users], self._search.tuning
-        if parts := parts_of(self._network, leaf.region, relaxed, stakes, tuning):
-            self._search.nodes += len(parts)
+        if decision := next_decision(self._network, leaf.region, relaxed, stakes, tuning):
+            self._search.nodes += 2
             self.leaves.remove(leaf)
-            self.leaves += [self._leaf(part, leaf.adam.point, leaf.bound) for part in parts]
+            for half in (decision, decision.opposite()):
+                part, decisions = part_of(self._network, leaf.region, half), (*leaf.decisions, half)
+                self.leaves.append(self._leaf(decisions, part, leaf.adam.point, leaf.bound))
 
-    def _leaf(self, region: Region, point: Floats, bound: float) -> _Leaf:
-        return _Leaf(region, Adam(self._probe, point, self._tuning.adam), self._taken.copy(), bound)
+    def _leaf(
+        self, decisions: tuple[Decision, ...], region: Region, point: Floats, bound: float
+    ) -> _Leaf:
+        adam = Adam(self._probe, point, self._tuning.adam)
+        return _Leaf(decisions, region, adam, self._taken.copy(), bound)
 
-    def _ask(self, leaf: _Leaf, length: float) -> float:
+    def _ask(self, leaf: _Leaf, length: float) -> Relaxation:
+        """Sets its bound, and gives the relaxation that has it."""
         relaxation = self._posed(leaf, self._tuning.adam.host_precision * length)
         point, slope = leaf.adam.point, leaf.adam.slope
         leaf.bound = ask(relaxation, self._whole.work, self._probe, point, self._taken, slope)
-        return leaf.bound
+        return relaxation
 
     def _posed(self, leaf: _Leaf, precision: float = 0.0) -> Relaxation:
         return self._relaxation._replace(precision=precision, **leaf.region._asdict())

@@ -11,15 +11,17 @@ import numpy as np
 
 from rfvlc_models.time_sharing.adam import descend_by_adam
 from rfvlc_models.time_sharing.best_shares import shares_of
-from rfvlc_models.time_sharing.branching import on_top_up_load, parts_of
+from rfvlc_models.time_sharing.branching import next_decision, on_top_up_load
+from rfvlc_models.time_sharing.grounds import Grounds, Priced, priced
 from rfvlc_models.time_sharing.lagrangian import narrow
 from rfvlc_models.time_sharing.network import Association
 from rfvlc_models.time_sharing.objectives import Goal
 from rfvlc_models.time_sharing.prices import descend, has_too_many
 from rfvlc_models.time_sharing.probe import Question, Relaxed, probe_for, unmixed
-from rfvlc_models.time_sharing.region import Region, is_empty, rounded
+from rfvlc_models.time_sharing.region import Decision, Region, is_empty, part_of, rounded
 from rfvlc_models.time_sharing.relaxation import Relaxation, shapes_of, workspace_for
 from rfvlc_models.time_sharing.search import Search
+from rfvlc_models.trails import Branch, Trail
 from rfvlc_models.tuning import DescentTuning
 from rfvlc_opt.support.arrays import Floats
 
@@ -31,6 +33,12 @@ class Root:
     region: Region
     bound: float  # on the value
     relaxed: Relaxed  # the last relaxation, of this region or of one that holds it
+    decisions: tuple[Decision, ...] = ()
+    grounds: Branch | None = None  # of the bound, once that is lower than when the tree began
+
+    def lower(self, bound: float, trail: Trail) -> None:
+        if bound < self.bound:
+            self.grounds, self.bound = (self.decisions, trail), bound
 
 
 def relaxation_of(goal: Goal, region: Region, target: float, precision: float) -> Relaxation:
@@ -90,11 +98,10 @@ class Tree:
             if not waiting.pop(root):
                 waiting |= self._relax_root(root, descent)
                 descent = self._at_root
-            elif (bound := self._depth_first(root)) is None:
+            elif not self._depth_first(root):
                 return False
-            else:
-                root.bound = min(root.bound, bound)
-            self.search.prove(max(root.bound for root in self.roots))
+            grounds = Grounds(self.goal, "tree", [[r.grounds for r in self.roots if r.grounds]])
+            self.search.prove(max(root.bound for root in self.roots), grounds)
         return True
 
     @property
@@ -107,7 +114,9 @@ class Tree:
         """The prices and choices for all associations. The search hears of their bound."""
         self._target, prices = self.search.cutoff, self.roots[0].relaxed.prices
         relaxed = self._descend(self.search.region, prices, self.tuning.patiently)
-        self.search.prove(self.goal.bound_from(relaxed.bound, self.target))
+        trail = Trail(last=self._priced(self.search.region, relaxed))
+        grounds = Grounds(self.goal, "tree", [[((), trail)]])
+        self.search.prove(self.goal.bound_from(relaxed.bound, self.target), grounds)
         return relaxed
 
     def choices_at_top_up_loads(self, relaxed: Relaxed) -> Floats:
@@ -133,39 +142,52 @@ class Tree:
         self.search.nodes += 1
         target = self.target
         root.relaxed = self._descend(root.region, root.relaxed.prices, descent)
-        root.bound = min(root.bound, self.goal.bound_from(root.relaxed.bound, target))
+        trail = Trail(last=self._priced(root.region, root.relaxed))
+        root.lower(self.goal.bound_from(root.relaxed.bound, target), trail)
         if root.bound <= target:
             return {}
         self.search.offer(rounded(self.network, root.region, root.relaxed.taken))
-        parts = on_top_up_load(self.network, root.region, root.relaxed)
-        if not parts or len(self.roots) >= self.tuning.most_roots:
+        decision = on_top_up_load(self.network, root.region, root.relaxed)
+        if not decision or len(self.roots) >= self.tuning.most_roots:
             return {root: True}
-        new = [Root(part, root.bound, root.relaxed) for part in reversed(parts)]
+        new = [
+            replace(
+                root,
+                region=part_of(self.network, root.region, half),
+                decisions=(*root.decisions, half),
+            )
+            for half in (decision.opposite(), decision)
+        ]
         self.roots = [other for other in self.roots if other is not root] + new
         return dict.fromkeys(new, False)
 
-    def _depth_first(self, root: Root) -> float | None:
-        """A bound on the root, or None if the search had to stop."""
-        search, left_open = self.search, -math.inf
-        waiting = [(root.region.copy(), root.relaxed.prices, np.zeros(self.network.users, bool))]
+    def _depth_first(self, root: Root) -> bool:
+        """Lower the root's bound. False if the search had to stop."""
+        search, left_open, whole = self.search, -math.inf, Trail()
+        nobody = np.zeros(self.network.users, bool)
+        waiting = [(root.region.copy(), root.relaxed.prices, nobody, whole)]
         while waiting:
             if not self._may_go_on():
-                return None
+                return False
             search.nodes += 1
-            region, prices, was_split_on = waiting.pop()
-            if (relaxed := self._tighten(region, prices)) is None:
+            region, prices, was_split_on, trail = waiting.pop()
+            if (relaxed := self._tighten(region, prices, trail)) is None:
                 self._dead_ends += was_split_on
                 continue
             search.offer(rounded(self.network, region, relaxed.taken))
             stakes = self.goal.stakes(self.target) * self._dead_ends
-            if parts := parts_of(self.network, region, relaxed, stakes, self.tuning):
-                is_split_on = (parts[0].is_open != region.is_open).any(axis=0)
-                waiting += [(part, relaxed.prices, is_split_on) for part in reversed(parts)]
+            if decision := next_decision(self.network, region, relaxed, stakes, self.tuning):
+                is_split_on = np.arange(self.network.users) == decision.user
+                trails = trail.split(decision) if search.keeps_trails else (trail, trail)
+                for half in (decision.opposite(), decision):
+                    part = part_of(self.network, region, half)
+                    waiting.append((part, relaxed.prices, is_split_on, trails[not half.yes]))
             else:
-                left_open = max(left_open, self._bound_of_leaf(region, relaxed.prices))
-        return max(self.target, left_open)
+                left_open = max(left_open, self._bound_of_leaf(region, relaxed.prices, trail))
+        root.lower(max(self.target, left_open), whole)
+        return True
 
-    def _tighten(self, region: Region, prices: Floats) -> Relaxed | None:
+    def _tighten(self, region: Region, prices: Floats, trail: Trail) -> Relaxed | None:
         """Narrow `region` in place. None if it holds nothing above the target."""
         for _ in range(self.tuning.most_narrowings):
             if is_empty(self.network, region):
@@ -173,6 +195,7 @@ class Tree:
             relaxed = self._descend(region, prices, self.tuning.at_node)
             relaxation, question = self._posed(region)
             if relaxed.bound <= question.threshold:
+                trail.last = self._priced(region, relaxed)
                 return None
             prices, choices = relaxed.prices, region.is_open.sum() - 2 * self.network.users
             if (
@@ -180,13 +203,16 @@ class Tree:
                 or self.network.users_per_step > self.tuning.most_users_to_narrow
             ):
                 break
-            slack = relaxed.bound - question.threshold
+            slack, before = relaxed.bound - question.threshold, self._priced(region, relaxed)
+            relaxation = relaxation._replace(precision=relaxed.precision)
             closed = narrow(relaxation, self._shapes.view(prices), self._work, slack)
+            if before and not all(map(np.array_equal, before.region, region)):
+                trail.steps.append(before._replace(slack=slack, narrowed=region.copy()))
             if closed <= self.tuning.worthwhile_narrowing * choices:
                 break
         return None if is_empty(self.network, region) else relaxed
 
-    def _bound_of_leaf(self, region: Region, prices: Floats) -> float:
+    def _bound_of_leaf(self, region: Region, prices: Floats, trail: Trail) -> float:
         """Its one association has been offered, so only imprecise prices can leave it open."""
         host, top_up = np.nonzero(region.is_open.T)[1].reshape(-1, 2).T
         exact = shares_of(self.goal, Association(host, top_up)).time_price
@@ -194,7 +220,14 @@ class Tree:
             prices, top_ups = prices.copy(), np.s_[:, self.network.no_host + 1 : -1]
             self._shapes.view(prices).of_time[top_ups] = exact[top_ups]
         relaxed = self._descend(region, prices, self.tuning.at_root)
+        trail.last = self._priced(region, relaxed)
         return self.goal.bound_from(relaxed.bound, self.target)
+
+    def _priced(self, region: Region, relaxed: Relaxed) -> Priced | None:
+        if not self.search.keeps_trails:
+            return None
+        relaxation = relaxation_of(self.goal, region, self.target, relaxed.precision)
+        return priced(relaxation, self._shapes.view(relaxed.prices), self.target)
 
     def _posed(self, region: Region) -> tuple[Relaxation, Question]:
         goal, target = self.goal, self.target

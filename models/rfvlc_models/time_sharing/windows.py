@@ -41,7 +41,7 @@ class Windows:
         window, may_take = network.window(first, last, before), is_open[:, users].copy()
         may_take[:, held] = False
         may_take[self.rows[:, users], np.arange(window.users)] = True
-        found = self._searched(window, may_take, users, self.enough).incumbent
+        found = self._searched(window, may_take, users, self.enough, proves=False).incumbent
         if found is None:
             return None
         self.rows[:, users] = found.association
@@ -52,17 +52,21 @@ class Windows:
         search, users = self.search, self.network.users_in(first, end)
         enough = search.bound if search.goal.is_least_of_steps else math.inf
         window = self.network.window(first, end)
-        alone = self._searched(window, search.region.is_open[:, users], users, enough)
+        alone = self._searched(window, search.region.is_open[:, users], users, enough, proves=True)
+        grounds = alone.grounds._replace(first_step=first)
         if alone.bound <= alone.goal.least_value:
-            search.prove(search.goal.least_value)
+            search.prove(search.goal.least_value, grounds)
         elif search.goal.is_least_of_steps:
-            search.prove(alone.bound)
+            search.prove(alone.bound, grounds)
 
-    def _searched(self, window: Network, is_open: Bools, users: slice, enough: float) -> Search:
+    def _searched(
+        self, window: Network, is_open: Bools, users: slice, enough: float, *, proves: bool
+    ) -> Search:
         """Its `bound` holds only where it is below `enough`."""
         work = self.effort * window.capacity.size
         part = self.search.of_part(goal_of(window), region_of(window, is_open), work)
         part.bound = min(part.bound, enough)
+        part.keeps_trails &= proves
         part.offer(Association(*self.rows[:, users].copy()))
         close_gap(part)
         self.search.nodes += part.nodes

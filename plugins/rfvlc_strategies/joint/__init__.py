@@ -23,6 +23,7 @@ from rfvlc_opt import (
 )
 from rfvlc_opt.problem.access import ACCESSES, OFDMA, TDMA, TDMA_EQUAL, TIME_SHARING
 from rfvlc_opt.problem.objectives import EFFICIENCY, SUM_RATE
+from rfvlc_opt.running.hooks import certifies
 from rfvlc_opt.running.strategy import resolve
 from rfvlc_opt.support import clock
 from rfvlc_opt.support.arrays import Bools, Floats
@@ -71,6 +72,7 @@ def _papers_answer(problem: Problem) -> Allocation | None:
     return outcome.allocation
 
 
+@certifies
 @looks_ahead
 @works_under(*ACCESSES)
 @aims_at(*_objectives())
@@ -82,6 +84,7 @@ def joint(problem: Problem) -> Outcome:
     return _solving().search_quickly(problem, _papers_answer)
 
 
+@certifies
 @looks_ahead
 @works_under(*ACCESSES)
 @aims_at(*_objectives(), only=True)
@@ -93,6 +96,7 @@ def global_optimum(problem: Problem) -> Outcome:
     return _solving().search_globally(problem, _papers_answer)
 
 
+@certifies
 @works_under(*TIME_SHARING)
 @aims_at(*GOALS, only=True)
 @honours("hybrid", "min_served", "fix", "gap", "time_limit")

@@ -45,13 +45,14 @@ def columns(results: Results) -> list[str]:
     first = list(MEASURES)[:_FIRST_MEASURES]
     later = [name for name in MEASURES if name not in HANDOVERS]
     of_traces = ("looks_ahead", *HANDOVERS) if results.design.has_traces else ()
+    files = ("certificate_file", "network_file") if results.design.keeps_certificates else ()
     if results.design.measures_gap:
         first += FIRST_GAP_COLUMNS
         later += GAP_COLUMNS
     return _header(
         results.design,
         *(*LEADING_COLUMNS, *first, *TRAILING_COLUMNS),
-        *("objective", "aimed_at", *later, "access", *of_traces, *sorted(results.details)),
+        *("objective", "aimed_at", *later, "access", *of_traces, *files, *sorted(results.details)),
     )
 
 

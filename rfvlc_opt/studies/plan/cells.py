@@ -83,6 +83,8 @@ def make_plan(
         for entry, curve in zip(entries, curves, strict=True):
             name = cell_name(entry.label, coordinates_of(axes, point))
             job = _job(source, entry, overrides, in_gap_study=reference is not None)
+            if request.certificates:
+                job = _with_certificate(job, adds_bound=reference is None)
             reference_cell = None
             if reference:
                 exact = _reference_job(job, reference, overrides)
@@ -154,4 +156,11 @@ def _reference_job(job: Job, reference: StrategyEntry, overrides: Overrides) -> 
                 f"reference: it solves each strategy's own problem; set {name} for the study"
             )
     exact = _job(job.source, reference, Overrides({}, flags, {}), in_gap_study=True)
-    return replace(exact, is_reference=True)
+    exact = replace(exact, is_reference=True)
+    return _with_certificate(exact, adds_bound=True) if job.keeps_certificate else exact
+
+
+def _with_certificate(job: Job, *, adds_bound: bool) -> Job:
+    """In a gap study the bound is the reference's, so a strategy need not have one of its own."""
+    flags = {**job.flags, "certify": True} if adds_bound else job.flags
+    return replace(job, flags=flags, keeps_certificate=True)

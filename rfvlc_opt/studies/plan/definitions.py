@@ -81,6 +81,8 @@ class CellDefinitions:
             definition["looks_ahead"] = strategy.component.looks_ahead
         if job.is_reference:
             definition["is_reference"] = True
+        if job.keeps_certificate:
+            definition["certificates"] = True
         if job.split_with:
             definition["split_with"] = reference
         if unconfirmed := code.unconfirmed():

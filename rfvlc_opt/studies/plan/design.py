@@ -152,6 +152,10 @@ class Design(BaseModel):
     def has_traces(self) -> bool:
         return any(self.looks_ahead(cell) is not None for cell in self.definitions)
 
+    @property
+    def keeps_certificates(self) -> bool:
+        return any(definition.get("certificates") for definition in self.definitions.values())
+
     def legend(self, curve: Curve) -> str:
         return curve.label + (" (looks ahead)" if any(map(self.looks_ahead, curve.cells)) else "")
 

@@ -31,6 +31,7 @@ _TYPES = {
     "seed": int,
     "timeout_s": Seconds,
     "split": bool,
+    "certificates": bool,
     "bands": bool,
 }
 
@@ -99,6 +100,7 @@ class StudyRequest(BaseModel):
     flags: dict[str, Any] = {}
     reference: Any = None
     split: bool = True
+    certificates: bool = False
     axis_labels: dict[str, str] = {}
     figures: list[Chart] = []
     bands: bool = True

@@ -17,8 +17,9 @@ from rfvlc_opt.problem.request import Outcome, Problem, State
 from rfvlc_opt.problem.result import Result
 from rfvlc_opt.running.hooks import FLAGS, aims_at, honours, looks_ahead, works_under
 from rfvlc_opt.running.registry import registry
-from rfvlc_opt.running.solving import BOUND, solve_problem, solve_with_state
+from rfvlc_opt.running.solving import BOUND, solve_in_full, solve_problem
 from rfvlc_opt.running.strategy import StrategyLike, resolve
+from rfvlc_opt.studies.rows.certificates import files_of
 from rfvlc_opt.studies.rows.measures import row_of
 from rfvlc_opt.studies.rows.stage_losses import links_to_choose_from
 from rfvlc_opt.support.errors import StrategyError
@@ -45,7 +46,7 @@ class Job:
 
     `is_reference`: add the proved bound if the strategy ends without a proof. `split_with`: the
     exact job that re-solves a pipeline's answer, to find in which stage it loses. `to_row`:
-    what is kept of a solve.
+    what is kept of a solve. `keeps_certificate`: a bound counts only with one.
     """
 
     source: Input
@@ -55,6 +56,7 @@ class Job:
     is_reference: bool = False
     split_with: "Job | None" = None
     to_row: Callable[[Problem, Result], Row] = row_of
+    keeps_certificate: bool = False
 
     @property
     def access(self) -> str:
@@ -64,7 +66,7 @@ class Job:
     def problem(self, instance: Instance, seed: int) -> Problem:
         fields = {name: value for name, value in self.flags.items() if name != "certify"}
         fields["access"] = self.access
-        return pose(instance, seed, **fields)
+        return pose(instance, seed, wants_certificate=self.keeps_certificate, **fields)
 
     def on_instance(self, instance: Instance) -> "Job":
         """The same job with one stored drop in place of all, so that it can travel to a worker."""
@@ -90,13 +92,14 @@ class Job:
         )
         problem = self.problem(instance, seed)
         certify = self.flags.get("certify", False)
-        result, state = solve_with_state(problem, self.strategy, self.options, certify=certify)
-        _require_finished(result)
-        if self.is_reference and result.status != "optimal" and not result.proved_infeasible:
+        solved = solve_in_full(problem, self.strategy, self.options, certify=certify)
+        result = _require_finished(solved.result)
+        is_proved = result.status == "optimal" or result.proved_infeasible
+        if self.is_reference and not (is_proved or self.keeps_certificate):
             result = _with_bound(problem, result)
-        row = self.to_row(problem, result)
-        if self.split_with and state and result.status in FEASIBLE:
-            row |= _split(self.split_with, problem, result, state)
+        row = self.to_row(problem, result) | files_of(solved)
+        if self.split_with and solved.state and result.status in FEASIBLE:
+            row |= _split(self.split_with, problem, result, solved.state)
         return row
 
 
@@ -129,7 +132,7 @@ def _with_bound(problem: Problem, result: Result) -> Result:
 
 def _split(exact: Job, problem: Problem, found: Result, state: State) -> Row:
     """The best values that `exact` finds when it may redo a pipeline's later stages."""
-    free = exact.problem(problem.instance, problem.seed)
+    free = replace(exact.problem(problem.instance, problem.seed), wants_certificate=False)
     row: Row = {}
     proved = True
     for name, links in links_to_choose_from(problem.instance, found.links, state).items():

@@ -9,6 +9,7 @@ from typing import Any
 
 from rfvlc_opt.files import Draws
 from rfvlc_opt.running.registry import DISTRIBUTION
+from rfvlc_opt.studies.folder.certificates import with_files_stored
 from rfvlc_opt.studies.folder.journal import Folder
 from rfvlc_opt.studies.plan.cells import StudyPlan
 from rfvlc_opt.studies.rows.job import FAILED, Job, Row, failed_row
@@ -60,7 +61,8 @@ def compute(plan: StudyPlan, folder: Folder, pool: Pool, quiet: bool = False) ->
     with Meter(design.title, sum(1 for _ in missing_rows(plan, folder)), quiet) as meter:
 
         def store(cell: str, drop: int, row: Row) -> None:
-            folder.append({"cell": cell, "drop": drop, "seed": plan.seed_of(drop), **row})
+            row = {"cell": cell, "drop": drop, "seed": plan.seed_of(drop), **row}
+            folder.append(with_files_stored(folder.path, row))
             meter.advance(row["status"] == FAILED)
 
         # A row that takes a cluster's worker down takes that worker's other rows with it. So each

@@ -42,11 +42,13 @@ def test_two_users_on_one_budget(objective, powers, dense_up_to, monkeypatch):
     assert solution.plan.power[0] == pytest.approx(powers, rel=2e-3)
 
 
-def test_rates_that_no_powers_meet_give_nothing():
-    instance = Instance(plain_tier("macro", [[[10, 0], [0, 40]]]), min_rate_bps=3.3 * BANDWIDTH)
+@pytest.mark.parametrize(("snr", "is_met"), [(7.9, True), (8.1, False)])
+def test_rates_that_no_powers_meet_give_nothing(snr, is_met):
+    """With 0.8 W and 0.2 W, both have an SNR of 8."""
+    min_rate_bps = math.log2(1 + snr) * BANDWIDTH
+    instance = Instance(plain_tier("macro", [[[10, 0], [0, 40]]]), min_rate_bps=min_rate_bps)
     flat = flatten(Problem(instance, objective="power"))
-    assert 2**3.3 - 1 > 8  # the most SNR that both can have
-    assert refined(flat, plan_of(flat, TWO_LINKS)) is None
+    assert (refined(flat, plan_of(flat, TWO_LINKS)) is not None) == is_met
 
 
 @pytest.mark.slow

@@ -32,7 +32,7 @@ def test_it_is_never_below_a_grid_and_meets_its_tolerance(seed, patience):
 def test_it_holds_at_every_pause(seed):
     workspace, on_grid = searched(seed)
     for pause in range(200):
-        _, ended = search_boxes(workspace, BLOCK, 1e-3, NEVER, 1 + pause // 10, pause > 0)
+        _, ended, _ = search_boxes(workspace, BLOCK, 1e-3, NEVER, 1 + pause // 10, pause > 0)
         assert workspace.block_bound[0] >= on_grid - 1e-9
         if ended:
             break

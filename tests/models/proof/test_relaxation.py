@@ -18,7 +18,7 @@ from rfvlc_models.flat import OFF, flatten
 from rfvlc_models.heuristics.plan import plan_of
 from rfvlc_models.heuristics.polishing import rates, scored
 from rfvlc_models.proof.blocks import Blocks
-from rfvlc_models.proof.lagrangian import Lagrangian
+from rfvlc_models.proof.lagrangian import Lagrangian, Multipliers
 from rfvlc_models.proof.propagation import narrowed
 from rfvlc_models.proof.region import Decision, region_of
 from rfvlc_models.proof.tree import Node, Tree
@@ -194,12 +194,32 @@ def test_what_is_no_hint_is_checked():
         Blocks(flat, [[0]] * flat.shape[0] + [[0]])
     with pytest.raises(ValueError, match="only max-min"):
         any_relaxation(flat, rng, floor=1.0)
-    with pytest.raises(ValueError, match="ceiling must be finite"):
-        any_relaxation(planted(0, "max-min")[0], rng, ceiling=math.nan)
-    with pytest.raises(ValueError, match="finite"):
-        Lagrangian(relaxation, region_of(flat), multipliers._replace(served=math.nan))
     with pytest.raises(ValueError, match="another region"):
         Node(flat, (), math.inf).tighten(Lagrangian(relaxation, region_of(flat), multipliers))
+
+
+@pytest.mark.parametrize("hint", [math.nan, math.inf, 1e308, -1e308])
+def test_a_hint_that_could_overflow_is_refused(hint):
+    flat, rng = planted(0, "max-min")[0], np.random.default_rng(0)
+    for key in ("floor", "ceiling"):
+        with pytest.raises(ValueError, match="must be from 0 to"):
+            any_relaxation(flat, rng, **{key: hint})
+    relaxation = any_relaxation(flat, rng)
+    multipliers = any_multipliers(relaxation, rng)
+    for key, value in multipliers._asdict().items():
+        with pytest.raises(ValueError, match="must be finite, and no larger"):
+            Lagrangian(relaxation, region_of(flat), multipliers._replace(**{key: hint + 0 * value}))
+
+
+@given(seeds, objectives, st.sampled_from(Multipliers._fields))
+def test_the_largest_multipliers_that_are_taken_give_a_valid_bound(seed, objective, key):
+    (flat, solution), rng = planted(seed, objective), np.random.default_rng(seed)
+    relaxation = any_relaxation(flat, rng)
+    multipliers = any_multipliers(relaxation, rng)
+    multipliers = multipliers._replace(**{key: 1e60 * np.sign(getattr(multipliers, key))})
+    lagrangian = Lagrangian(relaxation, region_of(flat), multipliers)
+    Pricer(Effort(flat.problem), TUNING).price(lagrangian, NO_COLUMNS, math.inf, 1)
+    assert lagrangian.bound() >= solution.value * (1 - 1e-12)
 
 
 def test_a_tree_is_bounded_by_its_highest_region_whether_open_or_closed():

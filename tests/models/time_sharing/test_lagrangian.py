@@ -15,7 +15,7 @@ from rfvlc_models.time_sharing.lagrangian import bound_at, narrow
 from rfvlc_models.time_sharing.network import Association, network_of
 from rfvlc_models.time_sharing.objectives import goal_of
 from rfvlc_models.time_sharing.purchases import LINK
-from rfvlc_models.time_sharing.region import split_on_link, split_on_load, undecided, whole_region
+from rfvlc_models.time_sharing.region import Decision, part_of, undecided, whole_region
 from rfvlc_models.time_sharing.relaxation import shapes_of, workspace_for
 from rfvlc_models.time_sharing.tree import relaxation_of
 from rfvlc_opt import Allocation, evaluate
@@ -69,7 +69,8 @@ def test_the_knapsack_is_exact_and_priced_time_bounds_it(seed):
     if len(fitting):
         assert choices[hosts.BEST]["taken"] @ -candidates["price"] == pytest.approx(best)
     links = links_with(np.ones(14))
-    bound = hosts.with_free_shares(candidates, 14, links, 0.0, -math.inf, choices, indices)
+    splits = np.zeros(hosts.MOST_SPLITS)
+    bound = hosts.with_free_shares(candidates, 14, links, 0.0, -math.inf, choices, indices, splits)
     assert best - 1e-12 <= bound <= best + 0.1
 
 
@@ -169,7 +170,8 @@ def test_each_association_lies_in_exactly_one_part_of_a_split(seed):
     network = network_of(tiny_problem(seed, "tdma-equal", "sum-rate", users=2))
     whole = whole_region(network)
     links = np.argwhere(undecided(whole.is_open, network.no_host))
-    splits = [split_on_link(network, whole, *at) for at in links]
-    splits += [split_on_load(whole, 0, 0, load) for load in (0, 1)]
+    decisions = [Decision(row, True, user) for row, user in links]
+    decisions += [Decision(0, True, load=load) for load in (0, 1)]
+    splits = [[part_of(network, whole, half) for half in (d, d.opposite())] for d in decisions]
     for chosen, _ in feasible_associations(network, whole):
         assert all(holds(one, chosen) != holds(other, chosen) for one, other in splits)

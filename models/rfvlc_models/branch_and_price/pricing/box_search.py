@@ -22,7 +22,8 @@ from rfvlc_models.proof.box_stack import (
 )
 from rfvlc_models.proof.cardinalities import LinkCopies
 from rfvlc_models.proof.lagrangian import Lagrangian, Prices
-from rfvlc_opt.support.arrays import Floats, Ints
+from rfvlc_opt.checker.ofdma.boxes import ON_CANDIDATE, ON_POWER, ONLY_SHRINK
+from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 NOTE = record_type(  # on one AP
     [
@@ -32,6 +33,18 @@ NOTE = record_type(  # on one AP
         ("width", float),  # of its range before shrinking
         ("error", float),  # the part of the bound's error that splitting its range would remove
         ("reach", float),  # the most signal or noise that one of its watts gives, over the noise
+    ]
+)
+# What was done to a box that was not closed, for a certificate. The first half of a split has the
+# higher powers, or uses the candidate.
+STEP = record_type(
+    [
+        ("block", np.int64),
+        ("origin", np.int64),  # OFF for the first box, else 2 · the block's step + the half
+        ("cutoff", float),  # by which it was shrunk
+        ("split", np.int64),
+        ("subject", np.int64),  # the AP's place, or the link copy
+        ("cut", float),
     ]
 )
 NEVER = 2**62  # a number of boxes that no search reaches
@@ -55,6 +68,16 @@ class Workspace(NamedTuple):
     stack: Stack
     notes: Records  # [ap]
     ranges: Floats  # [ap, 2]
+    # For a certificate, and else empty.
+    was_candidate: Bools  # [copy]
+    origins: Ints  # [depth]: of the waiting boxes and the present one; in the end, the steps so far
+
+
+class BoxTrail(NamedTuple):
+    """What a certificate needs of the boxes of some blocks."""
+
+    candidates: Ints  # link copies
+    steps: list[Records]
 
 
 def workspace_for(lagrangian: Lagrangian, best: BlockIncumbents, blocks: Ints) -> Workspace:
@@ -63,6 +86,7 @@ def workspace_for(lagrangian: Lagrangian, best: BlockIncumbents, blocks: Ints) -
     aps = int(partition.size[blocks].max())
     candidates = int(np.bincount(partition.of_slot, copies_of_slot)[blocks].max())
     box, stack = new_box_and_stack(aps, candidates)
+    keeps_steps = relaxation.flat.problem.wants_certificate
     return Workspace(
         network=relaxation.flat.network,
         copies=relaxation.copies,
@@ -75,6 +99,8 @@ def workspace_for(lagrangian: Lagrangian, best: BlockIncumbents, blocks: Ints) -
         stack=stack,
         notes=np.zeros(aps, NOTE),
         ranges=np.zeros((aps, 2)),
+        was_candidate=np.zeros(keeps_steps * len(relaxation.copies.link), bool),
+        origins=np.zeros(keeps_steps * (DEPTH + 2), np.int64),
     )
 
 
@@ -86,17 +112,21 @@ def search_boxes(
     patience: int,
     pause_after: int,
     resume: bool,
-) -> tuple[int, bool]:
+) -> tuple[int, bool, Records]:
     """Bound each block to within `tolerance` of its best profit, and improve `workspace.best`.
 
     The tolerance doubles after every `patience` boxes. A search pauses after `pause_after` boxes,
-    and that of a single block can be resumed. Returns the work done, and whether the last ended.
+    and that of a single block can be resumed. Returns the work done, whether the last ended, and
+    the steps if a certificate is wanted.
     """
     box, stack, notes, best = workspace.box, workspace.stack, workspace.notes, workspace.best
     state, work, ended = box.state[0], 0, True
+    origins, steps, count = workspace.origins, np.zeros(1, STEP), 0
     for block in blocks:
         if not resume:
             load(workspace, block)
+            if len(origins):
+                _start_steps(workspace)
         own_tolerance, ended = tolerance, False
         for boxes in range(1, pause_after + 1):
             if boxes % patience == 0:
@@ -107,12 +137,47 @@ def search_boxes(
             if state.bound > best.profit[block] and clash == OFF:
                 _try_points(box, notes, best, workspace.members, block)
             cutoff = best.profit[block] + own_tolerance
-            is_split = _split(box, stack, notes, workspace.ranges, clash, cutoff)
-            if not is_split and not close_box(box, stack):
+            depth, step = state.waiting, steps[count]
+            if _split(box, stack, notes, workspace.ranges, clash, cutoff, step):
+                if len(origins):
+                    _link_step(step, origins, depth, box)
+                    count += 1
+                    steps = steps if count < len(steps) else _doubled(steps)
+            elif not close_box(box, stack):
                 ended = True
                 break
         record_bound(box, stack, workspace.block_bound)
-    return work, ended
+    return work, ended, steps[:count]
+
+
+@kernel
+def _start_steps(workspace: Workspace) -> None:
+    workspace.origins[0], workspace.origins[-1] = OFF, 0
+    for c in range(workspace.box.state[0].living):
+        workspace.was_candidate[workspace.box.candidates[c].link_copy] = True
+
+
+@kernel
+def _link_step(step: Record, origins: Ints, depth: int, box: Box) -> None:
+    """Note where the step's box came from, and that its halves come from this step."""
+    first_half = 2 * origins[-1]
+    step.block, step.origin, origins[-1] = box.state[0].block, origins[depth], origins[-1] + 1
+    if box.state[0].waiting == depth:
+        step.split, origins[depth] = ONLY_SHRINK, first_half
+    else:
+        first_waits = step.split == ON_POWER and box.aps[step.subject].low < step.cut
+        origins[depth], origins[depth + 1] = (
+            first_half + (not first_waits),
+            first_half + first_waits,
+        )
+
+
+@kernel
+def _doubled(steps: Records) -> Records:
+    more = np.zeros(2 * len(steps), STEP)
+    for i in range(len(steps)):
+        more[i] = steps[i]
+    return more
 
 
 @kernel
@@ -127,21 +192,24 @@ def load(workspace: Workspace, block: int) -> None:
 
 @inlined_kernel
 def _split(
-    box: Box, stack: Stack, notes: Records, ranges: Floats, clash: int, cutoff: float
+    box: Box, stack: Stack, notes: Records, ranges: Floats, clash: int, cutoff: float, step: Record
 ) -> bool:
-    """Shrink the box, or split it. False if it is done with."""
+    """Shrink the box, or split it, and say how in `step`. False if it is done with."""
     if not (box.state[0].bound > cutoff and box.state[0].waiting < DEPTH):
         return False
     ap, on_user = _blame(box, notes) if clash == OFF else (clash, True)
     if ap == OFF:
         return False
+    step.cutoff, step.subject, step.cut = cutoff, 0, 0.0
     if _shrinks_well(box, notes, ranges, cutoff):
         return True
     # The half that holds the maximiser goes on, and the other one waits.
     if on_user:
+        step.split, step.subject = ON_CANDIDATE, box.candidates[box.aps[ap].chosen].link_copy
         split_on_candidate(box, stack, box.aps[ap].chosen)
     else:
         cut = _cut(box.aps[ap], notes[ap].reach)
+        step.split, step.subject, step.cut = ON_POWER, ap, cut
         split_on_power(box, stack, ap, cut, box.aps[ap].power > cut)
     return True
 

@@ -11,7 +11,12 @@ import numpy as np
 
 from rfvlc_models.branch_and_price.columns import Columns, best_known, columns_of_grid
 from rfvlc_models.branch_and_price.effort import Effort, on_all_cores
-from rfvlc_models.branch_and_price.pricing.box_search import NEVER, search_boxes, workspace_for
+from rfvlc_models.branch_and_price.pricing.box_search import (
+    NEVER,
+    BoxTrail,
+    search_boxes,
+    workspace_for,
+)
 from rfvlc_models.branch_and_price.pricing.wide_block import ProofReport, WideBlock, WideBlockProof
 from rfvlc_models.proof.lagrangian import Lagrangian
 from rfvlc_models.tuning import Tuning
@@ -94,7 +99,10 @@ class Pricer:
         def search(chunk: Ints) -> float:
             boxes = 1 if self.effort.problem.seconds_left() == 0 else patience
             workspace = workspace_for(lagrangian, priced.best, chunk)
-            visits, _ = search_boxes(workspace, chunk, tolerance, boxes, NEVER, False)
+            visits, _, steps = search_boxes(workspace, chunk, tolerance, boxes, NEVER, False)
+            if self.effort.problem.wants_certificate:
+                trail = BoxTrail(np.flatnonzero(workspace.was_candidate), [steps.copy()])
+                lagrangian.dual.trails.update(dict.fromkeys(chunk.tolist(), trail))
             return self.tuning.costs.box_candidate * visits
 
         count = min(self._chunk_count(len(blocks)), len(blocks))

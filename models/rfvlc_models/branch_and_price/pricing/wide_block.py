@@ -8,7 +8,12 @@ import numpy as np
 from rfvlc_models.branch_and_price.columns import BlockIncumbents
 from rfvlc_models.branch_and_price.effort import Progress
 from rfvlc_models.branch_and_price.pricing.block_ascent import FEW_BUSY, KICK, KICK_NUMBERS, ascend
-from rfvlc_models.branch_and_price.pricing.box_search import NEVER, search_boxes, workspace_for
+from rfvlc_models.branch_and_price.pricing.box_search import (
+    NEVER,
+    BoxTrail,
+    search_boxes,
+    workspace_for,
+)
 from rfvlc_models.branch_and_price.pricing.lattice_layout import Layout, step_for
 from rfvlc_models.branch_and_price.pricing.lattice_search import LatticeSearch
 from rfvlc_models.flat import OFF
@@ -32,6 +37,10 @@ class WideBlock:
     @property
     def best_profit(self) -> float:
         return float(self.best.profit[self.number])
+
+    @property
+    def bound(self) -> float:
+        return float(self.lagrangian.block_bound[self.number])
 
     def best_use(self) -> tuple[Ints, Floats]:
         """Link copies and powers [place]."""
@@ -99,6 +108,7 @@ class WideBlockProof:
         self._box_share, self._first_profit = box_share, block.best_profit
 
         self._boxes = workspace_for(block.lagrangian, block.best, np.array([block.number]))
+        self._box_steps: list[Records] = []
         self._lattice: LatticeSearch | None = None
         self._aim = max(self.tolerance, tuning.first_aim * self._log_weights)
         self._box_work = self._lattice_work = self._climbing_work = 0.0
@@ -137,8 +147,9 @@ class WideBlockProof:
         return self._climbing_work + self._box_work + self._lattice_work
 
     def _is_within(self, tolerance: float) -> bool:
-        bound = self.block.lagrangian.block_bound[self.block.number]
-        return bool(bound <= self.block.best_profit + tolerance or bound == -math.inf)
+        return (
+            self.block.bound <= self.block.best_profit + tolerance or self.block.bound == -math.inf
+        )
 
     def _is_surprised(self) -> bool:
         """Far better columns call for new multipliers, and then this proof would be of no use."""
@@ -154,8 +165,15 @@ class WideBlockProof:
     def _take_box_turn(self) -> bool:
         """Says whether the boxes have ended."""
         block, costs, resume = self.block, self.block.tuning.costs, bool(self._box_work > 0)
-        blocks, boxes = np.array([block.number]), self.tuning.boxes_a_turn
-        visits, ended = search_boxes(self._boxes, blocks, self.tolerance, NEVER, boxes, resume)
+        blocks, boxes, before = np.array([block.number]), self.tuning.boxes_a_turn, block.bound
+        visits, ended, steps = search_boxes(
+            self._boxes, blocks, self.tolerance, NEVER, boxes, resume
+        )
+        if block.lagrangian.relaxation.flat.problem.wants_certificate:
+            self._box_steps.append(steps.copy())
+            if block.bound < before:
+                trail = BoxTrail(np.flatnonzero(self._boxes.was_candidate), [*self._box_steps])
+                block.lagrangian.dual.trails[block.number] = trail
         self._box_work += costs.box_candidate * visits * len(block.aps) / costs.box_aps
         return ended
 
@@ -192,8 +210,10 @@ class WideBlockProof:
         self._lattice_work += self._lattice.work
 
     def _take_lattice_turn(self, lattice: LatticeSearch) -> None:
-        block, before = self.block, lattice.work
+        block, before, bound_before = self.block, lattice.work, self.block.bound
         lattice.advance(block.best_profit + max(self._aim, self.tolerance))
+        if lattice.tree.trail and block.bound < bound_before:
+            block.lagrangian.dual.trails[block.number] = lattice.tree.trail
         self._lattice_work += lattice.work - before
         self._lattice_nodes += 1
         if self._lattice_nodes % self.tuning.nodes_between_trials == 0 or lattice.found_leaf:
