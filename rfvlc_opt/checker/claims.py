@@ -4,15 +4,12 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from rfvlc_opt.checker.cover import NOTHING
-from rfvlc_opt.checker.hints import Hints, require
+from rfvlc_opt.checker.hints import Hints, refusing_bad_hints, require
 from rfvlc_opt.checker.ofdma import tree as ofdma
 from rfvlc_opt.checker.time_sharing import tree as time_sharing
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.problem.request import Problem
-from rfvlc_opt.support.errors import CertificateError
 
 # The search and the checker round differently, so their bounds may part in the tenth digit.
 AGREEMENT = 1e-9
@@ -25,20 +22,8 @@ class Proved(NamedTuple):
     is_impossible: bool
 
 
+@refusing_bad_hints()
 def derive(problem: Problem, proof: Hints) -> Proved:
-    """Hints that cannot be followed raise CertificateError."""
-    try:
-        with np.errstate(invalid="raise", divide="ignore", over="ignore", under="ignore"):
-            return _derive(problem, proof)
-    except CertificateError:
-        raise
-    except KeyError as error:
-        raise CertificateError(f"it lacks {error}") from None
-    except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError) as error:
-        raise CertificateError(f"its steps cannot be followed: {error}") from None
-
-
-def _derive(problem: Problem, proof: Hints) -> Proved:
     objective = OBJECTIVES[problem.objective]
     impossible = Proved(objective.signed(NOTHING), is_impossible=True)
     if problem.min_served > problem.instance.users:

@@ -1,6 +1,8 @@
 """The only way in for a certificate's numbers, and the allowance for rounding."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,18 @@ LARGEST, UNDERFLOW = 1e60, 1e-150
 def require(holds: Any, cause: str) -> None:
     if not holds:
         raise CertificateError(cause)
+
+
+@contextmanager
+def refusing_bad_hints() -> Iterator[None]:
+    """Hints of the wrong shape or type raise CertificateError, as does any NaN that they cause."""
+    try:
+        with np.errstate(invalid="raise", divide="ignore", over="ignore", under="ignore"):
+            yield
+    except KeyError as error:
+        raise CertificateError(f"it lacks {error}") from None
+    except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise CertificateError(f"its steps cannot be followed: {error}") from None
 
 
 def number(hints: Hints, key: str | int, least: float = 0.0) -> float:

@@ -1,6 +1,8 @@
 """`--certify` and `global` as a whole: their bounds, their limits and their use of cores."""
 
+import gc
 import logging
+import sys
 from dataclasses import replace
 
 import pytest
@@ -23,6 +25,7 @@ from rfvlc_opt import (
     solve,
 )
 from rfvlc_opt.networks.samples import TINY_KINDS, tiny_problem
+from rfvlc_opt.problem.access import OFDMA, objectives_under
 from rfvlc_opt.problem.objectives import OBJECTIVES, Objective
 from rfvlc_opt.running.solving import solve_problem
 from rfvlc_opt.support.progress import Heartbeat
@@ -56,9 +59,10 @@ def test_global_proves_hard_cases_and_is_never_below_joint(case):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
-def test_no_claim_excludes_an_allocation_planted_among_many_aps(seed):
+def test_no_claim_excludes_an_allocation_planted_among_many_aps(seed, counted_clock):
     planted = draw(seed, "dense")
     result = solve_problem(replace(planted.problem, time_limit_s=1), "global")
+    assert result.objective_bound is not None
     assert wrong_claims(planted, [result]) == {}
 
 
@@ -84,6 +88,15 @@ def test_a_time_limit_loosens_the_bound_but_keeps_it_valid():
     patient = solve(instance, "scg-epa", certify=True)
     assert value <= patient.upper_bound_bpj < hurried.upper_bound_bpj
     assert patient.upper_bound_bpj <= value * 1.01
+
+
+@pytest.mark.parametrize("objective", objectives_under(OFDMA))
+@pytest.mark.parametrize("size", ["tiny", "dense"])
+def test_there_is_a_bound_however_short_the_time(objective, size):
+    planted = draw(3, size, (objective,))
+    result = solve_problem(replace(planted.problem, time_limit_s=1e-9), "global")
+    assert result.objective_bound is not None
+    assert wrong_claims(planted, [result]) == {}
 
 
 @pytest.mark.slow
@@ -112,10 +125,10 @@ def test_more_effort_buys_a_tighter_bound_and_smaller_clusters_a_looser_one():
 
 
 @pytest.mark.slow
-def test_global_shows_its_gap_and_says_that_time_ran_out(monkeypatch, caplog):
-    monkeypatch.setattr(search, "Heartbeat", lambda: Heartbeat(interval_s=0.05))
+def test_global_shows_its_gap_and_says_that_time_ran_out(monkeypatch, caplog, counted_clock):
+    monkeypatch.setattr(search, "Heartbeat", lambda: Heartbeat(interval_s=0))
     caplog.set_level(logging.INFO, "rfvlc")
-    result = solve(CROWDED, "global", gap=1e-5, time_limit_s=2)
+    result = solve(CROWDED, "global", gap=1e-5, time_limit_s=1)
     assert (result.status, result.details["stopped"]) == ("feasible", "time limit")
     assert "time limit" in result.message
     assert " s  best" in caplog.text and "bit/J, gap" in caplog.text
@@ -160,6 +173,18 @@ def test_a_sum_rate_without_any_weight_in_reach_is_proved_zero_at_once():
     instance = Instance(*drawn.tiers.values(), min_rate_bps=[1e12, 1e6, 1e6], user_weight=[1, 0, 0])
     result = solve(instance, "global", objective="sum-rate", min_served=2)
     assert (result.status, result.objective_bound, result.details["nodes"]) == ("optimal", 0, 0)
+
+
+@pytest.mark.slow
+def test_a_solve_leaves_nothing_behind():
+    def blocks_after(solves):
+        for _ in range(solves):
+            solve_problem(tiny_problem("plain", 0), "scg-epa", certify=True)
+        gc.collect()
+        return sys.getallocatedblocks()
+
+    # Python's own caches take a few more for a while. A search holds thousands.
+    assert -blocks_after(20) + blocks_after(50) < 50 * 20
 
 
 def test_certify_exposes_a_strategy_that_claims_a_wrong_bound():

@@ -26,6 +26,10 @@ def test_no_claim_excludes_a_planted_allocation(seed):
     names += ["exhaustive"] * (problem.objective not in ("max-min", "proportional-fair"))
     results = [solve_problem(problem, name) for name in names]
     assert wrong_claims(planted, results) == {}
+    for result in results:  # SCIP's bound is left out where its numbers are out of its range
+        assert (
+            result.objective_bound is not None or result.details["claim_dropped"] == "out of range"
+        )
     assert results[0].details.get("claim_dropped") != "refuted"
 
 

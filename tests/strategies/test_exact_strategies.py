@@ -139,10 +139,10 @@ def test_serving_nobody_can_be_optimal(strategy, instance):
 
 @both
 @pytest.mark.slow
-def test_a_time_out_keeps_a_valid_bound(strategy):
+def test_a_time_out_keeps_a_valid_bound(strategy, counted_clock):
     case = load_cases("medium")[1]
     options = {"max_candidates": 1e30} if strategy == "exhaustive" else {}
-    result = solve_problem(replace(case.problem, time_limit_s=1), strategy, options)
+    result = solve_problem(replace(case.problem, gap=0, time_limit_s=0.2), strategy, options)
     assert (result.status, result.details["stopped"]) == ("feasible", "time limit")
     assert case.at_least <= result.upper_bound_bpj < 3 * case.at_least
 

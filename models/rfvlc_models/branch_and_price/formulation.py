@@ -157,6 +157,16 @@ def no_multipliers(relaxation: Relaxation) -> Multipliers:
     )
 
 
+def plain_multipliers(master: Master) -> Multipliers:
+    """Poor ones, which need no LP and give a finite bound under every objective."""
+    flat, user = master.flat, master.relaxation.cardinalities.user
+    most_rate = flat.most_rate(flat.best_link_rate)[user]
+    return no_multipliers(master.relaxation)._replace(
+        power=master.objective.power_price(master.typical_value),
+        rate=np.divide(1, most_rate, out=np.zeros(len(user)), where=most_rate > 0),
+    )
+
+
 def carried_over(multipliers: Multipliers, relaxation: Relaxation) -> Multipliers:
     """Multipliers of a relaxation without exact cardinalities, for one with them."""
     user = relaxation.cardinalities.user

@@ -7,6 +7,7 @@ from rfvlc_models.branch_and_price.formulation import (
     carried_over,
     first_multipliers,
     links_to_count,
+    plain_multipliers,
 )
 from rfvlc_models.branch_and_price.primal import round_lp
 from rfvlc_models.branch_and_price.search import Search
@@ -21,6 +22,8 @@ def relax(search: Search) -> None:
     start = search.start if water_filled else search.incumbent
     guess = first_multipliers(search.master.relaxation, start) if start and start.value else None
     root = _generate(search, guess, share)
+    if root.centre is None and search.bound == math.inf:  # the time ran out before the first LP
+        root = _generate(search, plain_multipliers(search.master), share)
     may_count_links = not (search.finished or search.formulation.counted.any())
     if root.optimum and root.multipliers and may_count_links:
         counted = links_to_count(root.optimum.fractional, search.tuning)
