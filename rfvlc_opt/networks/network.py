@@ -114,7 +114,7 @@ def built_in_names() -> list[str]:
 @functools.cache
 def built_in_keys() -> frozenset[str]:
     """The names that are scenario keys in one or another of our own networks."""
-    networks = map(find_network, built_in_names())
+    networks = map(Network, core_registry().components["network"].values())
     return frozenset({"network", *(key for network in networks for key in network.keys)})
 
 
