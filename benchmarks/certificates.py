@@ -53,7 +53,8 @@ COSTS = (
 # It reads its own peak, since the system would count its parent's memory too.
 CHECK = """
 import atexit, re, pathlib
-atexit.register(lambda: print(re.search(r"VmHWM:\\s+(\\d+)", pathlib.Path("/proc/self/status").read_text())[1]))
+status = pathlib.Path("/proc/self/status")
+atexit.register(lambda: print(re.search("VmHWM:(.*)kB", status.read_text())[1]))
 from rfvlc_opt.cli import main
 main()
 """

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from rfvlc_opt.checker.cover import NOTHING
 from rfvlc_opt.checker.hints import Hints, refusing_bad_hints, require
+from rfvlc_opt.checker.ofdma import objectives
 from rfvlc_opt.checker.ofdma import tree as ofdma
+from rfvlc_opt.checker.time_sharing import goals
 from rfvlc_opt.checker.time_sharing import tree as time_sharing
 from rfvlc_opt.problem.objectives import OBJECTIVES
 from rfvlc_opt.problem.request import Problem
@@ -20,6 +22,10 @@ class Proved(NamedTuple):
 
     bound: float
     is_impossible: bool
+
+
+def knows_objective(problem: Problem) -> bool:
+    return problem.objective in (goals.KNOWN if problem.shares_time else objectives.TERMS)
 
 
 @refusing_bad_hints()

@@ -123,7 +123,7 @@ def _proved_in_words(problem: Problem, scored: Evaluation, proved: Proved) -> st
         return f"{proves} that no allocation is feasible."
     words = f"{proves} a bound of {proved.bound:.8g} {objective.unit}".rstrip()
     gap = relative_gap(scored.objective_value, proved.bound)
-    return f"{words}, so a gap of {gap:.3%}." if scored.feasible else f"{words}."
+    return f"{words}, so a gap of {100 * gap:.3g}%." if scored.feasible else f"{words}."
 
 
 def _figures(problem: Problem, scored: Evaluation, is_objective_named: bool) -> Iterator[str]:

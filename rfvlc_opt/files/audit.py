@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from rfvlc_opt.checker.claims import Proved
 from rfvlc_opt.files.certificates import check_claims
 from rfvlc_opt.files.paths import FilePath
 from rfvlc_opt.files.results import FIGURES
@@ -15,6 +14,9 @@ from rfvlc_opt.problem.instance import Instance
 from rfvlc_opt.problem.objectives import EFFICIENCY, OBJECTIVES
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.support.errors import CertificateError
+
+if TYPE_CHECKING:
+    from rfvlc_opt.checker.claims import Proved
 
 _SINR_TOLERANCE_DB = 0.01  # a spreadsheet may have rounded it
 _NO_POWERS = "the instance gives no powers"
@@ -27,7 +29,7 @@ class Audit(NamedTuple):
     evaluation: Evaluation
     faults: list[str]
     admitted: list[str]
-    proved: Proved | None  # by a certificate that holds
+    proved: "Proved | None"  # by a certificate that holds
 
 
 def audit(

@@ -4,11 +4,10 @@ import logging
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rfvlc_opt.checker.claims import Proved, derive, require_proves
 from rfvlc_opt.checker.hints import require
 from rfvlc_opt.files.certificate_archive import opened_certificate, write_archive
 from rfvlc_opt.files.paths import FilePath
@@ -22,6 +21,9 @@ from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.running.solving import Solved
 from rfvlc_opt.support.errors import CertificateError
 from rfvlc_opt.support.progress import ticking
+
+if TYPE_CHECKING:
+    from rfvlc_opt.checker.claims import Proved
 
 _REQUEST_KEYS = [name for name, flag in ALL_FLAGS.items() if flag.changes_problem and name != "fix"]
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples give each entry a weight of its own
@@ -62,11 +64,13 @@ def _fields(instance: Instance) -> Iterator[tuple[str, Any]]:
 
 def check_claims(
     problem: Problem, reported: Mapping[str, Any], path: FilePath
-) -> tuple[Problem, Proved]:
+) -> tuple[Problem, "Proved"]:
     """Raises CertificateError unless the file proves all that the fields `reported` claim.
 
     Gives `problem` with the links that were fixed, which only the certificate lists.
     """
+    from rfvlc_opt.checker.claims import derive, require_proves  # a plain solve need not load it
+
     try:
         bounds = _claimed_bounds(problem, reported)
         with opened_certificate(path) as archive:

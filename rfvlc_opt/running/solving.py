@@ -111,15 +111,8 @@ def require_honoured(
             f"strategy '{strategy.name}' cannot optimise --objective {problem.objective}, only "
             + ", ".join(strategy.aims)
         )
-    if (
-        problem.wants_certificate
-        and strategy.proves_gap(problem)
-        and not strategy.component.certifies
-    ):
-        raise InputError(
-            f"there is no certificate for strategy '{strategy.name}': its bound comes from an "
-            f"outside solver, or from code of its own. Use '{REFERENCE}', or any heuristic"
-        )
+    if problem.wants_certificate:
+        _require_certifiable(strategy, problem)
     asked = flags_to_honour(problem)
     if gap_given:
         asked.add("gap")
@@ -145,6 +138,18 @@ def require_honoured(
                 + (" without --certify" if flag.limits_search else "")
                 + (f"; these can: {', '.join(able)}" if able else "")
             )
+
+
+def _require_certifiable(strategy: Strategy, problem: Problem) -> None:
+    from rfvlc_opt.checker.claims import knows_objective  # a plain solve need not load it
+
+    if strategy.proves_gap(problem) and not strategy.component.certifies:
+        raise InputError(
+            f"there is no certificate for strategy '{strategy.name}': its bound comes from an "
+            f"outside solver, or from code of its own. Use '{REFERENCE}', or any heuristic"
+        )
+    if not knows_objective(problem):
+        raise InputError(f"there is no certificate for --objective {problem.objective}")
 
 
 def _require_access_known(strategy: Strategy, access: str) -> None:

@@ -1,4 +1,4 @@
-"""The checker derives what the searches claim: for every objective and flag, and wherever they stop."""
+"""The checker derives what the searches claim, for any request and wherever they stop."""
 
 from dataclasses import replace
 
@@ -25,8 +25,8 @@ def certified(problem, *tuning):
     return outcome, proof
 
 
-# In the last three, the power drawn or the best powers are a millionth of what they could be.
-@pytest.mark.parametrize("seed", [*range(20), 29, 99, 230])
+# In the named ones, the terms that could be summed are a million times those that are.
+@pytest.mark.parametrize("seed", [*range(20), 29, 99, 230, 100302, 100807])
 def test_planted_problems_on_every_scale(seed):
     certified(replace(draw(seed).problem, time_limit_s=1))
 

@@ -86,7 +86,7 @@ def reached(kind, seed):
 
 
 def plant(monkeypatch, owner, name, right, wrong):
-    """Also where other modules have imported the function. A kernel's callers then run as Python."""
+    """Also where other modules have imported it. The callers of a kernel then run as Python."""
     old = getattr(owner, name)
     function = getattr(old, "function", old)
     source = textwrap.dedent(inspect.getsource(function))

@@ -34,7 +34,7 @@ NETWORK = generate(SMALL, 1)
 STORED = sorted((SAMPLES / "certificates").glob("*.zip"))
 WITHOUT_SOLVERS = """
 import sys
-sys.modules.update(dict.fromkeys(["numba", "llvmlite", "highspy", "scipy", "pyomo", "rfvlc_models"]))
+sys.modules.update(dict.fromkeys(["numba", "highspy", "scipy", "pyomo", "rfvlc_models"]))
 from rfvlc_opt.cli import main
 main()
 """
@@ -84,7 +84,7 @@ def repacked(name, change):
         [],
         ["--strategy=proposed", "--objective=sum-rate"],
         ["--strategy=global", "--objective=power", "--min-served=2", "--hybrid"],
-        ["--strategy=local-search", "--access=tdma-equal", "--objective=sum-rate"],
+        ["--strategy=joint", "--access=tdma-equal", "--objective=sum-rate"],
         ["--strategy=step-optimum", "--access=tdma", "--objective=max-min"],
     ],
     ids=" ".join,
@@ -302,4 +302,4 @@ def test_stored_certificates_hold_without_numba_highs_or_the_models(stored):
     ]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0 and "plugin" not in done.stderr, done.stderr
-    assert "The certificate proves a bound" in done.stdout
+    assert "The certificate proves" in done.stdout

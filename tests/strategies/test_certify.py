@@ -204,5 +204,7 @@ def test_an_objective_that_branch_and_price_lacks_is_refused_and_not_taken_for_a
     for strategy, certify in (("global", False), ("joint", True)):
         with pytest.raises(InputError, match=r"cannot .* --objective jain, only efficiency"):
             solve_problem(problem, strategy, certify=certify)
+    with pytest.raises(InputError, match="no certificate for --objective jain"):
+        solve_problem(replace(problem, wants_certificate=True), "joint")
     result = solve_problem(problem, "joint")
     assert (result.aimed_at, result.objective_bound) == ("efficiency", None)

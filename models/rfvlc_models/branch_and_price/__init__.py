@@ -1,7 +1,7 @@
 """Chooses multipliers and splits for `proof`, and puts its steps in order.
 
 Start with `policy`, which says what runs when. A poor choice only loosens a bound, but a fault in
-the code can make one wrong: see docs/proof.md.
+the code can make one wrong, unless its certificate is checked: see docs/proof.md.
 """
 
 from rfvlc_models.branch_and_price.master.objectives import MASTER_OBJECTIVES

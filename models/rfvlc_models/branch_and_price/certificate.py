@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from rfvlc_models.branch_and_price.pricing.box_search import STEP, BoxTrail
+from rfvlc_models.branch_and_price.pricing.box_search import ON_CANDIDATE, STEP, BoxTrail
 from rfvlc_models.flat import OFF, FlatProblem
 from rfvlc_models.proof.lagrangian import Dual, Relaxation
 from rfvlc_models.proof.lattice_trail import LatticeTrail
 from rfvlc_models.proof.region import Decision
 from rfvlc_models.proof.single_links import TangentHints
 from rfvlc_models.trails import Branch, Step, joined, sparse
-from rfvlc_opt.checker.ofdma.boxes import ON_CANDIDATE
 from rfvlc_opt.support.arrays import Ints
 
 

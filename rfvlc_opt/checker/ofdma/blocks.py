@@ -86,7 +86,8 @@ def blocks_of(
     stands_in = first.link == second.link
     if any_user:
         stands_in |= _has_no_higher_sinr(network, aps, first, second, high[slots])
-    stands_in &= _lead(network, first, second) <= allowance[network.slot[first.link]]
+    their_slot = network.slot[first.link]
+    stands_in &= _lead(first, second, high[their_slot]) <= allowance[their_slot]
     is_complete = np.ones(network.subchannels, bool)
     is_complete[network.subchannel[np.delete(others.link, one[stands_in])]] = False
 
@@ -145,12 +146,12 @@ def _has_no_higher_sinr(
     return (gain - rivals_gain)[:, 0] + most <= 0
 
 
-def _lead(network: Network, one: Candidates, rival: Candidates) -> Floats:
+def _lead(one: Candidates, rival: Candidates, high: Floats) -> Floats:
     """The most by which `one` has more profit than `rival`, at equal nats and power.
 
     The rival's worth is concave, so that is at an end of a linear piece of the other's.
     """
-    most_nats, budget = network.most_nats[one.link], network.budget[network.ap[one.link]]
+    most_nats = np.log1p(one.gain * high)
     ends = 0 * most_nats, np.minimum(one.kink, most_nats), most_nats
     in_worth = np.max([one.worth(nats) - rival.worth(nats) for nats in ends], axis=0)
-    return in_worth + np.maximum(rival.power_price - one.power_price, 0) * 2 * budget
+    return in_worth + np.maximum(rival.power_price - one.power_price, 0) * high

@@ -65,7 +65,7 @@ def bound_by_multipliers(network: Network, region: Region, min_rate: Floats, hin
     users = _user_terms(network, region, cardinalities, m, terms)
     if users.min() == NOTHING:
         return NOTHING
-    candidates = _candidates(network, cardinalities, m, terms, min_rate, hints)
+    candidates = _candidates(network, region, cardinalities, m, terms, min_rate, hints)
     blocks = bounds_of_blocks(network, region, candidates, hints["clusters"])
     if blocks.min() == NOTHING:
         return NOTHING
@@ -142,6 +142,7 @@ def _ap_terms(network: Network, region: Region, m: Multipliers, terms: Terms) ->
 
 def _candidates(
     network: Network,
+    region: Region,
     cardinalities: Cardinalities,
     m: Multipliers,
     terms: Terms,
@@ -163,8 +164,8 @@ def _candidates(
     for_count = m.link_count[user, cardinality] * network.is_rf[link]
     power_price = terms.power_price * network.slope[ap] + for_budgets
     # Past its water level, what a link pays outweighs the rounding of what it gains.
-    level = np.maximum(water_level(per_nat, power_price, 1 / gain), 0)
-    nats = np.minimum(np.log1p(gain * level), network.most_nats[link]) + ROUNDING
+    level = water_level(per_nat, power_price, 1 / gain)
+    nats = np.log1p(gain * np.clip(level, 0, region.high[network.slot[link]])) + ROUNDING
     return Candidates(
         name=network.name[link] * cardinalities.has_copy.shape[1] + cardinality,
         link=link,

@@ -18,6 +18,7 @@ from rfvlc_opt.problem.objectives import (
 from rfvlc_opt.problem.tier_figures import power_of_time_sharing_w
 from rfvlc_opt.support.arrays import Floats
 
+KNOWN = EFFICIENCY, SUM_RATE, SATISFACTION, PROPORTIONAL_FAIR, MAX_MIN
 _NO_RATE_BPS = 1e-100  # a fair value below this is taken for 0
 # Any target is valid. A little above the search's, no share that it found too large just fits.
 _ABOVE_TARGET = 1 + 1e-10

@@ -22,7 +22,6 @@ from rfvlc_models.proof.box_stack import (
 )
 from rfvlc_models.proof.cardinalities import LinkCopies
 from rfvlc_models.proof.lagrangian import Lagrangian, Prices
-from rfvlc_opt.checker.ofdma.boxes import ON_CANDIDATE, ON_POWER, ONLY_SHRINK
 from rfvlc_opt.support.arrays import Bools, Floats, Ints
 
 NOTE = record_type(  # on one AP
@@ -47,6 +46,7 @@ STEP = record_type(
         ("cut", float),
     ]
 )
+ONLY_SHRINK, ON_POWER, ON_CANDIDATE = range(3)  # a step's `split`, as a certificate numbers it
 NEVER = 2**62  # a number of boxes that no search reaches
 _SHRUNK = 0.7  # a box that shrinks to less than this share is bounded again, not split
 _NARROWEST = 1e-12  # relative; below this a range is not split
