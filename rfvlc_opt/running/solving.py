@@ -66,10 +66,8 @@ def solve_in_full(
         handed = replace(handed, time_limit_s=problem.time_limit_s / 2)  # the rest is the bound's
     if too_many := problem.min_served > problem.instance.users:
         message = f"the instance has only {problem.instance.users} users"
-        outcome, state = (
-            Outcome(None, proved_infeasible=True, message=message, proof=dict),
-            None,
-        )  # the checker needs no proof of that
+        # The checker sees that itself, so the proof is empty.
+        outcome, state = Outcome(None, proved_infeasible=True, message=message, proof=dict), None
     else:
         outcome, state = resolved.run(handed, values)
     if problem.wants_certificate:

@@ -31,7 +31,7 @@ from rfvlc_opt.problem.changes import changed_instance, changed_tier
 
 SMALL = Scenario(users=5, picos=1, rooms=1, subchannels=2)
 NETWORK = generate(SMALL, 1)
-STORED = sorted((SAMPLES / "certificates").glob("*.zip"))
+STORED = sorted((SAMPLES.parent / "certificates").glob("*.zip"))
 WITHOUT_SOLVERS = """
 import sys
 sys.modules.update(dict.fromkeys(["numba", "highspy", "scipy", "pyomo", "rfvlc_models"]))
@@ -176,10 +176,8 @@ def test_another_instance_is_named_before_any_proof_is_read(factor, status, monk
 
 def test_a_file_that_is_cut_short_or_has_a_changed_byte(tmp_path):
     result = solve(NETWORK, "joint", certificate="proof.zip")
-    whole, bound = (
-        (tmp_path / "proof.zip").read_bytes(),
-        check_certificate(NETWORK, result, "proof.zip"),
-    )
+    whole = (tmp_path / "proof.zip").read_bytes()
+    bound = check_certificate(NETWORK, result, "proof.zip")
     for end in range(0, len(whole), 97):
         with pytest.raises(InputError, match=r"^bad.zip: is damaged, cut short or no certificate"):
             check_certificate(NETWORK, result, written(tmp_path / "bad.zip", whole[:end]).name)
@@ -242,10 +240,8 @@ def test_an_oversized_certificate_is_neither_unpacked_nor_written(limit, monkeyp
 
 @given(arrays.arrays(np.dtype("i4"), 9), arrays.arrays(np.dtype("i8"), 0), arrays.arrays(float, 7))
 def test_every_number_comes_back_bit_for_bit(tmp_path_factory, small, none, floats):
-    path, stored = (
-        tmp_path_factory.mktemp("archive") / "a",
-        [small, none, floats, floats[::2], small],
-    )
+    path = tmp_path_factory.mktemp("archive") / "a"
+    stored = [small, none, floats, floats[::2], small]
     write_archive(path, {"request": {}, "instance": {}}, {"arrays": stored})
     with opened_certificate(path) as archive:
         read = archive.proof()["arrays"]

@@ -19,7 +19,8 @@ def test_solve_and_problem_take_every_flag():
         name: flag.default for name, flag in ALL_FLAGS.items()
     }
     fields = {field.name for field in dataclasses.fields(Problem) if field.init}
-    assert fields - {"instance", "seed", "memory", "_past"} == ALL_FLAGS.keys() - {"certify"}
+    no_flags = {"instance", "seed", "memory", "wants_certificate", "_past"}
+    assert fields - no_flags == ALL_FLAGS.keys() - {"certify"}
 
 
 @pytest.mark.parametrize("name", FLAGS)

@@ -99,6 +99,13 @@ def test_there_is_a_bound_however_short_the_time(objective, size):
     assert wrong_claims(planted, [result]) == {}
 
 
+def test_there_is_a_bound_if_time_ends_at_multipliers_whose_bound_overflows(counted_clock):
+    planted = draw(100072, "dense")
+    result = solve_problem(replace(planted.problem, time_limit_s=0.5), "global")
+    assert result.objective_bound is not None
+    assert wrong_claims(planted, [result]) == {}
+
+
 @pytest.mark.slow
 def test_crowded_picocells_are_proved_alike_on_one_core_and_on_two(monkeypatch):
     results = []

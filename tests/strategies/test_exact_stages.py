@@ -63,7 +63,7 @@ def best_by_enumeration(problem, assignment):
 @pytest.mark.parametrize("seed", [0, 1])
 def test_milp_matches_enumeration(kind, seed):
     problem = tiny_problem(kind, seed)
-    result, state, _ = solve_in_full(problem, "matching+milp+epa", {"milp.gap": 0})
+    _, result, state, _ = solve_in_full(problem, "matching+milp+epa", {"milp.gap": 0})
     assert result.status == "feasible"
     best = best_by_enumeration(problem, state.assignment)
     assert result.energy_efficiency_bpj == pytest.approx(best, rel=1e-7)
@@ -93,7 +93,7 @@ def hungry_network(sleep):
 @pytest.mark.parametrize("sleep", [False, True])
 def test_milp_follows_the_power_model(sleep):
     problem = Problem(hungry_network(sleep))
-    result, state, _ = solve_in_full(problem, "matching+milp+epa", {"milp.gap": 0})
+    _, result, state, _ = solve_in_full(problem, "matching+milp+epa", {"milp.gap": 0})
     best = best_by_enumeration(problem, state.assignment)
     assert result.energy_efficiency_bpj == pytest.approx(best, rel=1e-7)
     assert len(result.links.in_tier("vlc").ap) == 0 < state.assignment["vlc"].sum()

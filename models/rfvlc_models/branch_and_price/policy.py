@@ -83,6 +83,7 @@ def certify(search: Search, known: Allocation | None) -> None:
         search.gap = max(search.gap, policy.good_enough_gap)
         close_gap(search)
     effort.allow(0.0)
+    root.ensure_bound(search)
 
 
 def prove_optimal(search: Search, reference: primal.Reference) -> None:
@@ -102,6 +103,7 @@ def prove_optimal(search: Search, reference: primal.Reference) -> None:
             _improve_from_root(search)
     root.prove_wide_blocks(search, SMALLEST_GAP)
     close_gap(search)
+    root.ensure_bound(search)
 
 
 def _improve_from_root(search: Search) -> None:

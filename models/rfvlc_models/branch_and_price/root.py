@@ -22,8 +22,6 @@ def relax(search: Search) -> None:
     start = search.start if water_filled else search.incumbent
     guess = first_multipliers(search.master.relaxation, start) if start and start.value else None
     root = _generate(search, guess, share)
-    if root.centre is None and search.bound == math.inf:  # the time ran out before the first LP
-        root = _generate(search, plain_multipliers(search.master), share)
     may_count_links = not (search.finished or search.formulation.counted.any())
     if root.optimum and root.multipliers and may_count_links:
         counted = links_to_count(root.optimum.fractional, search.tuning)
@@ -33,6 +31,13 @@ def relax(search: Search) -> None:
             root = _generate(search, guess, share)
     if root.optimum and not search.finished:
         round_lp(search, root.optimum, carefully=not water_filled, widely=True)
+
+
+def ensure_bound(search: Search) -> None:
+    """For a search that ran out of time before any of its multipliers gave a finite bound."""
+    if search.bound == math.inf:
+        _generate(search, plain_multipliers(search.master), search.tuning.master.root_share)
+        prove_wide_blocks(search, search.gap)
 
 
 def relax_at_floor(search: Search, floor: float) -> ColumnGeneration:

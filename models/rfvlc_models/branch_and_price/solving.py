@@ -98,6 +98,8 @@ def _outcome(search: Search, stopped: Stop, gap: float) -> Outcome:
     flat, incumbent = search.flat, search.incumbent
     if incumbent and incumbent.value > max(search.bound, 0.0) * (1 + _ROUNDING):
         raise StrategyError("its bound excludes its own allocation; please report this fault")
+    wanted = flat.problem.wants_certificate
+    proof = partial(proof_of, flat, search.tree.grounds()) if wanted else None
     return outcome_of_search(
         allocation_of(flat, incumbent.plan) if incumbent else None,
         in_own_unit(flat, max(search.bound, 0.0)) if search.bound < math.inf else None,
@@ -106,9 +108,7 @@ def _outcome(search: Search, stopped: Stop, gap: float) -> Outcome:
         is_impossible=search.bound == -math.inf,
         users_to_serve=flat.min_served,
         gap=gap,
-        proof=partial(proof_of, flat, search.tree.grounds())
-        if flat.problem.wants_certificate
-        else None,
+        proof=proof,
     )
 
 

@@ -1,5 +1,5 @@
-"""The bound under OFDMA. Each module names its section of docs/proof.md.
+"""The bound under OFDMA. A table in docs/proof.md names the module for each of its sections.
 
-Read in this order: `network`, `objectives`, `relaxation`, `blocks`, `boxes`, `lattice`, `cliques`,
-`regions`, `single_links` and `tree`.
+Read in this order: `network`, `objectives`, `relaxation`, `clusters`, `blocks`, `boxes`, `lattice`,
+`cliques`, `regions`, `single_links` and `tree`.
 """

@@ -23,7 +23,7 @@ class Candidates(NamedTuple):
     kink: Floats
     power_price: Floats
     offset: Floats
-    size: Floats  # of the terms in its profit, for the allowance for rounding
+    offset_size: Floats  # of the terms in the offset, for the allowance for rounding
 
     def at(self, which: Ints | Bools) -> "Candidates":
         return Candidates._make(column[which] for column in self)
@@ -69,19 +69,15 @@ def blocks_of(
     network: Network, region: Region, aps: Ints, offered: Candidates, listed: Ints, any_user: bool
 ) -> Blocks:
     """With only the `listed` candidates. `any_user`: one user's link may stand in for another's."""
-    slot, slots = (
-        network.slot[offered.link],
-        np.arange(network.slots).reshape(network.aps, -1)[aps].T,
-    )
-    allowance = np.zeros(network.slots)
-    np.maximum.at(allowance, slot, ROUNDING * offered.size)
+    slots = np.arange(network.slots).reshape(network.aps, -1)[aps].T  # [subchannel, place]
+    allowance = _allowance(network, region, aps, offered)
     candidates, high = offered.at(listed), _useful_power(network, region, offered)
 
     others = offered.at(~np.isin(offered.name, candidates.name))
     own_slot = network.slot[others.link]
     is_idle_as_good = _most_profit(others, high[own_slot]) <= allowance[own_slot]
     others = others.at(~(is_idle_as_good & (region.low[own_slot] == 0)))
-    one, rival = _in_one_slot(network.slot[others.link], slot[listed])
+    one, rival = _in_one_slot(network.slot[others.link], network.slot[candidates.link])
     first, second = others.at(one), candidates.at(rival)
     stands_in = first.link == second.link
     if any_user:
@@ -106,15 +102,25 @@ def blocks_of(
     )
 
 
+def _allowance(network: Network, region: Region, aps: Ints, c: Candidates) -> Floats:
+    """[slot]: for rounding, from the largest terms that the profit of a candidate can have."""
+    slot, low = network.slot[c.link], region.low.reshape(network.aps, -1)
+    loud = aps[low[aps].any(axis=1)]
+    heard = network.cross_gain(c.link, loud) * low[loud].T[network.subchannel[c.link]]
+    gain = c.gain / (1 + heard.sum(axis=1))
+    # Past its water level, what a link pays outweighs the rounding of what it gains.
+    power = np.clip(water_level(c.per_nat, c.power_price, 1 / gain), 0, region.high[slot])
+    size = c.per_nat * (np.log1p(gain * power) + ROUNDING) + c.offset_size
+    allowance = np.zeros(network.slots)
+    np.maximum.at(allowance, slot, ROUNDING * size)
+    return allowance
+
+
 def _useful_power(network: Network, region: Region, c: Candidates) -> Floats:
     """[slot]: past its water level a link loses by more power, and so do all others."""
-    useful, level = (
-        region.low.copy(),
-        water_level(c.per_nat + c.per_capped_nat, c.power_price, 1 / c.gain),
-    )
-    np.maximum.at(
-        useful, network.slot[c.link], np.minimum(level, region.high[network.slot[c.link]])
-    )
+    useful, slot = region.low.copy(), network.slot[c.link]
+    level = water_level(c.per_nat + c.per_capped_nat, c.power_price, 1 / c.gain)
+    np.maximum.at(useful, slot, np.minimum(level, region.high[slot]))
     return useful
 
 
@@ -139,9 +145,8 @@ def _has_no_higher_sinr(
 ) -> Bools:
     """At any powers: gain · the rival's noise − the rival's gain · noise is linear in them."""
     gain, rivals_gain = one.gain[:, None], rival.gain[:, None] * (1 - ROUNDING)
-    per_watt = gain * network.cross_gain(rival.link, aps) - rivals_gain * network.cross_gain(
-        one.link, aps
-    )
+    heard, rival_heard = network.cross_gain(one.link, aps), network.cross_gain(rival.link, aps)
+    per_watt = gain * rival_heard - rivals_gain * heard
     most = (np.maximum(per_watt, 0) * high[network.subchannel[one.link]]).sum(axis=1)
     return (gain - rivals_gain)[:, 0] + most <= 0
 

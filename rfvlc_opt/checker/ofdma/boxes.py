@@ -41,9 +41,8 @@ class Terms(NamedTuple):
     offset: Floats
 
     def value(self, power: Floats) -> Floats:
-        return (
-            self.per_nat * np.log1p(power / self.noise_over_gain) - self.price * power + self.offset
-        )
+        nats = np.log1p(power / self.noise_over_gain)
+        return self.per_nat * nats - self.price * power + self.offset
 
 
 def bounds_by_boxes(blocks: Blocks, hints: Hints) -> Floats:
@@ -67,9 +66,8 @@ def bounds_by_boxes(blocks: Blocks, hints: Hints) -> Floats:
         low, high = boxes.low[..., None], boxes.high[..., None]
         peak = np.clip(water_level(terms.per_nat, terms.price, terms.noise_over_gain), low, high)
         of_candidate = np.where(boxes.alive != _NONE, terms.value(peak), NOTHING)
-        of_ap = np.maximum(
-            of_candidate.max(axis=2, initial=NOTHING), np.where(boxes.low == 0, 0, NOTHING)
-        )
+        of_idling = np.where(boxes.low == 0, 0, NOTHING)
+        of_ap = np.maximum(of_candidate.max(axis=2, initial=NOTHING), of_idling)
         bound, step = of_ap.sum(axis=1), step_of[boxes.origin]
         boxes = boxes._replace(bound=np.minimum(boxes.bound, bound))
         own_cutoff = cutoff[step]
@@ -85,10 +83,8 @@ def bounds_by_boxes(blocks: Blocks, hints: Hints) -> Floats:
 
 
 def _first_boxes(blocks: Blocks) -> Boxes:
-    (subchannels, aps), slot = (
-        blocks.low.shape,
-        blocks.subchannel * blocks.low.shape[1] + blocks.place,
-    )
+    subchannels, aps = blocks.low.shape
+    slot = blocks.subchannel * aps + blocks.place
     order, counts = np.argsort(slot), np.bincount(slot, minlength=subchannels * aps)
     alive = np.full((subchannels * aps, counts.max()), _NONE)
     alive[np.arange(counts.max()) < counts[:, None]] = order
@@ -154,9 +150,8 @@ def _halves(blocks: Blocks, boxes: Boxes, split: Ints, subject: Ints, cut: Float
     # A block lies within one tier, where a user has one AP at most.
     box, used = np.flatnonzero(split == ON_CANDIDATE), subject[split == ON_CANDIDATE, None, None]
     alive = boxes.alive[box]
-    is_rival = (blocks.place[alive] == blocks.place[used]) | (
-        blocks.user[alive] == blocks.user[used]
-    )
+    has_same_ap = blocks.place[alive] == blocks.place[used]
+    is_rival = has_same_ap | (blocks.user[alive] == blocks.user[used])
     first.alive[box] = np.where(is_rival & (alive != used), _NONE, alive)
     second.alive[box] = np.where(alive == used, _NONE, alive)
 

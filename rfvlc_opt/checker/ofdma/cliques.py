@@ -74,12 +74,10 @@ def _take_step(
 
 
 def _half(node: Node, ap: int, level: float, is_above: bool) -> Node:
-    cliques = [
-        Clique(
-            aps, levels[:, (levels[aps.index(ap)] >= level) == is_above] if ap in aps else levels
-        )
-        for aps, levels in node.cliques
-    ]
+    cliques = []
+    for aps, levels in node.cliques:
+        kept = (levels[aps.index(ap)] >= level) == is_above if ap in aps else slice(None)
+        cliques.append(Clique(aps, levels[:, kept]))
     return node._replace(cliques=cliques)
 
 

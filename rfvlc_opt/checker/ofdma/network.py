@@ -40,10 +40,8 @@ class Network:
         self.slots = self.aps * self.subchannels
         self.objective = OBJECTIVES[problem.objective]
         self.min_served = self.users if self.objective.needs_all_served else problem.users_to_serve
-        self.min_rate, self.user_weight = (
-            instance.min_rate_bps / rate_unit_bps,
-            instance.user_weight,
-        )
+        self.min_rate = instance.min_rate_bps / rate_unit_bps
+        self.user_weight = instance.user_weight
 
         self.tier = np.repeat(range(len(self._tiers)), [tier.aps for tier in self._tiers])  # [ap]
         self._in_tier = np.array([ap for _, ap in instance.aps])

@@ -33,9 +33,7 @@ class Terms(NamedTuple):
     rate_price: Floats | float  # [user, cardinality], or what broadcasts to that
     reward: Floats | float
     bound_from: Callable[[float], float]
-    least_value: (
-        float  # of any feasible allocation with a link; a bound below it shows there is none
-    )
+    least_value: float  # of a feasible allocation with a link. A lower bound shows there is none
 
 
 def no_objective(network: Network, choice: Choice) -> Terms:
@@ -70,9 +68,7 @@ def power(network: Network, choice: Choice) -> Terms:
 def proportional_fair(network: Network, choice: Choice) -> Terms:
     """The reward is the most of ln t − ω · t, which peaks at t = 1 / ω."""
     most = network.most_rate(network.pair, network.weight * network.most_nats)
-    best = np.minimum(
-        np.maximum(1 / np.abs(choice.omega), choice.least_rate[:, None]), most[:, None]
-    )
+    best = np.clip(1 / np.abs(choice.omega), choice.least_rate[:, None], most[:, None])
     reward = np.log(best) - choice.omega * best
     reward += ROUNDING * (1 + np.abs(np.log(best)) + choice.omega * best)
     least = np.exp(np.log(choice.least_rate).mean())

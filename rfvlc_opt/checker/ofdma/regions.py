@@ -39,10 +39,8 @@ def halves(network: Network, region: Region, step: Hints) -> list[Region]:
             no.most_links[user] = min(region.most_links[user], links)
         case "power":
             slot, power = index(step, "subject", network.slots), number(step, "level")
-            yes.low[slot], no.high[slot] = (
-                max(region.low[slot], power),
-                min(region.high[slot], power),
-            )
+            yes.low[slot] = max(region.low[slot], power)
+            no.high[slot] = min(region.high[slot], power)
         case other:
             require(False, f"on: there is no split on {other!r}")
     return [yes, no]
@@ -96,12 +94,8 @@ def _with_links(
     network: Network, region: Region, link: Ints, sinr: Floats, noise: Floats, signal: Floats
 ) -> Region:
     """`region` with these links in use, each at this SINR or more."""
-    slot, q, low, high = (
-        network.slot[link],
-        network.subchannel[link],
-        region.low.copy(),
-        region.high.copy(),
-    )
+    slot, q = network.slot[link], network.subchannel[link]
+    low, high = region.low.copy(), region.high.copy()
     claims = np.bincount(slot, minlength=network.slots)
     allowed = region.allowed & (claims[network.slot] == 0)
     allowed[link] = claims[slot] == 1  # a slot that two links need is left with neither

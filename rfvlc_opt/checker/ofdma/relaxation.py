@@ -21,7 +21,7 @@ from rfvlc_opt.checker.hints import (
     sparse,
     with_rounding,
 )
-from rfvlc_opt.checker.ofdma.blocks import Candidates, water_level
+from rfvlc_opt.checker.ofdma.blocks import Candidates
 from rfvlc_opt.checker.ofdma.clusters import bounds_of_blocks
 from rfvlc_opt.checker.ofdma.network import Network, Region
 from rfvlc_opt.checker.ofdma.objectives import TERMS, Choice, Terms, no_objective
@@ -65,7 +65,7 @@ def bound_by_multipliers(network: Network, region: Region, min_rate: Floats, hin
     users = _user_terms(network, region, cardinalities, m, terms)
     if users.min() == NOTHING:
         return NOTHING
-    candidates = _candidates(network, region, cardinalities, m, terms, min_rate, hints)
+    candidates = _candidates(network, cardinalities, m, terms, min_rate, hints)
     blocks = bounds_of_blocks(network, region, candidates, hints["clusters"])
     if blocks.min() == NOTHING:
         return NOTHING
@@ -90,8 +90,9 @@ def _cardinalities(network: Network, region: Region, counted: Ints) -> Cardinali
     fits = np.where(
         network.is_rf[:, None], (has_rf | ~is_exact)[user], ~(has_rf & network.hybrid)[user]
     )
-    has_copy, has_any = fits & is_open[user] & region.allowed[:, None], np.zeros_like(is_open)
+    has_copy = fits & is_open[user] & region.allowed[:, None]
     link, cardinality = np.nonzero(has_copy)
+    has_any = np.zeros_like(is_open)
     has_any[user[link], cardinality] = True
     return Cardinalities(links, exists, has_any, has_copy)
 
@@ -118,9 +119,8 @@ def _user_terms(
     network: Network, region: Region, cardinalities: Cardinalities, m: Multipliers, terms: Terms
 ) -> Floats:
     """[user]: the best of being unserved, and of one cardinality with an AP in either class."""
-    of_cardinality = (
-        terms.reward - m.min_rate * (1 - TOLERANCE) - m.link_count * cardinalities.links
-    )
+    paid = m.min_rate * (1 - TOLERANCE) + m.link_count * cardinalities.links
+    of_cardinality = terms.reward - paid
     best = of_cardinality.max(axis=1, where=cardinalities.is_open, initial=NOTHING)
     of_pair = network.by_pair(network.pair, m.link * region.allowed)
     of_pair += m.pair_budget * (1 + TOLERANCE) - m.wake
@@ -142,7 +142,6 @@ def _ap_terms(network: Network, region: Region, m: Multipliers, terms: Terms) ->
 
 def _candidates(
     network: Network,
-    region: Region,
     cardinalities: Cardinalities,
     m: Multipliers,
     terms: Terms,
@@ -152,7 +151,7 @@ def _candidates(
     """A link's coverage is min(rate / min_rate, 1), or either argument, which is no less."""
     link, cardinality = np.nonzero(cardinalities.has_copy)
     ap, user, weight = network.ap[link], network.user[link], network.weight[link]
-    kink, gain = min_rate[user] / weight, network.gain[link]
+    kink = min_rate[user] / weight
     is_whole = np.isin(network.name, indices(hints, "whole"))[link] | (min_rate[user] == 0)
     is_uncapped = np.isin(network.name, indices(hints, "uncapped"))[link]
     per_coverage = m.min_rate[user, cardinality] + m.pair_rate[ap, user]
@@ -162,18 +161,14 @@ def _candidates(
     for_budgets = (m.budget[ap] + m.pair_budget[ap, user]) / network.budget[ap]
     paid = m.link[link] + m.slot[ap, network.subchannel[link]]
     for_count = m.link_count[user, cardinality] * network.is_rf[link]
-    power_price = terms.power_price * network.slope[ap] + for_budgets
-    # Past its water level, what a link pays outweighs the rounding of what it gains.
-    level = water_level(per_nat, power_price, 1 / gain)
-    nats = np.log1p(gain * np.clip(level, 0, region.high[network.slot[link]])) + ROUNDING
     return Candidates(
         name=network.name[link] * cardinalities.has_copy.shape[1] + cardinality,
         link=link,
-        gain=gain,
+        gain=network.gain[link],
         per_nat=per_nat,
         per_capped_nat=for_covering * ~is_uncapped,
         kink=kink,
-        power_price=power_price,
+        power_price=terms.power_price * network.slope[ap] + for_budgets,
         offset=for_count + per_coverage * is_whole - paid,
-        size=per_nat * nats + per_coverage + paid + np.abs(for_count),
+        offset_size=np.abs(for_count) + per_coverage + paid,
     )

@@ -27,16 +27,13 @@ def bound_by_tangents(network: Network, region: Region, hints: Hints) -> float:
     # [user, user]: the slope of β · ln R by the logarithm of each power.
     slope = (beta * sinr / (1 + sinr) / nats)[:, None] * (np.eye(users) - heard / noise[:, None])
     steps = np.log(region.low[slot] / power), np.log(region.high[slot] / power)
-    log_rates = (
-        np.log(network.min_rate * (1 - TOLERANCE)),
-        np.log(network.weight[link] * network.most_nats[link]),
-    )
+    rates = network.min_rate * (1 - TOLERANCE), network.weight[link] * network.most_nats[link]
     error = ROUNDING * np.abs(slope).sum(axis=0)
     terms = np.concatenate(
         [
             beta * np.log(network.weight[link] * nats),
             np.maximum(*(_most(slope.sum(axis=0) + sign * error, *steps) for sign in (-1, 1))),
-            _most(1 - beta, *log_rates),
+            _most(1 - beta, *np.log(rates)),
         ]
     )
     return np.exp(with_rounding(terms.sum(), np.abs(terms).sum() + beta.sum()) / users)

@@ -1,4 +1,4 @@
-"""The bound under time sharing. Each module names its section of docs/time-sharing-proof.md.
+"""The bound under time sharing. A table in docs/time-sharing-proof.md names each section's module.
 
-Read in this order: `network`, `hosts`, `relaxation` and `tree`.
+Read in this order: `rounding`, `network`, `purchases`, `goals`, `hosts`, `relaxation` and `tree`.
 """

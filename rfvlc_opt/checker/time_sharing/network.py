@@ -78,9 +78,8 @@ class Network:
         is_harmless = not self.has_handovers or self.factor[1] >= self.factor[2]
         # A link that carries nothing is then of use only to be counted, or for the next step. With
         # free shares any link is counted at no cost, so one that carries is as good.
-        is_counted = (
-            (self.min_rate == 0) & (self.problem.min_served > 0) & (not self.needs_all_served)
-        )
+        counts_users = self.problem.min_served > 0 and not self.needs_all_served
+        is_counted = (self.min_rate == 0) & counts_users
         is_counted = is_counted & (self.is_equal | ~carries.any(axis=1, keepdims=True))
         is_of_use = carries | is_counted | self._may_ease_handover(carries) | (not is_harmless)
         is_open = (self.may_link & is_of_use) | ~self.is_ap[:, None]
@@ -91,9 +90,8 @@ class Network:
             loses_nothing = (self.min_rate == 0) | (self.most_idle == 0)
             is_open[:, -1] &= ~(is_open[:, self.no_host + 1 : -1].any(axis=1) & loses_nothing)
             if self.has_handovers:
-                is_open[:, self.no_host] &= ~(
-                    is_open[:, : self.no_host].any(axis=1) & loses_nothing
-                )
+                may_have_host = is_open[:, : self.no_host].any(axis=1)
+                is_open[:, self.no_host] &= ~(may_have_host & loses_nothing)
         loads = self.steps, self.rows
         return Region(is_open, np.zeros(loads, np.int64), np.full(loads, self.users))
 

@@ -48,9 +48,8 @@ def worth(users: Users, host: Offer, top_up: Offer) -> Floats:
     utility = np.log(carried) if users.weight is None else users.weight * carried
     # A rate that was bought to equal the least one may be rounded to just below it.
     utility = np.where(rate >= users.least_rate * (1 - ROUNDING), utility, NOTHING)
-    paid = host.price * (host.least_share + of_host) + top_up.price * (
-        top_up.least_share + of_top_up
-    )
+    paid = host.price * (host.least_share + of_host)
+    paid = paid + top_up.price * (top_up.least_share + of_top_up)
     allowance = ROUNDING * (np.abs(np.where(utility > NOTHING, utility, 0)) + paid)
     return utility - paid + allowance - host.fee - top_up.fee
 

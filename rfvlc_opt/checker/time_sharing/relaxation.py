@@ -47,12 +47,8 @@ class Step:
         prices: Prices,
         hints: Hints,
     ) -> None:
-        self.network, self.users, self.prices, self.is_open = (
-            network,
-            users,
-            prices,
-            region.is_open[0],
-        )
+        self.network, self.users, self.prices = network, users, prices
+        self.is_open = region.is_open[0]
         options = [self.is_open[side].sum(axis=0) for side in (network.is_host, ~network.is_host)]
         is_certain = self.is_open & (np.where(network.is_host[:, None], *options) == 1)
         self._state = np.where(is_certain, IN, OPEN)
@@ -125,9 +121,8 @@ class Step:
         host, nothing = self._hosts[-1], np.zeros(1)
         top_ups = Offer._make(column[: -len(self._fee)] for column in host.top_ups)
         with_top_up = host._replace(top_ups=top_ups).profit(nothing, nothing, nothing)[0]
-        may_idle = self.is_open[-1, self.is_open[self.network.no_host]] & (
-            self.network.most_idle > 0
-        )
+        needs_no_top_up = self.is_open[-1, self.is_open[self.network.no_host]]
+        may_idle = needs_no_top_up & (self.network.most_idle > 0)
         idle = np.where(may_idle, -self.prices.of_time[-1] - host.price, NOTHING)
         return np.maximum(with_top_up, idle)
 
@@ -145,9 +140,8 @@ class Step:
         fee = np.where(self.most_load[:, None] > 0, self._fee, np.inf)
         of_row = ((one * network.is_ap)[:, None] for one in (self.prices.of_time, least, most))
         columns = np.broadcast_arrays(self._capacity, fee, *of_row)
-        return Offer._make(
-            np.vstack(list(one[:, ~network.is_host].swapaxes(0, 1))) for one in columns
-        )
+        of_top_ups = (one[:, ~network.is_host].swapaxes(0, 1) for one in columns)
+        return Offer._make(map(np.concatenate, of_top_ups))
 
 
 def _arrivals(

@@ -42,11 +42,8 @@ def bound(problem: Problem, proof: Hints) -> float:
         found = min(found, _by_step_trees(goal, region, proof))
     # A window bounds the trace under max-min. Otherwise it can only show that all is in vain.
     in_vain = found <= (0.0 if problem.objective == PROPORTIONAL_FAIR else NOTHING)
-    return (
-        found
-        if end - first == network.steps or problem.objective == MAX_MIN or in_vain
-        else math.inf
-    )
+    bounds_trace = end - first == network.steps or problem.objective == MAX_MIN or in_vain
+    return found if bounds_trace else math.inf
 
 
 def _by_assignment(goal: Goal, proof: Hints) -> float:
@@ -57,10 +54,8 @@ def _by_assignment(goal: Goal, proof: Hints) -> float:
     network = goal.network
     is_plain = not network.has_top_ups and goal.end == goal.first + 1
     require(goal.objective == PROPORTIONAL_FAIR and is_plain, "method: it is no assignment")
-    price, load = (
-        numbers(proof, "prices", network.no_host, 1, least=-LARGEST),
-        np.arange(network.users + 1),
-    )
+    price = numbers(proof, "prices", network.no_host, 1, least=-LARGEST)
+    load = np.arange(network.users + 1)
     of_users = (np.log(network.capacity[goal.first, : network.no_host]) - price).max(axis=0)
     of_hosts = (load * (price - np.log(np.maximum(load, 1)))).max(axis=1)
     terms = np.append(of_users, of_hosts)
@@ -125,10 +120,8 @@ def _halves(network: Network, region: Region, hints: Hints) -> list[Region]:
     yes, no = region.copy(), region.copy()
     t, row = index(hints, "in_step", len(region.is_open)), index(hints, "row", network.rows)
     if "user" in hints:
-        user, is_rival = (
-            index(hints, "user", network.users),
-            network.is_host == network.is_host[row],
-        )
+        user = index(hints, "user", network.users)
+        is_rival = network.is_host == network.is_host[row]
         is_rival[row] = False
         yes.is_open[t, is_rival, user], no.is_open[t, row, user] = False, False
     else:

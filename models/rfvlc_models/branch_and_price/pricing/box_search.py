@@ -166,10 +166,8 @@ def _link_step(step: Record, origins: Ints, depth: int, box: Box) -> None:
         step.split, origins[depth] = ONLY_SHRINK, first_half
     else:
         first_waits = step.split == ON_POWER and box.aps[step.subject].low < step.cut
-        origins[depth], origins[depth + 1] = (
-            first_half + (not first_waits),
-            first_half + first_waits,
-        )
+        origins[depth] = first_half + (not first_waits)
+        origins[depth + 1] = first_half + first_waits
 
 
 @kernel

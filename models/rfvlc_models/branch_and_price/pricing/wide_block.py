@@ -147,9 +147,8 @@ class WideBlockProof:
         return self._climbing_work + self._box_work + self._lattice_work
 
     def _is_within(self, tolerance: float) -> bool:
-        return (
-            self.block.bound <= self.block.best_profit + tolerance or self.block.bound == -math.inf
-        )
+        bound = self.block.bound
+        return bound <= self.block.best_profit + tolerance or bound == -math.inf
 
     def _is_surprised(self) -> bool:
         """Far better columns call for new multipliers, and then this proof would be of no use."""
