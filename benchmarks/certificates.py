@@ -1,8 +1,8 @@
 """What certificates cost, and whether they hold.
 
-    python benchmarks/certificates.py [paper] [office] [honest] [changed] [--first-seed 7000]
+    python benchmarks/certificates.py [paper] [office] [shares] [honest] [changed] [--first-seed N]
 
-`paper` and `office` run each solve with and without a certificate, and then the command `check`.
+The first three run each solve with and without a certificate, and then the command `check`.
 `honest` checks the certificates of small problems on every scale, and `changed` forges them.
 """
 
@@ -65,10 +65,26 @@ def costs(network: str, drops: int, time_limit_s: float | None, first_seed: int)
     for objective, sleep in REQUESTS:
         scenario = Scenario(network, **(SLEEP[network] if sleep else {}))
         request = {"objective": objective, "time_limit_s": time_limit_s}
-        runs = [_costs(scenario, first_seed + drop, request) for drop in range(drops)]
-        megabytes, check_s, check_mb, with_s, without_s, *gaps = zip(*runs, strict=True)
-        most = max(megabytes), max(check_s), max(check_mb), sum(with_s) / sum(without_s)
-        yield [objective + ", with sleep" * sleep, drops, *most, *map(statistics.median, gaps)]
+        yield _row(objective + ", with sleep" * sleep, scenario, drops, first_seed, request)
+
+
+def costs_of_time_sharing(first_seed: int) -> Rows:
+    scenarios = {
+        "drop": Scenario("tdma-office", users=50),
+        "trace": Scenario("tdma-office", users=30, steps=40),
+    }
+    for name, scenario in scenarios.items():
+        for objective in ("satisfaction", "proportional-fair"):
+            request = {"objective": objective, "time_limit_s": 10}
+            _costs(scenario, 0, request | {"time_limit_s": 2})  # loads the kernels
+            yield _row(f"{name}, {objective}", scenario, 3, first_seed, request)
+
+
+def _row(name: str, scenario: Scenario, drops: int, first_seed: int, request: dict) -> list[object]:
+    runs = [_costs(scenario, first_seed + drop, request) for drop in range(drops)]
+    megabytes, check_s, check_mb, with_s, without_s, *gaps = zip(*runs, strict=True)
+    most = max(megabytes), max(check_s), max(check_mb), sum(with_s) / sum(without_s)
+    return [name, drops, *most, *map(statistics.median, gaps)]
 
 
 def _costs(scenario: Scenario, seed: int, request: dict) -> list[float]:
@@ -157,6 +173,7 @@ def changed(first_seed: int) -> Rows:
 TABLES = {
     "paper": (lambda seed: costs("paper", 6, None, seed), COSTS),
     "office": (lambda seed: costs("office", 2, 60, seed), COSTS),
+    "shares": (costs_of_time_sharing, COSTS),
     "honest": (honest, ("problems".ljust(28), "draws", "impossible", "refused")),
     "changed": (changed, ("problems", "changes", "followed", "past the optimum")),
 }

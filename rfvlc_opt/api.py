@@ -4,12 +4,11 @@ import logging
 from collections.abc import Mapping
 from numbers import Integral
 from os import PathLike
-from pathlib import Path
 from typing import Any, Literal
 
-from rfvlc_opt.files import Source, as_instance, load_links, require_not_input, require_writable
+from rfvlc_opt.files import Source, as_instance, load_links
 from rfvlc_opt.files.audit import audit
-from rfvlc_opt.files.certificates import save_certificate
+from rfvlc_opt.files.certificates import require_free_for_certificate, save_certificate
 from rfvlc_opt.files.results import read_result_fields
 from rfvlc_opt.problem.allocation import Allocation
 from rfvlc_opt.problem.objectives import EFFICIENCY
@@ -46,10 +45,7 @@ def solve(
     does so too, and names a file for a proof of it that `check_certificate` can check.
     """
     if certificate is not None:
-        require_writable(certificate)
-        require_not_input(
-            Path(certificate), Path(source) if isinstance(source, str | PathLike) else None, {}
-        )
+        require_free_for_certificate(certificate, source, {}, fix)
     solved = solve_request(
         source,
         strategy,

@@ -113,9 +113,9 @@ def _list(label: str, lines: list[str]) -> None:
 
 def _proved_in_words(problem: Problem, scored: Evaluation, proved: Proved) -> str:
     objective = OBJECTIVES[problem.objective]
-    terms = ["--hybrid"] * problem.hybrid + [f"--min-served {problem.min_served}"] * bool(
-        problem.min_served
-    )
+    terms = ["--hybrid"] if problem.hybrid else []
+    if problem.min_served:
+        terms.append(f"--min-served {problem.min_served}")
     if problem.fix is not None:
         terms.append(f"only the {number_of(len(problem.fix), 'link')} of --fix")
     proves = "The certificate proves" + (f", with {' and '.join(terms)}," if terms else "")

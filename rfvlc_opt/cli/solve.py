@@ -20,8 +20,7 @@ from rfvlc_opt.files import (
     result_to_document,
     save_result,
 )
-from rfvlc_opt.files.certificates import save_certificate
-from rfvlc_opt.support.errors import InputError
+from rfvlc_opt.files.certificates import require_free_for_certificate, save_certificate
 
 
 class _Solve(click.Command):
@@ -72,14 +71,7 @@ def command(
         require_writable(output, RESULT_SUFFIXES)
         require_not_input(output, source, settings)
     if certificate:
-        require_writable(certificate)
-        require_not_input(certificate, source, settings)
-        if certificate.resolve() in (
-            path.resolve() for path in (output, plot, request["fix"]) if path
-        ):
-            raise InputError(
-                f"{certificate}: is named twice; the certificate needs a file of its own"
-            )
+        require_free_for_certificate(certificate, source, settings, output, plot, request["fix"])
     if plot:
         from rfvlc_opt.plotting.result import plot_result
         from rfvlc_opt.plotting.style import SUFFIXES

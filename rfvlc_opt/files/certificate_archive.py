@@ -22,6 +22,7 @@ from rfvlc_opt.support.limits import MAX_ARRAY_BYTES, MAX_PROOF_BYTES, require_a
 _HEADER, _PROOF = "header.json", "proof.json"
 _TYPES = ("i4", "i8", "f8")  # a member's suffix
 _MEMBER_LENGTH = 2**20  # numbers, after which the next member begins
+_EFFORT = 4  # of the compression. The default takes twice as long, to save 3%
 _DAMAGE = (
     EOFError,
     LookupError,
@@ -36,7 +37,7 @@ _DAMAGE = (
 
 def write_archive(path: FilePath, header: dict[str, Any], proof: dict[str, Any]) -> None:
     with replacing(path, rescue=True) as scratch:
-        with zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        with zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=_EFFORT) as archive:
             header = {"format": CERTIFICATE, "version": VERSION, **header}
             archive.writestr(_HEADER, json.dumps(header, indent=1))
             members = _Members(archive)

@@ -4,12 +4,16 @@ import logging
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rfvlc_opt.checker.hints import require
+from rfvlc_opt.files.atomic import require_writable
 from rfvlc_opt.files.certificate_archive import opened_certificate, write_archive
+from rfvlc_opt.files.inputs import require_not_input
 from rfvlc_opt.files.paths import FilePath
 from rfvlc_opt.files.result_links import link_entries, links_from
 from rfvlc_opt.problem.allocation import Allocation, digest_of_links
@@ -19,7 +23,7 @@ from rfvlc_opt.problem.instance_fields import NETWORK_KEYS, fields_of_tier
 from rfvlc_opt.problem.objectives import EFFICIENCY
 from rfvlc_opt.problem.request import Problem
 from rfvlc_opt.running.solving import Solved
-from rfvlc_opt.support.errors import CertificateError
+from rfvlc_opt.support.errors import CertificateError, InputError
 from rfvlc_opt.support.progress import ticking
 
 if TYPE_CHECKING:
@@ -28,6 +32,18 @@ if TYPE_CHECKING:
 _REQUEST_KEYS = [name for name, flag in ALL_FLAGS.items() if flag.changes_problem and name != "fix"]
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples give each entry a weight of its own
 log = logging.getLogger("rfvlc.files")
+
+
+def require_free_for_certificate(
+    path: FilePath, source: object, settings: Mapping[str, Any], *others: object
+) -> None:
+    """Before the work: it can be written, and is neither the input nor one of the `others`."""
+    require_writable(path)
+    read = Path(source) if isinstance(source, str | PathLike) else None
+    require_not_input(Path(path), read, settings)
+    taken = [Path(other).resolve() for other in others if isinstance(other, str | PathLike)]
+    if Path(path).resolve() in taken:
+        raise InputError(f"{path}: is named twice; the certificate needs a file of its own")
 
 
 def save_certificate(solved: Solved, path: FilePath) -> None:
@@ -105,16 +121,14 @@ def _require_same_instance(instance: Instance, stored: Mapping[str, Any]) -> Non
     for name in {**own, **stored}:
         one, other = own.get(name, []), stored.get(name)
         is_same = (
-            isinstance(other, list)
-            and len(one) == len(other)
-            and all(
-                type(b) in (int, float)
-                and abs(b) < 1e300
-                and math.isclose(a, b, rel_tol=1e-13, abs_tol=1e-7)
-                for a, b in zip(one, other, strict=True)
-            )
+            isinstance(other, list) and len(one) == len(other) and all(map(_agree, one, other))
         )
         require(is_same, f"it is for another instance: {name} differs")
+
+
+def _agree(own: float, stored: Any) -> bool:
+    is_number = type(stored) in (int, float) and abs(stored) < 1e300  # JSON's may fit no float
+    return is_number and math.isclose(own, stored, rel_tol=1e-13, abs_tol=1e-7)
 
 
 def _with_same_request(

@@ -280,6 +280,12 @@ def test_no_other_file_is_lost_to_a_certificate(name):
     assert done.exit_code == 2 and done.output.startswith(f"Error: {name}: ")
 
 
+def test_nor_is_the_file_of_fixed_links_in_python():
+    save_result(solve(NETWORK, "joint"), "links.csv")
+    with pytest.raises(InputError, match=r"links\.csv: is named twice"):
+        solve(NETWORK, "joint", fix="links.csv", certificate="links.csv")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("stored", STORED, ids=lambda path: path.stem)
 def test_stored_certificates_hold_without_numba_highs_or_the_models(stored):

@@ -4,7 +4,7 @@ Without a certificate, its truth rests on this package, on `flat`, on Numba, and
 take its steps in the right order. Multipliers, clusters, splits, knots, cliques, messages and
 cutoffs are hints: a poor one only loosens the bound.
 
-Read in this order: `blocks`, `cardinalities`, `region`, `propagation`,
-`objectives`, `lagrangian`, `single_links` and `tree`. Then come two ways to bound one block: `box`
-with `box_stack`, and `lattice` with `cliques` and `lattice_tree`.
+Read in this order: `blocks`, `cardinalities`, `region`, `propagation`, `objectives`, `lagrangian`,
+`single_links` and `tree`. Then come two ways to bound one block: `box` with `box_stack`, and
+`lattice` with `cliques` and `lattice_tree`.
 """

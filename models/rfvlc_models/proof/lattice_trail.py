@@ -49,5 +49,16 @@ class LatticeTrail:
         unit = max(lost / (self._aps * len(messages)), self._aps * largest / _MOST_UNITS)
         units = np.maximum(np.ceil(messages / unit), -_MOST_UNITS)
         step = {"step": "messages", "states": self._number[states], "unit": unit}
-        trail.steps.append(step | {"messages": units.astype(np.int32).ravel()})
+        trail.steps.append(step | {"messages": units.astype(np.int32)})
         return units * unit
+
+    def coarsen_last_messages(self, trail: Trail, slack: Floats, above_cutoff: float) -> None:
+        """Round them further up, so that they pack a quarter smaller.
+
+        No state passes its AP's best, and one that was dropped still is. So the bound cannot rise.
+        """
+        step = trail.steps[-1]
+        room = slack - np.where(slack > above_cutoff, max(above_cutoff, 0.0), 0.0)
+        for_each = np.clip(room / step["unit"] / len(step["messages"]), 1, _MOST_UNITS)
+        multiple = 2 ** np.log2(for_each).astype(np.int32)
+        step["messages"] = -(-step["messages"] // multiple) * multiple

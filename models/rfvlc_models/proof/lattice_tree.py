@@ -97,6 +97,8 @@ class LatticeTree:
         if self.trail:
             rounded_up = partial(self.trail.note_messages, node.trail, node.labels.states, cutoff)
         value, slack = bound_of(self.lattice, self.cliques, node.labels, messages, rounded_up)
+        if self.trail and value > -math.inf:
+            self.trail.coarsen_last_messages(node.trail, slack.state, value - cutoff)
         node = node._replace(bound=min(node.bound, value), messages=messages)
         if value > cutoff:
             self._set_aside = max(self._set_aside, cutoff)

@@ -56,6 +56,5 @@ def descend_by_adam(
             break
         adam.move(length * question.unit)
     probe.price_vector[probe.moving] = best_point
-    return unmixed(best, probe.price_vector, relaxation)._replace(
-        taken=mixed, precision=best_precision
-    )
+    relaxed = unmixed(best, probe.price_vector, relaxation)
+    return relaxed._replace(taken=mixed, precision=best_precision)

@@ -132,9 +132,8 @@ def _solved(priced: Priced, work: Workspace, step: int, cases: Records) -> tuple
     if relaxation.is_knapsack:
         return np.nan_to_num(cases["earned"], neginf=0.0).tolist(), was_taken
     has_time = cases["host"] != relaxation.no_host
-    return [
-        _nested(iter(own)) if is_ap else 0 for own, is_ap in zip(splits, has_time, strict=True)
-    ], was_taken
+    hints = [_nested(iter(own)) if has_time[case] else 0 for case, own in enumerate(splits)]
+    return hints, was_taken
 
 
 def _nested(splits: Iterator[float]) -> Any:

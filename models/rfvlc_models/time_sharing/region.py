@@ -119,9 +119,8 @@ def part_of(network: Network, region: Region, decision: Decision) -> Region:
         part.most_load[step, row] = load
     elif yes:
         after_hosts = network.no_host + 1
-        part.is_open[
-            slice(after_hosts) if row < after_hosts else slice(after_hosts, None), user
-        ] = False
+        side = slice(after_hosts) if row < after_hosts else slice(after_hosts, None)
+        part.is_open[side, user] = False
         part.is_open[row, user] = True
     else:
         part.is_open[row, user] = False

@@ -28,11 +28,8 @@ def with_files_stored(folder: Path, row: Row) -> Row:
     network = f"{SUBFOLDER}/network-{hashlib.sha256(files[NETWORK]).hexdigest()[:16]}{NETWORK}"
     with naming(folder / SUBFOLDER):
         (folder / SUBFOLDER).mkdir(exist_ok=True)
-    for suffix, name in (
-        (NETWORK, network),
-        (RESULT, stem + RESULT),
-        (CERTIFICATE, stem + CERTIFICATE),
-    ):
+    names = {NETWORK: network, RESULT: stem + RESULT, CERTIFICATE: stem + CERTIFICATE}
+    for suffix, name in names.items():
         with replacing(folder / name) as scratch:
             scratch.write_bytes(files[suffix])
     others = {key: value for key, value in row.items() if key != FILES}
@@ -46,13 +43,15 @@ def check_folder(path: Path) -> tuple[int, list[str]]:
         raise InputError(f"{path}: holds no {MANIFEST}, so it is not a study's folder")
     if not design.keeps_certificates:
         raise InputError(f"{path}: its study keeps no certificates; run it with --certificates")
-    for cell, name in {cell: name for name, cell in reversed(design.named_cells().items())}.items():
+    first_names: dict[str, str] = {}  # curves can share a cell
+    for name, cell in design.named_cells().items():
+        first_names.setdefault(cell, name)
+    for cell, name in first_names.items():
         for drop, row in enumerate(folder.rows(cell, design.drops)):
             if row and any(key in row for key in _CLAIMS):
                 checked += 1
-                faults += [
-                    f"{name}, drop {drop}: {one}" for one in _faults(path, design, cell, row)
-                ]
+                for fault in _faults(path, design, cell, row):
+                    faults.append(f"{name}, drop {drop}: {fault}")
                 heartbeat("checked %d rows", checked)
     return checked, faults
 
