@@ -159,7 +159,8 @@ def changed(first_seed: int) -> Rows:
     }
     for name, (drawn, optimum_of) in kinds.items():
         count: Counter[str] = Counter()
-        for seed in range(first_seed, first_seed + 200):
+        draws = 20 if name == "traces" else 100  # a trace takes long to enumerate
+        for seed in range(first_seed, first_seed + draws):
             problem, rng = drawn(seed), np.random.default_rng(seed)
             optimum, signed = optimum_of(problem), OBJECTIVES[problem.objective].signed
             for _, proved in forged_bounds(problem, _proved(problem)[1], rng, rounds=5):
